@@ -1,0 +1,1 @@
+"""Find, compare and choose the best trade-offs in a mechanism."""

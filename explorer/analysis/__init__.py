@@ -1,0 +1,1 @@
+"""What the results mean: functions of tables."""

@@ -1,0 +1,32 @@
+"""Writing files so that they are either whole or absent."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+
+from explorer.errors import InputError
+
+
+def write_whole(path: Path, content: bytes | memoryview) -> None:
+    """Replace `path` in one step. After any failure the old file, if there was one, is intact."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_output(path: Path, content: bytes | memoryview) -> None:
+    """Write a file that the user named with `--out`, making its folder if need be."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, content)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror}. Choose another place with --out."
+        ) from error

@@ -1,0 +1,1 @@
+"""Showing results: terminal, HTML, CAD and spreadsheets."""

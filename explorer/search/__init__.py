@@ -1,0 +1,1 @@
+"""How to search: engines, the plan that shares out the budget, and the workers."""

@@ -1,0 +1,1 @@
+"""Tables on disk: runs as Parquet, and the tables that users bring."""

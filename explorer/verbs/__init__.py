@@ -1,0 +1,1 @@
+"""One module for each verb. Only here are the layers wired together."""

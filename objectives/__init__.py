@@ -1,0 +1,1 @@
+"""The physics: published mechanism models, in NumPy alone."""
