@@ -1,0 +1,14 @@
+"""Cosine and sine together, at a fraction of the cost of calling both."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from objectives.model import Floats
+
+
+def cos_sin(angle: Floats) -> tuple[Floats, Floats]:
+    """By the half-angle formulas: NumPy vectorizes its double-precision tangent, not its sine."""
+    tangent = np.tan(0.5 * angle)
+    one_plus_cosine = 2.0 / (1.0 + tangent * tangent)
+    return one_plus_cosine - 1.0, one_plus_cosine * tangent
