@@ -1,1 +1,31 @@
-"""The physics: published mechanism models, in NumPy alone."""
+"""The physics: published mechanism models in NumPy alone, and the classes to declare your own."""
+
+from objectives import cam_geneva, disc_knife, knife_drive, ratchet_impact, toroidal_head
+from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
+from objectives.model import Caution, Input, Margin, Model, Output
+
+MODELS: dict[str, Model] = {
+    model.name: model
+    for model in (
+        disc_knife.MODEL,
+        knife_drive.MODEL,
+        toroidal_head.MODEL,
+        cam_geneva.MODEL,
+        ratchet_impact.MODEL,
+    )
+}
+
+__all__ = [
+    "MODELS",
+    "CannotDraw",
+    "Caution",
+    "Chart",
+    "Circle",
+    "Input",
+    "Line",
+    "Margin",
+    "Model",
+    "Outline",
+    "Output",
+    "Polyline",
+]

@@ -1,0 +1,135 @@
+"""The least and largest step over a turn.
+
+The least step is a minimum of the gap over disc angle and lead together, and the largest is a
+saddle: lowest in the lead, highest in the angle. Newton's method finds both from a coarse profile.
+Heads for which that is in doubt go to the scan.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from objectives.model import Floats
+from objectives.toroidal_head.geometry import Gap, Heads, cos_and_sin, nearer_lead
+from objectives.toroidal_head.scan import lead_spans, scanned_extremes, step_squared
+
+# Newton's method is trusted up to this turn of disc or carrier between two picks.
+WIDEST_TURN_RAD = 1.3
+PROFILE_SAMPLES = 24
+MOST_ITERATIONS = 24
+TOLERANCE = 1e-9  # on t², relative
+BLOCK = 512  # designs at a time: bounds the memory, and keeps the arrays in cache
+SCAN_BLOCK = 16
+
+_SPACING = 2 * np.pi / PROFILE_SAMPLES
+# Off the axes of symmetry, on which Newton's method would rest even between two twin peaks.
+_ANGLES = _SPACING * (np.arange(PROFILE_SAMPLES) + 0.3)
+_PICKS = cos_and_sin(_ANGLES[:, None])
+_BEFORE, _AFTER = np.roll(np.arange(PROFILE_SAMPLES), 1), np.roll(np.arange(PROFILE_SAMPLES), -1)
+_LEAD_SHARES = np.linspace(-1, 1, 17)[:, None]
+
+
+def step_extremes(heads: Heads) -> Floats:
+    """Least and largest step in disc radii, as two rows."""
+    squared = np.full((2, len(heads.setting)), np.nan)
+    narrow = np.flatnonzero(heads.setting * np.maximum(heads.carrier_rate, 1) <= WIDEST_TURN_RAD)
+    for block in _blocks(narrow, BLOCK):
+        squared[:, block] = _newton_extremes(heads.take(block))
+
+    doubtful = np.flatnonzero(np.isnan(squared).any(axis=0))
+    if doubtful.size:
+        spans = lead_spans(heads.take(doubtful))
+        for span in np.unique(spans):
+            for block in _blocks(doubtful[spans == span], SCAN_BLOCK):
+                squared[:, block] = scanned_extremes(heads.take(block))
+    return np.sqrt(squared)
+
+
+def _blocks(indices: NDArray[np.intp], size: int) -> list[NDArray[np.intp]]:
+    return [indices[start : start + size] for start in range(0, len(indices), size)]
+
+
+def _newton_extremes(heads: Heads) -> Floats:
+    """Least and largest t², as two rows; NaN where the search is in doubt."""
+    leads, profile = _profile(heads)
+    rising, falling = profile > profile[_BEFORE], profile >= profile[_AFTER]
+    # Every dip and every peak of the profile is refined: rivals can be close in height.
+    sample, owner = np.nonzero(rising == falling)
+    is_peak = rising[sample, owner]
+    sense = np.where(is_peak, -1.0, 1.0)
+    angle, squared = _refine(heads.take(owner), _ANGLES[sample], leads[sample, owner], sense)
+
+    depth = np.full((2, len(heads.setting)), np.inf)
+    with np.errstate(invalid="ignore"):  # NaN, for a search that did not settle, must spread
+        np.minimum.at(depth, (is_peak.astype(np.intp), owner), sense * squared)
+    least, largest = depth[0], -depth[1]
+
+    highest = is_peak & (squared == largest[owner])
+    peak_angle = np.zeros_like(largest)
+    peak_angle[owner[highest]] = angle[highest]
+    sure = (least <= largest) & _is_nearest(heads, peak_angle, largest)
+    return np.where(sure, [least, largest], np.nan)
+
+
+def _profile(heads: Heads) -> tuple[Floats, Floats]:
+    """Lead and t² at a few disc angles, near enough to tell dips from peaks."""
+    lead = np.zeros_like(heads.setting)
+    for _ in range(2):
+        lead = nearer_lead(heads, Gap(heads, _PICKS, lead), lead, heads.setting)
+    return lead, Gap(heads, _PICKS, lead).squared()
+
+
+def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[Floats, Floats]:
+    """Angle and t² of the dip (sense 1) or peak (−1) near each start; t² is NaN if none settles.
+
+    Each search stops by its own test, so its result does not depend on the others.
+    """
+    found_angle, found = angle.copy(), np.full_like(angle, np.nan)
+    active = np.arange(len(angle))
+    longest = np.full_like(angle, _SPACING / 2)
+    last_step = np.zeros_like(angle)
+    for _ in range(MOST_ITERATIONS):
+        gap = Gap(heads, cos_and_sin(angle), lead)
+        squared = gap.squared()
+        lead_slope, lead_curvature = gap.by_lead()
+        slope, curvature, mixed = gap.by_angle()
+
+        # The lead follows the angle along the valley floor, unless an end of the cut stops it.
+        stiffness = np.maximum(lead_curvature, np.abs(lead_slope) / heads.setting + 1e-300)
+        free_lead = lead - lead_slope / stiffness
+        floor_lead = heads.within_reach(free_lead)
+        drift = np.where(floor_lead == free_lead, -mixed / stiffness, 0.0)
+        lead_step = floor_lead - lead
+        slope = sense * (slope + mixed * lead_step)
+        curvature = sense * (curvature + mixed * drift)
+        longest = np.where(
+            slope * last_step > 0, np.minimum(longest, 0.7 * np.abs(last_step)), longest
+        )
+        last_step = step = -slope / np.maximum(curvature, np.abs(slope) / longest + 1e-300)
+
+        lead_gain, angle_gain = lead_slope * lead_step, slope * step
+        settled = np.abs(lead_gain) + np.abs(angle_gain) <= TOLERANCE * squared + 1e-26
+        angle = angle + step
+        lead = heads.within_reach(floor_lead + drift * step)
+        if settled.any():
+            done = active[settled]
+            found_angle[done] = angle[settled]
+            found[done] = np.maximum(squared + lead_gain + sense * angle_gain, 0)[settled]
+            going = np.flatnonzero(~settled)
+            if not going.size:
+                break
+            heads, active, sense = heads.take(going), active[going], sense[going]
+            angle, lead, longest, last_step = angle[going], lead[going], longest[going], step[going]
+    return found_angle, found
+
+
+def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> NDArray[np.bool_]:
+    """Whether no other part of the neighbouring cut comes nearer to the pick at this angle."""
+    sampled = Gap(heads, cos_and_sin(angle), _LEAD_SHARES * heads.setting).squared()
+    rises = sampled[1:] > sampled[:-1]
+    nearest = sampled.min(axis=0)
+    several_dips = np.flatnonzero((rises[:-1] & ~rises[1:]).any(axis=0))
+    if several_dips.size:
+        nearest[several_dips] = step_squared(heads.take(several_dips), angle[several_dips])
+    return nearest >= squared * (1 - 1e-6)
