@@ -1,0 +1,73 @@
+"""Text from the bytes of a file, in the encodings that editors and spreadsheets save."""
+
+from __future__ import annotations
+
+import codecs
+import re
+
+from explorer.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
+_ENCODING_BY_MARK = {
+    codecs.BOM_UTF32_LE: "UTF-32",
+    codecs.BOM_UTF32_BE: "UTF-32",
+    codecs.BOM_UTF16_LE: "UTF-16",
+    codecs.BOM_UTF16_BE: "UTF-16",
+    codecs.BOM_UTF8: "UTF-8",
+}
+_SAMPLE_SIZE = 1_000_000
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
+# Bytes from 0xC0 up are letters in both code pages; the others here are Ё, Є, І, Ї and Ґ in 1251.
+_WORD = re.compile(rb"[A-Za-z\xc0-\xff\xa8\xb8\xaa\xba\xb2\xb3\xaf\xbf\xa5\xb4]+")
+_WESTERN_ON_THEIR_OWN = "àéèåøÀÉÈÅØ×÷".encode("cp1252")
+
+
+def decode(content: bytes, where: str) -> str:
+    """The text of a file in UTF-8, UTF-16, Windows-1251 or 1252, without its byte-order mark."""
+    encoding = _encoding_of(content)
+    try:
+        text = content.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        raise InputError(
+            f"{where}: byte {error.start + 1} is not {encoding} text. The file is cut short, "
+            "mixes encodings or is not text. Save it again as UTF-8."
+        ) from error
+    sample = text[:_SAMPLE_SIZE]
+    if "\0" in text or len(_CONTROL.findall(sample)) > 8 + len(sample) // 20:
+        raise InputError(f"{where}: this is not a text file, or it is damaged. Save it as UTF-8.")
+    # MS-DOS programs end a file with Ctrl-Z.
+    return text.removesuffix("\x1a")
+
+
+def _encoding_of(content: bytes) -> str:
+    for mark, encoding in _ENCODING_BY_MARK.items():
+        if content.startswith(mark):
+            return encoding
+    # In UTF-16 every digit, separator and line end has a zero byte, always on the same side.
+    sample = content[:_SAMPLE_SIZE]
+    even_zeros, odd_zeros = sample[0::2].count(0), sample[1::2].count(0)
+    if abs(even_zeros - odd_zeros) > len(sample) / 50:
+        return "UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE"
+    if _is_mostly_utf8(content):
+        return "UTF-8"
+    return "Windows-1251" if _looks_cyrillic(content) else "Windows-1252"
+
+
+def _is_mostly_utf8(content: bytes) -> bool:
+    """True also of damaged UTF-8, which must be refused rather than read in a code page."""
+    valid = content.decode("utf-8", "ignore")
+    invalid_bytes = len(content) - len(valid.encode())
+    valid_non_ascii = len(valid) - len(valid.encode("ascii", "ignore"))
+    return valid_non_ascii >= invalid_bytes
+
+
+def _looks_cyrillic(content: bytes) -> bool:
+    """A Cyrillic word is all high bytes; a Western one has a few among its ASCII letters."""
+    lines = b" ".join(line for line in content.splitlines() if not line.isascii())
+    votes = 0
+    for word in _WORD.findall(lines[:_SAMPLE_SIZE]):
+        high = sum(byte >= 0xC0 for byte in word)
+        latin = sum(byte < 0x80 for byte in word)
+        western = word in _WESTERN_ON_THEIR_OWN if len(word) == 1 else 2 * latin >= high
+        votes += -high if western else high
+    return votes > 0
