@@ -23,6 +23,8 @@ from objectives.cam_geneva.trig import cos_sin
 from objectives.model import Floats
 
 CLOSURE_CELLS, INDEX_CELLS, SLIDE_CELLS, RETURN_CELLS = 24, 40, 12, 32
+# As k_v nears 1 the return spins the link through whole turns, which a coarse grid cannot follow.
+WHIRLING_BEND, WHIRLING_CELLS = -50, 512
 RIM_ROUNDING = 1e-8  # A is exactly on the rim at entry and exit
 DIVISOR_ROUNDING = 1e-13  # below this a divisor is noise, which no finer grid resolves
 
@@ -45,7 +47,7 @@ class Extremes(NamedTuple):
 
 def closure_margin(linkage: Linkage) -> Floats:
     """The least 1 − |h|/λa in the index. The slide closes whenever triangle AOC exists."""
-    return 1 - _largest(_closure_measure, linkage, CLOSURE_CELLS, _nothing_known(1, linkage))[0]
+    return -_largest(_closure_measure, linkage, CLOSURE_CELLS, _nothing_known(1, linkage))[0]
 
 
 def turn_extremes(linkage: Linkage) -> Extremes:
@@ -56,15 +58,18 @@ def turn_extremes(linkage: Linkage) -> Extremes:
     whole = linkage.take(returning)
     known = index[:INWARD, returning]
     known[[PRESSURE, RIM_FAULT]] = -np.inf  # these two are reported for each part of the turn
-    known = _largest(_return_measures, whole, RETURN_CELLS, known)
+    whirling = whole.entry_bend < WHIRLING_BEND
+    for group, cells in ((~whirling, RETURN_CELLS), (whirling, WHIRLING_CELLS)):
+        if len(part := np.flatnonzero(group)):
+            known[:, part] = _largest(_return_measures, whole.take(part), cells, known[:, part])
     known[:RIM_FAULT] = _largest(_slide_measures, whole, SLIDE_CELLS, known[:RIM_FAULT])
     turn = np.full((INWARD, len(linkage.crank)), np.nan)
     turn[:, returning] = known
 
     crank, arm = linkage.crank, linkage.follower_arm
     return Extremes(
-        index_pressure=np.arccos(np.clip(-index[PRESSURE], -1.0, 1.0)),
-        idle_pressure=np.arccos(np.clip(-turn[PRESSURE], -1.0, 1.0)),
+        index_pressure=np.arccos(np.clip(1 - index[PRESSURE], -1.0, 1.0)),
+        idle_pressure=np.arccos(np.clip(1 - turn[PRESSURE], -1.0, 1.0)),
         curvature=turn[CURVATURE],
         link_acceleration=turn[ACCELERATION],
         cam_radius=np.sqrt(np.abs(crank * crank + arm * arm + 2 * crank * arm * turn[ARM_COS])),
@@ -91,7 +96,7 @@ def _largest(
 
 
 def _closure_measure(linkage: Linkage, u: Floats) -> tuple[Floats, None]:
-    return np.abs(slot_offset(linkage, cross_in_index(linkage, u)))[None], None
+    return np.abs(slot_offset(linkage, cross_in_index(linkage, u)))[None] - 1, None
 
 
 def _cam_measures(linkage: Linkage, link: Link, rows: int) -> tuple[Floats, Floats]:
@@ -99,7 +104,7 @@ def _cam_measures(linkage: Linkage, link: Link, rows: int) -> tuple[Floats, Floa
     follower = move_follower(linkage, link)
     speed = np.sqrt(follower.speed_squared)
     table = np.empty((rows, *speed.shape))
-    np.divide(follower.along * -linkage.push, speed, out=table[PRESSURE])
+    np.subtract(1, follower.along * linkage.push / speed, out=table[PRESSURE])  # 1 − its cosine
     np.divide(np.abs(follower.turning), follower.speed_squared * speed, out=table[CURVATURE])
     np.abs(link.acceleration, out=table[ACCELERATION])
     table[ARM_COS] = follower.arm_cos

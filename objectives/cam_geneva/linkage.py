@@ -8,7 +8,7 @@ crank. A design is a column: `u`, the part of a phase that has passed, has a row
 from __future__ import annotations
 
 from math import pi
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -72,7 +72,7 @@ class Linkage(NamedTuple):
         )
 
     def take(self, designs: NDArray[np.intp]) -> Linkage:
-        return self._make([field[designs] for field in self])
+        return Linkage(*[field[designs] for field in cast("tuple[NDArray[Any], ...]", self)])
 
     @property
     def entry_angle(self) -> Floats:
@@ -86,6 +86,11 @@ class Linkage(NamedTuple):
     @property
     def return_arc(self) -> Floats:
         return pi + 2 * self.entry_angle
+
+    @property
+    def entry_bend(self) -> Floats:
+        """ψ″ at entry, −1 / (λ1 sin γ), with half the return's arc as the unit of angle."""
+        return -((self.return_arc / 2) ** 2) / (self.crank * np.sin(self.half_slide))
 
 
 def _corner(side: Floats, opposite: Floats) -> tuple[Floats, Floats]:
@@ -169,12 +174,11 @@ def engage(linkage: Linkage, cross: Cross) -> Engaged:
 def link_in_return(linkage: Linkage, u: Floats) -> tuple[Floats, Link]:
     """The crank angle, and the link on its quintic from exit to entry.
 
-    At entry A crosses the rim square to OA, so that ψ′ = 1 and ψ″ = −1 / (λ1 sin γ). The exit is
-    the entry's mirror image, which makes the quintic odd about the middle of the return.
+    At entry A crosses the rim square to OA, so that ψ′ = 1. The exit is the entry's mirror
+    image, which makes the quintic odd about the middle of the return.
     """
     half_arc = linkage.return_arc / 2
-    entry_bend = -half_arc * half_arc / (linkage.crank * np.sin(linkage.half_slide))
-    c5 = (entry_bend + 3 * linkage.entry_fold) / 8
+    c5 = (linkage.entry_bend + 3 * linkage.entry_fold) / 8
     c3 = -linkage.entry_fold / 2 - 2 * c5
     c1 = linkage.entry_fold - c3 - c5
     t = 2 * u - 1

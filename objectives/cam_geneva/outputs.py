@@ -12,9 +12,13 @@ from objectives.cam_geneva.laws import PEAK_ACCELERATIONS
 from objectives.cam_geneva.linkage import Linkage
 from objectives.model import Columns, Floats
 
-CHUNK = 4096  # designs at a time, which bounds the memory
+CHUNK = 1024  # designs at a time, which bounds the memory
 ROUNDING = 1e-12  # lets typed decimals that make a flat link, or a length of 1, count as exact
 ZONES = np.array(["upper", "right", "left", "lower"], dtype=object)
+
+# Once glibc has freed a block this large it keeps its heap, instead of handing the temporaries of
+# every chunk back to the kernel and faulting them in again. That saves a third of the time.
+np.empty(24 * 2**20, dtype=np.uint8)
 
 
 def compute(**inputs: NDArray[Any]) -> Columns:

@@ -1,9 +1,9 @@
 """The true maxima of several smooth measures over 0 ≤ u ≤ 1, for many designs at once.
 
-A coarse grid brackets the peaks, and parabolas climb those that could be the highest. A peak too
-narrow for the grid can only arise where some divisor comes close to zero, so the grid is first
-made finer wherever the divisor changes quickly. Every step looks at one design alone: no result
-depends on the rest of the batch.
+A coarse grid brackets the peaks, and Newton's method climbs those that could be the highest. A
+peak too narrow for the grid can only arise where some divisor comes close to zero, so the grid is
+first made finer wherever the divisor changes quickly. Every step looks at one design alone: no
+result depends on the rest of the batch.
 """
 
 from __future__ import annotations
@@ -23,42 +23,48 @@ Sampler = Callable[[Indices, Floats], tuple[Floats, Floats | None]]
 STEEP_RATIO = 2.0  # between the divisors of neighbouring samples
 SUBCELLS = 8
 MOST_LEVELS = 9  # enough to reach the width of a peak that rounding alone would make
-MOST_CLIMBS = 12
-SETTLED_GAIN = 1e-7  # of the value, with 0.01 added for values near zero
+MOST_CLIMBS = 16
+STENCIL = np.array([[-1.0], [0.0], [1.0]])
+SPREADS_IN_CELL = 64
+SETTLED_GAIN = 2e-5  # of the value; the error that remains is about this to the power 1.5
+ROUNDING = 1e-14
 
 
 class Peaks(NamedTuple):
-    """Places that are worth a closer look."""
+    """Places that are worth a closer look, each with a bracket."""
 
     measure: Indices
     design: Indices
     u: Floats
-    spread: Floats  # how far to look on either side
+    low: Floats
+    high: Floats
+    spread: Floats  # of the samples that give slope and bend
 
 
 def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
     """The largest of each measure, or `known[measure, design]` where nothing exceeds that."""
     best = known.copy()
     designs = np.arange(best.shape[1])
-    start, width = np.zeros(1), 1 / cells
-    found = []
-    for level in range(MOST_LEVELS):
-        if not len(designs):
-            break
-        u = start + width * np.arange(cells + 1.0)[:, None]
-        values, divisor = sample(designs, u)
-        _raise_to(best, np.arange(len(best))[:, None], designs, values.max(axis=1))
-        steep = _steep_samples(divisor if level < MOST_LEVELS - 1 else None, values.shape[1:])
-        measure, column, position = _promising(values, best[:, designs], steep)
-        start = np.broadcast_to(start, designs.shape)
-        spread = np.full(len(column), width / 8)
-        found.append(Peaks(measure, designs[column], start[column] + width * position, spread))
+    if not len(designs):
+        return best
+    width = 1 / cells
+    values, divisor = sample(designs, np.arange(cells + 1.0)[:, None] / cells)
+    np.maximum(best, values.max(axis=1), out=best)
+    start, found = np.zeros(len(designs)), []
+    for level in range(1, MOST_LEVELS + 1):
+        steep = _steep_samples(divisor if level < MOST_LEVELS else None, values.shape[1:])
+        measure, column, places = _promising(values, best[:, designs], steep)
+        spread = np.full(len(column), width / SPREADS_IN_CELL)
+        u, low, high = start[column] + width * places
+        found.append(Peaks(measure, designs[column], u, low, high, spread))
 
-        cell, column = np.divmod(np.flatnonzero(steep[:-1] | steep[1:]), len(designs))
-        designs, start = designs[column], start[column] + width * cell
-        cells, width = SUBCELLS, width / SUBCELLS
-    if found:
-        _climb(sample, Peaks._make(map(np.concatenate, zip(*found, strict=True))), best)
+        cell, column = np.divmod((steep[:-1] | steep[1:]).ravel().nonzero()[0], len(designs))
+        if not len(cell):
+            break
+        designs, start, width = designs[column], start[column] + width * cell, width / SUBCELLS
+        values, divisor = sample(designs, start + width * np.arange(SUBCELLS + 1.0)[:, None])
+        _raise_to(best, np.arange(len(best))[:, None], designs, values.max(axis=1))
+    _climb(sample, Peaks._make(map(np.concatenate, zip(*found, strict=True))), best)
     return best
 
 
@@ -79,46 +85,52 @@ def _steep_samples(divisor: Floats | None, shape: tuple[int, ...]) -> NDArray[np
 def _promising(
     values: Floats, best: Floats, steep: NDArray[np.bool_]
 ) -> tuple[Indices, Indices, Floats]:
-    """Measure, column and position (in cells) of the grid's peaks that might beat `best`."""
+    """The grid's tops that might beat `best`: measure, column, and (guess, low, high) in cells."""
     _, samples, columns = values.shape
     rising = values[:, 1:] > values[:, :-1]
     top = np.empty(values.shape, dtype=np.bool_)
     top[:] = ~steep  # a finer grid will cover those
     top[:, 1:] &= rising
     top[:, :-1] &= ~rising
-    place = np.flatnonzero(top)
+    place = top.ravel().nonzero()[0]
     row, column = np.divmod(place, columns)
     measure, node = np.divmod(row, samples)
 
     # A top at an end of the grid takes its parabola from the three samples nearest that end.
     centre = np.minimum(np.maximum(node, 1), samples - 2)
     flat, middle = values.reshape(-1), place + (centre - node) * columns
-    before, after = flat[middle - columns], flat[middle + columns]
-    bend, slope = 2 * flat[middle] - before - after, (after - before) / 2
-    # A parabola rises at most bend / 8 above its highest sample; allow four times that.
-    keep = np.flatnonzero(
-        (np.abs(slope) < 2 * bend) & (flat[place] + bend / 2 >= best[measure, column])
-    )
-    return measure[keep], column[keep], centre[keep] + slope[keep] / bend[keep]
+    before, level, after = flat[middle - columns], flat[middle], flat[middle + columns]
+    bend, slope, height = 2 * level - before - after, (after - before) / 2, flat[place]
+    # A parabola rises at most bend / 8 above its top sample; allow four times that. At an end
+    # the parabola is a poor guide, so allow the drop to the neighbour as well.
+    hope = height + np.abs(bend) / 2 + (height - level)
+    keep = (hope > best[measure, column]).nonzero()[0]
+    node, slope = node[keep], slope[keep]
+    guess = centre[keep] + slope / np.maximum(bend[keep], np.abs(slope) + 1e-300)
+    places = np.array([guess, np.maximum(node - 1, 0), np.minimum(node + 1, samples - 1)])
+    return measure[keep], column[keep], places
 
 
 def _climb(sample: Sampler, peaks: Peaks, best: Floats) -> None:
-    """Move three close samples to the vertex of their parabola until it promises no more."""
-    measure, design, u, spread = peaks
+    """Newton's method on each peak's slope, held inside a bracket that closes in on it."""
     for _ in range(MOST_CLIMBS):
+        measure, design, u, low, high, spread = peaks
         if not len(design):
             return
         u = np.minimum(np.maximum(u, spread), 1 - spread)
-        values, _ = sample(design, u + spread * np.array([[-1.0], [0.0], [1.0]]))
+        values, _ = sample(design, u + spread * STENCIL)
         before, middle, after = values[measure, :, np.arange(len(design))].T
-        highest = np.maximum(np.maximum(before, after), middle)
-        _raise_to(best, measure, design, highest)
-
         bend, slope = 2 * middle - before - after, (after - before) / 2
-        step = slope / np.maximum(bend, np.abs(slope) / 4 + 1e-300)  # uphill, by 4 spreads at most
-        target = np.minimum(np.maximum(u + step * spread, 0.0), 1.0)
-        step = (target - u) / spread
-        gain = middle + step * (slope - bend * step / 2) - highest
-        going = np.flatnonzero(gain > SETTLED_GAIN * (np.abs(highest) + 0.01))
-        spread = spread * np.minimum(np.maximum(np.abs(step) / 2, 1 / 8), 1.0)
-        measure, design, u, spread = measure[going], design[going], target[going], spread[going]
+        # Where the measure is not concave, go half way to the bracket's uphill end.
+        uphill = slope > 0
+        room = np.maximum(np.where(uphill, high - u, u - low) / (2 * spread), 1e-9)
+        step = slope / np.maximum(bend, np.abs(slope) / room + 1e-300)
+        highest = np.maximum(np.maximum(before, after), middle)
+        gain = np.maximum(middle + step * (slope - bend * step / 2) - highest, 0.0)
+        # What the parabola promises counts only once it is so small that its error cannot matter.
+        settled = gain <= SETTLED_GAIN * np.abs(highest) + ROUNDING
+        _raise_to(best, measure, design, highest + gain * settled)
+        going = (~settled).nonzero()[0]
+        low, high = np.where(uphill, u, low), np.where(uphill, high, u)
+        moved = (measure, design, u + step * spread, low, high, spread)
+        peaks = Peaks._make(field[going] for field in moved)
