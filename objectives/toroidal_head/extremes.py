@@ -17,8 +17,9 @@ from objectives.toroidal_head.scan import lead_spans, scanned_extremes, step_squ
 # Newton's method is trusted up to this turn of disc or carrier between two picks.
 WIDEST_TURN_RAD = 1.3
 PROFILE_SAMPLES = 24
-MOST_ITERATIONS = 24
-TOLERANCE = 1e-9  # on t², relative
+MOST_ITERATIONS = 12
+TOLERANCE = 1e-8  # on the last gain in t², relative; the error left is far smaller
+NEAR_AXIS = 0.2  # disc radii
 BLOCK = 512  # designs at a time: bounds the memory, and keeps the arrays in cache
 SCAN_BLOCK = 16
 
@@ -27,7 +28,8 @@ _SPACING = 2 * np.pi / PROFILE_SAMPLES
 _ANGLES = _SPACING * (np.arange(PROFILE_SAMPLES) + 0.3)
 _PICKS = cos_and_sin(_ANGLES[:, None])
 _BEFORE, _AFTER = np.roll(np.arange(PROFILE_SAMPLES), 1), np.roll(np.arange(PROFILE_SAMPLES), -1)
-_LEAD_SHARES = np.linspace(-1, 1, 17)[:, None]
+_BESIDE_INNERMOST = PROFILE_SAMPLES // 2 + np.array([-1, 1])
+_SHARES = np.linspace(-1, 1, 17)[:, None]
 
 
 def step_extremes(heads: Heads) -> Floats:
@@ -55,20 +57,27 @@ def _newton_extremes(heads: Heads) -> Floats:
     leads, profile = _profile(heads)
     rising, falling = profile > profile[_BEFORE], profile >= profile[_AFTER]
     # Every dip and every peak of the profile is refined: rivals can be close in height.
-    sample, owner = np.nonzero(rising == falling)
-    is_peak = rising[sample, owner]
-    sense = np.where(is_peak, -1.0, 1.0)
+    starts = np.array([~rising & ~falling, rising & falling])
+    # A pick that passes close to the head's axis has twin dips, too close for the profile to part.
+    starts[0, _BESIDE_INNERMOST] |= heads.squared_radii()[1] < NEAR_AXIS**2
+    kind, sample, owner = np.nonzero(starts)
+    sense = 1.0 - 2.0 * kind
     angle, squared = _refine(heads.take(owner), _ANGLES[sample], leads[sample, owner], sense)
 
     depth = np.full((2, len(heads.setting)), np.inf)
-    with np.errstate(invalid="ignore"):  # NaN, for a search that did not settle, must spread
-        np.minimum.at(depth, (is_peak.astype(np.intp), owner), sense * squared)
+    np.fmin.at(depth, (kind, owner), sense * squared)
     least, largest = depth[0], -depth[1]
-
-    highest = is_peak & (squared == largest[owner])
+    highest = (kind == 1) & (squared == largest[owner])
     peak_angle = np.zeros_like(largest)
     peak_angle[owner[highest]] = angle[highest]
     sure = (least <= largest) & _is_nearest(heads, peak_angle, largest)
+
+    # A search that does not settle is mostly at a corner, well below the highest peak.
+    lost = np.flatnonzero(np.isnan(squared))
+    if lost.size:
+        ceiling = _ceiling_near(heads.take(owner[lost]), _ANGLES[sample[lost]])
+        harmless = (kind[lost] == 1) & (ceiling < largest[owner[lost]])
+        sure[owner[lost[~harmless]]] = False
     return np.where(sure, [least, largest], np.nan)
 
 
@@ -126,10 +135,19 @@ def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[F
 
 def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> NDArray[np.bool_]:
     """Whether no other part of the neighbouring cut comes nearer to the pick at this angle."""
-    sampled = Gap(heads, cos_and_sin(angle), _LEAD_SHARES * heads.setting).squared()
+    sampled = Gap(heads, cos_and_sin(angle), _SHARES * heads.setting).squared()
     rises = sampled[1:] > sampled[:-1]
     nearest = sampled.min(axis=0)
     several_dips = np.flatnonzero((rises[:-1] & ~rises[1:]).any(axis=0))
     if several_dips.size:
         nearest[several_dips] = step_squared(heads.take(several_dips), angle[several_dips])
     return nearest >= squared * (1 - 1e-6)
+
+
+def _ceiling_near(heads: Heads, angle: Floats) -> Floats:
+    """An upper bound on t² between the profile's samples on either side of this angle."""
+    picks = cos_and_sin(angle + _SPACING * _SHARES)
+    sampled = Gap(heads, picks, _SHARES[:, None] * heads.setting).squared()
+    # At any one lead the gap is smooth in the angle, and no less than the step.
+    bulge = np.abs(np.diff(sampled, 2, axis=1)).max(axis=1, keepdims=True) / 8
+    return (np.maximum(sampled[:, 1:], sampled[:, :-1]) + bulge).min(axis=0).max(axis=0)

@@ -32,6 +32,10 @@ class Heads(NamedTuple):
     def take(self, which: Any) -> Heads:
         return Heads(*(column[which] for column in self))
 
+    def squared_radii(self) -> Floats:
+        """Q+ and Q−, as two rows: a pick's squared distance from the axis at θ = 0 and θ = π."""
+        return (self.along + np.array([[1.0], [-1.0]])) ** 2 + self.across**2
+
     def within_reach(self, lead: Floats) -> Floats:
         return np.minimum(np.maximum(lead, -self.setting), self.setting)
 

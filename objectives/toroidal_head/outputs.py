@@ -28,7 +28,7 @@ def compute(
     """The true step over a whole turn, beside the paper's closed forms."""
     heads = Heads.of(radius_ratio, gear_ratio, tilt_deg, picks)
     least, largest = step_extremes(heads)
-    q = published.squared_radii(heads)
+    q = heads.squared_radii()
     outer, inner = published.outer_and_inner_step(heads, q)
     setting = published.setting_for_step(gear_ratio, q[0], step_target_mm / disc_radius_mm)
     # If the carrier makes whole turns between picks, all run in one cut and both steps are noise.

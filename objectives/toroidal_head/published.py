@@ -8,11 +8,6 @@ from objectives.model import Floats
 from objectives.toroidal_head.geometry import Heads
 
 
-def squared_radii(heads: Heads) -> Floats:
-    """Q+ and Q−, as two rows: a pick's squared distance from the axis at θ = 0 and at θ = π."""
-    return (heads.along + np.array([[1.0], [-1.0]])) ** 2 + heads.across**2
-
-
 def tangent_step(heads: Heads, angle: Floats) -> Floats:
     """t̃(θ). NaN at a cusp of the cut, which has no tangent."""
     cos, sin = np.cos(angle), np.sin(angle)
