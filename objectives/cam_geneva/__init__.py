@@ -114,5 +114,5 @@ MODEL = Model(
         "Each sample gets a cam synthesized anew for its own dimensions. The spread shows how "
         "sensitive the design is; it is not the error of a cam that has already been cut."
     ),
-    batch_size=1024,
+    batch_size=2048,
 )

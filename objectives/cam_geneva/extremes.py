@@ -129,6 +129,7 @@ def _slide_measures(linkage: Linkage, u: Floats) -> tuple[Floats, Floats]:
 
 
 def _return_measures(linkage: Linkage, u: Floats) -> tuple[Floats, Floats]:
+    u = u - 0.7 * u * (1 - u) * (1 - 2 * u)  # closer samples at the ends, where the link is jerked
     crank_angle, link = link_in_return(linkage, u)
     table, speed_squared = _cam_measures(linkage, link, rows=5)
     crank_cos, crank_sin = cos_sin(crank_angle)

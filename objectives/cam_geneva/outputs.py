@@ -12,7 +12,7 @@ from objectives.cam_geneva.laws import PEAK_ACCELERATIONS
 from objectives.cam_geneva.linkage import Linkage
 from objectives.model import Columns, Floats
 
-CHUNK = 1024  # designs at a time, which bounds the memory
+CHUNK = 2048  # designs at a time, which bounds the memory
 ROUNDING = 1e-12  # lets typed decimals that make a flat link, or a length of 1, count as exact
 ZONES = np.array(["upper", "right", "left", "lower"], dtype=object)
 

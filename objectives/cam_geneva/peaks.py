@@ -2,8 +2,8 @@
 
 A coarse grid brackets the peaks, and Newton's method climbs those that could be the highest. A
 peak too narrow for the grid can only arise where some divisor comes close to zero, so the grid is
-first made finer wherever the divisor changes quickly. Every step looks at one design alone: no
-result depends on the rest of the batch.
+first made finer wherever the divisor changes quickly, and under flat tops. Every step looks at one
+design alone: no result depends on the rest of the batch.
 """
 
 from __future__ import annotations
@@ -21,6 +21,8 @@ Indices = NDArray[np.intp]
 Sampler = Callable[[Indices, Floats], tuple[Floats, Floats | None]]
 
 STEEP_RATIO = 2.0  # between the divisors of neighbouring samples
+PLATEAU_SHARE = 1e-3  # of the value; a twin peak hides some twentieth of this
+FIVE_NODES = np.arange(-2, 3)[:, None]
 SUBCELLS = 8
 MOST_LEVELS = 9  # enough to reach the width of a peak that rounding alone would make
 MOST_CLIMBS = 16
@@ -53,13 +55,15 @@ def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
     start, found = np.zeros(len(designs)), []
     for level in range(1, MOST_LEVELS + 1):
         steep = _steep_samples(divisor if level < MOST_LEVELS else None, values.shape[1:])
-        measure, column, places = _promising(values, best[:, designs], steep)
+        measure, node, column, places = _promising(values, best[:, designs], steep)
         spread = np.full(len(column), width / SPREADS_IN_CELL)
         u, low, high = start[column] + width * places
         found.append(Peaks(measure, designs[column], u, low, high, spread))
 
-        cell, column = np.divmod((steep[:-1] | steep[1:]).ravel().nonzero()[0], len(designs))
-        if not len(cell):
+        unresolved = steep[:-1] | steep[1:]
+        _mark_plateaus(unresolved, values, measure, node, column)
+        cell, column = np.divmod(unresolved.ravel().nonzero()[0], len(designs))
+        if not len(cell) or level == MOST_LEVELS:
             break
         designs, start, width = designs[column], start[column] + width * cell, width / SUBCELLS
         values, divisor = sample(designs, start + width * np.arange(SUBCELLS + 1.0)[:, None])
@@ -84,8 +88,8 @@ def _steep_samples(divisor: Floats | None, shape: tuple[int, ...]) -> NDArray[np
 
 def _promising(
     values: Floats, best: Floats, steep: NDArray[np.bool_]
-) -> tuple[Indices, Indices, Floats]:
-    """The grid's tops that might beat `best`: measure, column, and (guess, low, high) in cells."""
+) -> tuple[Indices, Indices, Indices, Floats]:
+    """Where the tops are that might beat `best`, and (guess, low, high) for each, in cells."""
     _, samples, columns = values.shape
     rising = values[:, 1:] > values[:, :-1]
     top = np.empty(values.shape, dtype=np.bool_)
@@ -108,7 +112,20 @@ def _promising(
     node, slope = node[keep], slope[keep]
     guess = centre[keep] + slope / np.maximum(bend[keep], np.abs(slope) + 1e-300)
     places = np.array([guess, np.maximum(node - 1, 0), np.minimum(node + 1, samples - 1)])
-    return measure[keep], column[keep], places
+    return measure[keep], node, column[keep], places
+
+
+def _mark_plateaus(
+    cells: NDArray[np.bool_], values: Floats, measure: Indices, node: Indices, column: Indices
+) -> None:
+    """Mark the cells around each top that is so square that it may be two peaks side by side."""
+    _, samples, columns = values.shape
+    around = np.minimum(np.maximum(node, 2), samples - 3) + FIVE_NODES
+    a, b, c, d, e = values.reshape(-1)[(measure * samples + around) * columns + column]
+    bend = 2 * c - b - d
+    squareness = 2 * c - a - e - 4 * bend  # the fourth difference, negated
+    square = (squareness > 2 * np.abs(bend) + PLATEAU_SHARE * np.abs(c) + 1e-9).nonzero()[0]
+    cells[around[:4, square], column[square]] = True
 
 
 def _climb(sample: Sampler, peaks: Peaks, best: Floats) -> None:
