@@ -85,9 +85,9 @@ def _find_inputs(table: Table, model: Model) -> dict[Column, Input]:
 
 def _lookalike_problem(heading: str, item: Input) -> str:
     if differs_only_in_unit(heading, item):
-        unit = f"in {item.unit}" if item.unit else "without a unit"
+        unit = f"in {item.unit}" if item.unit else "as plain numbers"
         return (
-            f"column '{heading}' is not marked as {unit}, which is how the model takes it. "
+            f"column '{heading}' does not have the model's unit. "
             f"Give the values {unit} and name the column '{item.name}'."
         )
     return (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,7 @@ def read_input(table: Table, column: Column, item: Input) -> pd.Series:
     """The column's values, of the input's type and within its range."""
     if item.choices:
         return _read_choices(table, column, item)
-    if replace(item, default=None) == Input(item.name):
+    if not item.description and item.range_text == Input(item.name).range_text:
         return _read_undeclared(table, column, item)
     return _read_in_range(table, column, item)
 

@@ -38,7 +38,7 @@ def resembled_by(heading: str, inputs: Iterable[Input]) -> Input | None:
 
 
 def differs_only_in_unit(heading: str, item: Input) -> bool:
-    return squash(split_unit(heading)[0]) == squash(_stem(item.name, item.unit))
+    return squash(split_unit(heading)[0]) in map(squash, (item.name, _stem(item.name, item.unit)))
 
 
 def _stem(name: str, unit: str) -> str:

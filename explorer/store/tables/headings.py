@@ -26,7 +26,10 @@ _OTHER_SPELLINGS = {
     "%": "pct",
 }
 # Units that no name's suffix stands for. They are known so that they are not mistaken for words.
-_FOREIGN_UNITS = "in inch inches ft km lb lbf kgf daN psi ksi bar min h ns rps m/min ft/s km/h V mV"
+_FOREIGN_UNITS = (
+    "in inch inches ft km lb lbs lbf kip kgf gf tf daN mN psi ksi bar min minutes h ns rps "
+    "m/min ft/s km/h V mV"
+)
 _SYMBOLS = str.maketrans({"%": " percent ", "°": " deg ", "º": " deg ", "µ": "u", "μ": "u"})
 _UNIT_IN_BRACKETS = re.compile(r"(.*)[(\[{]([^(\[{]*)[)\]}][\s:*]*", re.DOTALL)
 
