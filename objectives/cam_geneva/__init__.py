@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from objectives.cam_geneva.cad import curves, outline
+from objectives.cam_geneva.charts import charts
+from objectives.cam_geneva.checks import MARGINS
 from objectives.cam_geneva.laws import LAWS
 from objectives.cam_geneva.outputs import compute
-from objectives.model import Input, Margin, Model, Output
+from objectives.model import Input, Model, Output
 
 INPUTS = (
     Input("slots", "Slots in the cross", default=4, at_least=3, at_most=100, whole=True),
@@ -43,7 +46,9 @@ INPUTS = (
         above=0,
         at_most=1e6,
     ),
-    Input("roller_radius_mm", "Radius of both rollers", default=8.0, above=0, at_most=1e6),
+    Input(
+        "roller_radius_mm", "Radius of roller D, in the groove", default=8.0, above=0, at_most=1e6
+    ),
 )
 
 OUTPUTS = (
@@ -77,24 +82,6 @@ OUTPUTS = (
     Output("undercut_margin_mm", "Tightest bend of the pitch curve less the roller's radius"),
 )
 
-MARGINS = (
-    Margin(
-        "crank_triangle_margin", "crank and link cannot form triangle AOC at the rim", strict=True
-    ),
-    Margin("link_triangle_margin", "the link's sides cannot form triangle ACD"),
-    Margin("closure_margin", "the link cannot reach the slot throughout the index", strict=True),
-    Margin("return_margin_deg", "no crank angle is left for the return", strict=True),
-    Margin("hub_margin_mm", "roller A runs into the centre of the cross", strict=True),
-    Margin("engagement_margin", "roller A leaves the slot during the index"),
-    Margin("clearance_margin", "roller A strikes the cross during the return"),
-    Margin("pressure_margin_deg", "the pressure angle reaches 90 degrees", strict=True),
-    Margin(
-        "undercut_margin_mm",
-        "the groove is undercut: it bends tighter than the roller",
-        strict=True,
-    ),
-)
-
 MODEL = Model(
     name="cam-geneva",
     title="Geneva drive whose driver is steered by a fixed cam",
@@ -115,4 +102,7 @@ MODEL = Model(
         "sensitive the design is; it is not the error of a cam that has already been cut."
     ),
     batch_size=2048,
+    charts=charts,
+    curves=curves,
+    outline=outline,
 )
