@@ -32,9 +32,10 @@ class Quantity:
 
 @dataclass(frozen=True, kw_only=True)
 class Input(Quantity):
-    """An input and its physical range. A `default` of None means that it must be given."""
+    """An input and its physical range. It must be given unless it has a `default`."""
 
     default: Any = None
+    optional: bool = False  # may be left out although it has no default that a table can hold
     at_least: float = -math.inf
     above: float = -math.inf
     at_most: float = math.inf

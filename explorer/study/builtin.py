@@ -1,0 +1,36 @@
+"""Finding study files, the built-in ones among them."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from explorer.errors import InputError, suggestion
+from explorer.text import find_name
+
+
+def builtin_studies() -> dict[str, Path]:
+    here = Path(__file__).parent
+    # A wheel carries the studies inside the package; a checkout keeps them at its top.
+    folder = here / "builtin_studies"
+    if not folder.is_dir():
+        folder = here.parents[1] / "studies"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def summary(path: Path) -> str:
+    """A built-in study's first comment line."""
+    return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+
+
+def find_study(reference: str) -> Path:
+    """The file that a path or a built-in name stands for."""
+    if Path(reference).is_file():
+        return Path(reference)
+    studies = builtin_studies()
+    if name := find_name(reference, studies):
+        return studies[name]
+    nearby = [str(path) for path in Path(reference).parent.glob("*.toml")]
+    raise InputError(
+        f"'{reference}' is neither a study file nor a built-in study. "
+        + suggestion(reference, [*studies, *nearby])
+    )

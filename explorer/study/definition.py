@@ -1,0 +1,199 @@
+"""A checked, frozen study, and its form as plain data in a run's metadata."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from objectives.model import Caution, Margin
+from objectives.units import unit_of
+
+Value = float | int | str | bool
+
+RESERVED_COLUMNS = ("design_id", "feasible", "reason", "engine")
+ENGINE_NAMES = (
+    "sobol", "surrogate", "slsqp", "de", "evolve", "fill", "nsga2", "nsga3", "tpe", "grid",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What may vary: a range, with or without a step, or a list of `values`."""
+
+    name: str
+    low: float = 0.0
+    high: float = 0.0
+    step: float | None = None
+    log: bool = False
+    whole: bool = False
+    values: tuple[Value, ...] = ()
+
+    @property
+    def categorical(self) -> bool:
+        """Whether the values have no order."""
+        return bool(self.values) and isinstance(self.values[0], str | bool)
+
+    @property
+    def continuous(self) -> bool:
+        return not self.values and self.step is None
+
+    def as_data(self) -> dict[str, Any]:
+        if self.values:
+            return {"values": list(self.values)}
+        options = {"step": self.step, "log": self.log, "whole": self.whole}
+        return {"min": self.low, "max": self.high} | {k: v for k, v in options.items() if v}
+
+    @classmethod
+    def from_data(cls, name: str, data: dict[str, Any]) -> Variable:
+        if "values" in data:
+            return cls(name, values=tuple(data["values"]))
+        log, whole = data.get("log", False), data.get("whole", False)
+        return cls(name, data["min"], data["max"], data.get("step"), log, whole)
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    sense: str  # "min" or "max"
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns a value into a cost: less is better."""
+        return 1.0 if self.sense == "min" else -1.0
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """One side of a limit on an input or output."""
+
+    name: str
+    side: str  # "min" or "max"
+    limit: float
+
+    def slack(self, values: Any) -> Any:
+        """How far inside the limit the values are; negative outside."""
+        return values - self.limit if self.side == "min" else self.limit - values
+
+    @property
+    def reason(self) -> str:
+        return f"{self.name} is {'below' if self.side == 'min' else 'above'} {self.limit:.15g}"
+
+    def __str__(self) -> str:
+        return f"{self.name} {'>=' if self.side == 'min' else '<='} {self.limit:.15g}"
+
+
+@dataclass(frozen=True)
+class ModelRecord:
+    """What a run remembers of its model, so that its results can be read without loading it."""
+
+    reference: str  # a built-in name, or "file.py:function" as the study spells it
+    vectorized: bool = False
+    path: str = ""  # an own model's file
+    fingerprints: dict[str, str] = field(default_factory=dict)  # SHA-256 of each source file
+    title: str = ""
+    source: str = ""
+    units: dict[str, str] = field(default_factory=dict)
+    margins: tuple[Margin, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    hooks: tuple[str, ...] = ()
+    tolerance_note: str = ""
+
+    @property
+    def built_in(self) -> bool:
+        return not self.path
+
+    def unit(self, name: str) -> str:
+        return self.units.get(name, unit_of(name))
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    model: ModelRecord
+    variables: tuple[Variable, ...]
+    objectives: tuple[Objective, ...]
+    constraints: tuple[Constraint, ...] = ()
+    fixed: dict[str, Value] = field(default_factory=dict)  # as the study sets them
+    defaults: dict[str, Value] = field(default_factory=dict)  # the inputs that it leaves alone
+    seed: int = 1
+    budget: int = 0
+    engines: tuple[str, ...] = ()  # none: the default plan
+    timeout_s: float | None = None
+
+    @property
+    def variable_names(self) -> list[str]:
+        return [variable.name for variable in self.variables]
+
+    @property
+    def objective_names(self) -> list[str]:
+        return [objective.name for objective in self.objectives]
+
+    @property
+    def constants(self) -> dict[str, Value]:
+        """Every input that does not vary."""
+        return self.fixed | self.defaults
+
+    @property
+    def input_names(self) -> list[str]:
+        return [*self.variable_names, *self.constants]
+
+    @property
+    def required_outputs(self) -> list[str]:
+        """The outputs without which a design cannot be judged."""
+        used = [*self.objective_names, *(item.name for item in self.constraints)]
+        used += [margin.name for margin in self.model.margins]
+        return [name for name in dict.fromkeys(used) if name not in self.input_names]
+
+    def unit(self, name: str) -> str:
+        return self.model.unit(name)
+
+    def as_data(self) -> dict[str, Any]:
+        """Plain data in the shape of a study file, with every default filled in."""
+        constraints: dict[str, dict[str, float]] = {}
+        for item in self.constraints:
+            constraints.setdefault(item.name, {})[item.side] = item.limit
+        return {
+            "name": self.name,
+            "model": self.model.reference,
+            "vectorized": self.model.vectorized,
+            "seed": self.seed,
+            "variables": {variable.name: variable.as_data() for variable in self.variables},
+            "fixed": dict(self.fixed),
+            "defaults": dict(self.defaults),
+            "objectives": {objective.name: objective.sense for objective in self.objectives},
+            "constraints": constraints,
+            "search": {
+                "budget": self.budget,
+                "engines": list(self.engines),
+                "timeout_s": self.timeout_s,
+            },
+        }
+
+    def as_metadata(self) -> dict[str, Any]:
+        return {"study": self.as_data(), "model": asdict(self.model), "seed": self.seed}
+
+    @classmethod
+    def from_metadata(cls, metadata: dict[str, Any]) -> Study:
+        data, model = metadata["study"], metadata["model"]
+        declared = {
+            "margins": tuple(Margin(**margin) for margin in model["margins"]),
+            "cautions": tuple(Caution(**caution) for caution in model["cautions"]),
+            "hooks": tuple(model["hooks"]),
+        }
+        return cls(
+            name=data["name"],
+            model=ModelRecord(**(model | declared)),
+            variables=tuple(Variable.from_data(*item) for item in data["variables"].items()),
+            objectives=tuple(Objective(*item) for item in data["objectives"].items()),
+            constraints=tuple(
+                Constraint(name, side, limit)
+                for name, limits in data["constraints"].items()
+                for side, limit in limits.items()
+            ),
+            fixed=data["fixed"],
+            defaults=data["defaults"],
+            seed=data["seed"],
+            budget=data["search"]["budget"],
+            engines=tuple(data["search"]["engines"]),
+            timeout_s=data["search"]["timeout_s"],
+        )

@@ -1,0 +1,86 @@
+"""Evaluated designs of a study, and their form as a run's table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.judge import FAILED, Judge
+from explorer.study.outcome import Failure, Outcome
+from explorer.study.space import Space
+from objectives.model import Columns, Floats
+
+
+@dataclass(frozen=True)
+class Evaluated:
+    coordinates: Floats
+    engines: NDArray[np.object_]  # who proposed each design
+    outcome: Outcome
+
+    def __len__(self) -> int:
+        return len(self.coordinates)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Evaluated], dimensions: int) -> Evaluated:
+        if len(parts) == 1:
+            return parts[0]
+        return cls(
+            np.concatenate([np.empty((0, dimensions)), *(part.coordinates for part in parts)]),
+            np.concatenate([np.empty(0, object), *(part.engines for part in parts)]),
+            Outcome.joined([part.outcome for part in parts]),
+        )
+
+    def take(self, rows: NDArray[np.intp]) -> Evaluated:
+        return Evaluated(self.coordinates[rows], self.engines[rows], self.outcome.take(rows))
+
+    def as_table(self, study: Study) -> Columns:
+        inputs = Space(study.variables).columns(self.coordinates)
+        inputs |= {k: np.broadcast_to(value, len(self)) for k, value in study.constants.items()}
+        verdicts = Judge.of(study).verdicts(inputs, self.outcome)
+        return {"design_id": np.arange(len(self))} | inputs | verdicts | {"engine": self.engines}
+
+    @classmethod
+    def of_table(cls, study: Study, table: Columns) -> Evaluated:
+        failures = {
+            row: Failure(reason.removeprefix(FAILED))
+            for row, reason in enumerate(table["reason"].tolist())
+            if reason.startswith(FAILED)
+        }
+        other = {*RESERVED_COLUMNS, *study.input_names}
+        outputs = {name: column for name, column in table.items() if name not in other}
+        # A required output that no design has yet was only a placeholder in the table.
+        for name in study.required_outputs:
+            if not study.model.built_in and np.isnan(outputs[name]).all():
+                del outputs[name]
+        outcome = Outcome(len(table["reason"]), outputs, failures)
+        return cls(Space(study.variables).coordinates_of(table), table["engine"], outcome)
+
+    def as_data(self) -> dict[str, Any]:
+        return {
+            "coordinates": self.coordinates.tolist(),
+            "engines": self.engines.tolist(),
+            "outputs": {name: column.tolist() for name, column in self.outcome.outputs.items()},
+            "text": [k for k, column in self.outcome.outputs.items() if column.dtype == object],
+            "failures": {row: failure.text for row, failure in self.outcome.failures.items()},
+        }
+
+    @classmethod
+    def from_data(cls, data: dict[str, Any]) -> Evaluated:
+        outputs = {
+            name: np.array(cells, object if name in data["text"] else float)
+            for name, cells in data["outputs"].items()
+        }
+        failures = {int(row): Failure(text) for row, text in data["failures"].items()}
+        outcome = Outcome(len(data["engines"]), outputs, failures)
+        return cls(np.array(data["coordinates"], float), np.array(data["engines"], object), outcome)
+
+
+def design_keys(coordinates: Floats) -> list[bytes]:
+    """One hashable key for each design."""
+    rows = np.ascontiguousarray(coordinates)
+    return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()

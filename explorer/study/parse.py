@@ -1,0 +1,219 @@
+"""From a study file and its model to a checked Study."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+from explorer.errors import InputError
+from explorer.study.builtin import builtin_studies, find_study
+from explorer.study.definition import ENGINE_NAMES, Constraint, Objective, Study, Variable
+from explorer.study.models import LoadedModel, load_model
+from explorer.study.schema import (
+    MAX_BUDGET,
+    MAX_SEED,
+    Limits,
+    StudyFile,
+    VariableTable,
+    read_study_file,
+)
+from explorer.study.values import checked_value, checked_values, typed_values
+from explorer.text import find_name, match_name
+from objectives import MODELS
+from objectives.model import Input
+
+DEFAULT_BUDGET = 20_000
+MAX_STEPS = 10**12
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """What the command line changes in a study."""
+
+    seed: int | None = None
+    budget: int | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_whole("seed", self.seed, 0, MAX_SEED)
+        require_whole("budget", self.budget, 1, MAX_BUDGET)
+
+
+def require_whole(name: str, value: Any, least: int, most: int) -> None:
+    if value is not None and not (hasattr(value, "__index__") and least <= value <= most):
+        raise InputError(f"--{name} must be a whole number from {least} to {most:,}, not {value}.")
+
+
+def load_study(reference: str, overrides: Overrides | None = None) -> tuple[Study, LoadedModel]:
+    """The study at a path or by a built-in name. The caller closes its model."""
+    path = find_study(reference)
+    written = read_study_file(path, reference)
+    model = load_model(
+        written.model,
+        folder=path.parent,
+        vectorized=written.vectorized,
+        timeout_s=written.search.timeout_s,
+        where=f"{reference}: model",
+    )
+    try:
+        return _resolve(path.stem, written, model, overrides or Overrides(), reference), model
+    except BaseException:
+        model.close()
+        raise
+
+
+def open_model(reference: str, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:
+    """A model by name or "file.py:function", or else a study's model together with the study."""
+    is_study = reference.lower().endswith(".toml") or find_name(reference, builtin_studies())
+    if is_study and not find_name(reference, MODELS):
+        study, model = load_study(reference)
+        return model, study
+    return load_model(reference, vectorized=vectorized), None
+
+
+def _resolve(
+    name: str, written: StudyFile, model: LoadedModel, overrides: Overrides, where: str
+) -> Study:
+    variables = tuple(
+        _variable(model, word, table, f"{where}: variables.{word}")
+        for word, table in written.variables.items()
+    )
+    varied = _distinct([variable.name for variable in variables], f"{where}: variables")
+    fixed = checked_values(model, written.fixed, f"{where}: fixed")
+    settings = typed_values(model, overrides.settings)
+    for both in (name for name in varied if name in fixed or name in settings):
+        source = "--set" if both in settings else "[fixed]"
+        raise InputError(
+            f"{where}: '{both}' is both varied, in [variables], and fixed, by {source}. "
+            "Take it out of one of them."
+        )
+    fixed |= settings
+    model.require_inputs([*varied, *fixed], f"{where}: add it to [variables] or [fixed]")
+    defaults = {k: v for k, v in model.declaration.defaults.items() if k not in [*varied, *fixed]}
+    examples = defaults | fixed | {v.name: (v.values or (v.low,))[0] for v in variables}
+
+    def measure(word: str, section: str) -> str:
+        return _measure(model, examples, word, f"{where}: {section}")
+
+    objectives = tuple(
+        Objective(measure(word, "objectives"), sense) for word, sense in written.objectives.items()
+    )
+    _distinct([objective.name for objective in objectives], f"{where}: objectives")
+    limited = [measure(word, "constraints") for word in written.constraints]
+    _distinct(limited, f"{where}: constraints")
+    constraints = tuple(
+        constraint
+        for measured, limits in zip(limited, written.constraints.values(), strict=True)
+        for constraint in _constraints(measured, limits, f"{where}: constraints.{measured}")
+    )
+    engines = [
+        match_name(word, ENGINE_NAMES, "an engine", f"{where}: search.engines")
+        for word in written.search.engines or ()
+    ]
+    return Study(
+        name=name,
+        model=model.record,
+        variables=variables,
+        objectives=objectives,
+        constraints=constraints,
+        fixed=fixed,
+        defaults=defaults,
+        seed=written.seed if overrides.seed is None else int(overrides.seed),
+        budget=int(overrides.budget or written.search.budget or DEFAULT_BUDGET),
+        engines=tuple(dict.fromkeys(engines)),
+        timeout_s=written.search.timeout_s,
+    )
+
+
+def _distinct(names: Iterable[Any], where: str) -> list[Any]:
+    seen: dict[Any, None] = {}
+    for name in names:
+        if name in seen:
+            raise InputError(f"{where}: {name!r} is given twice. Keep one of them.")
+        seen[name] = None
+    return list(seen)
+
+
+def _variable(model: LoadedModel, word: str, table: VariableTable, where: str) -> Variable:
+    item = model.find_input(word, where)
+    if table.values is not None:
+        if table.model_fields_set != {"values"}:
+            raise InputError(f"{where}: 'values' stands alone. Remove min, max, step and log.")
+        return _listed(item, table.values, model.declared, where)
+    if item.choices:
+        example = ", ".join(f'"{choice}"' for choice in item.choices)
+        raise InputError(f"{where}: this input has no range. Write {{ values = [{example}] }}.")
+    if table.min is None or table.max is None:
+        raise InputError(f"{where}: give both min and max, or a list of values.")
+    if table.min > table.max:
+        raise InputError(f"{where}: min {table.min} is above max {table.max}. Swap them.")
+    if table.min == table.max:
+        raise InputError(f"{where}: min equals max. Widen the range or move it to [fixed].")
+    if table.log and table.min <= 0:
+        raise InputError(f"{where}: log = true needs a min above 0. Raise min or remove log.")
+    low, high = (
+        float(checked_value(item, end, where, declared=True)) for end in (table.min, table.max)
+    )
+    step = 1 if table.step is None and item.whole else table.step
+    if step is None:
+        return Variable(item.name, low, high, log=table.log)
+    if item.whole and step != int(step):
+        raise InputError(f"{where}: {item.name} is a whole number. Use a whole step.")
+    whole = item.whole or (not model.declared and isinstance(step, int) and low.is_integer())
+    if whole and max(-low, high) > 2**53:
+        raise InputError(f"{where}: the range is too large for whole numbers. Keep below 9e15.")
+    last = _last_step(low, high, step, where)
+    return Variable(item.name, low, last, float(step), table.log, whole)
+
+
+def _listed(item: Input, written: list[Any], declared: bool, where: str) -> Variable:
+    values = [checked_value(item, value, where, declared=declared) for value in written]
+    kinds = {type(value) for value in values}
+    if kinds == {int, float}:
+        values = [float(value) for value in values]
+    elif len(kinds) > 1:
+        raise InputError(f"{where}: values mixes kinds. Use only numbers or only text.")
+    _distinct(values, where)
+    return Variable(item.name, values=tuple(sorted(values) if kinds <= {int, float} else values))
+
+
+def _last_step(low: float, high: float, step: float, where: str) -> float:
+    if step <= 0:
+        raise InputError(f"{where}: step must be above 0, not {step}. Change it.")
+    start, stride = Decimal(repr(low)), Decimal(repr(step))
+    steps = int((Decimal(repr(high)) - start) / stride)
+    if steps > MAX_STEPS:
+        raise InputError(f"{where}: this makes over {MAX_STEPS:.0e} steps. Leave step out.")
+    last = float(start + steps * stride)
+    if last != high:
+        log.warning(
+            "%s: steps of %s do not reach max %.15g; the last value is %.15g.",
+            *(where, step, high, last),
+        )
+    return last
+
+
+def _measure(model: LoadedModel, inputs: Mapping[str, Any], word: str, where: str) -> str:
+    """The exact name of the input or output that an objective or a constraint is about."""
+    outputs = {output.name: output for output in model.declaration.outputs}
+    if outputs:
+        name = match_name(word, [*inputs, *outputs], "an input or output of the model", where)
+    else:  # a plain function shows its outputs only once it runs
+        name = find_name(word, inputs) or word
+    if isinstance(inputs.get(name), str) or (name in outputs and outputs[name].text):
+        raise InputError(f"{where}: '{name}' is text, so it has no better or worse. Use a number.")
+    return name
+
+
+def _constraints(name: str, limits: Limits, where: str) -> list[Constraint]:
+    if limits.min is None and limits.max is None:
+        raise InputError(f"{where}: give min, max or both.")
+    if limits.min is not None and limits.max is not None and limits.min > limits.max:
+        raise InputError(f"{where}: min {limits.min} is above max {limits.max}. Swap them.")
+    sides = {"min": limits.min, "max": limits.max}
+    return [Constraint(name, side, float(v)) for side, v in sides.items() if v is not None]

@@ -1,0 +1,168 @@
+"""The shape of a study file: its keys, their types and the limits, whatever the model."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from explorer.encoding import decode
+from explorer.errors import InputError, suggestion
+from explorer.text import find_name, fold
+
+MAX_BUDGET = 20_000_000
+MAX_SEED = 2**63 - 1
+MAX_VARIABLES = 200
+MAX_OBJECTIVES = 16
+MAX_CONSTRAINTS = 1000
+MAX_VALUES = 10_000
+MAX_FILE_BYTES = 1_000_000
+MAX_NESTING = 32
+
+_SENSES = {"minimize": "min", "minimise": "min", "maximize": "max", "maximise": "max"}
+
+
+def _sense(word: Any) -> Any:
+    return _SENSES.get(fold(word), fold(word)) if isinstance(word, str) else word
+
+
+def _whole(number: Any) -> Any:
+    """Let `budget = 1e5` through."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+def _finite(number: Any) -> Any:
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        raise ValueError(f"{number!r} is not a number. Write one without quotes, such as 12.5.")
+    if not abs(number) <= 1e150:
+        raise ValueError(f"{number} is not usable. Write a finite number, below 1e150.")
+    return number
+
+
+Number = Annotated[int | float, BeforeValidator(_finite)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+
+
+class Table(BaseModel):
+    """A TOML table whose keys may be written in any letter case."""
+
+    model_config = ConfigDict(strict=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            keys = ", ".join(f"{key} = ..." for key in list(cls.model_fields)[:2])
+            raise ValueError(f"{data!r} is not a table. Write it as {{ {keys} }}.")
+        known: dict[str, Any] = {}
+        for key, value in data.items():
+            name = find_name(key, cls.model_fields)
+            if name is None:
+                raise ValueError(f"'{key}' is not a key here. {suggestion(key, cls.model_fields)}")
+            if name in known:
+                raise ValueError(f"'{name}' is given twice. Keep one of them.")
+            known[name] = value
+        return known
+
+
+class Limits(Table):
+    min: Number | None = None
+    max: Number | None = None
+
+
+class VariableTable(Limits):
+    step: Number | None = None
+    log: bool = False
+    values: list[Any] | None = Field(None, min_length=1, max_length=MAX_VALUES)
+
+
+class SearchTable(Table):
+    budget: Whole | None = Field(None, ge=1, le=MAX_BUDGET)
+    engines: list[str] | None = Field(None, min_length=1)
+    timeout_s: float | None = Field(None, gt=0, le=1e7)
+
+
+class StudyFile(Table):
+    model: str
+    vectorized: bool = False
+    seed: Whole = Field(1, ge=0, le=MAX_SEED)
+    variables: dict[str, VariableTable] = Field(min_length=1, max_length=MAX_VARIABLES)
+    fixed: dict[str, Any] = {}
+    objectives: dict[str, Annotated[Literal["min", "max"], BeforeValidator(_sense)]] = Field(
+        min_length=1, max_length=MAX_OBJECTIVES
+    )
+    constraints: dict[str, Limits] = Field({}, max_length=MAX_CONSTRAINTS)
+    search: SearchTable = SearchTable()
+
+
+def read_study_file(path: Path, where: str) -> StudyFile:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {where}: {error.strerror}. Check the path.") from error
+    if len(content) > MAX_FILE_BYTES:
+        raise InputError(f"{where} is over the limit of 1 MB for a study. Is it the right file?")
+    try:
+        return StudyFile.model_validate(_parse_toml(decode(content, where), where))
+    except ValidationError as error:
+        raise InputError(_explain(error.errors()[0], where)) from None
+
+
+def _parse_toml(text: str, where: str) -> dict[str, Any]:
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+    too_deep = f"{where} is nested more than {MAX_NESTING} deep. A study needs 3 levels at most."
+    # Long dotted keys cost the parser quadratic time, so they are refused unread.
+    if re.search(rf"""^[ \t\[]*+([\w"' \t-]++\.){{{MAX_NESTING}}}""", text, re.MULTILINE):
+        raise InputError(too_deep)
+    try:
+        data = tomllib.loads(text)
+    except RecursionError:
+        raise InputError(too_deep) from None
+    except ValueError as error:
+        raise InputError(f"{where} is not valid TOML: {error}.{_hint(text, error)}") from None
+    level: list[Any] = [data]
+    for _ in range(MAX_NESTING):
+        groups = [item.values() if isinstance(item, dict) else item for item in level]
+        level = [item for group in groups for item in group if isinstance(item, dict | list)]
+    if level:
+        raise InputError(too_deep)
+    return data
+
+
+def _hint(text: str, error: ValueError) -> str:
+    place = re.search(r"line (\d+)", str(error))
+    line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+    if re.search(r"\d,\d", line):
+        return f" Write decimals with a point, not a comma, in: {line}"
+    remedy = ' Write NAME = VALUE, each name once, with text in straight "quotes"'
+    return f"{remedy}, in: {line}" if line else f"{remedy}."
+
+
+def _explain(error: Any, where: str) -> str:
+    key = ".".join(map(str, error["loc"]))
+    place = f"{where}: {key}" if key else where
+    context = error.get("ctx", {})
+    match error["type"]:
+        case "value_error":
+            return f"{place}: {context['error']}"
+        case "missing":
+            return f"{place} is missing. Add it; `explorer init` writes an example."
+        case "too_short":
+            return f"{place} is empty. Give it at least one entry."
+        case "too_long":
+            return f"{place} is over the limit of {context['max_length']} entries. Use fewer."
+        case "dict_type":
+            return f"{place} must be a table. Write [{key}] with NAME = ... lines below it."
+    wanted = error["msg"].removeprefix("Input should be ").replace("a valid integer", "whole")
+    return f"{place} must be {wanted}, not {error['input']!r:.60}. Change it."
