@@ -1,0 +1,99 @@
+"""Every design evaluated so far, as the arrays that engines work with.
+
+All that an archive tells follows from its rows alone. A resumed run therefore decides exactly as
+an uninterrupted one.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.pareto import cost_matrix, non_dominated
+from explorer.study.definition import Study
+from explorer.study.evaluated import Evaluated, design_keys
+from explorer.study.judge import Judge
+from explorer.study.space import Space
+from objectives.model import Floats
+
+Rows = NDArray[np.intp]
+_SCALE_SAMPLE = 512
+
+
+class Archive:
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        self.space = Space(study.variables)
+        self.batches: list[Evaluated] = []
+        self.row_of: dict[bytes, int] = {}
+        self.size = 0
+        self._judge = Judge.of(study)
+        conditions = len(study.model.margins) + len(study.constraints)
+        # Untouched pages cost no memory, so the whole budget is reserved at once.
+        capacity = int(min(study.budget, self.space.size))
+        self.unit = np.empty((capacity, self.space.dimensions))
+        self.costs = np.empty((capacity, len(study.objectives)))  # NaN where there is none
+        self.slacks = np.empty((capacity, conditions))
+        self.feasible = np.empty(capacity, bool)
+        self.failed = np.empty(capacity, bool)
+        self.engines = np.empty(capacity, object)
+        self._front: tuple[int, Rows] = (0, np.empty(0, np.intp))
+        self._slack_scale = (0, np.ones(conditions))
+
+    def append(self, batch: Evaluated) -> None:
+        size, objectives = len(batch), self.study.objectives
+        new = slice(self.size, self.size + size)
+        columns = self.study.constants | self.space.columns(batch.coordinates)
+        columns |= {name: batch.outcome.column(name) for name in self.study.required_outputs}
+        values = {item.name: np.broadcast_to(columns[item.name], size) for item in objectives}
+        self.unit[new] = self.space.unit(batch.coordinates)
+        self.costs[new] = cost_matrix(values, list(values), [item.sign for item in objectives])
+        self.slacks[new] = self._judge.slacks(columns, size)
+        failed = self.size + np.array(list(batch.outcome.failures), np.intp)
+        self.failed[new] = False
+        self.failed[failed] = True
+        self.costs[failed] = self.slacks[failed] = np.nan
+        self.feasible[new] = self._judge.holds(self.slacks[new]).all(axis=1) & ~self.failed[new]
+        self.engines[new] = batch.engines
+        self.row_of.update(zip(design_keys(batch.coordinates), range(new.start, new.stop)))  # noqa: B905
+        self.batches.append(batch)
+        self.size += size
+
+    def front(self) -> Rows:
+        """The feasible rows that no other beats."""
+        seen, rows = self._front
+        if seen < self.size:
+            rows = np.append(rows, seen + np.flatnonzero(self.feasible[seen : self.size]))
+            self._front = self.size, rows[non_dominated(self.costs[rows])]
+        return self._front[1]
+
+    def slack_scale(self) -> Floats:
+        """The usual spread of each slack, which makes unlike constraints comparable."""
+        sample = min(self.size, _SCALE_SAMPLE)
+        if self._slack_scale[0] != sample:
+            self._slack_scale = sample, np.array([_spread(s) for s in self.slacks[:sample].T])
+        return self._slack_scale[1]
+
+    def cost_scale(self) -> tuple[Floats, Floats]:
+        """The ideal costs and the front's extent, or the usual spread where it has none."""
+        front = self.costs[self.front()]
+        usual = np.array([_spread(c) for c in self.costs[: min(self.size, _SCALE_SAMPLE)].T])
+        if len(front) == 0:
+            return np.zeros(len(usual)), usual
+        extent = np.ptp(front, axis=0)
+        return front.min(axis=0), np.where(extent > 1e-9 * usual, extent, usual)
+
+    def violation(self, rows: Rows) -> Floats:
+        """Zero for a feasible design, and more the further off it is."""
+        shortfall = np.maximum(-self.slacks[rows] / self.slack_scale(), 0)
+        # Squashed, so that a slack that does not exist is worse than any that does.
+        total = np.where(np.isnan(shortfall), 1, shortfall / (1 + shortfall)).sum(axis=1)
+        return np.where(self.feasible[rows], 0, total + 1e-12 + self.failed[rows])
+
+
+def _spread(values: Floats) -> float:
+    finite = np.sort(values[np.isfinite(values)])
+    if len(finite) == 0:
+        return 1.0
+    quarter = len(finite) // 4
+    return float(finite[-1 - quarter] - finite[quarter] or np.ptp(finite) or abs(finite[0]) or 1)
