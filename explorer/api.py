@@ -1,0 +1,89 @@
+"""The Python interface: the command line's verbs, giving pandas frames."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from explorer.analysis.recommend import Preferences
+from explorer.errors import InputError
+from explorer.store.runs import Run as Run
+from explorer.store.runs import load_run
+from explorer.verbs.choose import comparison, recommendation
+
+PathLike = str | os.PathLike[str]
+
+
+def run(
+    study: PathLike,
+    *,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    jobs: int | None = None,
+    resume: bool = False,
+    dask: str | None = None,
+) -> Run:
+    """Search a built-in study or a study file. If nothing is feasible, `.pareto` is empty."""
+    from explorer.study.parse import Overrides
+    from explorer.verbs.run import run_studies
+
+    folder = None if out is None else Path(out)
+    [finished] = run_studies(
+        [os.fspath(study)], Overrides(seed, budget), out=folder, jobs=jobs, resume=resume, dask=dask
+    )
+    return finished
+
+
+def evaluate(
+    model: PathLike, designs: pd.DataFrame, *, vectorized: bool = False, jobs: int | None = None
+) -> pd.DataFrame:
+    """The designs with every input, every output, `feasible` and `reason`.
+
+    `model` is a built-in name, "file.py:function", or a study file, whose fixed values and
+    constraints then apply.
+    """
+    from explorer.store.designs import match_designs
+    from explorer.study.parse import open_model
+    from explorer.verbs.evaluate import evaluate_table
+
+    loaded, study = open_model(os.fspath(model), vectorized=vectorized)
+    with loaded:
+        table = match_designs(pd.DataFrame(designs), loaded.declaration)
+        return evaluate_table(loaded, study, table, {}, jobs)
+
+
+def load(run: Run | PathLike) -> Run:
+    """A run by its folder, one of its Parquet files, or its study's name (the latest run)."""
+    return load_run(run)
+
+
+def compare(
+    *runs: Run | PathLike | Sequence[Run | PathLike], designs: Sequence[int] = ()
+) -> pd.DataFrame:
+    """Of one run, the best design for each objective, or the `designs` with these ids.
+
+    Of several runs, one row each: front size, hypervolume, and the share that the others dominate.
+    """
+    groups = [[item] if isinstance(item, Run | str | os.PathLike) else item for item in runs]
+    return comparison([load_run(item) for group in groups for item in group], list(designs))
+
+
+def recommend(
+    run: Run | PathLike,
+    *,
+    method: str | None = None,
+    weights: Mapping[str, float] | None = None,
+    targets: Mapping[str, float] | None = None,
+    where: str | Sequence[str] = (),
+    top: int = 1,
+) -> pd.DataFrame:
+    """The `top` designs of a run's front, best first."""
+    if top < 1:
+        raise InputError(f"top must be at least 1, not {top}.")
+    conditions = [where] if isinstance(where, str) else where
+    preferences = Preferences(method, weights or {}, targets or {}, conditions)
+    return recommendation(load_run(run), preferences).designs.head(top)

@@ -1,0 +1,42 @@
+"""`list`, `describe` and `init`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from explorer.cli.options import Json, ModelArgument, StudyArgument
+
+
+def list_all(as_json: Json = False) -> None:
+    """List the built-in models and studies."""
+    from explorer.report.catalogue import print_catalogue
+    from explorer.report.terminal import print_json
+    from explorer.verbs.catalogue import catalogue
+
+    (print_json if as_json else print_catalogue)(catalogue())
+
+
+def describe(model: ModelArgument, as_json: Json = False) -> None:
+    """Show a model's inputs, outputs, units and assumptions."""
+    from explorer.report.catalogue import print_description
+    from explorer.report.terminal import print_json
+    from explorer.verbs.catalogue import description
+
+    (print_json if as_json else print_description)(description(model))
+
+
+def init(
+    study: StudyArgument,
+    file: Annotated[Path | None, Argument(help="Where to write it. Default: STUDY.toml.")] = None,
+) -> None:
+    """Write a commented study file to edit."""
+    import shlex
+
+    from explorer.report.terminal import say
+    from explorer.verbs.catalogue import copy_study
+
+    path = copy_study(study, file)
+    say(f"Wrote {path}. Edit it, then: explorer run {shlex.quote(str(path))}", wrap=False)

@@ -1,0 +1,93 @@
+"""The `explorer` command. Each command imports what it needs when it runs, so help is quick."""
+
+from __future__ import annotations
+
+import logging
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from explorer.cli import catalogue, choose, evaluate, run
+from explorer.errors import ExplorerError
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="Find, compare and choose the best trade-offs in a mechanism's dimensions and speeds.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("list")(catalogue.list_all)
+app.command()(catalogue.describe)
+app.command()(catalogue.init)
+app.command()(evaluate.evaluate)
+app.command()(run.run)
+app.command()(choose.compare)
+app.command()(choose.recommend)
+app.command()(evaluate.export)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib import metadata
+
+        print(metadata.version("mechanism-explorer"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _tell(message: str) -> None:
+    from explorer.report.terminal import say
+
+    say(message, wrap=False, stderr=True)
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _tell(f"Warning: {record.getMessage()}")
+
+
+def _interrupt(*_: object) -> None:
+    # A second Ctrl-C must not cut short the saving that the first one starts.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    raise KeyboardInterrupt
+
+
+def execute(arguments: list[str]) -> int:
+    """Carry out a command line, and return its exit status."""
+    logger, handler = logging.getLogger("explorer"), _Warnings()
+    logger.addHandler(handler)
+    try:
+        app(arguments, prog_name="explorer")
+    except SystemExit as end:
+        return int(end.code or 0)
+    except ExplorerError as error:
+        _tell(f"Error: {error}")
+        return error.exit_status
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        logger.removeHandler(handler)
+    return 0
+
+
+def main() -> None:
+    signal.signal(signal.SIGINT, _interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    sys.exit(execute(sys.argv[1:]))

@@ -1,0 +1,57 @@
+"""`run`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from explorer.cli.options import Jobs, Json, Settings
+
+
+def run(
+    studies: Annotated[list[str], Argument(metavar="STUDY...", help="Built-in names or files.")],
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="DIR", help="The run's folder. Default: results/STUDY/TIME."),
+    ] = None,
+    seed: Annotated[int | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
+    budget: Annotated[
+        int | None, Option("--budget", metavar="N", help="The most designs to evaluate.")
+    ] = None,
+    jobs: Jobs = None,
+    settings: Settings = None,
+    resume: Annotated[
+        bool, Option("--resume", help="Finish or extend the run in --out, or else the latest.")
+    ] = False,
+    dask: Annotated[
+        str | None, Option("--dask", metavar="ADDRESS", help="Evaluate on this Dask scheduler.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Search for the best trade-offs, and save them as Parquet."""
+    from explorer.report.finished import finished_document, print_finished
+    from explorer.report.progress import progress_bar
+    from explorer.report.terminal import print_json, say
+    from explorer.study.parse import Overrides
+    from explorer.text import parse_assignments
+    from explorer.verbs.choose import require_front
+    from explorer.verbs.run import run_studies
+
+    overrides = Overrides(seed, budget, parse_assignments(settings or (), "--set"))
+    runs = []
+    try:
+        for finished in run_studies(
+            studies, overrides, out=out, jobs=jobs, resume=resume, dask=dask, display=progress_bar
+        ):
+            runs.append(finished)
+            if not as_json:
+                print_finished(finished)
+    except KeyboardInterrupt as interruption:
+        say(f"Interrupted. {interruption}", wrap=False, stderr=True)
+        raise
+    if as_json:
+        print_json({"runs": [finished_document(finished) for finished in runs]})
+    for finished in runs:
+        require_front(finished)

@@ -1,0 +1,117 @@
+"""Finding and opening runs."""
+
+from __future__ import annotations
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from explorer.errors import InputError, suggestion
+from explorer.pareto import cost_matrix, non_dominated
+from explorer.store.parquet import EVALUATIONS, PARETO, read_metadata, read_table
+from explorer.study.definition import Study
+from explorer.text import find_name
+from objectives.model import Floats
+
+RESULTS = Path("results")
+
+
+class Run:
+    """A run on disk. `pareto` and `evaluations` are read when they are first used."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._file = path
+        if path.is_dir():
+            self._file = path / (PARETO if (path / PARETO).exists() else EVALUATIONS)
+        self._file = self._file.absolute()
+        self.study, self.metadata = read_metadata(self._file)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @property
+    def partial(self) -> bool:
+        """Whether the search was stopped, or is still going."""
+        return not self.metadata["progress"]["complete"]
+
+    @cached_property
+    def pareto(self) -> pd.DataFrame:
+        """The feasible designs that no other beats on every objective."""
+        if self.metadata["table"] == "pareto":
+            return read_table(self._file).to_pandas()
+        return front_of(self.evaluations, self.study)
+
+    @cached_property
+    def evaluations(self) -> pd.DataFrame:
+        """Every design, in the order evaluated."""
+        file = self._evaluations_file()
+        if file is None:
+            raise InputError(
+                f"{self.path} holds only the front. Put the run's {EVALUATIONS} beside it."
+            )
+        return read_table(file).to_pandas()
+
+    def _evaluations_file(self) -> Path | None:
+        if self.metadata["table"] == "evaluations":
+            return self._file
+        beside = self._file.with_name(EVALUATIONS)
+        same_run = beside.exists() and read_metadata(beside)[1]["run_id"] == self.metadata["run_id"]
+        return beside if same_run else None
+
+
+def all_designs(run: Run) -> pd.DataFrame:
+    """The run's evaluations, or its front if that file came alone."""
+    return run.evaluations if run._evaluations_file() else run.pareto
+
+
+def designs_by_id(run: Run, ids: list[int]) -> pd.DataFrame:
+    """The designs in the order asked for."""
+    table = run.pareto if pd.Index(ids).isin(run.pareto["design_id"]).all() else all_designs(run)
+    rows = pd.Index(table["design_id"]).get_indexer(ids)
+    if (rows < 0).any():
+        raise InputError(
+            f"{run.path} has no design {ids[int(rows.argmin())]}. "
+            "`explorer compare` and `explorer recommend` show the design_id of each design."
+        )
+    return table.iloc[rows].reset_index(drop=True)
+
+
+def costs_of(designs: Any, study: Study) -> Floats:
+    return cost_matrix(designs, study.objective_names, [item.sign for item in study.objectives])
+
+
+def front_of(designs: pd.DataFrame, study: Study) -> pd.DataFrame:
+    feasible = designs[designs["feasible"]]
+    return feasible.iloc[non_dominated(costs_of(feasible, study))].reset_index(drop=True)
+
+
+def is_run(folder: Path) -> bool:
+    return (folder / PARETO).exists() or (folder / EVALUATIONS).exists()
+
+
+def latest_run(study_folder: Path) -> Path | None:
+    """Runs are named by their start, so the last name is the latest run."""
+    runs = [folder for folder in study_folder.glob("[0-9]*") if is_run(folder)]
+    return max(runs, default=None)
+
+
+def load_run(reference: Run | str | os.PathLike[str]) -> Run:
+    """A run by its folder, one of its Parquet files, or its study's name (the latest run)."""
+    if isinstance(reference, Run):
+        return reference
+    path = Path(reference)
+    name = path.stem if path.suffix.lower() == ".toml" else str(path)
+    if is_run(path) or (path.is_file() and name == str(path)):
+        return Run(path)
+    studies = [folder.name for folder in RESULTS.glob("*") if latest_run(folder)]
+    found = latest_run(path) or latest_run(RESULTS / (find_name(name, studies) or name))
+    if found:
+        return Run(found)
+    hint = suggestion(name, studies) if studies else "Make one with `explorer run STUDY`."
+    raise InputError(
+        f"There is no run at '{reference}', and none of that study in {RESULTS}/. {hint}"
+    )

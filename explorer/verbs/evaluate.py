@@ -1,0 +1,128 @@
+"""`evaluate`: the outputs of designs that the user gives."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from explorer.errors import InputError
+from explorer.report.spreadsheet import write_table
+from explorer.report.terminal import records
+from explorer.search.archive import Rows
+from explorer.search.workers import Workers
+from explorer.store.designs import read_designs
+from explorer.study.definition import ModelRecord, Study, Value
+from explorer.study.judge import Judge
+from explorer.study.models import LoadedModel
+from explorer.study.outcome import Outcome
+from explorer.study.parse import open_model
+from explorer.study.values import typed_values
+from explorer.verbs.export import Outputs
+
+# A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
+Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
+
+
+@contextlib.contextmanager
+def evaluator(
+    model: LoadedModel, study: Study | None = None, jobs: int | None = None
+) -> Iterator[Evaluate]:
+    """A function that evaluates frames in parallel. Their values must be in the inputs' ranges.
+
+    With a study, its fixed values fill absent columns and its constraints count for `feasible`.
+    """
+    margins = model.record.margins
+    judge = Judge.of(study) if study else Judge(margins, (), [margin.name for margin in margins])
+    with Workers(model, jobs) as workers:
+        yield lambda designs: _evaluate(
+            designs, model, study.fixed if study else {}, judge, workers
+        )
+
+
+def _evaluate(
+    designs: pd.DataFrame,
+    model: LoadedModel,
+    fixed: Mapping[str, Value],
+    judge: Judge,
+    workers: Workers,
+) -> pd.DataFrame:
+    size = len(designs)
+    given = {name: np.full(size, value) for name, value in fixed.items()}
+    given |= {name: _array(designs[name]) for name in designs.columns}
+    model.require_inputs(given, "a column of the table, or with --set, give it a value")
+    defaults = {name: np.full(size, value) for name, value in model.declaration.defaults.items()}
+    inputs = defaults | given
+    parts: list[tuple[Rows, Outcome]] = []
+
+    def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
+        parts.append((rows, judge.screen({k: v[rows] for k, v in inputs.items()}, outcome)))
+
+    if size:
+        # With no column at all, the defaults still have to say how many designs there are.
+        workers.evaluate(given or defaults, deliver)
+    empty = Outcome(0, {output.name: np.empty(0) for output in model.declaration.outputs})
+    verdicts = judge.verdicts(inputs, Outcome.in_order(parts) if parts else empty)
+    order = [item.name for item in model.declaration.inputs if item.name in inputs]
+    columns = {name: inputs[name] for name in [*order, *inputs]} | verdicts
+    return pd.DataFrame(columns, index=designs.index)
+
+
+def _array(column: pd.Series) -> NDArray[Any]:
+    values = column.to_numpy()
+    return values.astype(str) if values.dtype == object else values
+
+
+def evaluate_table(
+    model: LoadedModel,
+    study: Study | None,
+    table: pd.DataFrame,
+    settings: Mapping[str, Value],
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Evaluate a matched table of designs. Its other columns, such as labels, come first."""
+    for name in settings.keys() & set(table.columns):
+        raise InputError(f"'{name}' is given by --set and by a column of the table. Keep one.")
+    inputs = _input_columns(model, study, table.columns)
+    with evaluator(model, study, jobs) as evaluate:
+        results = evaluate(table[inputs].assign(**settings))
+    extra = table[[name for name in table.columns if name not in results.columns]]
+    return pd.concat([extra, results], axis=1)
+
+
+def _input_columns(model: LoadedModel, study: Study | None, names: Sequence[str]) -> list[str]:
+    known = [item.name for item in model.declaration.inputs] + (study.input_names if study else [])
+    return [name for name in names if name in known or (model.any_input and not study)]
+
+
+def evaluate_typed(
+    reference: str,
+    typed: Mapping[str, str],
+    designs: Path | None,
+    outputs: Outputs,
+    vectorized: bool,
+    jobs: int | None,
+) -> tuple[pd.DataFrame, ModelRecord, list[str]]:
+    """The command line's evaluation: the results, their model, and which columns are inputs."""
+    model, study = open_model(reference, vectorized=vectorized)
+    with model:
+        outputs.require_hooks(model.record)
+        settings = typed_values(model, typed)
+        table = read_designs(designs, model.declaration) if designs else pd.DataFrame(index=[0])
+        if outputs.drawings and len(table) != 1:
+            raise InputError("A DXF or --curves shows one design. Give it with --set.")
+        results = evaluate_table(model, study, table, settings, jobs)
+        given = _input_columns(model, study, [*table.columns, *settings])
+        inputs = [*model.declaration.defaults, *(study.fixed if study else ()), *given]
+        if outputs.drawings:
+            [design] = records(results)
+            outputs.draw(model, {name: design[name] for name in inputs})
+    if outputs.table:
+        units = {name: model.record.unit(name) for name in results.columns}
+        write_table(results, outputs.table, units=units, about={"model": model.record.reference})
+    return results, model.record, inputs

@@ -1,0 +1,77 @@
+import json
+import textwrap
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+import explorer
+from explorer.cli.main import execute
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Result:
+    status: int
+    out: str
+    err: str
+
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out, parse_constant=pytest.fail)
+
+    def refuses(self, *words, status=2):
+        assert self.status == status, self.out + self.err
+        assert "Traceback" not in self.err
+        assert self.err.count("Error:") == 1
+        for word in words:
+            assert word in self.err
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def cli(folder, capfd, monkeypatch):
+    """Carry out `explorer ARGUMENTS...` in this process, 80 columns wide."""
+    monkeypatch.setenv("COLUMNS", "80")
+
+    def call(*arguments):
+        capfd.readouterr()
+        status = execute([str(argument) for argument in arguments])
+        return Result(status, *capfd.readouterr())
+
+    return call
+
+
+@pytest.fixture
+def own_study(folder):
+    """Write model.py and study.toml, whose model is `evaluate`. Returns the study's name."""
+
+    def write(model, study):
+        (folder / "model.py").write_text(textwrap.dedent(model), encoding="utf-8")
+        text = 'model = "model.py:evaluate"\n' + textwrap.dedent(study)
+        (folder / "study.toml").write_text(text, encoding="utf-8")
+        return "study.toml"
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def builtin_run(tmp_path_factory):
+    """A short run of a built-in study, made once. Tests must not change it."""
+    runs = {}
+
+    def get(study, budget=4000, seed=1):
+        if (study, budget, seed) not in runs:
+            out = tmp_path_factory.mktemp(study)
+            runs[study, budget, seed] = explorer.run(study, out=out, budget=budget, seed=seed)
+        return runs[study, budget, seed]
+
+    return get
