@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import csv
-import datetime
 import io
 import json
-import math
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from explorer.errors import InputError
 from explorer.files import write_output
+from explorer.report.terminal import plain
 from explorer.store.tables.escapes import escape_for_csv, escape_for_xlsx, looks_like_formula
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".parquet")
@@ -41,7 +38,7 @@ def write_table(
     """
     frame = frame.rename(columns=str)
     units = {name: units[name] for name in frame.columns if units.get(name)}
-    notes = _plain({"units": units, "study": about})
+    notes = plain({"units": units, "study": about})
     match path.suffix.lower():
         case ".csv":
             content = _delimited(frame, ",")
@@ -63,32 +60,13 @@ def write_table(
     write_output(path, content)
 
 
-def _plain(value: Any) -> Any:
-    """`value` made of None, booleans, finite numbers, text, lists and dicts alone."""
-    if isinstance(value, np.number | np.bool_ | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, float | Decimal):
-        return float(value) if math.isfinite(value) else None
-    if value is None or value is pd.NA or value is pd.NaT:
-        return None
-    if isinstance(value, int):
-        return value
-    if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
-    # A path from the command line can hold lone surrogates, which no file format takes.
-    return str(value).encode(errors="replace").decode()
-
-
 def _rows(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
-    return zip(*(map(_plain, cells.tolist()) for _, cells in frame.items()), strict=True)
+    return zip(*(map(plain, cells.tolist()) for _, cells in frame.items()), strict=True)
 
 
 def _json(document: Any) -> bytes:
-    return (json.dumps(document, ensure_ascii=False, allow_nan=False, indent=1) + "\n").encode()
+    text = json.dumps(document, ensure_ascii=False, allow_nan=False, indent=1) + "\n"
+    return text.encode(errors="replace")  # a path in the study can hold undecodable bytes
 
 
 def _delimited(frame: pd.DataFrame, separator: str) -> bytes:
@@ -112,7 +90,7 @@ def _parquet(frame: pd.DataFrame, notes: Mapping[str, Any]) -> bytes:
         try:
             return pa.array(cells, from_pandas=True)
         except (pa.ArrowException, OverflowError):  # a column from a spreadsheet may mix types
-            return pa.array([None if v is None else str(v) for v in map(_plain, cells)])
+            return pa.array([None if v is None else str(v) for v in map(plain, cells)])
 
     columns = {name: array(cells) for name, cells in frame.items()}
     stream = io.BytesIO()

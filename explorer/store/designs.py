@@ -17,14 +17,17 @@ from objectives.model import Input, Model, Quantity
 _RUN_COLUMNS = tuple(map(Quantity, ("design_id", "feasible", "reason", "engine")))
 
 
-def read_designs(path: Path, model: Model) -> pd.DataFrame:
-    """The designs in a file: inputs parsed and under their exact names, other columns as found."""
+def read_designs(path: Path, model: Model, *, any_input: bool = False) -> pd.DataFrame:
+    """The designs in a file: inputs parsed and under their exact names, other columns as found.
+
+    `any_input` is for a function with `**kwargs`, to which every other column is an input too.
+    """
     table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)))
     _refuse_inputs_above_header(table, model)
-    return _match(table, model).infer_objects()
+    return _match(table, model, any_input).infer_objects()
 
 
-def match_designs(frame: pd.DataFrame, model: Model) -> pd.DataFrame:
+def match_designs(frame: pd.DataFrame, model: Model, *, any_input: bool = False) -> pd.DataFrame:
     """As `read_designs`, for a frame. Its index is kept, and names the rows in messages."""
     table = Table.from_frame(frame, "The table of designs", frame.index)
     for name in frame.index.names:
@@ -33,11 +36,11 @@ def match_designs(frame: pd.DataFrame, model: Model) -> pd.DataFrame:
                 f"{table.source} has the input '{name}' as its index. "
                 "Make it a column with reset_index()."
             )
-    return _match(table, model).set_axis(frame.index)
+    return _match(table, model, any_input).set_axis(frame.index)
 
 
-def _match(table: Table, model: Model) -> pd.DataFrame:
-    inputs = _find_inputs(table, model)
+def _match(table: Table, model: Model, any_input: bool) -> pd.DataFrame:
+    inputs = _find_inputs(table, model, any_input)
     taken = {item.name for item in model.inputs}
     matched = {}
     for column in table.columns:
@@ -50,7 +53,7 @@ def _match(table: Table, model: Model) -> pd.DataFrame:
     return pd.DataFrame(matched)
 
 
-def _find_inputs(table: Table, model: Model) -> dict[Column, Input]:
+def _find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, Input]:
     """The input that each column holds. Refuses whatever could leave a default in by mistake."""
     column_by_name: dict[str, Column] = {}
     unknown = []
@@ -58,7 +61,8 @@ def _find_inputs(table: Table, model: Model) -> dict[Column, Input]:
         named = named_by(column.heading, (*model.inputs, *model.outputs, *_RUN_COLUMNS))
         names = [item.name for item in named if isinstance(item, Input)]
         if not named:
-            unknown.append(column.heading)
+            unknown.append(column)
+            names = [column.heading] if any_input else []
         if len(names) > 1:
             raise InputError(
                 f"{table.source}: column '{column.heading}' could be {' or '.join(names)}. "
@@ -71,16 +75,19 @@ def _find_inputs(table: Table, model: Model) -> dict[Column, Input]:
             )
 
     absent = [item for item in model.inputs if item.name not in column_by_name]
-    for heading in unknown:
-        if item := resembled_by(heading, absent):
-            raise InputError(f"{table.source}: {_lookalike_problem(heading, item)}")
-    if not column_by_name:
+    for column in unknown:
+        if item := resembled_by(column.heading, absent):
+            raise InputError(f"{table.source}: {_lookalike_problem(column.heading, item)}")
+    inputs = {column_by_name[i.name]: i for i in model.inputs if i.name in column_by_name}
+    if any_input:
+        inputs |= {column: Input(column.heading) for column in unknown}
+    if not inputs:
         found = ", ".join(quoted(column.heading) for column in table.columns[:6]) or "nothing"
         raise InputError(
             f"{table.source}: no column is an input of {model.name} (found {found}). "
             f"Head the columns with some of: {', '.join(item.name for item in model.inputs)}."
         )
-    return {column_by_name[item.name]: item for item in model.inputs if item.name in column_by_name}
+    return inputs
 
 
 def _lookalike_problem(heading: str, item: Input) -> str:

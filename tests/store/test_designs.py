@@ -183,3 +183,9 @@ def test_the_cells_tell_the_types_of_a_plain_function(read):
 def test_a_stray_word_in_a_plain_functions_column_is_refused(read, default, cells):
     with pytest.raises(InputError, match="row 3, column 'x'"):
         read(f"x\n{cells}\n", own_model(x=default))
+
+
+def test_a_function_that_takes_any_input_gets_every_column_typed():
+    frame = pd.DataFrame({"z": ["3"], "w": ["1,5"], "steel": ["C45"], "design_id": ["7"]})
+    matched = match_designs(frame, own_model(), any_input=True)
+    assert matched.to_dict("records") == [{"z": 3, "w": 1.5, "steel": "C45", "design_id": "7"}]

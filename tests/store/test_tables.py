@@ -69,6 +69,7 @@ def with_sheet_edited(content, old, new):
         "  a    b\n1.5    2\n  3    4\n",
         "a b\n1,5 2\n3 4\n",
         "a\n1,5\n3\n",
+        "b, c;a;b, d\n0,1;1,5;0,1\n0,2;3,0;0,2\n",
         ",a,b\n0,1.5,2\n1,3,4\n",
     ],
 )

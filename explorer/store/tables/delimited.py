@@ -56,13 +56,14 @@ def _sample(lines: Sequence[str], separator: str, source: str) -> list[Row]:
     return list(islice(rows, 2 * limits.MAX_ROWS_ABOVE_HEADER))
 
 
-def _fitness(sample: Sequence[Row], expected: Expected) -> tuple[bool, int, float]:
-    """How well a separator does: it splits the header, finds headings and gives even rows."""
+def _fitness(sample: Sequence[Row], expected: Expected) -> tuple[bool, bool, int, int]:
+    """How well a separator does: it finds headings, splits them, and gives numbers in even rows."""
     header = find_header(sample, expected)
     table = sample[header.position :]
     width = len(table[0].cells)
-    even_share = sum(len(row.cells) == width for row in table) / len(table)
-    return width > 1 and header.expected_count > 0, header.expected_count, even_share * (width > 1)
+    numbers = sum(is_numeric(cell) for row in table for cell in row.cells[:width])
+    even_rows = sum(len(row.cells) == width for row in table)
+    return header.expected_count > 0, width > 1, numbers * (width > 1), even_rows
 
 
 def _spaces_or(

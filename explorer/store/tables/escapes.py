@@ -8,7 +8,7 @@ from explorer.text import is_number
 
 _FORMULA_START = re.compile(r"'*\s*[=+\-@]")
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')
-_NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
 _XML_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
 
 
@@ -26,7 +26,7 @@ def unescape_from_csv(text: str) -> str:
     """Undo `escape_for_csv`, and the ="007" with which other programs keep leading zeros."""
     if text.startswith("'") and looks_like_formula(text):
         return text[1:]
-    wrapped = _TEXT_FORMULA.fullmatch(text)
+    wrapped = text.startswith("=") and _TEXT_FORMULA.fullmatch(text)
     return wrapped[1] if wrapped else text
 
 

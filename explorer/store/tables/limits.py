@@ -13,13 +13,15 @@ MAX_ROWS_ABOVE_HEADER = 200
 
 
 def check_shape(rows: int, columns: int, source: str) -> None:
-    for count, limit, what in (
-        (rows, MAX_ROWS, "rows"),
-        (columns, MAX_COLUMNS, "columns"),
-        (rows * columns, MAX_CELLS, "cells"),
-    ):
-        if count > limit:
-            raise InputError(f"{source} has more than {limit:,} {what}. Split the table.")
+    if rows > MAX_ROWS:
+        excess = f"{MAX_ROWS:,} rows"
+    elif columns > MAX_COLUMNS:
+        excess = f"{MAX_COLUMNS:,} columns"
+    elif rows * columns > MAX_CELLS:
+        excess = f"{MAX_CELLS:,} cells"
+    else:
+        return
+    raise InputError(f"{source} has more than {excess}. Split the table.")
 
 
 def check_unpacked_size(size_bytes: int, source: str) -> None:

@@ -27,7 +27,7 @@ _NUMERAL = re.compile(
     r" ?(?P<unit>(?:[%°]|[^\W\d_]).*)?"
 )
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
-_PLAIN_CHARACTERS = re.compile(r"[0-9.eE+-]*")
+_PLAIN_CHARACTERS = re.compile(r"[0-9.,eE+-]*")
 
 
 class _Numeral(NamedTuple):
@@ -104,9 +104,10 @@ def _read_plain(column: Column) -> Floats | None:
         joined = "".join(texts)
         if not _PLAIN_CHARACTERS.fullmatch(joined):
             return None
-        if "." in joined and "." not in (n.mark for n in _numerals(texts)):
+        marks = [mark for mark in ".," if mark in joined]
+        if marks and (len(marks) > 1 or marks[0] not in (n.mark for n in _numerals(texts))):
             return None
-        return np.array([float(text) for text in texts])
+        return np.array([float(text.replace(",", ".")) for text in texts])
     except (TypeError, ValueError):
         return None
 
