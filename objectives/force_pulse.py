@@ -19,6 +19,7 @@ MEASURED_SPEED = "measured_speed_rpm"
 SPEED_INPUTS = (MEASURED_SPEED, "entry_angle_deg")  # known only with the speed
 DERIVED_INPUTS = (*COEFFICIENT_INPUTS, "time_origin", *SPEED_INPUTS)
 WORKING_SPEED = "speed_rpm"  # a study varies it, so it has no place in a [fixed] block
+ASSUMED = ("crank_radius_mm", "efficiency", "service_factor")  # a trace says nothing of these
 HEADLINE = (WORKING_SPEED, "entry_angle_deg", "work_j", "mean_torque_nm", "power_w", "motor_kw")
 
 _LARGEST_ERROR_OF_PEAK = 0.05

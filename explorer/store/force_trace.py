@@ -44,7 +44,9 @@ class _Axis:
     def likeness(self, heading: str) -> int:
         """How surely a heading is of this axis. Its name counts for more than its unit."""
         named = any(word in self.words for word in words_of(heading))
-        return 2 * named + (self.unit_spelt(_written_unit(heading)) is not None)
+        if self.unit_spelt(heading):
+            return 1  # a unit alone; "n" may just as well number the samples
+        return 3 * named + 2 * (self.unit_spelt(_written_unit(heading)) is not None)
 
 
 _TIME = _Axis(

@@ -1,0 +1,74 @@
+"""`fit-force`: a drive's force pulse, power and motor from a measured trace."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from explorer.analysis.reasons import cautions
+from explorer.errors import InputError
+from explorer.report.force_fit import ForceFit
+from explorer.store.force_trace import read_force_trace
+from explorer.study.definition import Value
+from explorer.study.models import LoadedModel, load_model
+from explorer.study.values import checked_value, typed_values
+from explorer.verbs.evaluate import evaluator
+from objectives import force_pulse
+from objectives.force_pulse import DERIVED_INPUTS, DRIVE, MEASURED_SPEED, WORKING_SPEED
+from objectives.pulse_span import BadTrace
+
+
+def fit_force(
+    table: Path,
+    *,
+    time_unit: str | None,
+    force_unit: str | None,
+    speed_rpm: float | None,
+    settings: Mapping[str, str],
+) -> ForceFit:
+    """Fit the trace in `table`. With the speed at which it was measured, size the motor too."""
+    model = load_model(DRIVE.name)
+    given = _checked_settings(model, settings, speed_rpm)
+    trace = read_force_trace(table, time_unit, force_unit)
+    try:
+        pulse = force_pulse.fit_pulse(trace.time_s, trace.force_n)
+        derived = force_pulse.drive_inputs(pulse, speed_rpm)
+    except BadTrace as error:
+        raise InputError(f"{table}: {error}") from error
+    for name, value in derived.items():
+        where = f"{table} gives a pulse that {DRIVE.name} cannot take; check its units"
+        checked_value(model.find_input(name, where), value, where, declared=True)
+
+    warnings = list(force_pulse.doubts(pulse))
+    design = None
+    if speed_rpm is not None:
+        design = _evaluate(model, {WORKING_SPEED: speed_rpm} | derived | given)
+        warnings += cautions(design, DRIVE.cautions)
+    fixed = derived | {name: value for name, value in given.items() if name != WORKING_SPEED}
+    return ForceFit(str(table), trace, pulse, fixed, design, tuple(warnings))
+
+
+def _checked_settings(
+    model: LoadedModel, settings: Mapping[str, str], speed_rpm: float | None
+) -> dict[str, Value]:
+    if speed_rpm is not None:
+        item = model.find_input(MEASURED_SPEED, "--speed-rpm")
+        checked_value(item, speed_rpm, "--speed-rpm", declared=True)
+    given = typed_values(model, settings)
+    for name in given:
+        if name in DERIVED_INPUTS:
+            raise InputError(f"--set {name}: this follows from the trace and --speed-rpm. Drop it.")
+    if WORKING_SPEED in given and speed_rpm is None:
+        raise InputError(
+            f"--set {WORKING_SPEED} is the working speed. "
+            "Give the speed at which the trace was measured too, with --speed-rpm."
+        )
+    return given
+
+
+def _evaluate(model: LoadedModel, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    with evaluator(model, jobs=1) as evaluate:
+        return evaluate(pd.DataFrame([inputs])).to_dict("records")[0]
