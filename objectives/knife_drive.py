@@ -42,6 +42,7 @@ def compute(
     power_w = torque_nm * _rad_s(speed_rpm) / efficiency
     needed_kw = service_factor * power_w / 1000
     least_n, peak_n = _force_range_n(pulse, start_s, end_s)
+    # Positive work implies a positive peak, except in rounding.
     pushing_n = np.where((peak_n > 0) | (work_j > 0), np.maximum(peak_n, 1e-100), np.nan)
     return {
         "work_j": work_j,

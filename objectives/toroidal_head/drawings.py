@@ -15,8 +15,8 @@ from objectives.toroidal_head.published import tangent_step
 from objectives.toroidal_head.scan import step_squared
 
 CURVE_POINTS = 361
-CUT_POINTS = 91
-MOST_CUTS = 48
+CUT_POINTS = 37  # for each half turn of the carrier that a cut lasts
+NET_POINTS = 600
 PICK_MARK_SHARE = 0.12  # of the disc's radius
 
 
@@ -60,15 +60,16 @@ def _net_of_cuts(design: dict[str, Any]) -> Chart:
     """Successive cuts on the half of the torus that faces the rock, seen along the head's axis."""
     pitch = 2 * np.pi / (design["picks"] * design["gear_ratio"])
     per_turn = int(np.ceil(design["picks"] * design["gear_ratio"]))
-    count = min(max(per_turn, 2), MOST_CUTS)
-    disc = np.append(np.linspace(0, np.pi, CUT_POINTS), np.nan)
+    points = CUT_POINTS * int(np.ceil(1 / design["gear_ratio"]))
+    count = max(min(per_turn, NET_POINTS // points), 2)
+    disc = np.append(np.linspace(0, np.pi, points), np.nan)
     carrier = disc / design["gear_ratio"] + pitch * np.arange(count)[:, None]
     x_mm, y_mm, _ = _pick_mm(design, disc, carrier)
     cuts = (
         Line("Following cuts", x_mm[1:].ravel(), y_mm[1:].ravel()),
         Line("First cut", x_mm[0], y_mm[0]),
     )
-    title = f"Net of cuts on the face: {count} in succession, seen along the axis"
+    title = f"Net of {count} cuts, seen along the axis"
     return Chart(title, "x (mm)", "y (mm)", cuts, equal_axes=True)
 
 

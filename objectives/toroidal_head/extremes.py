@@ -14,14 +14,18 @@ from objectives.model import Floats
 from objectives.toroidal_head.geometry import Gap, Heads, cos_and_sin, nearer_lead
 from objectives.toroidal_head.scan import lead_spans, scanned_extremes, step_squared
 
-# Newton's method is trusted up to this turn of disc or carrier between two picks.
-WIDEST_TURN_RAD = 1.3
+# Past these limits the neighbouring cut winds back, and a dip can escape the profile.
+WIDEST_SETTING_RAD = 2.1
+WIDEST_CARRIER_TURN_RAD = 1.3  # between two picks
+LEAST_GEAR_RATIO = 1.0
+LEAST_RADIUS_RATIO = 0.5
 PROFILE_SAMPLES = 24
 MOST_ITERATIONS = 12
 TOLERANCE = 1e-8  # on the last gain in t², relative; the error left is far smaller
 NEAR_AXIS = 0.2  # disc radii
+NEAR_CUSP = 0.6  # a pick's speed over the disc's rim speed
 BLOCK = 512  # designs at a time: bounds the memory, and keeps the arrays in cache
-SCAN_BLOCK = 16
+SCAN_BLOCK = 8
 
 _SPACING = 2 * np.pi / PROFILE_SAMPLES
 # Off the axes of symmetry, on which Newton's method would rest even between two twin peaks.
@@ -29,14 +33,14 @@ _ANGLES = _SPACING * (np.arange(PROFILE_SAMPLES) + 0.3)
 _PICKS = cos_and_sin(_ANGLES[:, None])
 _BEFORE, _AFTER = np.roll(np.arange(PROFILE_SAMPLES), 1), np.roll(np.arange(PROFILE_SAMPLES), -1)
 _BESIDE_INNERMOST = PROFILE_SAMPLES // 2 + np.array([-1, 1])
+_BESIDE_SLOWEST = PROFILE_SAMPLES * 3 // 4 + np.array([-2, 1])
 _SHARES = np.linspace(-1, 1, 17)[:, None]
 
 
 def step_extremes(heads: Heads) -> Floats:
     """Least and largest step in disc radii, as two rows."""
     squared = np.full((2, len(heads.setting)), np.nan)
-    narrow = np.flatnonzero(heads.setting * np.maximum(heads.carrier_rate, 1) <= WIDEST_TURN_RAD)
-    for block in _blocks(narrow, BLOCK):
+    for block in _blocks(np.flatnonzero(_suits_newton(heads)), BLOCK):
         squared[:, block] = _newton_extremes(heads.take(block))
 
     doubtful = np.flatnonzero(np.isnan(squared).any(axis=0))
@@ -48,6 +52,15 @@ def step_extremes(heads: Heads) -> Floats:
     return np.sqrt(squared)
 
 
+def _suits_newton(heads: Heads) -> NDArray[np.bool_]:
+    return (
+        (heads.setting <= WIDEST_SETTING_RAD)
+        & (heads.setting * heads.carrier_rate <= WIDEST_CARRIER_TURN_RAD)
+        & (heads.carrier_rate <= 1 / LEAST_GEAR_RATIO)
+        & (heads.along**2 + heads.across**2 >= LEAST_RADIUS_RATIO**2)
+    )
+
+
 def _blocks(indices: NDArray[np.intp], size: int) -> list[NDArray[np.intp]]:
     return [indices[start : start + size] for start in range(0, len(indices), size)]
 
@@ -55,12 +68,7 @@ def _blocks(indices: NDArray[np.intp], size: int) -> list[NDArray[np.intp]]:
 def _newton_extremes(heads: Heads) -> Floats:
     """Least and largest t², as two rows; NaN where the search is in doubt."""
     leads, profile = _profile(heads)
-    rising, falling = profile > profile[_BEFORE], profile >= profile[_AFTER]
-    # Every dip and every peak of the profile is refined: rivals can be close in height.
-    starts = np.array([~rising & ~falling, rising & falling])
-    # A pick that passes close to the head's axis has twin dips, too close for the profile to part.
-    starts[0, _BESIDE_INNERMOST] |= heads.squared_radii()[1] < NEAR_AXIS**2
-    kind, sample, owner = np.nonzero(starts)
+    kind, sample, owner = np.nonzero(_starts(heads, profile))
     sense = 1.0 - 2.0 * kind
     angle, squared = _refine(heads.take(owner), _ANGLES[sample], leads[sample, owner], sense)
 
@@ -89,6 +97,19 @@ def _profile(heads: Heads) -> tuple[Floats, Floats]:
     return lead, Gap(heads, _PICKS, lead).squared()
 
 
+def _starts(heads: Heads, profile: Floats) -> NDArray[np.bool_]:
+    """The samples from which to seek a dip (row 0) or a peak (row 1): all rivals are refined."""
+    rising, falling = profile > profile[_BEFORE], profile >= profile[_AFTER]
+    starts = np.array([~rising & ~falling, rising & falling])
+    # Twins can be too close for the profile to part: dips where a pick passes near the head's axis,
+    # and peaks about θ = 270°, if the carrier all but cancels the disc's motion there.
+    starts[0, _BESIDE_INNERMOST] |= heads.squared_radii()[1] < NEAR_AXIS**2
+    rate = heads.carrier_rate
+    speed_squared = (1 - rate * heads.across) ** 2 + (rate * heads.along) ** 2
+    starts[1, _BESIDE_SLOWEST] |= speed_squared < NEAR_CUSP**2
+    return starts
+
+
 def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[Floats, Floats]:
     """Angle and t² of the dip (sense 1) or peak (−1) near each start; t² is NaN if none settles.
 
@@ -112,6 +133,7 @@ def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[F
         lead_step = floor_lead - lead
         slope = sense * (slope + mixed * lead_step)
         curvature = sense * (curvature + mixed * drift)
+        # After an overshoot, shorter steps keep the search from swinging to and fro.
         longest = np.where(
             slope * last_step > 0, np.minimum(longest, 0.7 * np.abs(last_step)), longest
         )
