@@ -184,7 +184,7 @@ MODEL = Model(
         "The carrier and the block move at steady speeds.",
         "The edge cuts at its farthest point from the carrier's axis.",
     ),
-    batch_size=8192,
+    batch_size=32_768,
     charts=charts,
     curves=curves,
 )

@@ -231,7 +231,7 @@ MODEL = Model(
         "The motor supplies the mean torque of a turn; inertia or a flywheel carries the peak.",
         "The default pulse is for a 40 mm block of 90 g/m² offset paper and 1.2 mm grooves.",
     ),
-    batch_size=4096,
+    batch_size=32_768,
     charts=charts,
     curves=curves,
 )

@@ -202,7 +202,7 @@ MODEL = Model(
         "Only the contact deforms, and the impact is slow beside stress waves in the parts.",
         "The root is a short cantilever under the peak force; fatigue is not checked.",
     ),
-    batch_size=16384,
+    batch_size=65_536,
     charts=charts,
     curves=curves,
 )

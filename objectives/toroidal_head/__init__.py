@@ -75,7 +75,7 @@ MODEL = Model(
         "The feed is small beside the step, and is left out.",
         "A step is measured to the next pick's cut, not to cuts of other discs or later turns.",
     ),
-    batch_size=512,
+    batch_size=4096,
     charts=charts,
     curves=curves,
     outline=outline,
