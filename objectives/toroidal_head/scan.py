@@ -11,9 +11,9 @@ from objectives.toroidal_head.geometry import Gap, Heads, cos_and_sin, nearer_le
 LEAD_STEPS = 16  # over |u| ≤ ψ, for each half turn that the carrier makes between two picks
 NEWTON_STEPS = 5
 ANGLE_SAMPLES = 192
-RIVAL_EXTREMES = 3
-ZOOM = 6
-ZOOM_ROUNDS = 7
+RIVAL_EXTREMES = 4
+ZOOM = 4
+ZOOM_ROUNDS = 10
 
 
 def lead_spans(heads: Heads) -> NDArray[np.int64]:
@@ -49,17 +49,28 @@ def scanned_extremes(heads: Heads) -> Floats:
     Zooming needs no derivative, so it also finds a peak at a corner, where the nearest point
     jumps from one part of the neighbouring cut to another.
     """
+    sense = np.array([[1.0], [-1.0]])  # a peak is a dip of −t²
     spacing = 2 * np.pi / ANGLE_SAMPLES
-    angles = spacing * np.arange(ANGLE_SAMPLES)
-    profile = step_squared(heads, np.tile(angles[:, None], len(heads.setting)))
-    sense = np.array([1.0, -1.0])[:, None, None]  # a peak is a dip of −t²
-    depth = sense * profile
-    dips = (depth <= np.roll(depth, 1, axis=1)) & (depth <= np.roll(depth, -1, axis=1))
-    ranks = np.argsort(np.where(dips, depth, np.inf), axis=1, kind="stable")
-    centre = angles[ranks[:, :RIVAL_EXTREMES]]
-    offsets = np.arange(-ZOOM, ZOOM + 1.0)
+    # Angles are whole multiples of the spacing, in arrays of (sample, window, sense, design).
+    ticks = np.tile(np.arange(-1, ANGLE_SAMPLES + 1)[:, None, None, None], len(heads.setting))
+    depth = sense * step_squared(heads, spacing * ticks)
+    # A window spans two old samples each way, as what looked like one dip may part into twins.
+    window = np.arange(-2 * ZOOM, 2 * ZOOM + 1)[:, None, None, None]
     for _ in range(ZOOM_ROUNDS):
+        ticks = ZOOM * _lowest_dips(np.broadcast_to(ticks, depth.shape), depth) + window
         spacing /= ZOOM
-        zoomed = sense * step_squared(heads, centre + spacing * offsets[:, None, None, None])
-        centre = centre + spacing * offsets[zoomed.argmin(axis=0)]
-    return sense[:, 0] * zoomed.min(axis=(0, 2))
+        depth = sense * step_squared(heads, spacing * ticks)
+    return sense * depth.min(axis=(0, 1))
+
+
+def _lowest_dips(ticks: NDArray[np.int64], depth: Floats) -> NDArray[np.int64]:
+    """The ticks of the lowest dips inside the windows, each once although windows overlap."""
+    inner = depth[1:-1]
+    shape = (-1, *depth.shape[2:])
+    dips = np.where((inner <= depth[:-2]) & (inner <= depth[2:]), inner, np.inf).reshape(shape)
+    ticks = ticks[1:-1].reshape(shape)
+    lowest = []
+    for _ in range(RIVAL_EXTREMES):
+        lowest.append(np.take_along_axis(ticks, dips.argmin(axis=0)[None], axis=0))
+        dips[ticks == lowest[-1]] = np.inf
+    return np.concatenate(lowest)
