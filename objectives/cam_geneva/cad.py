@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+from math import radians, sin
 from typing import Any
 
 import numpy as np
 
 from objectives.cam_geneva.groove import require_groove
-from objectives.cam_geneva.parts import cross_at_entry, slot_roller_mm
+from objectives.cam_geneva.parts import cross_at_entry, slot_bottom_mm, slot_roller_mm
 from objectives.cam_geneva.turn import Points, Turn
 from objectives.drawing import Circle, Outline, Polyline
 from objectives.model import Columns, Floats
 
 CHORD_TOLERANCE_MM = 0.002  # a fifth of the 0.01 mm that is promised
+CROSS_TOLERANCE_DEG = 0.02  # what the chords may add to the angle of the cross
+FINEST_SHARE = 1e-7  # of the centre distance: bounds the number of points
 LISTED_OUTPUTS = (
     "crank_length_mm",
     "link_ac_mm",
@@ -81,7 +84,15 @@ def outline(**inputs: Any) -> Outline:
 def _cam_to_cut(inputs: dict[str, Any]) -> tuple[Turn, Floats]:
     turn = Turn(inputs)
     require_groove(turn)
-    return turn, turn.sample(step_deg=0.5, tolerance_mm=CHORD_TOLERANCE_MM, wall_mm=turn.roller_mm)
+    return turn, turn.sample(0.5, _chord_tolerance_mm(turn), wall_mm=turn.roller_mm)
+
+
+def _chord_tolerance_mm(turn: Turn) -> float:
+    """Tighter where a short arm CD, a steep groove or a deep slot magnifies an error of the cam."""
+    pressure_cos = sin(radians(turn.outputs["pressure_margin_deg"]))
+    mm_per_radian = turn.inputs["k_c"] * pressure_cos * slot_bottom_mm(turn)
+    finest_mm = FINEST_SHARE * turn.cross_centre.imag
+    return min(CHORD_TOLERANCE_MM, max(radians(CROSS_TOLERANCE_DEG) * mm_per_radian, finest_mm))
 
 
 def _polyline(layer: str, points: Points, closed: bool = True) -> Polyline:

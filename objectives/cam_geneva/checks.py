@@ -17,7 +17,7 @@ MARGINS = (
     Margin("pressure_margin_deg", "the pressure angle reaches 90 degrees", strict=True),
     Margin(
         "undercut_margin_mm",
-        "the groove is undercut: it bends tighter than the roller",
+        "the groove is undercut where it bends tighter than the roller",
         strict=True,
     ),
 )

@@ -1,4 +1,8 @@
-"""Whether a groove can be cut: no undercut, and no part of it running into another."""
+"""Whether a groove can be cut: no undercut, and no part of it running into another.
+
+The pitch curve itself cannot cross while the pressure angle is below 90°: D then keeps to one side
+of the crank, so each of its points belongs to one crank angle. The walls still can.
+"""
 
 from __future__ import annotations
 
@@ -18,10 +22,8 @@ def require_groove(turn: Turn) -> None:
     if fault and fault.name != "undercut_margin_mm":
         raise CannotDraw(f"This design cannot be built: {fault.reason}.")
     limit_mm = roller_limit_mm(turn)
-    if limit_mm == 0:
-        raise CannotDraw("The groove crosses itself, so no roller fits. Choose another design.")
     if turn.roller_mm >= limit_mm:
-        reason = fault.reason if fault else "the groove overlaps itself where two parts pass close"
+        reason = fault.reason if fault else "the groove crosses itself where two parts pass close"
         raise CannotDraw(
             f"This cam cannot be cut: {reason}. The largest roller that fits has "
             f"roller_radius_mm = {round_down(0.9999 * limit_mm):g}."
@@ -34,15 +36,13 @@ def round_down(length: float) -> float:
 
 
 def roller_limit_mm(turn: Turn) -> float:
-    """The radius at which a wall first folds or touches itself; 0 if the pitch curve crosses.
+    """The radius at which a wall first folds or touches itself.
 
     That is the radius of the smallest circle that is tangent to the curve at one point and passes
     through another (Federer's reach). As the points merge it becomes the radius of curvature.
     """
     t = turn.sample(step_deg=0.5, tolerance_mm=2e-5 * turn.unit_mm)
     poses = turn.poses(t)
-    if crosses_itself(poses.pitch[:-1]):
-        return 0.0
     bend, here, there = _sharpest_circle(poses, poses.pitch, turn.unit_mm)
     # The tightest place lies between samples: look again, closely, around both points.
     near_here, near_there = (
@@ -64,17 +64,3 @@ def _sharpest_circle(tangent_at: Poses, through: Points, unit_mm: float) -> tupl
         row, column = divmod(int(bend.argmax()), len(through))
         found.append((float(bend[row, column]), start + row, column))
     return max(found)
-
-
-def crosses_itself(corners: Points) -> bool:
-    """Whether two sides of this closed polygon cross."""
-    ring = np.append(corners, corners[0])
-    sides, count = np.diff(ring), len(corners)
-    straddles = np.empty((count, count), dtype=np.bool_)
-    for start in range(0, count, ROWS_AT_A_TIME):
-        rows = slice(start, start + ROWS_AT_A_TIME)
-        on_left = ((ring - corners[rows, None]) * sides[rows, None].conj()).imag > 0
-        straddles[rows] = on_left[:, :-1] != on_left[:, 1:]
-    crossing = np.triu(straddles & straddles.T, k=2)
-    crossing[0, -1] = False  # neighbours, like those on the diagonals left out above
-    return bool(crossing.any())

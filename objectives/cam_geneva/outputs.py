@@ -90,15 +90,27 @@ def _compute_chunk(
         "link_ad_mm": k_b * driver_arm_mm,
         "link_cd_mm": k_c * driver_arm_mm,
         "cross_radius_mm": linkage.rim * unit_mm,
-        **_fill_unknown(margins),
+        **_fill_unknown(margins, centre_distance_mm, roller_radius_mm),
     }
 
 
-def _fill_unknown(margins: dict[str, Floats]) -> dict[str, Floats]:
-    """Give a margin that an earlier failure hides a value below -1 that rises as that one heals."""
-    table = np.array(list(margins.values()))
-    unknown = np.isnan(table)
-    shortfall = np.fmin.accumulate(np.fmin(table, 0.0))
-    return dict(
-        zip(margins, np.where(unknown, shortfall / (1 - shortfall) - 1, table), strict=True)
-    )
+def _fill_unknown(
+    margins: dict[str, Floats], centre_distance_mm: Floats, roller_radius_mm: Floats
+) -> dict[str, Floats]:
+    """Give a finite value to each margin that an earlier failure leaves unknown.
+
+    It is as bad as that margin ever gets, and worse the deeper the earlier failure. So a search
+    gains by mending the first fault, even when that brings the next one to light.
+    """
+    worst: dict[str, Floats | float] = {
+        "return_margin_deg": 180.0,
+        "hub_margin_mm": centre_distance_mm,
+        "pressure_margin_deg": 90.0,
+        "undercut_margin_mm": roller_radius_mm,
+    }
+    shortfall = -np.fmin.accumulate(np.fmin(list(margins.values()), 0.0))
+    depths = 1 + np.isnan(margins["closure_margin"]) + shortfall / (1 + shortfall)
+    return {
+        name: np.where(np.isnan(margin), -depth * worst.get(name, 1.0), margin)
+        for (name, margin), depth in zip(margins.items(), depths, strict=True)
+    }

@@ -39,6 +39,13 @@ def law(name, u):
 
 def on_grid(design, samples_per_phase):
     """The outputs that exist for `design` (missing inputs take their defaults), and "buildable"."""
+    found = trace(design, samples_per_phase)
+    found.pop("groove", None)
+    return found
+
+
+def trace(design, samples_per_phase):
+    """As `on_grid`, and "groove": the pitch curve in mm with its unit normals to the left."""
     design = DEFAULTS | dict(design)
     z, k_a, k_b, k_c, k_v = (design[name] for name in ("slots", "k_a", "k_b", "k_c", "k_v"))
     unit_mm = design["centre_distance_mm"] * np.sin(pi / z)
@@ -110,6 +117,7 @@ def on_grid(design, samples_per_phase):
     curvature = np.abs((velocity.conj() * acceleration).imag) / np.abs(velocity) ** 3
     found["curvature_radius_min_mm"] = unit_mm / curvature.max()
     found["cam_radius_max_mm"] = np.abs(pin + to_roller).max() * unit_mm
+    found["groove"] = (pin + to_roller) * unit_mm, 1j * velocity / np.abs(velocity)
     found["buildable"] = bool(
         along_slot.min() > 0
         and along_slot.max() <= rim + 1e-8

@@ -1,0 +1,55 @@
+"""Batches of cam-Geneva designs for tests."""
+
+import numpy as np
+
+from objectives.cam_geneva import MODEL
+
+LAW_NAMES = ("cycloidal", "poly345", "poly4567", "modified-sine")
+
+
+def batch(**inputs):
+    """Columns of equal length, with defaults for the inputs that are not named."""
+    inputs = MODEL.defaults | inputs
+    columns = np.broadcast_arrays(*map(np.atleast_1d, inputs.values()))
+    return {name: column.ravel().copy() for name, column in zip(inputs, columns, strict=True)}
+
+
+def evaluate(**inputs):
+    return row(MODEL.compute(**batch(**inputs)), 0)
+
+
+def row(columns, index):
+    return {name: column.item(index) for name, column in columns.items()}
+
+
+def take(columns, rows):
+    return {name: column[rows] for name, column in columns.items()}
+
+
+def buildable(outputs):
+    return np.all([margin.holds(outputs[margin.name]) for margin in MODEL.margins], axis=0)
+
+
+def random_designs(count, seed):
+    """From the box of the built-in studies, with every law and both sides mixed."""
+    rng = np.random.default_rng(seed)
+    return batch(
+        slots=rng.integers(3, 9, count),
+        k_a=rng.uniform(0.1, 1, count),
+        k_b=rng.uniform(0.5, 1.5, count),
+        k_c=rng.uniform(0.1, 1, count),
+        k_v=rng.uniform(0.5, 0.999, count),
+        motion_law=rng.choice(LAW_NAMES, count),
+        crank_side=rng.choice(["trailing", "leading"], count),
+        follower_side=rng.choice(["left", "right"], count),
+    )
+
+
+def raise_k_v(designs, closure):
+    """The same designs, with k_v raised until only this closure margin is left."""
+    low, high = designs["k_v"], np.ones_like(designs["k_v"])
+    for _ in range(36):
+        middle = (low + high) / 2
+        closes = MODEL.compute(**designs | {"k_v": middle})["closure_margin"] > closure
+        low, high = np.where(closes, middle, low), np.where(closes, high, middle)
+    return designs | {"k_v": low}
