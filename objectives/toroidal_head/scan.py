@@ -53,13 +53,13 @@ def scanned_extremes(heads: Heads) -> Floats:
     spacing = 2 * np.pi / ANGLE_SAMPLES
     # Angles are whole multiples of the spacing, in arrays of (sample, window, sense, design).
     ticks = np.tile(np.arange(-1, ANGLE_SAMPLES + 1)[:, None, None, None], len(heads.setting))
-    depth = sense * step_squared(heads, spacing * ticks)
+    depth = sense * step_squared(heads, spacing * ticks.astype(np.float64))
     # A window spans two old samples each way, as what looked like one dip may part into twins.
     window = np.arange(-2 * ZOOM, 2 * ZOOM + 1)[:, None, None, None]
     for _ in range(ZOOM_ROUNDS):
         ticks = ZOOM * _lowest_dips(np.broadcast_to(ticks, depth.shape), depth) + window
         spacing /= ZOOM
-        depth = sense * step_squared(heads, spacing * ticks)
+        depth = sense * step_squared(heads, spacing * ticks.astype(np.float64))
     return sense * depth.min(axis=(0, 1))
 
 
