@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from explorer.cli import catalogue, choose, evaluate, run
+from explorer.cli import catalogue, choose, evaluate, fit_force, report, run, sensitivity
 from explorer.errors import ExplorerError
 
 INTERRUPTED = 130
@@ -29,7 +29,10 @@ app.command()(evaluate.evaluate)
 app.command()(run.run)
 app.command()(choose.compare)
 app.command()(choose.recommend)
+app.command()(sensitivity.sensitivity)
+app.command()(report.report)
 app.command()(evaluate.export)
+app.command()(fit_force.fit_force)
 
 
 def _print_version(wanted: bool) -> None:

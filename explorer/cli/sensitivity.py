@@ -1,0 +1,38 @@
+"""`sensitivity`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+from explorer.cli.options import Jobs, Json, Settings, StudyArgument
+
+
+def sensitivity(
+    reference: StudyArgument,
+    samples: Annotated[
+        int | None,
+        Option(
+            "--samples",
+            metavar="N",
+            help="Costs N × (variables + 2) evaluations. A power of two; default 16384.",
+        ),
+    ] = None,
+    seed: Annotated[int | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Show which variables move each objective: Sobol indices, or local slopes."""
+    from functools import partial
+
+    from explorer.report.sensitivity import print_sensitivity
+    from explorer.report.terminal import print_json, say
+    from explorer.study.parse import Overrides
+    from explorer.text import parse_assignments
+    from explorer.verbs.sensitivity import sensitivity_of_study
+
+    overrides = Overrides(seed, settings=parse_assignments(settings or (), "--set"))
+    document = sensitivity_of_study(reference, overrides, samples, jobs, partial(say, stderr=True))
+    (print_json if as_json else print_sensitivity)(document)
