@@ -12,7 +12,7 @@ from explorer.analysis.recommend import Preferences
 from explorer.errors import InputError
 from explorer.store.runs import Run as Run
 from explorer.store.runs import load_run
-from explorer.verbs.choose import comparison, recommendation
+from explorer.verbs.choose import comparison, recommendation, refuse_without_vary
 
 PathLike = str | os.PathLike[str]
 
@@ -80,10 +80,25 @@ def recommend(
     targets: Mapping[str, float] | None = None,
     where: str | Sequence[str] = (),
     top: int = 1,
+    vary: Mapping[str, float | str] | None = None,
+    min_yield: float | str | None = None,
 ) -> pd.DataFrame:
-    """The `top` designs of a run's front, best first."""
+    """The `top` designs of a run's front, best first.
+
+    With tolerances, as in `vary={"k_v": 0.002, "k_a": "1%"}`, they are the best of all feasible
+    designs that reach `min_yield` (0.99), with `yield` and its interval `yield_low`, `yield_high`.
+    """
     if top < 1:
         raise InputError(f"top must be at least 1, not {top}.")
     conditions = [where] if isinstance(where, str) else where
     preferences = Preferences(method, weights or {}, targets or {}, conditions)
+    if vary:
+        from explorer.verbs.tolerance import Manufacture, surviving_recommendation
+
+        if not isinstance(vary, Mapping):
+            raise InputError(f'vary must be a dict such as {{"width_mm": 0.1}}, not {vary!r}.')
+        made = Manufacture(vary)
+        found = surviving_recommendation(load_run(run), preferences, made, min_yield, top)
+        return found.ranking.designs
+    refuse_without_vary(min_yield=min_yield)
     return recommendation(load_run(run), preferences).designs.head(top)

@@ -18,6 +18,7 @@ Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
 Notify = Callable[[str], None]
 
 COMMONEST = 5
+ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
 
 
 @dataclass(frozen=True)

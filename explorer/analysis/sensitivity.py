@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.stats import norm, qmc, sobol_indices
 
 from explorer.analysis.evaluation import (
+    ROUNDING,
     Evaluate,
     Notify,
     ReasonShare,
@@ -22,7 +23,6 @@ from objectives.model import Floats
 
 DEFAULT_SAMPLES = 16_384
 FIRST_LOOK = 256  # designs that are searched for holes before the rest is paid for
-ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from explorer.cli.options import Json, Method, RunArgument, RunArguments, Targets, Weights, Where
+from explorer.cli.options import (
+    Jobs,
+    Json,
+    Method,
+    RunArgument,
+    RunArguments,
+    Targets,
+    Weights,
+    Where,
+)
+from explorer.cli.tolerance import Distribution, Samples, Seed, Vary, notify
 
 if TYPE_CHECKING:
     from explorer.analysis.recommend import Preferences
@@ -52,17 +62,40 @@ def recommend(
     targets: Targets = None,
     where: Where = None,
     top: Annotated[int, Option("--top", metavar="N", min=1, help="How many designs to show.")] = 1,
+    vary: Vary = None,
+    min_yield: Annotated[
+        str | None,
+        Option("--min-yield", metavar="Y", help="With --vary: the least yield. Default: 0.99."),
+    ] = None,
+    distribution: Distribution = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Pick a design from a run's front, with the reasons."""
+    """Pick a design from a run's front, or the best that survives --vary, with the reasons."""
     from explorer.report.comparison import print_partial_notice
     from explorer.report.designs import print_recommendation, recommendation_document
     from explorer.report.terminal import print_json
     from explorer.store.runs import load_run
-    from explorer.verbs.choose import recommendation
+    from explorer.text import parse_assignments
+    from explorer.verbs.choose import recommendation, refuse_without_vary
 
-    run = load_run(reference)
-    ranking = recommendation(run, preferences(method, weights, targets, where))
+    run, wishes = load_run(reference), preferences(method, weights, targets, where)
+    if vary:
+        from explorer.report.tolerance import print_survivors, survivors_document
+        from explorer.verbs.tolerance import Manufacture, surviving_recommendation
+
+        made = Manufacture(parse_assignments(vary, "--vary"), distribution, samples, seed, jobs)
+        found = surviving_recommendation(run, wishes, made, min_yield, top, notify)
+        if as_json:
+            print_json(survivors_document(run, found))
+        else:
+            print_partial_notice([run])
+            print_survivors(run, found, top)
+        return
+    refuse_without_vary(min_yield=min_yield, distribution=distribution, samples=samples, seed=seed)
+    ranking = recommendation(run, wishes)
     if as_json:
         print_json(recommendation_document(run, ranking, top))
     else:

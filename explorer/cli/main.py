@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from explorer.cli import catalogue, choose, evaluate, fit_force, report, run, sensitivity
+from explorer.cli import catalogue, choose, evaluate, fit_force, report, run, sensitivity, tolerance
 from explorer.errors import ExplorerError
 
 INTERRUPTED = 130
@@ -30,6 +30,7 @@ app.command()(run.run)
 app.command()(choose.compare)
 app.command()(choose.recommend)
 app.command()(sensitivity.sensitivity)
+app.command()(tolerance.tolerance)
 app.command()(report.report)
 app.command()(evaluate.export)
 app.command()(fit_force.fit_force)

@@ -88,7 +88,11 @@ def print_evaluated(designs: pd.DataFrame, model: ModelRecord, inputs: Collectio
     print_cautions([{k: row[k] for k in row if k != "design_id"} for row in rows], model)
 
 
-def recommendation_document(run: Run, ranking: Ranking, top: int) -> dict[str, Any]:
+def recommendation_document(
+    run: Run, ranking: Ranking, top: int, front: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    """What is given up is measured against `front`: by default, the ranked designs."""
+    front = ranking.designs if front is None else front
     designs = records(ranking.designs.head(top))
     return {
         "run": str(run.path),
@@ -97,23 +101,28 @@ def recommendation_document(run: Run, ranking: Ranking, top: int) -> dict[str, A
         "weights": ranking.weights,
         "targets": ranking.targets,
         "designs": designs,
-        "reasons": [explain(design, ranking.designs, run.study) for design in designs],
+        "reasons": [explain(design, front, run.study) for design in designs],
         "units": run.metadata["units"],
     }
 
 
 def print_recommendation(ranking: Ranking, study: Study, top: int = 1) -> None:
-    [design] = records(ranking.designs.head(1))
-    reasons = explain(design, ranking.designs, study)
     count = len(ranking.designs)
+    print_choice(ranking, ranking.designs, study, f"Of {count:,} designs" if count > 1 else None)
+    if top > 1 and count > 1:
+        say()
+        best = ranking.designs.head(top)
+        print_designs(best, study, [f"rank {place + 1}" for place in range(len(best))])
+
+
+def print_choice(ranking: Ranking, front: pd.DataFrame, study: Study, among: str | None) -> None:
+    """The first design, against `front`. `among` opens a sentence on its rivals, if it has any."""
+    [design] = records(ranking.designs.head(1))
+    reasons = explain(design, front, study)
     say(f"Recommended for {study.name}: design {design['design_id']}", style="bold")
     uneven = ", ".join(f"{name} × {w:g}" for name, w in ranking.weights.items() if w != 1)
-    why = f"Of {count:,} designs, it is {METHODS[ranking.method]}"
-    say(
-        "It is the only design to choose from."
-        if count == 1
-        else f"{why}{uneven and f' ({uneven})'}."
-    )
+    why = f"{among}, it is {METHODS[ranking.method]}{uneven and f' ({uneven})'}."
+    say(why if among else "It is the only design to choose from.")
     say()
     names = [*study.variable_names, *study.fixed]
     rows = [[name, exact(design[name]), study.unit(name)] for name in names]
@@ -135,10 +144,6 @@ def print_recommendation(ranking: Ranking, study: Study, top: int = 1) -> None:
     for limit in reasons.sits_on:
         say(f"  {limit_text(limit)}")
     print_cautions([design], study.model)
-    if top > 1 and count > 1:
-        say()
-        best = ranking.designs.head(top)
-        print_designs(best, study, [f"rank {place + 1}" for place in range(len(best))])
 
 
 def limit_text(limit: Limit) -> str:

@@ -25,6 +25,15 @@ def recommendation(run: Run, preferences: Preferences) -> Ranking:
     return rank(require_front(run), run.study, preferences)
 
 
+def refuse_without_vary(**options: object) -> None:
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} has no use without tolerances. "
+                "Add --vary NAME=TOL, or leave it out."
+            )
+
+
 def comparison(runs: Sequence[Run], design_ids: Sequence[int] = ()) -> pd.DataFrame:
     """The designs asked for; or one run's best for each objective; or a row for each run."""
     if not runs:

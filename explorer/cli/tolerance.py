@@ -1,0 +1,59 @@
+"""`tolerance`, and the options that `recommend` shares with it."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+from explorer.cli.options import Jobs, Json, RunArgument
+
+Vary = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="NAME=±TOL", help="An input's tolerance: 0.002 or 2%. Repeatable."),
+]
+Distribution = Annotated[
+    str | None,
+    Option("--distribution", metavar="D", help="uniform within ± (default), or normal: ± is 3σ."),
+]
+Samples = Annotated[
+    int | None, Option("--samples", metavar="N", help="Samples of a design. Default: 10000.")
+]
+Seed = Annotated[
+    int | None, Option("--seed", metavar="N", help="Of the samples. Default: the run's.")
+]
+
+
+def notify(notice: str) -> None:
+    from explorer.report.terminal import say
+
+    say(notice, stderr=True)
+
+
+def tolerance(
+    reference: RunArgument,
+    design_id: Annotated[
+        int | None, Option("--design", metavar="ID", help="Default: the recommended design.")
+    ] = None,
+    vary: Vary = None,
+    distribution: Distribution = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Sample a design within tolerances: its spread, its yield, and what costs most."""
+    from explorer.report.terminal import print_json
+    from explorer.report.tolerance import print_tolerance
+    from explorer.store.runs import load_run
+    from explorer.text import parse_assignments
+    from explorer.verbs.tolerance import Manufacture, tolerance_of_design
+
+    run = load_run(reference)
+    tolerances = parse_assignments(vary or (), "--vary")
+    manufacture = Manufacture(tolerances, distribution, samples, seed, jobs)
+    document = tolerance_of_design(run, design_id, manufacture, notify)
+    if as_json:
+        print_json(document)
+    else:
+        print_tolerance(document, run.study)
