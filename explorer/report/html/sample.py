@@ -1,0 +1,115 @@
+"""Which of a run's designs the page carries, and which of those it plots."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from explorer.analysis.compare import best_for_each_objective
+from explorer.analysis.recommend import Ranking
+from explorer.analysis.thinning import thin_front
+from explorer.analysis.weight_grid import possible_picks
+from explorer.report.html.subject import Subject
+from explorer.store.runs import all_designs, costs_of
+from explorer.study.definition import Study
+
+Ids = NDArray[np.int64]
+
+# Points in one plot, shared among the runs. More make the page slow and show nothing new.
+PLOTTED_FRONT, PLOTTED_OTHERS = 1500, 600
+# The sliders' stops, finest first. Fewer stops let a larger front be searched for every pick.
+LADDERS = (
+    (0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10),
+    (0, 0.1, 0.2, 0.5, 1, 2, 5, 10),
+    (0, 0.5, 1, 2),
+)
+MOST_POSITIONS, MOST_SCORES = 5000, 500_000_000
+
+
+class Kind(IntEnum):
+    """The same numbers as in scripts/designs.js."""
+
+    CANDIDATE = 0  # on the front, and passes --where
+    EXCLUDED = 1  # on the front, but fails it
+    DOMINATED = 2
+    INFEASIBLE = 3
+
+
+@dataclass(frozen=True)
+class Sliders:
+    stops: list[list[float]]  # for each objective
+    exact: bool  # whether the pick of the whole front is carried for every position
+    carried: Ids
+
+
+@dataclass(frozen=True)
+class Sample:
+    designs: pd.DataFrame
+    kinds: NDArray[np.int64]
+    plotted: NDArray[np.bool_]
+    sliders: Sliders | None
+
+    def count(self, *kinds: Kind, plotted: bool = False) -> int:
+        return int((np.isin(self.kinds, kinds) & (self.plotted | (not plotted))).sum())
+
+
+def sample_run(subject: Subject, room: int, runs: int) -> Sample:
+    """About `room` designs at most, of one among so many `runs`."""
+    study, front, ranking = subject.run.study, subject.run.pareto, subject.ranking
+    designs = all_designs(subject.run)
+    ids, feasible = designs["design_id"], designs["feasible"].to_numpy(bool)
+    on_front = ids.isin(front["design_id"]).to_numpy()
+    plottable = np.isfinite(costs_of(designs, study)).all(axis=1)
+    few = min(PLOTTED_OTHERS // runs, room // 10)
+    plotted = np.concatenate(
+        [
+            _thinned(subject, min(PLOTTED_FRONT // runs, room // 3)),
+            _at_random(ids[feasible & ~on_front], few),
+            _at_random(ids[~feasible & plottable], few),
+            subject.misses.nearest["design_id"] if subject.misses else ids[:0],
+        ]
+    )
+    sliders = _sliders(ranking, study, room - len(plotted)) if ranking else None
+    carried = ids.isin(np.append(plotted, sliders.carried) if sliders else plotted).to_numpy()
+    passes = ids.isin(ranking.designs["design_id"] if ranking else []).to_numpy()
+    kinds = np.select(
+        [passes, on_front, feasible],
+        [Kind.CANDIDATE, Kind.EXCLUDED, Kind.DOMINATED],
+        Kind.INFEASIBLE,
+    )
+    return Sample(designs[carried], kinds[carried], ids[carried].isin(plotted).to_numpy(), sliders)
+
+
+def _thinned(subject: Subject, count: int) -> Ids:
+    study, front = subject.run.study, subject.run.pareto
+    keep = []
+    if subject.ranking and subject.pick:
+        best = best_for_each_objective(subject.ranking.designs, study)
+        keep = [subject.pick["design_id"], *best["design_id"]]
+    rows = np.flatnonzero(front["design_id"].isin(keep)).tolist()
+    return front["design_id"].to_numpy()[thin_front(costs_of(front, study), count, rows)]
+
+
+def _at_random(ids: pd.Series, count: int) -> Ids:
+    return ids.sample(min(count, len(ids)), random_state=0).to_numpy()
+
+
+def _sliders(ranking: Ranking, study: Study, room: int) -> Sliders:
+    ids, costs = ranking.designs["design_id"].to_numpy(), costs_of(ranking.designs, study)
+    ladders = [
+        [sorted({*ladder, ranking.weights[name]}) for name in study.objective_names]
+        for ladder in LADDERS
+    ]
+    if len(ids) <= room:
+        return Sliders(ladders[0], True, ids)
+    for stops in ladders:
+        if math.prod(map(len, stops)) <= min(MOST_POSITIONS, MOST_SCORES // len(ids)):
+            picks = possible_picks(costs, ids, stops)
+            if len(picks) <= room:
+                return Sliders(stops, True, picks)
+    return Sliders(ladders[0], False, ids[thin_front(costs, min(room, 2 * PLOTTED_FRONT))])

@@ -1,0 +1,135 @@
+// The front over the other designs: one plot, or three objectives in space and in pairs.
+
+// Shapes tell the runs apart where colours do not.
+const RUN_SHAPES = [["circle", "●"], ["square", "■"], ["diamond", "◆"]];
+
+/** What is plotted, from back to front. */
+function frontLayers() {
+  const ofKind = (kind) => plottedRows.filter((row) => kindOf[row] === kind && inBrushes(row));
+  const layer = (name, rows, color, symbol, glyph, size, more = {}) => (
+    { name, rows, glyph, marker: { color, symbol, size, line: { width: 0 }, ...more } }
+  );
+  const candidates = ofKind(CANDIDATE);
+  const fine = objectives.length > 2 ? 3.5 : 5; // a surface needs smaller points than a curve
+  const size = candidates.length > 200 ? fine : 8;
+  const fronts = runs.map((_, run) => {
+    const rows = candidates.filter((row) => runOf[row] === run);
+    const shape = RUN_SHAPES[run % RUN_SHAPES.length];
+    return layer(several ? `run ${run + 1}` : "front", rows, colourAt(run), ...shape, size);
+  });
+  const outside = plottedRows.filter((row) => !inBrushes(row));
+  const known = (rows) => rows.filter((row) => row !== undefined);
+  return [
+    layer("outside the ranges", outside, "#e4e8ec", "circle", "●", fine),
+    layer("infeasible", ofKind(INFEASIBLE), "#dcbf94", "x", "✖", fine),
+    layer("dominated", ofKind(DOMINATED), "#aeb7c0", "circle", "●", fine),
+    layer("filtered out", ofKind(EXCLUDED), "#7d8b98", "circle-open", "○", 5, { line: { width: 1 } }),
+    ...fronts,
+    layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, { line: { color: INK, width: 1 } }),
+    layer("selected", known([state.selected]), INK, "circle-open", "◯", 22, { line: { width: 2 } }),
+  ];
+}
+
+function layerTrace({ name, rows, marker }, axes) {
+  const describe = (row) =>
+    [`${nameOf(row)}, ${KIND_NAMES[kindOf[row]]}`, ...axes.map((c) => `${titleOf(c)}: ${cellText(c, row)}`)]
+      .map(plotText)
+      .join("<br>");
+  const [x, y, z] = axes.map((column) => rows.map((row) => column.values[row]));
+  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe), hoverinfo: "text" };
+  if (!z) return { ...trace, type: "scatter", marker };
+  // In space there are no stars, and crosses come out far larger than dots.
+  const symbol = marker.symbol === "star" ? "diamond" : marker.symbol;
+  const size = marker.size * (symbol === "x" ? 0.4 : 0.7);
+  return { ...trace, type: "scatter3d", z, marker: { ...marker, symbol, size } };
+}
+
+/** The front's extent, some of what lies beyond it, and the selected design. */
+function nearFront(column) {
+  const rows = plottedRows.filter(onFront);
+  const [low, high] = extent(column, rows);
+  if (!byId("zoom").checked || !column.sign || !(high - low > 1e-9 * Math.abs(high))) return undefined;
+  const [below, above] = (column.sign > 0 ? [0.02, 0.25] : [0.25, 0.02]).map((share) => share * (high - low));
+  const near = plottedRows.filter((row) => column.values[row] >= low - below && column.values[row] <= high + above);
+  const [least, most] = extent(column, [...near, state.selected]);
+  const border = 0.05 * (most - least);
+  return [least - border, most + border];
+}
+
+function frontAxis(column, inSpace = false) {
+  const range = nearFront(column);
+  const more = range ? { range, autorange: false } : { autorange: true };
+  more.type = column.log && !column.sign ? "log" : "linear";
+  more.uirevision = `${column.name} ${range}`;
+  if (column.labels) {
+    Object.assign(more, { tickvals: [...column.labels.keys()], ticktext: column.labels.map(plotText) });
+  }
+  if (inSpace) {
+    more.title = { text: sceneText(titleOf(column)), font: { size: 11 } };
+    Object.assign(more, { tickfont: { size: 10 }, nticks: 6, showspikes: false });
+  }
+  return plotAxis(titleOf(column), more);
+}
+
+function hasWebGl() {
+  const context = element("canvas").getContext("webgl");
+  context?.getExtension("WEBGL_lose_context")?.loseContext();
+  return Boolean(context);
+}
+
+/** Selects for the axes, where there is a choice. Returns a function that gives the columns. */
+function axisChoice(redraw) {
+  const single = objectives.length === 1;
+  const offered = single ? columns.filter((column) => column !== objectives[0]) : objectives;
+  if (!offered.length) return () => [objectives[0], objectives[0]];
+  if (!single && objectives.length <= 3) return () => objectives;
+  const selects = (single ? ["x"] : ["x", "y", "z"]).map((axis, place) => {
+    const select = element("select", { onchange: redraw }, ...offered.map((c) => new Option(titleOf(c))));
+    select.selectedIndex = place;
+    byId("axes").append(element("label", {}, `${axis} `, select));
+    return select;
+  });
+  return () => [...selects.map((select) => offered[select.selectedIndex]), ...(single ? objectives : [])];
+}
+
+function startFront() {
+  const many = objectives.length >= 3;
+  const pairs = many ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
+  const holders = pairs.map(() => element("div", { className: "plot" }));
+  const space = many && hasWebGl() ? byId("space") : undefined;
+  const camera = { eye: { x: 1.5, y: -1.5, z: 0.55 }, center: { x: 0, y: 0, z: -0.22 } };
+  const chosenAxes = axisChoice(draw);
+  byId("pairs").append(...holders);
+  byId("space").hidden = !space;
+  byId("no-webgl").hidden = !many || Boolean(space);
+  byId("zoom-control").hidden = plottedRows.filter(onFront).length < 2;
+
+  function draw() {
+    const [layers, axes] = [frontLayers(), chosenAxes()];
+    const keys = layers.filter((layer) => layer.rows.length).map(({ name, glyph, marker }) =>
+      element("span", {}, element("b", { style: `color: ${marker.color}` }, glyph), ` ${name}`),
+    );
+    byId("legend").replaceChildren(...keys);
+    pairs.forEach((pair, place) => {
+      const [x, y] = pair.map((axis) => axes[axis]);
+      const traces = layers.map((layer) => layerTrace(layer, [x, y]));
+      plot(holders[place], traces, { xaxis: frontAxis(x), yaxis: frontAxis(y), uirevision: 1 });
+    });
+    if (!space) return;
+    const [xaxis, yaxis, zaxis] = axes.map((column) => frontAxis(column, true));
+    plot(space, layers.map((layer) => layerTrace(layer, axes)), {
+      scene: { xaxis, yaxis, zaxis, camera, aspectmode: "cube" },
+      margin: { l: 0, r: 0, t: 0, b: 0 },
+      uirevision: 1,
+    });
+  }
+
+  draw();
+  for (const holder of space ? [...holders, space] : holders) {
+    holder.on("plotly_click", ({ points: [{ customdata: row }] }) => {
+      if (row !== state.selected) change({ selected: row });
+    });
+  }
+  byId("zoom").onchange = draw;
+  watch(["selected", "picks", "brushes"], whenSettled(draw));
+}
