@@ -53,13 +53,13 @@ class Sampling:
     samples: int
     seed: int
 
-    def draws(self, stream: int = 0, count: int | None = None) -> Floats:
+    def draws(self, stream: int = 0) -> Floats:
         """A row for each sample, in units of the tolerances. Stream 0 is the one reported.
 
         The points are independent, as the yield's interval assumes. An input's column does not
         depend on what else varies.
         """
-        size, columns = count or self.samples, []
+        size, columns = self.samples, []
         for tolerance in self.tolerances:
             rng = np.random.default_rng([self.seed, stream, zlib.crc32(tolerance.name.encode())])
             normal = self.distribution == "normal"

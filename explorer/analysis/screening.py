@@ -1,8 +1,8 @@
 """Telling cheaply which of many designs reach a yield.
 
 A design *survives* if the lower end of its yield's 95 % interval reaches the minimum in two
-independent full samples: one that does the choosing, and the one that is reported. Everything
-else here only rejects designs sooner. All designs meet the same draws.
+independent full samples, of which one is reported. Luck in one sample is thus not enough.
+Everything else here only rejects designs sooner. All designs meet the same draws.
 """
 
 from __future__ import annotations
@@ -22,7 +22,7 @@ from objectives.model import Floats
 
 Rows = NDArray[np.intp]
 
-REPORTED, CHOOSING, PROBING = 0, 1, 2  # streams of draws
+REPORTED, SECOND = 0, 1  # streams of draws
 MOST_PROBES = 48
 LARGEST_BLOCK = 4096
 SMALL_SAMPLES = (32, 256, 2048)
@@ -41,9 +41,9 @@ def most_losses(samples: int, min_yield: float) -> int:
 
 @dataclass
 class _Probe:
-    """A draw so far inside the tolerances that every half-space through it holds too many samples.
+    """A draw so far inside the tolerances that too many samples lie beyond any plane through it.
 
-    Where the feasible region is convex, a design that fails this one draw cannot reach the yield.
+    Where the feasible region is convex, a design that fails this one draw would lose them all.
     """
 
     draw: Floats
@@ -56,6 +56,14 @@ class _FullSample:
         # Worst corners come first, until it is known which draws have sunk other designs.
         self.danger = 1e-3 * np.linalg.norm(draws, axis=1)
 
+    def probe(self, direction: Floats, allowed: int) -> _Probe:
+        """The centre of the cut across `direction` that has just `allowed` draws beyond it."""
+        way = direction / (np.linalg.norm(direction) or 1.0)
+        outermost = self.draws[np.argsort(-(self.draws @ way))]
+        window = allowed // 3
+        centre = outermost[allowed - window : allowed + window + 1].mean(axis=0)
+        return _Probe(centre + way * ((outermost[allowed] - centre) @ way))
+
 
 class Screen:
     def __init__(
@@ -67,15 +75,15 @@ class Screen:
         self._designs = designs[scatter.inputs]
         self._scatter, self._min_yield = scatter, min_yield
         self._allowed = most_losses(sampling.samples, min_yield)
-        self._choosing = _FullSample(sampling.draws(CHOOSING))
+        self._second = _FullSample(sampling.draws(SECOND))
         self._reported = _FullSample(sampling.draws(REPORTED))
+        self._samples = [self._second, self._reported]  # the last to reject a design is first
         self._had_small_samples = np.zeros(len(designs), bool)
         self._sampled: list[int] = []
         # No point has more than half of the samples beyond it in every direction.
         self._probing = probing and min_yield > 0.5
-        self._cloud = sampling.draws(PROBING, 2**15)
         directions = _axes_and_corners(len(sampling.tolerances)) if self._probing else []
-        self._probes = [self._probe_towards(direction) for direction in directions]
+        self._probes = [self._second.probe(way, self._allowed) for way in directions]
 
     def survivors(self, rows: Rows) -> Iterator[int]:
         """The survivors among `rows`, in order. The caller may add to `ruled_out` meanwhile."""
@@ -96,7 +104,7 @@ class Screen:
         rows = np.union1d(spread, np.array(self._sampled[-256:], np.intp))
         for count, keep in ((16, 128), (128, 16), (1024, 1)):
             if len(rows) > keep:
-                kept = self._feasible(rows, self._choosing.draws[:count]).sum(axis=1)
+                kept = self._feasible(rows, self._second.draws[:count]).sum(axis=1)
                 rows = rows[np.argsort(-kept, kind="stable")[:keep]]
         return int(rows[0]), int(self._feasible(rows, self._reported.draws).sum())
 
@@ -105,13 +113,6 @@ class Screen:
 
     def _undecided(self, rows: Rows) -> Rows:
         return rows[~self.ruled_out[rows] & ~np.isin(rows, list(self.feasible_samples))]
-
-    def _probe_towards(self, direction: Floats) -> _Probe:
-        """The centre of the cut across `direction` that has the tolerable loss beyond it."""
-        beyond = max(round((1 - self._min_yield) * len(self._cloud)), 16)
-        window = min(beyond // 2, 256)
-        outermost = np.argsort(-(self._cloud @ direction))
-        return _Probe(self._cloud[outermost[beyond - window : beyond + window]].mean(axis=0))
 
     def _try_all_probes(self, rows: Rows) -> None:
         self._probes.sort(key=lambda probe: -probe.rejections)
@@ -136,25 +137,29 @@ class Screen:
         self._had_small_samples[rows] = True
         for count in SMALL_SAMPLES:
             if len(rows) and count <= self._allowed / 2:
-                kept = self._feasible(rows, self._choosing.draws[:count]).sum(axis=1)
+                kept = self._feasible(rows, self._second.draws[:count]).sum(axis=1)
                 self.ruled_out[rows] = bdtr(kept, count, self._min_yield) < FLUKE
                 rows = self._undecided(rows)
 
     def _survives(self, row: int, waiting: Rows) -> bool:
         """The full test. What a failure teaches is tried at once on the `waiting` designs."""
         self._sampled.append(row)
-        for sample in (self._choosing, self._reported):
+        for sample in self._samples:
             draws, results = self._until_too_many_losses(row, sample)
             lost = ~results["feasible"].to_numpy(bool)
             if lost.sum() > self._allowed:
                 self.ruled_out[row] = True
+                if sample is not self._samples[0]:
+                    self._samples.reverse()
                 if self._probing:
                     way = _way_to_fail(draws, lost, self._scatter.slacks(results))
-                    self._probes.append(self._probe_towards(way))
+                    self._probes.append(sample.probe(way, self._allowed))
                     self._try_probes(waiting, self._probes[-1:])
                 self._try_small_samples(waiting)
                 return False
-        self.feasible_samples[row] = int((~lost).sum())
+            if sample is self._reported:
+                reported = int((~lost).sum())
+        self.feasible_samples[row] = reported
         return True
 
     def _until_too_many_losses(self, row: int, sample: _FullSample) -> tuple[Floats, pd.DataFrame]:

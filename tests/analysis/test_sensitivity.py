@@ -1,0 +1,115 @@
+import math
+
+import numpy as np
+import pytest
+
+from explorer.analysis.sensitivity import DEFAULT_SAMPLES, FIRST_LOOK, Holes, sobol
+from explorer.analysis.slopes import slopes
+from explorer.study.definition import Constraint, ModelRecord, Objective, Study, Variable
+
+
+def study_of(*variables, objectives=("y",), constraints=()):
+    aims = tuple(Objective(name, "min") for name in objectives)
+    return Study("test", ModelRecord("test"), variables, aims, constraints)
+
+
+def model(y, hole=lambda d: False, reason="no such part"):
+    def evaluate(designs):
+        holes = np.broadcast_to(hole(designs), len(designs))
+        return designs.assign(y=y(designs), reason=np.where(holes, reason, ""))
+
+    return evaluate
+
+
+def test_ishigami_on_many_seeds():
+    study = study_of(*(Variable(name, -math.pi, math.pi) for name in "abc"))
+    evaluate = model(lambda d: np.sin(d.a) * (1 + 0.1 * d.c**4) + 7 * np.sin(d.b) ** 2)
+    a, b, ac = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * math.pi**8 / 225
+    exact = np.array([a, b, 0, a + ac, b, ac]) / (a + b + ac)
+    for seed in range(5):
+        found = sobol(study, evaluate, DEFAULT_SAMPLES, seed).outputs["y"]
+        assert [*found.first.values(), *found.total.values()] == pytest.approx(exact, abs=0.02)
+        low, high = np.array([*found.first_interval.values(), *found.total_interval.values()]).T
+        assert ((low <= exact) & (exact <= high) & (high - low < 0.05)).all()
+
+
+def test_every_kind_of_variable_is_sampled_on_its_own_scale():
+    study = study_of(
+        Variable("wide", 1, math.exp(6), log=True),
+        Variable("stepped", 0, 1, 0.5),
+        Variable("whole", 1, 4, 1, whole=True),
+        Variable("side", values=("left", "right")),
+    )
+    evaluate = model(lambda d: np.log(d.wide) + 3 * d.stepped + d.whole + 2 * (d.side == "left"))
+    variances = np.array([36 / 12, 9 / 6, 15 / 12, 1])
+    found = sobol(study, evaluate, 4096, 1).outputs["y"]
+    for indices in (found.first, found.total):
+        assert list(indices.values()) == pytest.approx(variances / variances.sum(), abs=0.01)
+
+
+def test_inputs_as_objectives_and_outputs_that_vary_only_by_rounding():
+    study = study_of(Variable("a", 0, 1), Variable("b", 0, 1), objectives=("b", "y"))
+    found = sobol(study, model(lambda d: (d.a + 0.7) - d.a), 64, 1).outputs
+    assert found["b"].first == found["b"].total == {"a": 0, "b": 1}
+    assert found["y"].constant
+    assert found["y"].total == {"a": 0, "b": 0}
+
+
+def test_one_stepped_variable_costs_one_evaluation_a_step():
+    found = sobol(study_of(Variable("a", 1, 5, 1)), model(lambda d: d.a**2), 100, 1)
+    assert (found.evaluations, found.samples) == (5, 128)
+    assert found.outputs["y"].first == {"a": 1}
+
+
+def test_large_holes_are_found_by_the_first_look_and_small_ones_later():
+    study = study_of(Variable("a", 0, 1), Variable("b", 0, 1))
+    large = sobol(study, model(lambda d: d.a, lambda d: d.a > 0.75), DEFAULT_SAMPLES, 1)
+    assert (large.evaluations, large.share) == (FIRST_LOOK, 0.25)
+    small = sobol(study, model(lambda d: d.a, lambda d: d.a < 2**-13), DEFAULT_SAMPLES, 1)
+    assert isinstance(small, Holes)
+    assert small.reasons[0].reason == "no such part"
+
+
+def test_a_broken_constraint_is_no_hole():
+    limit = Constraint("y", "max", 1)
+    study = study_of(Variable("a", 0, 1), Variable("b", 0, 1), constraints=(limit,))
+    evaluate = model(lambda d: 2 * d.a + d.b, lambda d: 2 * d.a + d.b > 1, limit.reason)
+    found = sobol(study, evaluate, 1024, 1).outputs["y"]
+    assert found.first == pytest.approx({"a": 0.8, "b": 0.2}, abs=0.01)
+
+
+def test_slopes_keep_inside_bounds_and_out_of_holes():
+    study = study_of(
+        Variable("free_mm", 0, 10),
+        Variable("low", 0, 2),
+        Variable("edge", 0, 2),
+        Variable("wide", 1, 100, log=True),
+        Variable("teeth", 10, 20, 2, whole=True),
+        Variable("stock", values=(1.0, 2.0, 5.0)),
+        Variable("trapped", 0, 1),
+        Variable("side", values=("left", "right", "none")),
+    )
+    design = dict(
+        zip(study.variable_names, [3.0, 0.0, 1.0, 10.0, 14, 5.0, 0.5, "left"], strict=True)
+    )
+
+    def y(d):
+        assert d.teeth.dtype == np.int64
+        assert (d.low >= 0).all()
+        smooth = d.free_mm**2 + 4 * d.low - 5 * d.edge + np.log(d.wide) + d.teeth**2 + 7 * d.stock
+        return np.where(d.edge > 1, 1e9, smooth + 3 * (d.side == "right"))
+
+    def hole(d):
+        return (d.edge > 1) | (d.trapped != 0.5) | (d.side == "none")
+
+    found = slopes(study, design, model(y, hole))
+    slope = {"free_mm": 6, "low": 4, "edge": -5, "wide": 0.1, "teeth": 28, "stock": 7}
+    ranges = [10, 2, 2, 10 * math.log(100), 10, 4]
+    local = {name: s * width / 100 for (name, s), width in zip(slope.items(), ranges, strict=True)}
+    assert found.outputs["y"].slope == pytest.approx(slope, rel=1e-6)
+    assert found.outputs["y"].local == pytest.approx(local, rel=1e-6)
+    assert found.outputs["y"].slope_unit["free_mm"] == "per mm"
+    assert found.outputs["y"].switches == {"side": {"right": pytest.approx(3), "none": None}}
+    assert list(found.differences.values()) == [
+        *("central", "forward", "backward", "central", "central", "backward", "none", "choices")
+    ]
