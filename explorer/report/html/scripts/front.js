@@ -38,9 +38,9 @@ function layerTrace({ name, rows, marker }, axes) {
   const [x, y, z] = axes.map((column) => rows.map((row) => column.values[row]));
   const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe), hoverinfo: "text" };
   if (!z) return { ...trace, type: "scatter", marker };
-  // In space there are no stars, and crosses come out far larger than dots.
-  const symbol = marker.symbol === "star" ? "diamond" : marker.symbol;
-  const size = marker.size * (symbol === "x" ? 0.4 : 0.7);
+  // In space there are no stars, small crosses vanish, and large marks come out larger.
+  const symbol = { star: "diamond", x: "circle" }[marker.symbol] ?? marker.symbol;
+  const size = marker.size * (marker.size > 10 ? 0.45 : 0.7);
   return { ...trace, type: "scatter3d", z, marker: { ...marker, symbol, size } };
 }
 
@@ -92,12 +92,26 @@ function axisChoice(redraw) {
   return () => [...selects.map((select) => offered[select.selectedIndex]), ...(single ? objectives : [])];
 }
 
+/** Plotly takes every press in space for a click, even one that goes on to turn the view. */
+function selectByClickInSpace(space) {
+  let hovered, press;
+  space.on("plotly_hover", ({ points }) => (hovered = points[0].customdata));
+  space.on("plotly_unhover", () => (hovered = undefined));
+  space.onpointerdown = (event) => (press = event);
+  space.onpointerup = ({ x, y }) => {
+    const still = press && Math.hypot(x - press.x, y - press.y) < 4;
+    if (still && hovered !== undefined) change({ selected: hovered });
+  };
+}
+
 function startFront() {
   const many = objectives.length >= 3;
   const pairs = many ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
   const holders = pairs.map(() => element("div", { className: "plot" }));
   const space = many && hasWebGl() ? byId("space") : undefined;
-  const camera = { eye: { x: 1.5, y: -1.5, z: 0.55 }, center: { x: 0, y: 0, z: -0.22 } };
+  // Seen from the good side, the front is not hidden by the designs that it beats.
+  const [x, y] = objectives.map((objective) => -1.5 * objective.sign);
+  const camera = { eye: { x, y, z: 0.55 }, center: { x: 0, y: 0, z: -0.22 } };
   const chosenAxes = axisChoice(draw);
   byId("pairs").append(...holders);
   byId("space").hidden = !space;
@@ -125,11 +139,10 @@ function startFront() {
   }
 
   draw();
-  for (const holder of space ? [...holders, space] : holders) {
-    holder.on("plotly_click", ({ points: [{ customdata: row }] }) => {
-      if (row !== state.selected) change({ selected: row });
-    });
+  for (const holder of holders) {
+    holder.on("plotly_click", ({ points }) => change({ selected: points[0].customdata }));
   }
+  if (space) selectByClickInSpace(space);
   byId("zoom").onchange = draw;
   watch(["selected", "picks", "brushes"], whenSettled(draw));
 }

@@ -1,0 +1,138 @@
+"""Reports in real headless Chromium. A console error or a network request fails the test."""
+
+import os
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+
+FLAGS = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-sync",
+    "--enable-unsafe-swiftshader",  # WebGL without a graphics card
+]
+NO_WEBGL = """
+    const getContext = HTMLCanvasElement.prototype.getContext;
+    HTMLCanvasElement.prototype.getContext = function (kind, ...more) {
+        return kind.includes("webgl") ? null : getContext.call(this, kind, ...more);
+    };
+"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    chosen = os.environ.get("EXPLORER_TEST_BROWSER")
+    names = [chosen] if chosen else ["chromium", "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
+        give_up("No browser to test the report in: install chromium, or set EXPLORER_TEST_BROWSER.")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=path, args=FLAGS)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def report(browser, cli):
+    """Carry out `explorer report ARGUMENTS...`, and open the page."""
+    context = browser.new_context(viewport={"width": 1280, "height": 900}, offline=True)
+    faults = []
+
+    def open_report(*arguments, webgl=False):
+        written = cli("report", *arguments, "--out", "page.html", "--json").json()
+        assert Path("page.html").stat().st_size == written["bytes"] < 10_000_000
+        address = Path("page.html").absolute().as_uri()
+        page = context.new_page()
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("request", lambda request: request.url != address and faults.append(request.url))
+        if not webgl:
+            page.add_init_script(NO_WEBGL)
+        page.goto(address, timeout=120_000)
+        assert faults == []
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    yield open_report
+    context.close()
+    assert faults == []
+
+
+def text(page, selector):
+    texts = page.locator(selector).evaluate_all("all => all.map(e => e.innerText ?? e.textContent)")
+    return " ".join(" ".join(texts).split())
+
+
+def command(page, selector):
+    """The arguments of a command that the page shows, as a shell would split them."""
+    program, *arguments = shlex.split(page.locator(selector).text_content())
+    assert program == "explorer"
+    return arguments
+
+
+def selected_id(page):
+    arguments = command(page, "#export-command")
+    return int(arguments[arguments.index("--design") + 1])
+
+
+def table_rows(page, selector="tbody tr"):
+    """The rows on the table's present page, by heading."""
+    return page.locator(f"#table {selector}").evaluate_all(
+        """rows => rows.map(row => Object.fromEntries([...row.cells].map((cell, place) =>
+            [row.closest("table").rows[0].cells[place].textContent, cell.textContent])))"""
+    )
+
+
+def trace(page, name, plot="#pairs .plot"):
+    """The points of a named trace."""
+    return page.locator(plot).first.evaluate(
+        """(plot, name) => {
+            const { x, y, z = [] } = plot.data.find(trace => trace.name === name);
+            return { x: [...x], y: [...y], z: [...z] };
+        }""",
+        name,
+    )
+
+
+def wait_for_mark(page, name, x):
+    page.wait_for_function(
+        """([name, x]) => document.querySelector("#pairs .plot").data
+            .find(trace => trace.name === name).x.includes(x)""",
+        arg=[name, float(x)],
+    )
+
+
+def point_at(page, x, y):
+    """Move the mouse to these values in the first plot of the front. Returns the pixel."""
+    plot = page.locator("#pairs .plot").first
+    plot.evaluate("plot => plot.scrollIntoView({ block: 'center' })")
+    area = plot.locator(".nsewdrag").bounding_box()
+    (left, right), (foot, head) = plot.evaluate("p => [p.layout.xaxis.range, p.layout.yaxis.range]")
+    pixel = (
+        area["x"] + area["width"] * (x - left) / (right - left),
+        area["y"] + area["height"] * (head - y) / (head - foot),
+    )
+    page.mouse.move(*pixel)
+    plot.locator(".hovertext").wait_for()
+    return pixel
+
+
+def axis_pixel(page, title, share):
+    """The pixel at a share of the height of an axis of the parallel coordinates."""
+    page.locator("#parallel").evaluate("plot => plot.scrollIntoView({ block: 'center' })")
+    box = page.locator(".axis", has_text=title).locator(".track").bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] * (1 - share)
+
+
+def brush(page, title, start, end):
+    page.mouse.move(*axis_pixel(page, title, start))
+    page.mouse.down()
+    page.mouse.move(*axis_pixel(page, title, end), steps=2)
+    page.mouse.up()

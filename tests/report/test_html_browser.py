@@ -1,0 +1,349 @@
+"""The page as a reader uses it."""
+
+import json
+import random
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from explorer.study.definition import Constraint, ModelRecord, Variable
+from objectives.model import Caution
+from tests.report import browser as chromium
+from tests.report.browser import (
+    axis_pixel,
+    brush,
+    command,
+    point_at,
+    selected_id,
+    table_rows,
+    text,
+    trace,
+    wait_for_mark,
+)
+from tests.report.written_runs import write_bowl, write_run
+
+browser, report = chromium.browser, chromium.report
+
+# Designs 0 to 4 are the front, and design 2 its knee; 5 is dominated; 6 and 7 are infeasible.
+BEAMS = {
+    "depth_mm": [0.1, 0.30000000000000004, 0.5, 0.7, 1.0, 0.2, 0.05, 0.9],
+    "mass_kg": [1, 2, 3, 6, 11, 7, 4, np.nan],
+    "load_n": [0, 50, 80, 90, 100, 40, 20, np.nan],
+    "feasible": [*[True] * 6, False, False],
+    "reason": [*[""] * 6, "too thin", "the model failed"],
+    "engine": ["sobol", "de", "de", "de", "sobol", "sobol", "sobol", "de"],
+}
+AIMS = {"mass_kg": "min", "load_n": "max"}
+
+
+def write_beams(folder, **changes):
+    model = ModelRecord("m.py:f", path="m.py", cautions=(Caution("mass_kg", 2.5, "It is heavy."),))
+    return write_run(folder, BEAMS | changes, AIMS, ["depth_mm"], model=model)
+
+
+def assert_selected(page, design):
+    assert selected_id(page) == design
+    assert text(page, "#selected h3").endswith(f"Design {design}")
+    assert [row["Design"] for row in table_rows(page, "tr.selected")] == [str(design)]
+    wait_for_mark(page, "selected", BEAMS["mass_kg"][design])
+
+
+def line_is_dark(page, left, right):
+    """Whether the selected design's line passes midway between two pixels."""
+    return page.locator("#parallel canvas").evaluate(
+        """(canvas, [x, y]) => {
+            const box = canvas.getBoundingClientRect();
+            const { data } = canvas.getContext("2d").getImageData(x - box.x, y - box.y, 1, 1);
+            return data[3] > 200 && data[2] < 100;
+        }""",
+        np.mean([left, right], axis=0).tolist(),
+    )
+
+
+def test_selecting_anywhere_selects_everywhere(report, folder, cli):
+    write_beams(folder / "Ann's run")
+    page = report("Ann's run")
+    assert text(page, "main > section:first-child h2") == "Recommended: design 2"
+    assert "min mass_kg 3 1 2 (200 %) kg max load_n 80 100 20 (20 %) N" in text(page, ".trade-offs")
+    assert "Caution: It is heavy." in text(page, ".recommendation")
+    assert text(page, "#pairs .xtitle, #pairs .ytitle") == "mass_kg (kg) load_n (N)"
+    assert [trace(page, name)["x"] for name in ("front", "dominated", "infeasible")] == [
+        [1, 2, 3, 6, 11],
+        [7],
+        [4],
+    ]
+    assert "sobol 4 3 2 de 4 3 3" in text(page, ".engines")
+    strips = 0.1 * 0.1 + 0.1 * 0.6 + 0.3 * 0.9 + 0.5 * 1.0 + 0.1 * 1.1
+    assert trace(page, "run 1", "#convergence")["y"][-1] == pytest.approx(strips)
+    assert_selected(page, 2)
+
+    page.mouse.click(*point_at(page, 4, 20))
+    assert_selected(page, 6)
+    assert "Not feasible: too thin" in text(page, "#selected")
+
+    page.locator("#table tbody tr").nth(1).click()
+    assert_selected(page, 1)
+    assert "depth_mm 0.30000000000000004 mm" in text(page, "#selected")
+    assert "heavy" not in text(page, "#selected")
+
+    ends = axis_pixel(page, "mass_kg", 0.5), axis_pixel(page, "load_n", 0.9)
+    assert not line_is_dark(page, *ends)
+    page.mouse.click(*np.mean(ends, axis=0))
+    assert_selected(page, 3)
+    assert line_is_dark(page, *ends)
+    assert "Caution: It is heavy." in text(page, "#selected")
+
+    page.select_option("#export-format", "json")
+    assert cli(*command(page, "#export-command")).status == 0
+    [exported] = json.loads(Path("design-3.json").read_text())["designs"]
+    assert (exported["design_id"], exported["depth_mm"]) == (3, 0.7)
+
+    page.click(".recommendation h2 button")
+    assert_selected(page, 2)
+
+
+def test_brushing_and_sorting(report, folder):
+    page = report(write_beams(folder / "run").path)
+
+    def listed():
+        return [int(row["Design"]) for row in table_rows(page)]
+
+    assert listed() == [0, 1, 2, 3, 4]
+    page.click("#table th:has-text('mass_kg') button")
+    assert listed() == [4, 3, 2, 1, 0]
+    brush(page, "load_n", 0.6, 1)
+    assert listed() == [4, 3, 2]
+    brush(page, "mass_kg", 0.7, 0.15)
+    assert listed() == [3, 2]
+    assert text(page, "#table-count") == "Rows 1–2 of 2 within the ranges"
+    wait_for_mark(page, "outside the ranges", 11)
+    assert trace(page, "front")["x"] == [3, 6]
+    page.mouse.click(*axis_pixel(page, "load_n", 0.3))
+    assert page.locator(".brush:visible").count() == 1
+    page.click("#brushes-clear")
+    page.check("#with-others")
+    page.click("#table th:has-text('load_n') button")
+    assert listed() == [0, 6, 5, 1, 2, 3, 4]
+
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
+
+
+def slide_and_compare(page, cli, moves):
+    """Move the sliders at random; `recommend` must agree each time. Returns the picks."""
+    chance, picks = random.Random(1), set()
+    sliders = page.locator("#sliders input").all()
+    for move in range(moves):
+        page.select_option("#method", ("knee", "topsis", "weighted")[move % 3])
+        for slider in sliders:
+            slider.fill(str(chance.randint(0, int(slider.get_attribute("max")))))
+        if page.locator("#recommend-command").is_visible():
+            [design] = cli(*command(page, "#recommend-command"), "--json").json()["designs"]
+            assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
+            assert selected_id(page) == design["design_id"]
+            picks.add(design["design_id"])
+    return picks
+
+
+def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, cli):
+    run = write_bowl(folder / "run", 2, 300)
+    options = ["--method", "topsis", "--weight", "f1_mm=2.5", "--where", "x0<=0.4"]
+    [design] = cli("recommend", "run", *options, "--json").json()["designs"]
+    page = report("run", *options)
+    assert command(page, "#recommend-command") == ["recommend", "run", *options]
+    assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
+    assert f"x0 {design['x0']!r}" in text(page, ".inputs")
+    assert len(slide_and_compare(page, cli, 6)) > 3
+    wait_for_mark(page, "recommended", run.evaluations["f0_mm"][selected_id(page)])
+    for slider in page.locator("#sliders input").all():
+        slider.press("Home")
+    assert "at least one objective" in text(page, "#weights-pick")
+    page.click("#weights-reset")
+    assert selected_id(page) == design["design_id"]
+
+
+def test_sliders_break_ties_as_recommend_does(report, folder, cli):
+    grid = np.random.default_rng(0).permutation([(a, b) for a in range(9) for b in range(9 - a)])
+    columns = {"a": grid[:, 0] / 10, "b": grid[:, 1] * 3, "c": grid.sum(axis=1), "same": 7.0}
+    write_run(folder / "run", columns, {"a": "min", "b": "min", "c": "max", "same": "max"}, ["a"])
+    page = report("run")
+    assert len(slide_and_compare(page, cli, 9)) > 3
+    page.select_option("#axes select >> nth=0", "same")
+    assert text(page, "#pairs .plot:first-child .xtitle") == "same"
+
+
+def test_a_million_evaluations_are_thinned_and_the_sliders_stay_exact(report, folder, cli):
+    run = write_bowl(folder / "run", 2, 300_000, others=700_000)
+    page = report("run")
+    assert "1,500 of the front's 300,000 designs, thinned evenly" in text(page, ".sampling")
+    plotted = np.sort(trace(page, "front")["x"])
+    assert (plotted[0], plotted[-1]) == tuple(run.pareto["f0_mm"].agg(["min", "max"]))
+    assert np.diff(plotted).max() < 0.003
+    assert "among all 300,000" in text(page, "#weights-note")
+    assert len(slide_and_compare(page, cli, 3)) > 1
+
+
+def test_a_wide_table_says_that_its_sliders_see_only_the_page(report, folder, cli):
+    write_bowl(folder / "run", 16, 3000, others=200, variables=200)
+    page = report("run")
+    [design] = cli("recommend", "run", "--json").json()["designs"]
+    assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
+    assert "only among the" in text(page, "#weights-note")
+    assert page.locator(".axis").count() == 216
+
+
+def test_three_objectives_are_shown_in_space_and_in_pairs(report, folder):
+    run = write_bowl(folder / "run", 3, 150, others=10)
+    page = report("run", webgl=True)
+    assert page.locator("#space canvas").first.is_visible()
+    assert trace(page, "front", "#space")["z"] == run.pareto["f2_mm"].tolist()
+    assert page.locator("#no-webgl").is_hidden()
+    page.locator("#space").scroll_into_view_if_needed()
+    box, label = page.locator("#space").bounding_box(), page.locator("#space .hovertext")
+    x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 4
+    while not (label.count() and f"Design {selected_id(page)}," not in label.text_content()):
+        y += 6
+        assert y < box["y"] + box["height"], "no design is under the mouse"
+        page.mouse.move(x, y)
+        page.evaluate(
+            "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+        )
+    pointed = label.text_content()
+    page.mouse.click(x, y)
+    assert pointed.startswith(f"Design {selected_id(page)},")
+    page.mouse.down()
+    page.mouse.move(x + 60, y + 20, steps=3)
+    page.mouse.up()
+    assert pointed.startswith(f"Design {selected_id(page)},"), "turning the view must not select"
+    page.close()
+    page = report("run")
+    assert page.locator("#no-webgl").is_visible()
+    assert page.locator("#space").is_hidden()
+    assert text(page, "#pairs .ytitle") == "f1_mm (mm) f2_mm (mm) f2_mm (mm)"
+
+
+def test_the_cam_is_drawn_and_turns(report, builtin_run):
+    run = builtin_run("cam-geneva")
+    page = report(run.path)
+    assert {"Cam and linkage", "Pressure angle"} <= set(
+        page.locator("#charts h3").all_inner_texts()
+    )
+    assert "No Sobol indices" in text(page, "#sensitivity")
+    page.click("#drawing-tabs button:has-text('Best link_acceleration_max')")
+    best = run.pareto.loc[run.pareto["link_acceleration_max"].idxmin()]
+    assert selected_id(page) == best["design_id"]
+
+    def crank():
+        points = trace(page, "crank", "#charts .plot")
+        return complex(points["x"][1], points["y"][1])
+
+    start = crank()
+    assert abs(start) == pytest.approx(best["crank_length_mm"], rel=1e-6)
+    page.click("#charts button:text('Play')")
+    page.wait_for_function("() => document.querySelector('#charts input').value > 2")
+    page.click("#charts button:text('Pause')")
+    page.fill("#charts input", "24")
+    assert crank() == pytest.approx(-start, rel=1e-5)
+
+
+def test_runs_are_laid_over_each_other(report, folder):
+    write_beams(folder / "old")
+    lighter = BEAMS | {"mass_kg": np.subtract(BEAMS["mass_kg"], 0.5), "width_mm": 0.25}
+    write_run(folder / "new", lighter, dict(reversed(AIMS.items())), ["width_mm"])
+    page = report("old", "new")
+    assert trace(page, "run 1")["x"] == [1, 2, 3, 6, 11]
+    assert trace(page, "run 2")["x"] == [0.5, 1.5, 2.5, 5.5, 10.5]
+    assert "beaten by a design of run 2" in text(page, "#recommendation-1")
+    assert "beaten" not in text(page, "#recommendation-2")
+    assert "variables.width_mm not set min 0, max 1" in text(page, "#comparison")
+    page.mouse.click(*point_at(page, 5.5, 90))
+    assert command(page, "#export-command")[:4] == ["export", "new", "--design", "3"]
+    page.select_option("#weights-run", "Run 2")
+    page.locator("#sliders label", has_text="load_n").locator("input").press("Home")
+    assert text(page, "#weights-pick") == "★ Run 2, design 0"
+
+
+def test_one_objective_over_log_categorical_and_boolean_variables(report, folder):
+    variables = [
+        Variable("gap_mm", 0.001, 10, log=True),
+        Variable("steel", values=("S235", "S355", "C45")),
+        Variable("ribbed", values=(False, True)),
+    ]
+    columns = {
+        "gap_mm": [0.001, 0.1, 10],
+        "steel": ["C45", "S235", "S355"],
+        "ribbed": [True, False, True],
+        "cost": [3.0, 1, 2],
+    }
+    write_run(folder / "run", columns, {"cost": "min"}, variables, complete=False)
+    page = report("run")
+    assert "partial run (3 of 6 evaluations)" in text(page, ".partial")
+    assert "gap_mm 0.1 mm steel S235 ribbed false" in text(page, ".inputs")
+    assert page.locator("#weights").is_hidden()
+    assert trace(page, "run 1", "#convergence")["y"] == [3, 1, 1]
+    page.select_option("#axes select", "steel")
+    assert text(page, "#pairs .xtick") == "S235 S355 C45"
+    brush(page, "gap_mm", 0.4, 1)
+    assert [row["steel"] for row in table_rows(page)] == ["S235", "S355"]
+    brush(page, "ribbed", 0, 0.5)
+    assert [row["steel"] for row in table_rows(page)] == ["S235"]
+
+
+def test_without_a_front_the_nearest_misses_are_shown(report, folder):
+    limit = Constraint("load_n", "min", 150)
+    verdicts = {"feasible": False, "reason": limit.reason}
+    write_run(folder / "run", BEAMS | verdicts, AIMS, ["depth_mm"], constraints=(limit,))
+    page = report("run")
+    assert text(page, ".misses th") == "The nearest misses design 4 design 3 design 2 Unit"
+    assert "Blocked by load_n >= 150" in text(page, ".recommendation")
+    assert_selected(page, 4)
+
+
+def test_a_run_whose_every_output_is_missing(report, folder):
+    nothing = {"mass_kg": np.nan, "load_n": np.nan, "feasible": False, "reason": "it failed"}
+    write_beams(folder / "run", **nothing)
+    page = report("run")
+    assert {row["mass_kg (kg)"] for row in table_rows(page)} == {"-"}
+    assert "Not feasible: it failed" in text(page, "#selected")
+
+
+@pytest.mark.parametrize("size", [0, 2])
+def test_a_front_that_came_alone(report, folder, size):
+    write_beams(folder / "run", feasible=np.arange(8) < size)
+    page = report(shutil.copy("run/pareto.parquet", "mailed.parquet"))
+    assert len(table_rows(page)) == size
+    assert page.locator("#front").is_visible() == bool(size)
+    assert "There is no curve" in text(page, "#search")
+
+
+def test_users_text_stays_text(report, folder, cli):
+    closing = "</script><script>window.ran = 1</script><!--"
+    bold, template = "<b>mass</b> &amp; $x$", "%{x} {{ 7*7 }} 'q' <br>"
+    image = "<img src=x onerror='window.ran = 1'>"
+    columns = {
+        closing: [image, "plain"] * 4,
+        bold: BEAMS["mass_kg"],
+        template: BEAMS["load_n"],
+        "feasible": BEAMS["feasible"],
+        "reason": [*[""] * 6, closing + image, image],
+    }
+    model = ModelRecord("m.py:f", path="m.py", title=image, cautions=(Caution(bold, 0, image),))
+    variables = [Variable(closing, values=(image, "plain"))]
+    path = folder / '<i>$(a) `b` "c"'
+    write_run(path, columns, {bold: "min", template: "max"}, variables, name=closing, model=model)
+    page = report(path.name)
+    assert page.title().startswith(closing)
+    assert text(page, "h1") == closing
+    assert text(page, "#pairs .xtitle, #pairs .ytitle") == f"{bold} {template}"
+    pixel = point_at(page, 4, 20)
+    lines = page.locator("#pairs .hovertext .line").all_text_contents()
+    assert lines == ["Design 6, infeasible", f"{bold}: 4", f"{template}: 20"]
+    page.mouse.click(*pixel)
+    assert closing + image in text(page, "#selected")
+    assert table_rows(page)[0][closing] == image
+    assert command(page, "#export-command")[1] == path.name
+    assert len(slide_and_compare(page, cli, 2)) > 0
+    assert page.locator("img, i, b:has-text('mass')").count() == 0
+    assert page.evaluate("window.ran") is None
