@@ -6,10 +6,12 @@ an uninterrupted one.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.pareto import cost_matrix, non_dominated
+from explorer.pareto import cost_matrix, ends, non_dominated
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.judge import Judge
@@ -18,6 +20,18 @@ from objectives.model import Floats
 
 Rows = NDArray[np.intp]
 _SCALE_SAMPLE = 512
+
+
+@dataclass(frozen=True)
+class Standing:
+    """The front at one moment, and the scale that it gives to costs."""
+
+    front: Rows
+    ideal: Floats
+    extent: Floats  # the front's, or the usual spread of a cost in which it has none
+
+    def scaled(self, costs: Floats) -> Floats:
+        return (costs - self.ideal) / self.extent
 
 
 class Archive:
@@ -68,20 +82,22 @@ class Archive:
         return self._front[1]
 
     def slack_scale(self) -> Floats:
-        """The usual spread of each slack, which makes unlike constraints comparable."""
+        """The usual size of each slack, which makes unlike constraints comparable."""
         sample = min(self.size, _SCALE_SAMPLE)
         if self._slack_scale[0] != sample:
-            self._slack_scale = sample, np.array([_spread(s) for s in self.slacks[:sample].T])
+            self._slack_scale = (
+                sample,
+                np.array([_spread(np.append(s, -s)) for s in self.slacks[:sample].T]),
+            )
         return self._slack_scale[1]
 
-    def cost_scale(self) -> tuple[Floats, Floats]:
-        """The ideal costs and the front's extent, or the usual spread where it has none."""
-        front = self.costs[self.front()]
+    def standing(self) -> Standing:
+        front = self.front()
         usual = np.array([_spread(c) for c in self.costs[: min(self.size, _SCALE_SAMPLE)].T])
         if len(front) == 0:
-            return np.zeros(len(usual)), usual
-        extent = np.ptp(front, axis=0)
-        return front.min(axis=0), np.where(extent > 1e-9 * usual, extent, usual)
+            return Standing(front, np.zeros(len(usual)), usual)
+        ideal, nadir = ends(self.costs[front])
+        return Standing(front, ideal, np.where(nadir - ideal > 1e-9 * usual, nadir - ideal, usual))
 
     def violation(self, rows: Rows) -> Floats:
         """Zero for a feasible design, and more the further off it is."""

@@ -7,20 +7,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive, Rows, Standing
 from objectives.model import Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class Job:
-    """One engine's work in one round. It keeps no state beyond the round."""
+    """One strand of an engine's work. Each round renews `standing`, `width` and `steps`."""
 
     archive: Archive  # shared, and growing while the job waits in `evaluate`
     rng: np.random.Generator
+    evaluate: Callable[[Floats], Rows]  # points of the unit cube -> their rows in the archive
+    standing: Standing  # at the round's start; a fresh one costs a pass over the front
     width: int  # how many designs the engine may expect to have evaluated in each step
     steps: int  # how many steps the round has
-    place: int  # among the engine's jobs
-    evaluate: Callable[[Floats], Rows]  # points of the unit cube -> their rows in the archive
 
     def seed(self) -> int:
         """A seed for a library's own generator."""
@@ -33,7 +33,8 @@ def _one_job(archive: Archive, width: int) -> int:
 
 @dataclass(frozen=True)
 class Engine:
-    """`work` proposes designs until it has no more to try, or until the round ends around it."""
+    """`work` proposes designs until it has no more to try, or until it is ended from outside."""
 
     work: Callable[[Job], None]
     job_count: Callable[[Archive, int], int] = _one_job  # how many jobs fill a given width
+    lasting: bool = False  # its jobs outlive their round, until the end of the cycle

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Sequence
@@ -13,8 +14,9 @@ from threadpoolctl import threadpool_limits
 
 from explorer.errors import InputError, ModelError, suggestion
 from explorer.search.archive import Archive, Rows
-from explorer.search.plan import next_round, review_round
-from explorer.search.rounds import run_round
+from explorer.search.plan import ROUNDS_IN_CYCLE, next_round
+from explorer.search.review import review_round
+from explorer.search.rounds import Cycle
 from explorer.search.workers import Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys
@@ -39,12 +41,13 @@ class Search:
         self.study = study
         self.archive = Archive(study)
         self.rounds: list[dict[str, Any]] = []  # one record for each finished round
+        self.settled_rounds = 0  # those up to the last cycle's end
         self.lock = threading.RLock()  # held while results arrive
         self._workers = workers
         self._on_results = on_results
         self._judge = Judge.of(study)
         self._arrived: list[Evaluated] = []  # of the step under way
-        self._saved = self._joined([])  # evaluated before an interruption, past the last round
+        self._saved = self._joined([])  # evaluated before an interruption, past the last cycle
         self._saved_rows: dict[bytes, int] = {}
         self._on_trial = True
 
@@ -52,8 +55,9 @@ class Search:
         return Evaluated.joined(parts, self.archive.space.dimensions)
 
     def restore(self, saved: Sequence[Evaluated], rounds: Sequence[dict[str, Any]]) -> None:
-        """Go on from earlier results. The round that was cut short is replayed from them."""
+        """Go on from earlier results. The cycle that was cut short is replayed from them."""
         self.rounds, self._saved = list(rounds), self._joined(saved)
+        self.settled_rounds = len(rounds)
         settled = rounds[-1]["evaluations"] if rounds else 0
         if settled:
             self.archive.append(self._saved.take(np.arange(settled)))
@@ -81,31 +85,36 @@ class Search:
     def run(self) -> None:
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|.*optuna_samplers")
-            while self._next_round() or self._adopt_saved():
+            warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
+            while self._next_cycle() or self._adopt_saved(self.archive.size, self.archive.front()):
                 pass
+        self.settled_rounds = len(self.rounds)
         self._check_trial(finished=True)
 
-    def _next_round(self) -> bool:
-        plan = next_round(self.archive, self.rounds)
-        if plan is None:
-            return False
-        start, front = self.archive.size, self.archive.front()
-        try:
-            run_round(plan, len(self.rounds), self.archive, self._evaluate)
-        except _ReplayDiverged:
-            return self._adopt_saved()
-        self.rounds.append(review_round(self.archive, start, front))
+    def _next_cycle(self) -> bool:
+        """False once there is nothing more to plan."""
+        with contextlib.closing(Cycle(self.archive, self._evaluate)) as cycle:
+            for _ in range(ROUNDS_IN_CYCLE):
+                plan = next_round(self.archive, self.rounds)
+                if plan is None:
+                    return False
+                start, front = self.archive.size, self.archive.front()
+                try:
+                    cycle.run_round(plan, len(self.rounds))
+                except _ReplayDiverged:
+                    return self._adopt_saved(start, front)
+                self.rounds.append(review_round(self.archive, start, front))
+        self.settled_rounds = len(self.rounds)
         return True
 
-    def _adopt_saved(self) -> bool:
+    def _adopt_saved(self, start: int, front: Rows) -> bool:
         """Keep saved results that the plan, with another budget or library, does not ask for."""
         if not self._saved_rows:
             return False
-        start, front = self.archive.size, self.archive.front()
         self.archive.append(self._saved.take(np.array(list(self._saved_rows.values()), np.intp)))
         self._saved_rows = {}
         self.rounds.append(review_round(self.archive, start, front))
+        self.settled_rounds = len(self.rounds)
         return True
 
     def _evaluate(self, coordinates: Floats, engines: NDArray[np.object_]) -> None:

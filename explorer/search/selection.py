@@ -6,19 +6,20 @@ import moocore
 import numpy as np
 from scipy.spatial import cKDTree
 
-from explorer.pareto import REFERENCE, non_dominated, scaled
+from explorer.pareto import REFERENCE, ends, non_dominated, scaled
 from explorer.search.archive import Archive, Rows
 from objectives.model import Floats
 
+_FRONT_SAMPLE = 600
 _RECENT = 2000  # runners-up are sought among this many of the latest designs
 
 
-def elite(archive: Archive, count: int, rng: np.random.Generator) -> Rows:
+def elite(archive: Archive, front: Rows, count: int, rng: np.random.Generator) -> Rows:
     """A population, best first: spread along the front, then runners-up, then near misses."""
-    front = archive.front()
-    if len(front) > 4 * count:
-        ends = front[archive.costs[front].argmin(axis=0)]
-        front = np.union1d(ends, rng.choice(front, 4 * count, replace=False))
+    sample = max(_FRONT_SAMPLE, 2 * count)
+    if len(front) > sample:
+        corners = front[[column.argmin() for column in archive.costs[front].T]]
+        front = np.union1d(corners, rng.choice(front, sample, replace=False))
     if len(front) >= count:
         return survivors(archive, front, count)
     recent = np.arange(max(0, archive.size - max(_RECENT, 4 * count)), archive.size)
@@ -26,36 +27,41 @@ def elite(archive: Archive, count: int, rng: np.random.Generator) -> Rows:
 
 
 def survivors(archive: Archive, rows: Rows, count: int) -> Rows:
-    """The best of these distinct rows: by rank and then by room around them, as in NSGA-II."""
+    """The best of these distinct rows: by rank of dominance, and then by what each one adds."""
     feasible = rows[archive.feasible[rows]]
     costs = archive.costs[feasible]
     if costs.shape[1] == 1 or len(feasible) < 2:
         best = feasible[np.argsort(costs[:, 0], kind="stable")]
     else:
         rank = moocore.pareto_rank(costs)
-        best = feasible[np.lexsort((-_crowding_distance(costs, rank), rank))]
+        first = np.flatnonzero(rank == 0)
+        first = first[_thinned(scaled(costs[first]), count)]
+        best = feasible[np.append(first, np.argsort(rank, kind="stable")[(rank == 0).sum() :])]
     if len(best) < count:
         missed = rows[~archive.feasible[rows]]
         best = np.append(best, missed[np.argsort(archive.violation(missed), kind="stable")])
     return best[:count]
 
 
-def _crowding_distance(costs: Floats, rank: Rows) -> Floats:
-    distance = np.zeros(len(costs))
-    for values in scaled(costs, costs[rank == 0]).T:
-        order = np.lexsort((values, rank))
-        gaps = np.where(np.diff(rank[order]) == 0, np.diff(values[order]), 1e9)
-        distance[order] += np.append(1e9, gaps) + np.append(gaps, 1e9)
-    return distance
+def _thinned(front: Floats, count: int) -> Rows:
+    """The `count` rows that best stand for a front, its ends first."""
+    kept = non_dominated(front)
+    while len(kept) > 1:
+        worth = exclusive_worth(front[kept])
+        worth[front[kept].argmin(axis=0)] = np.inf
+        kept = kept[np.argsort(-worth, kind="stable")[: max(count, int(0.6 * len(kept)))]]
+        if len(kept) <= count:
+            break
+    return kept
 
 
 def exclusive_worth(points: Floats) -> Floats:
     """What each of these scaled costs adds that no other of them does."""
     if points.shape[1] <= 3:
-        reference = np.maximum(REFERENCE, points.max(axis=0) + 0.01)
+        reference = np.maximum(REFERENCE, ends(points)[1] + 0.01)
         return moocore.hv_contributions(points, ref=reference)
     # With more objectives contributions cost too much, and distance stands in for them.
-    return cKDTree(points).query(points, k=2, eps=1)[0][:, 1]
+    return cKDTree(points).query(points, k=2, eps=1)[0][:, 1] / len(points)
 
 
 def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.5) -> Rows:

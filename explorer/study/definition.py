@@ -12,7 +12,7 @@ Value = float | int | str | bool
 
 RESERVED_COLUMNS = ("design_id", "feasible", "reason", "engine")
 ENGINE_NAMES = (
-    "sobol", "surrogate", "slsqp", "de", "evolve", "fill", "nsga2", "nsga3", "tpe", "grid",
+    "sobol", "surrogate", "slsqp", "de", "evolve", "axes", "fill", "nsga2", "nsga3", "tpe", "grid",
 )  # fmt: skip
 
 

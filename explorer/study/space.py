@@ -31,7 +31,8 @@ class Space:
         self._log = np.array([variable.log for variable in variables])
         self._decimals = np.array([max(_decimals(v.low), _decimals(v.step)) for v in variables])
         self._span = self._high - self._low
-        self._smallest_magnitude = np.where(self._log, self._low, 1e-3 * self._span)
+        self._largest_magnitude = np.where(self.continuous, self._span, 1)
+        self._smallest_magnitude = np.where(self._log, self._low, 1e-3 * self._largest_magnitude)
         self.levels = np.where(self.continuous, np.inf, np.round(self._span / self._step) + 1)
         # Each step gets an equal cell, the end ones too.
         padding = np.where(self.continuous | self._log, 0, self._step / 2)
@@ -48,16 +49,16 @@ class Space:
 
     def coordinates(self, unit: Floats) -> Floats:
         """The nearest allowed design to each point of the unit cube."""
-        values = self._origin + np.clip(np.nan_to_num(unit, nan=0.5), 0, 1) * self._extent
+        values = self._origin + np.fmin(np.fmax(unit, 0), 1) * self._extent
         if self._log.any():
             np.exp(values, out=values, where=self._log)
-        magnitude = np.clip(np.abs(values), self._smallest_magnitude, self._span)
+        magnitude = np.abs(values).clip(self._smallest_magnitude, self._largest_magnitude)
         decimals = DIGITS - 1 - np.floor(np.log10(magnitude))
         if not self.continuous.all():
             stepped = self._low + np.round((values - self._low) / self._step) * self._step
             values = np.where(self.continuous, values, stepped)
             decimals = np.where(self.continuous, decimals, self._decimals)
-        rounded = np.clip(_round(values, decimals), self._low, self._high)
+        rounded = _round(values, decimals).clip(self._low, self._high)
         return np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, rounded)) + 0.0
 
     def unit(self, coordinates: Floats) -> Floats:

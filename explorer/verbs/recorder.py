@@ -85,7 +85,7 @@ class Recorder:
                 "complete": complete,
                 "evaluations": len(results),
                 "failed": len(results.outcome.failures),
-                "rounds": self.search.rounds,
+                "rounds": self.search.rounds[: self.search.settled_rounds],
             }
             details = {"versions": _versions(), "overrides": self._overrides, "progress": progress}
             self._folder.save(self.search.study, results, self._origin | details)

@@ -1,4 +1,4 @@
-"""A genetic search on arrays: NSGA-II's selection, at microseconds a design."""
+"""A genetic search on arrays: selection by rank and hypervolume, at microseconds a design."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from explorer.search.job import Engine, Job
 from explorer.search.selection import elite, survivors
 from explorer.search.variation import crossed, mutated, shifted
 
-_SMALLEST_POPULATION, _LARGEST_POPULATION = 32, 2000
-_DIFFERENTIAL_SHARE = 0.3
+_SMALLEST_POPULATION, _LARGEST_POPULATION = 80, 2000
+_DIFFERENTIAL_SHARE = 0.2
 
 
 def evolve(job: Job) -> None:
     archive, space, rng = job.archive, job.archive.space, job.rng
     size = int(np.clip(job.width, _SMALLEST_POPULATION, _LARGEST_POPULATION))
-    population = elite(archive, size, rng)
+    population = elite(archive, job.standing.front, size, rng)
     count = max(job.width, 8)
     split = int(_DIFFERENTIAL_SHARE * count)
     while True:

@@ -8,48 +8,51 @@ from scipy.spatial import cKDTree
 from explorer.pareto import scaled
 from explorer.search.archive import Archive, Rows
 from explorer.search.job import Engine, Job
-from explorer.search.selection import most_promising
+from explorer.search.selection import exclusive_worth, most_promising
 from objectives.model import Floats
 
 _CANDIDATES = 4  # for each design that is evaluated
-_GROWTH = 0.5  # one pass adds at most this share of the front's size
+_GROWTH = 0.4  # one pass adds at most this share of the front's size
+_PARENT_SHARE = 0.3
 _OVERSHOOT = 2  # of a repair, so that designs between repaired ones are feasible at once
 _INSIDERS = 48
 
 
 def fill(job: Job) -> None:
     archive = job.archive
-    end = archive.size + job.width * job.steps
-    proposed = 0
+    left = min(job.width * job.steps, archive.study.budget - archive.size)
     while len(archive.front()) > 1:
-        left = job.width * job.steps - proposed
-        count = max(job.width, min(int(_GROWTH * len(archive.front())), int(0.9 * left)))
+        count = max(job.width, 16, min(int(_GROWTH * len(archive.front())), int(0.9 * left)))
         rows = job.evaluate(_between_neighbours(archive, count, job.rng))
         repaired = _pulled_inside(archive, rows[~archive.feasible[rows]], job.rng)
         if len(repaired):
             job.evaluate(repaired)
-        proposed += len(rows) + len(repaired)
+        left -= len(rows) + len(repaired)
 
 
 def _between_neighbours(archive: Archive, count: int, rng: np.random.Generator) -> Floats:
     front = archive.front()
-    costs, unit = scaled(archive.costs[front]), archive.unit[front]
-    objectives = costs.shape[1]
+    front_costs = scaled(archive.costs[front])
+    # The designs that add most stand alone, or ahead of their neighbours. Lines between them
+    # cross the gaps, and carry their lead to the designs around.
+    luck = rng.uniform(0.3, 1, len(front))
+    parents = np.argsort(-luck * exclusive_worth(front_costs), kind="stable")
+    parents = parents[: max(int(_PARENT_SHARE * len(front)), 50)]
+    costs, unit = front_costs[parents], archive.unit[front[parents]]
     # Neighbours share their stepped and listed values, and are close in the design space too.
     place = np.hstack([costs, unit * np.where(archive.space.continuous, 0.1, 30)])
+    reach = min(len(parents) - 1, 4 * costs.shape[1] - 4)
     size = _CANDIDATES * count
-    firsts = rng.permutation(len(front))[:size]
-    reach = min(len(front) - 1, 4 * objectives - 4)
-    near = cKDTree(place, balanced_tree=False).query(place[firsts], k=reach + 1, eps=0.2)[1]
-    picks = np.arange(size) % len(firsts)
-    first, second = firsts[picks], near[picks, rng.integers(1, reach + 1, size)]
-    share = rng.uniform(0.3, 0.7, (size, 1))
-    beyond = rng.random((size, 1)) < 0.05
-    share = np.where(beyond, -share, share)
+    askers = rng.permutation(len(parents))[:size]
+    near = cKDTree(place, balanced_tree=False).query(place[askers], k=reach + 1, eps=0.2)[1]
+    picks = np.arange(size) % len(askers)
+    first, second = askers[picks], near[picks, rng.integers(1, reach + 1, size)]
+    share = rng.uniform(0.1, 0.9, (size, 1))
+    share = np.where(rng.random((size, 1)) < 0.05, -share, share)
+    moved = unit[first] + share * (unit[second] - unit[first]) * ~archive.space.categorical
+    inside = ((moved >= 0) & (moved <= 1)).all(axis=1)
     expected = costs[first] + share * (costs[second] - costs[first])
-    chosen = most_promising(costs, expected, count)
-    first, second = first[chosen], second[chosen]
-    return unit[first] + share[chosen] * (unit[second] - unit[first]) * ~archive.space.categorical
+    return moved[inside][most_promising(front_costs, expected[inside], count)]
 
 
 def _pulled_inside(archive: Archive, rows: Rows, rng: np.random.Generator) -> Floats:

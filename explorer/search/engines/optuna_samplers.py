@@ -59,7 +59,7 @@ def _sample(job: Job, sampler: BaseSampler, known: np.ndarray, batch: int) -> No
 
 def _genetic(kind: Callable[..., BaseSampler], job: Job) -> None:
     size = int(np.clip(job.width, _SMALLEST_POPULATION, _LARGEST_POPULATION))
-    known = elite(job.archive, size, job.rng)
+    known = elite(job.archive, job.standing.front, size, job.rng)
     sampler = kind(
         population_size=max(len(known), 2), crossover=BLXAlphaCrossover(), seed=job.seed()
     )
@@ -67,7 +67,7 @@ def _genetic(kind: Callable[..., BaseSampler], job: Job) -> None:
 
 
 def _tpe(job: Job) -> None:
-    best = elite(job.archive, _TPE_HISTORY // 4, job.rng)
+    best = elite(job.archive, job.standing.front, _TPE_HISTORY // 4, job.rng)
     known = np.union1d(best, job.rng.integers(job.archive.size, size=_TPE_HISTORY - len(best)))
     _sample(job, TPESampler(seed=job.seed()), known, job.width)
 
