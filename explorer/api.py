@@ -46,13 +46,12 @@ def evaluate(
     `model` is a built-in name, "file.py:function", or a study file, whose fixed values and
     constraints then apply.
     """
-    from explorer.store.designs import match_designs
     from explorer.study.parse import open_model
-    from explorer.verbs.evaluate import evaluate_table
+    from explorer.verbs.evaluate import evaluate_table, matched_designs
 
     loaded, study = open_model(os.fspath(model), vectorized=vectorized)
     with loaded:
-        table = match_designs(pd.DataFrame(designs), loaded.declaration)
+        table = matched_designs(pd.DataFrame(designs), loaded, study)
         return evaluate_table(loaded, study, table, {}, jobs)
 
 

@@ -69,7 +69,7 @@ def _sits_on(design: Mapping[str, Any], front: pd.DataFrame, study: Study) -> li
     ]
     limits += [(m.name, "margin", "min", 0.0, reach(m.name)) for m in study.model.margins]
     for variable in study.variables:
-        if not variable.categorical:
+        if not variable.categorical and len(variable.values) != 1:
             ends = [float(v) for v in variable.values] or [variable.low, variable.high]
             for side, end in (("min", ends[0]), ("max", ends[-1])):
                 scale = end if variable.log else ends[-1] - ends[0]

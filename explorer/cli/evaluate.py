@@ -44,7 +44,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Evaluate one design, or a table of designs."""
-    from explorer.report.designs import print_evaluated
+    from explorer.report.designs import print_evaluated, print_table_summary
     from explorer.report.terminal import print_json, records, say
     from explorer.text import parse_assignments
     from explorer.verbs.evaluate import evaluate_typed
@@ -56,7 +56,7 @@ def evaluate(
     if as_json:
         print_json({"designs": results} if designs else records(results)[0])
     elif designs and out:
-        say(f"{len(results):,} designs, {results['feasible'].sum():,} of them feasible.")
+        print_table_summary(results, inputs)
     else:
         print_evaluated(results, record, inputs)
     for path in outputs.paths:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from itertools import takewhile
 from typing import Any
 
 import pandas as pd
@@ -86,6 +87,12 @@ def print_evaluated(designs: pd.DataFrame, model: ModelRecord, inputs: Collectio
             which = f" ({heading})" if len(rows) > 1 else ""
             say(f"Not feasible{which}: {row['reason']}", style="bold")
     print_cautions([{k: row[k] for k in row if k != "design_id"} for row in rows], model)
+
+
+def print_table_summary(designs: pd.DataFrame, inputs: Collection[str]) -> None:
+    say(f"{len(designs):,} designs, {designs['feasible'].sum():,} of them feasible.")
+    if carried := list(takewhile(lambda name: name not in inputs, designs.columns)):
+        say(f"Carried through, and not used as inputs: {', '.join(carried)}")
 
 
 def recommendation_document(

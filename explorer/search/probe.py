@@ -1,4 +1,4 @@
-"""A model as a smooth function of the continuous variables, with slopes from batched differences."""
+"""A model as a smooth function of its continuous variables, with slopes by differences."""
 
 from __future__ import annotations
 

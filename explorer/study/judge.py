@@ -46,15 +46,14 @@ class Judge:
             found.append((clash, f"its output '{name}' has the name of another column; rename it"))
         for name in self.required:
             if name in outputs and outputs[name].dtype == object:
-                found.append(
-                    (_is_text(outputs[name]), f"its output '{name}' is text, not a number")
-                )
-                outputs[name] = np.where(found[-1][0], None, outputs[name]).astype(float)
+                text = _is_text(outputs[name])
+                found.append((text, f"its output '{name}' is text, not a number"))
+                outputs[name] = np.where(text, np.nan, outputs[name]).astype(float)
         found += self._gaps(outputs, outcome)
         failures = dict(outcome.failures)
-        for rows, text in found:
+        for rows, cause in found:
             if rows.any():
-                failures = dict.fromkeys(np.flatnonzero(rows).tolist(), Failure(text)) | failures
+                failures = dict.fromkeys(np.flatnonzero(rows).tolist(), Failure(cause)) | failures
         return Outcome(outcome.size, outputs, failures)
 
     def _named_as_required(self, outputs: Columns) -> Columns:

@@ -83,25 +83,25 @@ class Limits(Table):
 class VariableTable(Limits):
     step: Number | None = None
     log: bool = False
-    values: list[Any] | None = Field(None, min_length=1, max_length=MAX_VALUES)
+    values: list[Any] | None = Field(default=None, min_length=1, max_length=MAX_VALUES)
 
 
 class SearchTable(Table):
-    budget: Whole | None = Field(None, ge=1, le=MAX_BUDGET)
-    engines: list[str] | None = Field(None, min_length=1)
-    timeout_s: float | None = Field(None, gt=0, le=1e7)
+    budget: Whole | None = Field(default=None, ge=1, le=MAX_BUDGET)
+    engines: list[str] | None = Field(default=None, min_length=1)
+    timeout_s: float | None = Field(default=None, gt=0, le=1e7)
 
 
 class StudyFile(Table):
     model: str
     vectorized: bool = False
-    seed: Whole = Field(1, ge=0, le=MAX_SEED)
+    seed: Whole = Field(default=1, ge=0, le=MAX_SEED)
     variables: dict[str, VariableTable] = Field(min_length=1, max_length=MAX_VARIABLES)
     fixed: dict[str, Any] = {}
     objectives: dict[str, Annotated[Literal["min", "max"], BeforeValidator(_sense)]] = Field(
         min_length=1, max_length=MAX_OBJECTIVES
     )
-    constraints: dict[str, Limits] = Field({}, max_length=MAX_CONSTRAINTS)
+    constraints: dict[str, Limits] = Field(default={}, max_length=MAX_CONSTRAINTS)
     search: SearchTable = SearchTable()
 
 

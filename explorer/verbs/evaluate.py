@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from explorer.analysis.evaluation import Evaluate
 from explorer.errors import InputError
 from explorer.report.spreadsheet import write_table
 from explorer.report.terminal import records
 from explorer.search.archive import Rows
 from explorer.search.workers import Workers
-from explorer.store.designs import read_designs
+from explorer.store.designs import match_designs, read_designs
 from explorer.study.definition import ModelRecord, Study, Value
 from explorer.study.judge import Judge
 from explorer.study.models import LoadedModel
@@ -24,9 +26,7 @@ from explorer.study.outcome import Outcome
 from explorer.study.parse import open_model
 from explorer.study.values import typed_values
 from explorer.verbs.export import Outputs
-
-# A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
-Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
+from objectives.model import Input
 
 
 @contextlib.contextmanager
@@ -78,6 +78,20 @@ def _array(column: pd.Series) -> NDArray[Any]:
     return values.astype(str) if values.dtype == object else values
 
 
+def matched_designs(
+    designs: Path | pd.DataFrame, model: LoadedModel, study: Study | None
+) -> pd.DataFrame:
+    """A user's file or frame, with its inputs checked and under their exact names."""
+    inputs = {name: Input(name) for name in (study.input_names if study else ())}
+    inputs |= {item.name: item for item in model.declaration.inputs}
+    declaration = replace(model.declaration, inputs=tuple(inputs.values()))
+    # A study says which inputs a function with **kwargs takes. Without one, every column is.
+    any_input = model.any_input and not study
+    if isinstance(designs, Path):
+        return read_designs(designs, declaration, any_input=any_input)
+    return match_designs(designs, declaration, any_input=any_input)
+
+
 def evaluate_table(
     model: LoadedModel,
     study: Study | None,
@@ -113,7 +127,7 @@ def evaluate_typed(
     with model:
         outputs.require_hooks(model.record)
         settings = typed_values(model, typed)
-        table = read_designs(designs, model.declaration) if designs else pd.DataFrame(index=[0])
+        table = matched_designs(designs, model, study) if designs else pd.DataFrame(index=[0])
         if outputs.drawings and len(table) != 1:
             raise InputError("A DXF or --curves shows one design. Give it with --set.")
         results = evaluate_table(model, study, table, settings, jobs)

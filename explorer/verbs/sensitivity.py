@@ -21,7 +21,6 @@ from explorer.study.models import LoadedModel, reload_model
 from explorer.study.parse import Overrides, load_study, require_whole
 from explorer.verbs.choose import recommendation
 from explorer.verbs.evaluate import evaluator
-from explorer.verbs.run import run_studies
 
 Design = Mapping[str, Any]
 
@@ -101,6 +100,8 @@ def _latest_run_of(study: Study) -> Run | None:
 
 
 def _search(reference: str, overrides: Overrides, jobs: int | None) -> Design:
+    from explorer.verbs.run import run_studies  # the search is slow to import, and seldom needed
+
     with tempfile.TemporaryDirectory() as folder:
         [run] = run_studies([reference], overrides, out=Path(folder) / "run", jobs=jobs)
         return _pick(run)

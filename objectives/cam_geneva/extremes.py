@@ -19,8 +19,8 @@ from objectives.cam_geneva.linkage import (
     slot_offset,
 )
 from objectives.cam_geneva.peaks import Indices, maxima
-from objectives.cam_geneva.trig import cos_sin
 from objectives.model import Floats
+from objectives.trig import cos_sin
 
 CLOSURE_CELLS, INDEX_CELLS, SLIDE_CELLS, RETURN_CELLS = 24, 40, 12, 32
 # As k_v nears 1 the return spins the link through whole turns, which a coarse grid cannot follow.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from objectives.cam_geneva.trig import cos_sin
 from objectives.model import Floats
+from objectives.trig import cos_sin
 
 Motion = tuple[Floats, Floats, Floats]  # s, ds/du, d²s/du²
 

@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.cam_geneva.laws import follow, law_numbers
-from objectives.cam_geneva.trig import cos_sin
 from objectives.model import Floats
+from objectives.trig import cos_sin
 
 
 class Linkage(NamedTuple):

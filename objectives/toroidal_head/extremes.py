@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.model import Floats
-from objectives.toroidal_head.geometry import Gap, Heads, cos_and_sin, nearer_lead
+from objectives.toroidal_head.geometry import Gap, Heads, nearer_lead
 from objectives.toroidal_head.scan import lead_spans, scanned_extremes, step_squared
+from objectives.trig import cos_sin
 
 # Past these limits the neighbouring cut winds back, and a dip can escape the profile.
 WIDEST_SETTING_RAD = 2.1
@@ -30,7 +31,7 @@ SCAN_BLOCK = 8
 _SPACING = 2 * np.pi / PROFILE_SAMPLES
 # Off the axes of symmetry, on which Newton's method would rest even between two twin peaks.
 _ANGLES = _SPACING * (np.arange(PROFILE_SAMPLES) + 0.3)
-_PICKS = cos_and_sin(_ANGLES[:, None])
+_PICKS = cos_sin(_ANGLES[:, None])
 _BEFORE, _AFTER = np.roll(np.arange(PROFILE_SAMPLES), 1), np.roll(np.arange(PROFILE_SAMPLES), -1)
 _BESIDE_INNERMOST = PROFILE_SAMPLES // 2 + np.array([-1, 1])
 _BESIDE_SLOWEST = PROFILE_SAMPLES * 3 // 4 + np.array([-2, 1])
@@ -120,7 +121,7 @@ def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[F
     longest = np.full_like(angle, _SPACING / 2)
     last_step = np.zeros_like(angle)
     for _ in range(MOST_ITERATIONS):
-        gap = Gap(heads, cos_and_sin(angle), lead)
+        gap = Gap(heads, cos_sin(angle), lead)
         squared = gap.squared()
         lead_slope, lead_curvature = gap.by_lead()
         slope, curvature, mixed = gap.by_angle()
@@ -157,7 +158,7 @@ def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[F
 
 def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> NDArray[np.bool_]:
     """Whether no other part of the neighbouring cut comes nearer to the pick at this angle."""
-    sampled = Gap(heads, cos_and_sin(angle), _SHARES * heads.setting).squared()
+    sampled = Gap(heads, cos_sin(angle), _SHARES * heads.setting).squared()
     rises = sampled[1:] > sampled[:-1]
     nearest = sampled.min(axis=0)
     several_dips = np.flatnonzero((rises[:-1] & ~rises[1:]).any(axis=0))
@@ -168,7 +169,7 @@ def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> NDArray[np.bool
 
 def _ceiling_near(heads: Heads, angle: Floats) -> Floats:
     """An upper bound on t² between the profile's samples on either side of this angle."""
-    picks = cos_and_sin(angle + _SPACING * _SHARES)
+    picks = cos_sin(angle + _SPACING * _SHARES)
     sampled = Gap(heads, picks, _SHARES[:, None] * heads.setting).squared()
     # At any one lead the gap is smooth in the angle, and no less than the step.
     bulge = np.abs(np.diff(sampled, 2, axis=1)).max(axis=1, keepdims=True) / 8

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from objectives.model import Floats
+from objectives.trig import cos_sin
 
 
 class Heads(NamedTuple):
@@ -40,13 +41,6 @@ class Heads(NamedTuple):
         return np.minimum(np.maximum(lead, -self.setting), self.setting)
 
 
-def cos_and_sin(angle: Floats) -> tuple[Floats, Floats]:
-    """Both from one tangent of the half angle, which is several times faster than the pair."""
-    tangent = np.tan(0.5 * angle)
-    scale = 2 / (1 + tangent * tangent)
-    return scale - 1, scale * tangent
-
-
 class Gap:
     """The vector g from a pick to a point of the neighbouring cut, and derivatives of |g|² / 2."""
 
@@ -54,10 +48,10 @@ class Gap:
         """`pick` is cos θ and sin θ. The axes are the neighbour's."""
         self._rate = heads.carrier_rate
         self._cos, self._sin = cos, sin = pick
-        cos_lead, sin_lead = cos_and_sin(lead)
+        cos_lead, sin_lead = cos_sin(lead)
         self._cos_next = cos * cos_lead - sin * sin_lead
         self._sin_next = sin * cos_lead + cos * sin_lead
-        self._cos_turn, self._sin_turn = cos_and_sin((heads.setting + lead) * self._rate)
+        self._cos_turn, self._sin_turn = cos_sin((heads.setting + lead) * self._rate)
         radial = heads.along + cos
         self._pick_x = radial * self._cos_turn + heads.across * self._sin_turn
         self._pick_y = heads.across * self._cos_turn - radial * self._sin_turn

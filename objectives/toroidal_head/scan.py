@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.model import Floats
-from objectives.toroidal_head.geometry import Gap, Heads, cos_and_sin, nearer_lead
+from objectives.toroidal_head.geometry import Gap, Heads, nearer_lead
+from objectives.trig import cos_sin
 
 LEAD_STEPS = 16  # over |u| ≤ ψ, for each half turn that the carrier makes between two picks
 NEWTON_STEPS = 5
@@ -25,7 +26,7 @@ def step_squared(heads: Heads, angle: Floats) -> Floats:
     """t(θ)², the least over the whole neighbouring cut. The heads must agree in `lead_spans`."""
     spans = int(lead_spans(heads)[0])
     shares = np.linspace(-1, 1, LEAD_STEPS * spans + 1)
-    pick = cos_and_sin(angle)
+    pick = cos_sin(angle)
     sampled = Gap(heads, pick, shares.reshape(-1, *[1] * angle.ndim) * heads.setting).squared()
     walled = np.pad(sampled, [(1, 1)] + [(0, 0)] * angle.ndim, constant_values=np.inf)
     dips = (sampled <= walled[:-2]) & (sampled <= walled[2:])

@@ -85,9 +85,8 @@ class _Descent:
         steepness = np.linalg.norm(probe.slopes(centre)[: self.objectives], axis=0) + 1e-12
         reach = radius * (np.median(steepness) / steepness).clip(0.1, 1)
         # The first step is as long as the gradient, so that is scaled to the box.
-        weights = self.weights / max(
-            np.linalg.norm(self.weights @ probe.slopes(centre) * reach), 1e-12
-        )
+        gradient = float(np.linalg.norm(self.weights @ probe.slopes(centre) * reach))
+        weights = self.weights / max(gradient, 1e-12)
 
         def keep_best(step: Floats) -> None:
             self.x = min(self.x, centre + reach * step, key=self.merit)
