@@ -9,6 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from explorer.report.terminal import console
 from explorer.study.definition import Study
+from explorer.study.space import Space
 
 
 @contextlib.contextmanager
@@ -23,8 +24,9 @@ def progress_bar(study: Study) -> Iterator[Callable[[int, int, float], None]]:
         refresh_per_second=4,
         redirect_stdout=False,
     )
+    total = min(study.budget, Space(study.variables).size)
     with bar:
-        task = bar.add_task("", total=study.budget, front=0, volume=0.0)
+        task = bar.add_task("", total=total, front=0, volume=0.0)
         yield lambda done, front, volume: bar.update(
             task, completed=done, front=front, volume=volume
         )

@@ -25,7 +25,8 @@ from explorer.text import find_name, match_name
 from objectives import MODELS
 from objectives.model import Input
 
-DEFAULT_BUDGET = 20_000
+# A model that takes arrays is cheap, and a front of three objectives needs many designs.
+DEFAULT_BUDGET, DEFAULT_VECTORIZED_BUDGET = 20_000, 50_000
 MAX_STEPS = 10**12
 
 log = logging.getLogger(__name__)
@@ -115,6 +116,7 @@ def _resolve(
         match_name(word, ENGINE_NAMES, "an engine", f"{where}: search.engines")
         for word in written.search.engines or ()
     ]
+    usual_budget = DEFAULT_VECTORIZED_BUDGET if model.record.vectorized else DEFAULT_BUDGET
     return Study(
         name=name,
         model=model.record,
@@ -124,7 +126,7 @@ def _resolve(
         fixed=fixed,
         defaults=defaults,
         seed=written.seed if overrides.seed is None else int(overrides.seed),
-        budget=int(overrides.budget or written.search.budget or DEFAULT_BUDGET),
+        budget=int(overrides.budget or written.search.budget or usual_budget),
         engines=tuple(dict.fromkeys(engines)),
         timeout_s=written.search.timeout_s,
     )

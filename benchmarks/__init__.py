@@ -1,0 +1,1 @@
+"""Speed and front quality beside the peers. `make bench` runs all of it."""
