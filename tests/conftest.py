@@ -1,4 +1,5 @@
 import json
+import re
 import textwrap
 from dataclasses import dataclass
 
@@ -25,7 +26,7 @@ class Result:
     def refuses(self, *words, status=2):
         assert self.status == status, self.out + self.err
         assert "Traceback" not in self.err
-        assert self.err.count("Error:") == 1
+        assert len(re.findall("^Error:", self.err, re.MULTILINE)) == 1
         for word in words:
             assert word in self.err
 

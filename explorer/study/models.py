@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
@@ -14,7 +14,7 @@ import numpy as np
 
 import objectives
 from explorer.errors import InputError, ModelError, suggestion
-from explorer.study.definition import RESERVED_COLUMNS, ModelRecord
+from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study
 from explorer.study.host import HOOKS, Source
 from explorer.study.outcome import Failure, Outcome, Row, as_columns
 from explorer.study.sandbox import SandboxPool
@@ -30,6 +30,7 @@ class LoadedModel(ABC):
     record: ModelRecord
     declared = True  # False for a plain function, which states neither ranges nor outputs
     any_input = False
+    required_outputs: Sequence[str] = ()  # by the study that it serves
 
     @abstractmethod
     def evaluate(self, inputs: Columns) -> Outcome:
@@ -162,10 +163,11 @@ class OwnModel(LoadedModel):
     def _batch(self, inputs: Columns) -> Outcome:
         size = batch_length(inputs)
         [reply] = self._ask(("batch", inputs))
-        if not isinstance(reply, Failure):
+        if isinstance(reply, Failure):
+            if size == 1:
+                return Outcome.of_rows([reply])
+        elif size == 1 or all(find_name(name, reply) for name in self.required_outputs):
             return Outcome(size, reply)
-        if size == 1:
-            return Outcome.of_rows([reply])
         # Halve the batch until each design that is to blame stands alone.
         halves = (slice(size // 2), slice(size // 2, None))
         return Outcome.joined([self._batch({k: v[h] for k, v in inputs.items()}) for h in halves])
@@ -222,8 +224,9 @@ def load_model(
         raise InputError(f"{where}: {summary}{place}. Mend the model's file.") from None
 
 
-def reload_model(record: ModelRecord, timeout_s: float | None = None) -> LoadedModel:
+def reload_model(study: Study) -> LoadedModel:
     """The model that made a run, provided that its files are as they were."""
+    record = study.model
     if record.built_in:
         return load_model(record.reference)
     typed, _, attribute = record.reference.rpartition(":")
@@ -236,4 +239,7 @@ def reload_model(record: ModelRecord, timeout_s: float | None = None) -> LoadedM
                 f"The model file {file} is missing or has changed since this run. "
                 "Put the old one back, or run the study again."
             )
-    return load_model(f"{path}:{attribute}", vectorized=record.vectorized, timeout_s=timeout_s)
+    reference = f"{path}:{attribute}"
+    model = load_model(reference, vectorized=record.vectorized, timeout_s=study.timeout_s)
+    model.required_outputs = study.required_outputs
+    return model

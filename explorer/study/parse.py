@@ -62,10 +62,12 @@ def load_study(reference: str, overrides: Overrides | None = None) -> tuple[Stud
         where=f"{reference}: model",
     )
     try:
-        return _resolve(path.stem, written, model, overrides or Overrides(), reference), model
+        study = _resolve(path.stem, written, model, overrides or Overrides(), reference)
     except BaseException:
         model.close()
         raise
+    model.required_outputs = study.required_outputs
+    return study, model
 
 
 def open_model(reference: str, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:

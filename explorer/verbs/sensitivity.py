@@ -34,7 +34,7 @@ def sensitivity_of_run(
 
     Local slopes are taken at `design`. They leave out a variable that has no slope there.
     """
-    with reload_model(run.study.model, run.study.timeout_s) as model:
+    with reload_model(run.study) as model:
         return _sensitivity(run.study, model, lambda: (design, "this run"), samples, jobs, silent)
 
 

@@ -98,7 +98,7 @@ def _scatter(run: Run, manufacture: Manufacture, samples: int) -> Iterator[Scatt
         manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
     )
     seed = study.seed if manufacture.seed is None else manufacture.seed
-    with reload_model(study.model, study.timeout_s) as model:
+    with reload_model(study) as model:
         tolerances = parse_tolerances(manufacture.vary, study, model.declaration.inputs)
         with evaluator(model, study, manufacture.jobs) as evaluate:
             yield Scatter(study, Sampling(tolerances, distribution, samples, seed), evaluate)

@@ -1,0 +1,116 @@
+import textwrap
+
+import pytest
+
+import explorer
+from tests.search.problems import MODEL, STUDY, VECTORIZED, assert_same_tables
+
+SCALAR = """
+import os, signal, sys, time
+
+def evaluate(x, y):
+    result = {"f": x, "g": 1 - x**0.5 + (y - 0.3) ** 2}
+    if y > 0.85:
+        FAULT
+    return result
+"""
+FAULTS = {
+    "raise RuntimeError('the mesh [bold]folded')": "RuntimeError: the mesh [bold]folded",
+    "result['g'] = float('nan')": "'g' is NaN",
+    "result['g'] = -float('inf')": "'g' is infinite",
+    "result['g'] = 1j": "not a real number",
+    "result['g'] = 'n/a'": "'g' is text",
+    "del result['g']": "'g' is missing",
+    "return None": "returned NoneType",
+    "sys.exit(0)": "SystemExit",
+    "os._exit(7)": "died (exit status 7)",
+    "os.kill(os.getpid(), signal.SIGKILL)": "died (signal 9)",
+    "time.sleep(600)": "timeout_s = 1",
+}
+
+
+def assert_only_these_fail(run, bad, words):
+    table = run.evaluations
+    assert bad.any()
+    assert not table.loc[bad, "feasible"].any()
+    assert table.loc[bad, "reason"].str.contains(words, regex=False).all()
+    assert table.loc[~bad, "feasible"].equals(table.loc[~bad, "x"] >= 0.2)
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_costs_one_design_alike_with_one_job_and_many(own_study, fault):
+    timeout = "[search]\ntimeout_s = 1" if "sleep" in fault else ""
+    study = own_study(SCALAR.replace("FAULT", fault), STUDY + timeout)
+    one, two = (explorer.run(study, budget=40, jobs=jobs) for jobs in (1, 2))
+    assert len(one.evaluations) == 40
+    assert_only_these_fail(one, one.evaluations["y"] > 0.85, FAULTS[fault])
+    assert_same_tables(one, two)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("raise ValueError('singular')", "ValueError: singular"),
+        ("os._exit(1)", "died"),
+        ("result['g'][y > 0.85] = float('nan')", "'g' is NaN"),
+        ("del result['g']", "'g' is missing"),
+    ],
+)
+def test_one_bad_design_does_not_cost_its_batch(own_study, fault, words):
+    model = SCALAR.replace("if y > 0.85", "if (y > 0.85).any()").replace("FAULT", fault)
+    run = explorer.run(own_study(model, VECTORIZED + STUDY), budget=48)
+    assert_only_these_fail(run, run.evaluations["y"] > 0.85, words)
+
+
+@pytest.mark.parametrize("kind", ["", VECTORIZED])
+def test_a_model_that_always_fails_stops_early_with_its_traceback(cli, own_study, kind):
+    study = own_study("def evaluate(x, y):\n    return {'f': x, 'g': why}", kind + STUDY)
+    result = cli("run", study, "--out", "run")
+    assert result.status == 1
+    assert 'model.py", line 2, in evaluate' in result.err
+    assert "NameError" in result.err
+    assert len(explorer.load("run").evaluations) <= 64
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        (MODEL.replace('"g"', '"g_"'), ["needs 'g'", "missing from its outputs"]),
+        ("def evaluate(x, y:\n", ["SyntaxError", "model.py"]),
+        ("import no_such_module", ["no_such_module", "line 1"]),
+        (MODEL.replace("evaluate", "evalute"), ["Did you mean 'evalute'"]),
+        (MODEL.replace("x, y", "x, y, z"), ["needs 'z'", "[fixed]"]),
+        (MODEL.replace("x, y", "x"), ["'y' is not an input"]),
+    ],
+)
+def test_a_model_that_does_not_fit_its_study_is_bad_input(cli, own_study, model, words):
+    cli("run", own_study(model, STUDY)).refuses(*words)
+
+
+def test_what_a_model_prints_stays_out_of_json(cli, own_study):
+    noise = "print('from Python'); os.write(1, b'from C'); os.system('echo from a solver')\n"
+    model = "import os\n" + noise + MODEL.replace("    return", f"    {noise}    return")
+    result = cli("run", own_study(model, STUDY), "--budget", 10, "--json")
+    assert result.json()["runs"][0]["evaluations"] == 10
+    assert result.err.count("from a solver") >= 11
+    design = cli("evaluate", "model.py:evaluate", "--set", "x=1", "--set", "y=0,3", "--json").json()
+    assert design == {"x": 1, "y": 0.3, "f": 1, "g": 0, "feasible": True, "reason": ""}
+
+
+def test_a_declared_model_brings_its_ranges_units_and_margins(cli, own_study):
+    model = """
+        from objectives import Input, Margin, Model, Output
+
+        evaluate = Model(
+            name="wedge",
+            compute=lambda x, y: {"f": x, "g": 1 - x, "room": 0.5 - y},
+            inputs=(Input("x", at_least=0), Input("y", default=0.1)),
+            outputs=(Output("f", unit="furlong"), Output("g"), Output("room")),
+            margins=(Margin("room", "the wedge jams"),),
+        )
+    """
+    run = explorer.run(own_study(textwrap.dedent(model), STUDY), budget=100)
+    table = run.evaluations
+    assert (table["reason"] == "the wedge jams").equals(table["y"] > 0.5)
+    assert "furlong" in cli("recommend", run.path).out
+    cli("evaluate", "model.py:evaluate", "--set", "x=-1").refuses("x must be at least 0")

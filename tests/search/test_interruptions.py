@@ -1,0 +1,155 @@
+import os
+import random
+import resource
+import shlex
+import signal
+import time
+from pathlib import Path
+
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+import explorer
+from tests.search.problems import MODEL, STUDY, assert_same_tables
+from tests.search.processes import calls, gone, noting_model, start, wait_for
+
+BUDGET, JOBS = 400, 2
+
+
+def assert_files_are_whole(folder):
+    for file in Path(folder).glob("*.parquet"):
+        assert "design_id" in pq.read_table(file).column_names
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
+def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, seed):
+    study = own_study(noting_model(folder), STUDY)
+    whole = explorer.run(study, budget=BUDGET, out="whole")
+    Path("calls.txt").unlink()
+    Path("slow").touch()
+    moments = sorted(random.Random(100 * seed + sent).sample(range(20, BUDGET - 60), 2))
+    arguments = ["run", study, "--budget", BUDGET, "--jobs", JOBS, "--out", "cut"]
+    for moment in moments:
+        process = start(*arguments)
+        arguments = ["run", study, "--jobs", JOBS, "--out", "cut", "--resume"]
+        least = max(moment, len(calls()) + 5)
+        wait_for(lambda least=least: len(calls()) >= least, process)
+        workers = psutil.Process(process.pid).children(recursive=True)
+        os.killpg(process.pid, sent)  # as a terminal does
+        errors = process.communicate(timeout=60)[1]
+        assert workers
+        wait_for(lambda workers=workers: all(map(gone, workers)))
+        assert_files_are_whole("cut")
+        assert explorer.load("cut").partial
+        if sent != signal.SIGKILL:
+            assert process.returncode == 130
+            assert "Traceback" not in errors
+            arguments = shlex.split(errors.splitlines()[-1])[1:]
+            assert "partial run" in cli("compare", "cut").out
+            assert cli("recommend", "cut", "--json").json()["partial"]
+    Path("slow").unlink()
+    assert cli(*arguments).status == 0
+    assert_same_tables(explorer.load("cut"), whole)
+    assert len(calls()) <= BUDGET + JOBS * len(moments)
+    assert sorted(os.listdir("cut")) == ["evaluations.parquet", "pareto.parquet"]
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=str)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent, seed):
+    process = start("run", "cam-geneva-slots", "--budget", 30_000, "--out", "cut")
+    wait_for(Path("cut/pareto.parquet").exists, process)
+    time.sleep(random.Random(seed).uniform(0.1, 1.5))
+    process.send_signal(sent)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert_files_are_whole("cut")
+    resumed = explorer.run("cam-geneva-slots", out="cut", resume=True)
+    assert_same_tables(resumed, builtin_run("cam-geneva-slots", budget=30_000))
+
+
+def test_ctrl_c_does_not_wait_for_a_design_that_never_ends(own_study):
+    model = "import time\ndef evaluate(x, y):\n    open('calls.txt', 'w').write('.')\n"
+    process = start("run", own_study(model + "    time.sleep(3600)", STUDY), "--jobs", 2)
+    wait_for(calls, process)
+    workers = psutil.Process(process.pid).children()
+    process.send_signal(signal.SIGINT)
+    process.communicate(timeout=60)
+    assert process.returncode == 130
+    assert all(map(gone, workers))
+    assert explorer.load("study").evaluations.empty
+
+
+@pytest.mark.parametrize("room_bytes", [9000, 14_000])
+def test_a_full_disk(own_study, folder, room_bytes):
+    study = own_study("import time\n" + MODEL.replace(":\n", ":\n    time.sleep(0.002)\n"), STUDY)
+
+    def limit_files():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, room_bytes))
+
+    process = start("run", study, "--budget", 600, "--out", "cut", preexec_fn=limit_files)
+    errors = process.communicate(timeout=120)[1]
+    assert process.returncode == 1, errors
+    assert "--resume" in errors
+    assert "Traceback" not in errors
+    assert_files_are_whole("cut")
+    resumed = explorer.run(study, out="cut", resume=True)
+    assert_same_tables(resumed, explorer.run(study, budget=600))
+
+
+@pytest.mark.parametrize(("first", "then"), [(100, 300), (1000, 5000), (4000, 4001)])
+def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
+    study = own_study(noting_model(folder), STUDY)
+    before = explorer.run(study, budget=first, seed=5).evaluations
+    after = explorer.run(study, budget=then, resume=True)
+    assert after.evaluations.head(first).equals(before)
+    assert len(after.evaluations) == len(calls()) == len(set(calls())) == then
+    assert_same_tables(explorer.run(study, resume=True), after)
+    assert len(calls()) == then
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "words"),
+    [
+        ("study.toml", "min = 0.2", "min = 0.3", ["constraints.f: was min 0.2; is now min 0.3"]),
+        ("model.py", "0.3", "0.4", ["model file model.py"]),
+        ("helper.py", "1", "2", ["model file helper.py"]),
+    ],
+)
+def test_a_changed_study_or_model_is_not_resumed(cli, own_study, file, old, new, words):
+    Path("helper.py").write_text("ONE = 1")
+    study = own_study("import helper" + MODEL, STUDY)
+    explorer.run(study, budget=20, out="run")
+    saved = Path("run/evaluations.parquet").read_bytes()
+    Path(file).write_text(Path(file).read_text().replace(old, new))
+    cli("run", study, "--out", "run", "--resume", "--budget", 40).refuses(*words)
+    assert Path("run/evaluations.parquet").read_bytes() == saved
+
+
+def test_a_run_is_neither_overwritten_nor_shrunk_nor_reseeded(cli):
+    run = ["run", "ratchet-impact", "--out", "run", "--budget"]
+    assert cli(*run, 200).status == 0
+    cli(*run, 200).refuses("already holds a run")
+    cli(*run, 100, "--resume").refuses("search.budget: was 200; is now 100")
+    cli(*run, 300, "--resume", "--seed", 9).refuses("seed: was 1; is now 9")
+
+
+def test_runs_started_at_once_never_share_a_folder(folder):
+    processes = [start("run", "knife-drive") for _ in range(4)]
+    for process in processes:
+        process.communicate(timeout=120)
+    assert [process.returncode for process in processes] == [0] * 4
+    assert len(list(folder.glob("results/knife-drive/*/pareto.parquet"))) == 4
+
+
+def test_a_folder_in_use_is_refused(cli, own_study, folder):
+    study = own_study(noting_model(folder), STUDY)
+    Path("slow").touch()
+    process = start("run", study, "--out", "run")
+    try:
+        wait_for(calls, process)
+        cli("run", study, "--out", "run", "--resume").refuses("Another run is using run")
+    finally:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,77 @@
+import ast
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from objectives import MODELS
+
+ROOT = Path(__file__).parents[1]
+# What each layer may import, beside itself and the plain modules at the top of `explorer`.
+ALLOWED = {
+    "study": set(),
+    "search": {"study"},
+    "store": {"study"},
+    "analysis": {"study", "store"},
+    "report": {"study", "store", "analysis"},
+    "verbs": {"study", "search", "store", "analysis", "report"},
+    "cli": {"study", "store", "analysis", "report", "verbs"},
+}
+
+
+def imports_below(folder):
+    files = list((ROOT / folder).rglob("*.py"))
+    assert files
+    for file in files:
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((file, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{file} has a relative import"
+                yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def test_the_physics_needs_only_numpy():
+    allowed = {"objectives", "numpy", *sys.stdlib_module_names}
+    assert [i for i in imports_below("objectives") if i[1].split(".")[0] not in allowed] == []
+
+
+@pytest.mark.parametrize("layer", ALLOWED)
+def test_data_flows_one_way(layer):
+    barred = [["explorer", name] for name in {*ALLOWED, "api"} - ALLOWED[layer] - {layer}]
+    assert [i for i in imports_below(f"explorer/{layer}") if i[1].split(".")[:2] in barred] == []
+
+
+def test_only_the_search_uses_joblib_and_nothing_uses_the_peer():
+    for file, name in imports_below("explorer"):
+        assert not name.startswith("pymoo")
+        assert not name.startswith("joblib") or file.parent.name == "search", file
+
+
+def test_the_tool_knows_no_mechanism_by_name():
+    names = "|".join(name.replace("-", ".") for name in MODELS)
+    for file in (ROOT / "explorer").rglob("*.*"):
+        if file.suffix != ".pyc":
+            text = file.read_text(encoding="utf-8")
+            assert not re.search(f"{names}|geneva|ratchet|toroid", text, re.IGNORECASE), file
+
+
+def loaded_by(*arguments):
+    script = (
+        "import sys; from explorer.cli.main import execute;"
+        "assert execute(sys.argv[1:]) == 0; print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", script, *map(str, arguments)]
+    return set(subprocess.check_output(command, text=True).splitlines()[-1].split())
+
+
+def test_help_loads_no_numerical_library():
+    assert not loaded_by("--help") & {"numpy", "pandas", "scipy", "optuna"}
+
+
+@pytest.mark.parametrize("verb", ["compare", "recommend"])
+def test_looking_at_results_does_not_load_the_search(verb, builtin_run):
+    loaded = loaded_by(verb, builtin_run("cam-geneva").path)
+    assert not loaded & {"explorer.search", "optuna", "scipy", "joblib"}
