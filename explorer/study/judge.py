@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.study.definition import RESERVED_COLUMNS, Constraint, Study
-from explorer.study.outcome import Failure, Outcome, non_finite_text
+from explorer.study.outcome import Failure, Outcome, missing_text, non_finite_text
 from explorer.text import find_name
 from objectives.model import Columns, Floats, Margin
 
@@ -73,7 +73,7 @@ class Judge:
             column = outputs.get(name)
             if column is None or outcome.by_row:
                 absent = unexplained if column is None else np.isnan(column)
-                found.append((absent, f"its output '{name}' is missing"))
+                found.append((absent, missing_text(name)))
             elif column.dtype != object and not np.isfinite(column).all():
                 found.append((np.isnan(column) & unexplained, non_finite_text(name, nan=True)))
                 found.append((np.isinf(column) & unexplained, non_finite_text(name, nan=False)))

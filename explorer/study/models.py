@@ -16,7 +16,7 @@ import objectives
 from explorer.errors import InputError, ModelError, suggestion
 from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study
 from explorer.study.host import HOOKS, Source
-from explorer.study.outcome import Failure, Outcome, Row, as_columns
+from explorer.study.outcome import Failure, Outcome, Row, as_columns, missing_text
 from explorer.study.sandbox import SandboxPool
 from explorer.text import find_name, match_name
 from objectives.drawing import CannotDraw
@@ -166,8 +166,10 @@ class OwnModel(LoadedModel):
         if isinstance(reply, Failure):
             if size == 1:
                 return Outcome.of_rows([reply])
-        elif size == 1 or all(find_name(name, reply) for name in self.required_outputs):
+        elif not (absent := [n for n in self.required_outputs if not find_name(n, reply)]):
             return Outcome(size, reply)
+        elif size == 1:
+            return Outcome(size, reply, {0: Failure(missing_text(absent[0]))})
         # Halve the batch until each design that is to blame stands alone.
         halves = (slice(size // 2), slice(size // 2, None))
         return Outcome.joined([self._batch({k: v[h] for k, v in inputs.items()}) for h in halves])

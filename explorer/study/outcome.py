@@ -86,6 +86,10 @@ class Outcome:
         return Outcome(len(rows), {name: v[rows] for name, v in self.outputs.items()}, failures)
 
 
+def missing_text(name: str) -> str:
+    return f"its output '{name}' is missing"
+
+
 def non_finite_text(name: str, nan: bool) -> str:
     return f"its output '{name}' is {'NaN' if nan else 'infinite'}"
 

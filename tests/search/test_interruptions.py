@@ -53,7 +53,10 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, see
     assert cli(*arguments).status == 0
     assert_same_tables(explorer.load("cut"), whole)
     assert len(calls()) <= BUDGET + JOBS * len(moments)
-    assert sorted(os.listdir("cut")) == ["evaluations.parquet", "pareto.parquet"]
+    assert sorted(path.name for path in Path("cut").iterdir()) == [
+        "evaluations.parquet",
+        "pareto.parquet",
+    ]
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=str)

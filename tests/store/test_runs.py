@@ -1,0 +1,96 @@
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import explorer
+from objectives import MODELS
+
+STORED = Path(__file__).parent / "format_1"
+
+
+@pytest.fixture
+def run(folder, builtin_run):
+    return Path(shutil.copytree(builtin_run("cam-geneva").path, "run"))
+
+
+@pytest.mark.parametrize("file", ["pareto.parquet", "evaluations.parquet"])
+def test_each_file_stands_alone(cli, run, file):
+    expected = cli("recommend", run, "--json").json()["designs"]
+    shutil.copy(run / file, "mailed.parquet")
+    shutil.rmtree(run)
+    assert cli("recommend", "mailed.parquet", "--json").json()["designs"] == expected
+    model = MODELS["cam-geneva"]
+    names = {"design_id", "feasible", "reason", "engine", *model.units}
+    assert set(pd.read_parquet("mailed.parquet").columns) == names
+    metadata = json.loads(pq.read_schema("mailed.parquet").metadata[b"explorer"])
+    assert (metadata["format_version"], metadata["seed"]) == (1, 1)
+    assert metadata["study"]["variables"]["k_v"] == {"min": 0.5, "max": 0.999}
+    assert metadata["units"]["curvature_radius_min_mm"] == "mm"
+    assert {"numpy", "scipy", "optuna"} <= metadata["versions"].keys()
+
+
+def test_outputs_that_do_not_exist_are_null(run):
+    table = pq.read_table(run / "evaluations.parquet")
+    open_linkages = (table["closure_margin"].to_numpy() < 0).sum()
+    assert table["pressure_angle_index_deg"].null_count >= open_linkages > 0
+
+
+def test_a_study_s_name_means_its_latest_run(folder):
+    runs = [explorer.run("ratchet-impact", budget=budget) for budget in (30, 20, 10)]
+    assert len({run.path for run in runs}) == 3
+    assert len(explorer.load("Ratchet-Impact").evaluations) == 10
+
+
+def truncate(file):
+    file.write_bytes(file.read_bytes()[:-100])
+
+
+def flip_a_bit(file):
+    content = bytearray(file.read_bytes())
+    content[200] ^= 1
+    file.write_bytes(content)
+
+
+def make_foreign(file):
+    pd.DataFrame({"a": [1]}).to_parquet(file)
+
+
+def make_newer(file):
+    table = pq.read_table(file).replace_schema_metadata({"explorer": '{"format_version": 99}'})
+    pq.write_table(table, file)
+
+
+@pytest.mark.parametrize("verb", ["compare", "recommend", "report"])
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (truncate, "not a whole Parquet file"),
+        (flip_a_bit, "not a whole Parquet file"),
+        (make_foreign, "not written by `explorer run`"),
+        (make_newer, "Upgrade"),
+    ],
+)
+def test_a_damaged_file_is_refused(cli, run, verb, damage, words):
+    damage(run / "pareto.parquet")
+    cli(verb, run).refuses("pareto.parquet", words)
+
+
+def test_an_unwritable_folder_is_refused(cli):
+    Path("file").touch()
+    cli("run", "knife-drive", "--out", "file/run").refuses("Cannot write a run to file/run")
+
+
+def test_a_run_of_format_1_opens_whole_and_resumes(cli, folder):
+    shutil.copytree(STORED, folder, dirs_exist_ok=True)
+    stored = pd.read_parquet("run/evaluations.parquet")
+    assert explorer.load("run").evaluations.equals(stored)
+    assert explorer.load("run").pareto.equals(pd.read_parquet("run/pareto.parquet"))
+    for verb in ("compare", "recommend", "report"):
+        assert cli(verb, "run").status == 0
+    extended = explorer.run("study.toml", out="run", budget=len(stored) + 40, resume=True)
+    assert extended.evaluations.head(len(stored)).equals(stored)
+    assert len(extended.evaluations) == len(stored) + 40
