@@ -15,7 +15,7 @@ import explorer
 from benchmarks.measuring import our_run, print_table, seconds_of, warm_up
 
 STUDY = "ratchet-impact"
-FRONT_BUDGET = 160_000  # gives a front of over 100,000 designs
+FRONT_BUDGET = 210_000  # gives a front of over 100,000 designs
 REPEATS = 7
 
 

@@ -73,7 +73,10 @@ def recommend(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Pick a design from a run's front, or the best that survives --vary, with the reasons."""
+    """Pick a design from a run's front, with the reasons.
+
+    With --vary, picks the best of all its designs that survives these tolerances.
+    """
     from explorer.report.comparison import print_partial_notice
     from explorer.report.designs import print_recommendation, recommendation_document
     from explorer.report.terminal import print_json

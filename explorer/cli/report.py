@@ -37,7 +37,7 @@ def report(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Write an interactive report: one HTML file that works offline."""
+    """Write an interactive report, as one offline HTML file."""
     from explorer.report.comparison import print_partial_notice
     from explorer.report.terminal import print_json, say
     from explorer.store.runs import load_run

@@ -24,7 +24,10 @@ def sensitivity(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Show which variables move each objective: Sobol indices, or local slopes."""
+    """Show which variables move each objective.
+
+    Gives Sobol indices, or local slopes where part of the box cannot be built.
+    """
     from functools import partial
 
     from explorer.report.sensitivity import print_sensitivity

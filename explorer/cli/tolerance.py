@@ -42,7 +42,7 @@ def tolerance(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Sample a design within tolerances: its spread, its yield, and what costs most."""
+    """Sample a design within tolerances, for its spread and yield."""
     from explorer.report.terminal import print_json
     from explorer.report.tolerance import print_tolerance
     from explorer.store.runs import load_run
