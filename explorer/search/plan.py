@@ -65,7 +65,7 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     if archive.space.size <= budget or study.engines == ("grid",):
         width = _in_lanes(min(budget, archive.space.size) / 16)
         return None if stalled else RoundPlan({"grid": 1}, width, math.ceil(budget / width))
-    width = _width(budget, spent)
+    width = _width(budget, spent, len(study.objectives))
     # Every engine starts from Sobol points, which count as its own if Sobol is not listed.
     starter = study.engines[0] if study.engines and "sobol" not in study.engines else None
     if spent < _first_look(budget) or stalled:
@@ -80,13 +80,15 @@ def _in_lanes(designs: float) -> int:
     return min(LANES * math.ceil(designs / LANES), _WIDEST_STEP)
 
 
-def _width(budget: int, spent: int) -> int:
+def _width(budget: int, spent: int, objectives: int) -> int:
     """Narrow steps early on give many generations; wide ones later give speed."""
     if budget < 8 * LANES:
         return max(2, budget // 8)
     if budget <= SMALL_BUDGET:
         return _in_lanes(max(1, spent / 40))
-    return _in_lanes(max(2 * LANES, budget / 1000, spent / 40))
+    # A front that is a curve or a point needs few designs, but as many generations as any other.
+    growth = 1 / 80 if objectives <= 2 else 1 / 40
+    return _in_lanes(max(2 * LANES, budget / 1000, growth * spent))
 
 
 def _first_look(budget: int) -> float:
@@ -114,7 +116,9 @@ def _shares(archive: Archive, rounds: Sequence[Record], width: int) -> dict[str,
     progress = archive.size / study.budget
     gains = recent_gains(rounds)
     untried = max(gains.values(), default=1)
-    claims = {n: gains.get(n, untried) + t.hope / study.budget for n, t in terms.items()}
+    # A curve is soon filled, which leaves more to spend on the hope of another valley.
+    daring = 20 if len(study.objectives) == 2 else 1
+    claims = {n: gains.get(n, untried) + daring * t.hope / study.budget for n, t in terms.items()}
     if "fill" in claims and not dear:
         # Gaps can be filled at any time, and best once the front has stopped moving.
         claims["fill"] *= 0.12 * 60**progress

@@ -25,7 +25,7 @@ Progress = Callable[[int, int, float], None]
 LIBRARIES = ("mechanism-explorer", "numpy", "scipy", "optuna", "moocore", "joblib", "pyarrow")
 # Results that are cheaper than this to repeat than to write down skip the journal.
 JOURNAL_DESIGN_S, JOURNAL_PARCEL_S = 5e-4, 0.1
-SAVE_EVERY_S = 3.0
+SAVE_EVERY_S = 10.0
 SAVING_SHARE = 0.05  # of the run's time, at most
 
 

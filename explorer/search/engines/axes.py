@@ -13,7 +13,7 @@ from explorer.search.selection import elite
 from objectives.model import Floats
 
 _TRIES_FOR_A_VARIABLE = 2  # at least, in one batch
-_PATIENCE = 5  # batches without a gain before another design takes its turn
+_PATIENCE = 10  # batches without a gain before another design takes its turn
 _FAR = 0.025  # in the unit cube
 
 
@@ -63,10 +63,11 @@ class _Walk:
             around(self._point, 1e-4, _FAR),
             around(self._point, _FAR, 0.25),
             around(self._hollow, 1e-3, 0.015),
-            rng.random(count),
+            rng.uniform(-0.15, 1.15, count),  # optima often lie on a bound
         ]
         kind = rng.choice(len(kinds), count, p=[0.25, 0.35, 0.25, 0.15])
-        return columns, np.choose(np.where(space.categorical[columns], 3, kind), kinds).clip(0, 1)
+        values = np.where(space.categorical[columns], rng.random(count), np.choose(kind, kinds))
+        return columns, values.clip(0, 1)
 
     def _gains(self, rows: Rows, rival: int) -> Floats:
         """How much better each design is than the rival; below zero if it is worse in anything."""

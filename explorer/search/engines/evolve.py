@@ -3,13 +3,18 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial import cKDTree
 
+from explorer.pareto import non_dominated
+from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite, survivors
 from explorer.search.variation import crossed, mutated, shifted
+from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 80, 2000
-_DIFFERENTIAL_SHARE = 0.2
+_DIFFERENTIAL_SHARE, _ONWARD_SHARE = 0.2, 0.2
+_FORERUNNERS = 1000
 
 
 def evolve(job: Job) -> None:
@@ -17,7 +22,8 @@ def evolve(job: Job) -> None:
     size = int(np.clip(job.width, _SMALLEST_POPULATION, _LARGEST_POPULATION))
     population = elite(archive, job.standing.front, size, rng)
     count = max(job.width, 8)
-    split = int(_DIFFERENTIAL_SHARE * count)
+    split, onward = int(_DIFFERENTIAL_SHARE * count), int(_ONWARD_SHARE * count)
+    count -= onward
     while True:
         # The population is in order of merit, so the lower of two places wins a tournament.
         places = rng.integers(len(population), size=(3, count, 2)).min(axis=2)
@@ -25,8 +31,25 @@ def evolve(job: Job) -> None:
         differential = shifted(first[:split], (second - third)[:split], space, rng)
         genetic = crossed(first[split:], second[split:], space, rng)
         children = [mutated(genetic, space, rng), mutated(differential, space, rng, rate=0.3)]
+        children.append(_onward(job, population[places[1, :onward]]))
         rows = job.evaluate(np.vstack(children))
         population = survivors(archive, np.union1d(population, rows), size)
+
+
+def _onward(job: Job, parents: Rows) -> Floats:
+    """Further along the way that the front has come, which follows a narrow valley."""
+    archive, rng = job.archive, job.rng
+    parents = parents[archive.feasible[parents]]
+    then = int(archive.size * rng.uniform(0.1, 0.9))
+    earlier = np.arange(max(0, then - _FORERUNNERS), then)
+    earlier = earlier[archive.feasible[earlier]]
+    earlier = earlier[non_dominated(archive.costs[earlier])]
+    if len(earlier) == 0 or len(parents) == 0:
+        return archive.unit[:0]
+    tree = cKDTree(job.standing.scaled(archive.costs[earlier]))
+    forerunners = earlier[tree.query(job.standing.scaled(archive.costs[parents]))[1]]
+    way = (archive.unit[parents] - archive.unit[forerunners]) * archive.space.continuous
+    return archive.unit[parents] + 10 ** rng.uniform(-0.7, 0.7, (len(parents), 1)) * way
 
 
 ENGINE = Engine(evolve)
