@@ -1,0 +1,92 @@
+"""The docs' examples, run in order in an empty folder as a reader would.
+
+A block that starts with `# NAME.py` or `# NAME.toml` is saved under that name. `ID` in a command
+stands for the design that was last recommended.
+"""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import ezdxf
+import pandas as pd
+import pytest
+
+import explorer
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def follow(page, cli):
+    """Returns what each command printed."""
+    printed = []
+    for language, text in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
+        if file := re.match(r"# (\S+\.(py|toml))\n", text):
+            Path(file[1]).write_text(text, encoding="utf-8")
+        elif language == "python":
+            subprocess.run([sys.executable, "-c", text], check=True)
+        elif language == "sh":
+            for line in text.splitlines():
+                picks = re.findall(r"Recommended for .*: design (\d+)", "".join(printed))
+                program, *words = shlex.split(line, comments=True)
+                result = cli(*(picks[-1] if word == "ID" else word for word in words))
+                assert (program, result.status) == ("explorer", 0), f"{line}\n{result.err}"
+                printed.append(result.out)
+    return printed
+
+
+def test_the_readme(cli):
+    follow("README.md", cli)
+    assert Path("cam.dxf").exists()
+    assert Path("report.html").exists()
+    assert not explorer.load("ratchet-impact").partial
+
+
+def test_the_readme_names_targets_that_make_has():
+    targets = set(re.findall(r"\bmake (run|test|bench|lint)\b", PAGES[0].read_text("utf-8")))
+    assert targets >= {"run", "test"}
+    assert targets <= set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
+
+
+def test_the_tutorial_ends_in_a_cam_and_tells_the_truth_on_the_way(cli):
+    *_, knee, weighted, spread, robust, _, _ = follow("docs/tutorial.md", cli)
+    front = explorer.load("cam-geneva").pareto
+    assert front["pressure_angle_index_deg"].min() < 18
+    assert front["link_acceleration_max"].max() > 4 * front["link_acceleration_max"].min()
+    for pick in (knee, weighted):
+        assert "constraint pressure_angle_idle_deg <= 60" in pick
+    assert "Costs most yield: k_v" in spread
+    yields = [float(re.search(r"Yield: ([\d.]+)", text)[1]) for text in (spread, robust)]
+    assert yields[0] < 99 < yields[1]
+    layers = {entity.dxf.layer for entity in ezdxf.readfile("cam.dxf").modelspace()}
+    assert layers >= {"PITCH", "INNER", "OUTER"}
+    assert pd.read_csv("cam.csv")["crank_angle_deg"].diff().sum() == pytest.approx(360)
+
+
+def test_the_worked_own_models(cli):
+    printed = follow("docs/own-models.md", cli)
+    # By hand: 79,300 × 3.6⁴ / (8 × 25³ × 5).
+    assert re.search(r"rate_n_mm +21\.311 +N/mm", printed[0])
+    front = explorer.load("spring").pareto
+    assert len(front) > 10
+    assert front["rate_n_mm"].between(18, 22).all()
+    assert "Not feasible: the bore leaves no wall" in printed[-1]
+
+
+@pytest.mark.parametrize("page", ["studies", "results", "long-runs"])
+def test_the_examples_of_a_reference_page(page, cli):
+    assert follow(f"docs/{page}.md", cli)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
