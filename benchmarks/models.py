@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -46,14 +47,20 @@ def _accurate_share(model: Model, exact: Columns, found: Columns) -> float:
     return float(accurate[buildable].mean())
 
 
+def _coarsest_grid(
+    model: Model, exact: Columns, on_grid: Callable[[int], Columns]
+) -> tuple[int, float]:
+    """Its samples, and its share of accurate designs. Those that no grid gets are let off too."""
+    shares = {samples: _accurate_share(model, exact, on_grid(samples)) for samples in GRIDS}
+    return next(item for item in shares.items() if item[1] >= SHARE * max(shares.values()))
+
+
 def _rows(seed: int) -> Iterator[list[str]]:
     for name, baseline in BASELINES.items():
         model = MODELS[name]
         for kind, designs in _samples(name, seed).items():
             exact = dict(model.compute(**designs))
-            for samples in GRIDS:
-                if (share := _accurate_share(model, exact, baseline(designs, samples))) >= SHARE:
-                    break
+            samples, share = _coarsest_grid(model, exact, partial(baseline, designs))
             ours_s = min(seconds_of(model.compute, **designs) for _ in range(5))
             grid_s = min(seconds_of(baseline, designs, samples) for _ in range(3))
             rates = [f"{DESIGNS / seconds:,.0f}" for seconds in (ours_s, grid_s)]

@@ -42,8 +42,8 @@ _DEAR = {
     "sobol": _Terms(0.02, 1),
 }
 _CHEAP = {
-    "surrogate": _Terms(0.1, 40),
-    "slsqp": _Terms(0.15, 24),
+    "surrogate": _Terms(0.1, 40, hope=0.001),
+    "slsqp": _Terms(0.15, 24, hope=0.001),
     "evolve": _Terms(0.2, hope=0.002),
     "de": _Terms(0.2, 24, hope=0.002),
     "axes": _Terms(0.15, hope=0.004),

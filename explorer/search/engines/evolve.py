@@ -13,8 +13,9 @@ from explorer.search.variation import crossed, mutated, shifted
 from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 80, 2000
-_DIFFERENTIAL_SHARE, _ONWARD_SHARE = 0.2, 0.2
+_DIFFERENTIAL_SHARE, _ONWARD_SHARE, _OUTWARD_SHARE = 0.2, 0.2, 0.25
 _FORERUNNERS = 1000
+_RECENT, _LEADERS = 8000, 200
 
 
 def evolve(job: Job) -> None:
@@ -23,7 +24,8 @@ def evolve(job: Job) -> None:
     population = elite(archive, job.standing.front, size, rng)
     count = max(job.width, 8)
     split, onward = int(_DIFFERENTIAL_SHARE * count), int(_ONWARD_SHARE * count)
-    count -= onward
+    outward = int(_OUTWARD_SHARE * count) if archive.costs.shape[1] == 2 else 0
+    count -= onward + outward
     while True:
         # The population is in order of merit, so the lower of two places wins a tournament.
         places = rng.integers(len(population), size=(3, count, 2)).min(axis=2)
@@ -32,6 +34,7 @@ def evolve(job: Job) -> None:
         genetic = crossed(first[split:], second[split:], space, rng)
         children = [mutated(genetic, space, rng), mutated(differential, space, rng, rate=0.3)]
         children.append(_onward(job, population[places[1, :onward]]))
+        children.append(_past_the_ends(job, population, outward))
         rows = job.evaluate(np.vstack(children))
         population = survivors(archive, np.union1d(population, rows), size)
 
@@ -50,6 +53,22 @@ def _onward(job: Job, parents: Rows) -> Floats:
     forerunners = earlier[tree.query(job.standing.scaled(archive.costs[parents]))[1]]
     way = (archive.unit[parents] - archive.unit[forerunners]) * archive.space.continuous
     return archive.unit[parents] + 10 ** rng.uniform(-0.7, 0.7, (len(parents), 1)) * way
+
+
+def _past_the_ends(job: Job, population: Rows, count: int) -> Floats:
+    """Steps from the best design in one objective, shaped by the designs that came nearest."""
+    archive, rng = job.archive, job.rng
+    if count == 0:
+        return archive.unit[:0]
+    rows = np.union1d(population, np.arange(max(0, archive.size - _RECENT), archive.size))
+    rows = rows[archive.feasible[rows]]
+    if len(rows) < _LEADERS:
+        return archive.unit[:0]
+    leaders = rows[np.argsort(archive.costs[rows, rng.integers(2)], kind="stable")[:_LEADERS]]
+    places = (_LEADERS ** rng.uniform(0.2, 1, count) * rng.random((3, count))).astype(int)
+    best, (behind, first, second) = archive.unit[leaders[0]], archive.unit[leaders[places]]
+    push, spread = 10 ** rng.uniform(-1, 0.5, (count, 1)), rng.random((count, 1))
+    return best + (push * (best - behind) + spread * (first - second)) * archive.space.continuous
 
 
 ENGINE = Engine(evolve)
