@@ -46,7 +46,7 @@ def evaluate(
     `model` is a built-in name, "file.py:function", or a study file, whose fixed values and
     constraints then apply.
     """
-    from explorer.study.parse import open_model
+    from explorer.models.loading import open_model
     from explorer.verbs.evaluate import evaluate_table, matched_designs
 
     loaded, study = open_model(os.fspath(model), vectorized=vectorized)

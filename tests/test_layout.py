@@ -12,12 +12,14 @@ ROOT = Path(__file__).parents[1]
 # What each layer may import, beside itself and the plain modules at the top of `explorer`.
 ALLOWED = {
     "study": set(),
-    "search": {"study"},
+    "tables": set(),
+    "models": {"study", "tables"},
+    "search": {"study", "models"},
     "store": {"study"},
     "analysis": {"study", "store"},
-    "report": {"study", "store", "analysis"},
-    "verbs": {"study", "search", "store", "analysis", "report"},
-    "cli": {"study", "store", "analysis", "report", "verbs"},
+    "report": {"study", "tables", "store", "analysis"},
+    "verbs": {"study", "tables", "models", "search", "store", "analysis", "report"},
+    "cli": {"study", "tables", "store", "analysis", "report", "verbs"},
 }
 
 

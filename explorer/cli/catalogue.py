@@ -12,8 +12,8 @@ from explorer.cli.options import Json, ModelArgument, StudyArgument
 
 def list_all(as_json: Json = False) -> None:
     """List the built-in models and studies."""
-    from explorer.report.catalogue import print_catalogue
-    from explorer.report.terminal import print_json
+    from explorer.report.terminal.catalogue import print_catalogue
+    from explorer.report.terminal.printing import print_json
     from explorer.verbs.catalogue import catalogue
 
     (print_json if as_json else print_catalogue)(catalogue())
@@ -21,8 +21,8 @@ def list_all(as_json: Json = False) -> None:
 
 def describe(model: ModelArgument, as_json: Json = False) -> None:
     """Show a model's inputs, outputs, units and assumptions."""
-    from explorer.report.catalogue import print_description
-    from explorer.report.terminal import print_json
+    from explorer.report.terminal.catalogue import print_description
+    from explorer.report.terminal.printing import print_json
     from explorer.verbs.catalogue import description
 
     (print_json if as_json else print_description)(description(model))
@@ -35,7 +35,7 @@ def init(
     """Write a commented study file to edit."""
     import shlex
 
-    from explorer.report.terminal import say
+    from explorer.report.terminal.printing import say
     from explorer.verbs.catalogue import copy_study
 
     path = copy_study(study, file)

@@ -42,8 +42,8 @@ def compare(
     as_json: Json = False,
 ) -> None:
     """Show one run's front, designs side by side, or several runs."""
-    from explorer.report.comparison import comparison_document, print_comparison
-    from explorer.report.terminal import print_json
+    from explorer.report.terminal.comparison import comparison_document, print_comparison
+    from explorer.report.terminal.printing import print_json
     from explorer.store.runs import load_run
     from explorer.verbs.choose import comparison
 
@@ -77,16 +77,16 @@ def recommend(
 
     With --vary, picks the best of all its designs that survives these tolerances.
     """
-    from explorer.report.comparison import print_partial_notice
-    from explorer.report.designs import print_recommendation, recommendation_document
-    from explorer.report.terminal import print_json
+    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.designs import print_recommendation, recommendation_document
+    from explorer.report.terminal.printing import print_json
     from explorer.store.runs import load_run
     from explorer.text import parse_assignments
     from explorer.verbs.choose import recommendation, refuse_without_vary
 
     run, wishes = load_run(reference), preferences(method, weights, targets, where)
     if vary:
-        from explorer.report.tolerance import print_survivors, survivors_document
+        from explorer.report.terminal.tolerance import print_survivors, survivors_document
         from explorer.verbs.tolerance import Manufacture, surviving_recommendation
 
         made = Manufacture(parse_assignments(vary, "--vary"), distribution, samples, seed, jobs)

@@ -44,8 +44,9 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Evaluate one design, or a table of designs."""
-    from explorer.report.designs import print_evaluated, print_table_summary
-    from explorer.report.terminal import print_json, records, say
+    from explorer.display import records
+    from explorer.report.terminal.designs import print_evaluated, print_table_summary
+    from explorer.report.terminal.printing import print_json, say
     from explorer.text import parse_assignments
     from explorer.verbs.evaluate import evaluate_typed
     from explorer.verbs.export import Outputs
@@ -82,8 +83,8 @@ def export(
     as_json: Json = False,
 ) -> None:
     """Write a front or a design as a table, or a part as DXF."""
-    from explorer.report.comparison import print_partial_notice
-    from explorer.report.terminal import print_json, say
+    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.printing import print_json, say
     from explorer.store.runs import load_run
     from explorer.verbs.export import Outputs, export_run
 

@@ -29,8 +29,8 @@ def fit_force(
     as_json: Json = False,
 ) -> None:
     """Fit a measured force pulse, and size the motor for it."""
-    from explorer.report.force_fit import force_fit_document, print_force_fit
-    from explorer.report.terminal import print_json, say
+    from explorer.report.terminal.force_fit import force_fit_document, print_force_fit
+    from explorer.report.terminal.printing import print_json, say
     from explorer.verbs import fit_force as verb
 
     fit = verb.fit_force(
@@ -41,7 +41,7 @@ def fit_force(
         settings=parse_assignments(settings or [], "--set"),
     )
     if plot is not None:
-        from explorer.report.force_plot import write_force_plot
+        from explorer.report.files.force_plot import write_force_plot
 
         write_force_plot(fit.pulse, table.name, plot)
         say(f"Wrote {plot}", wrap=False, stderr=True)

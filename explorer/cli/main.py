@@ -54,7 +54,7 @@ def _options(
 
 
 def _tell(message: str) -> None:
-    from explorer.report.terminal import say
+    from explorer.report.terminal.printing import say
 
     say(message, wrap=False, stderr=True)
 

@@ -38,8 +38,8 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write an interactive report, as one offline HTML file."""
-    from explorer.report.comparison import print_partial_notice
-    from explorer.report.terminal import print_json, say
+    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.printing import print_json, say
     from explorer.store.runs import load_run
     from explorer.verbs.report import write_report
 

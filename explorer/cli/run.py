@@ -31,9 +31,9 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Search for the best trade-offs, and save them as Parquet."""
-    from explorer.report.finished import finished_document, print_finished
-    from explorer.report.progress import progress_bar
-    from explorer.report.terminal import print_json, say
+    from explorer.report.terminal.finished import finished_document, print_finished
+    from explorer.report.terminal.printing import print_json, say
+    from explorer.report.terminal.progress import progress_bar
     from explorer.study.parse import Overrides
     from explorer.text import parse_assignments
     from explorer.verbs.choose import require_front

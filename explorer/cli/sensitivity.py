@@ -30,8 +30,8 @@ def sensitivity(
     """
     from functools import partial
 
-    from explorer.report.sensitivity import print_sensitivity
-    from explorer.report.terminal import print_json, say
+    from explorer.report.terminal.printing import print_json, say
+    from explorer.report.terminal.sensitivity import print_sensitivity
     from explorer.study.parse import Overrides
     from explorer.text import parse_assignments
     from explorer.verbs.sensitivity import sensitivity_of_study

@@ -25,7 +25,7 @@ Seed = Annotated[
 
 
 def notify(notice: str) -> None:
-    from explorer.report.terminal import say
+    from explorer.report.terminal.printing import say
 
     say(notice, stderr=True)
 
@@ -43,8 +43,8 @@ def tolerance(
     as_json: Json = False,
 ) -> None:
     """Sample a design within tolerances, for its spread and yield."""
-    from explorer.report.terminal import print_json
-    from explorer.report.tolerance import print_tolerance
+    from explorer.report.terminal.printing import print_json
+    from explorer.report.terminal.tolerance import print_tolerance
     from explorer.store.runs import load_run
     from explorer.text import parse_assignments
     from explorer.verbs.tolerance import Manufacture, tolerance_of_design

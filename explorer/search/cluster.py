@@ -11,8 +11,9 @@ from typing import Any
 import joblib
 
 from explorer.errors import InputError
-from explorer.study.models import LoadedModel, OwnModel
-from explorer.study.sandbox import release_on_worker
+from explorer.models.base import LoadedModel
+from explorer.models.function import FunctionModel
+from explorer.models.sandbox import release_on_worker
 
 CONNECT_TIMEOUT_S = 4
 DISTRIBUTION = "mechanism-explorer"
@@ -45,7 +46,7 @@ def connect(address: str, model: LoadedModel) -> Iterator[Any]:
         try:
             yield backend
         finally:
-            if isinstance(model, OwnModel):
+            if isinstance(model, FunctionModel):
                 with contextlib.suppress(OSError):  # the scheduler may be gone
                     client.run(release_on_worker, model.pool.source, on_error="ignore")
 

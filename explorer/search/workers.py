@@ -15,9 +15,9 @@ from typing import Self
 import joblib
 import numpy as np
 
+from explorer.models.base import LoadedModel, batch_length
 from explorer.search.archive import Rows
 from explorer.search.cluster import connect
-from explorer.study.models import LoadedModel, batch_length
 from explorer.study.outcome import Outcome
 from explorer.study.parse import require_whole
 from objectives.model import Columns

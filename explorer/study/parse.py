@@ -9,20 +9,17 @@ from decimal import Decimal
 from typing import Any
 
 from explorer.errors import InputError
-from explorer.study.builtin import builtin_studies, find_study
 from explorer.study.definition import ENGINE_NAMES, Constraint, Objective, Study, Variable
-from explorer.study.models import LoadedModel, load_model
+from explorer.study.interface import ModelInterface
 from explorer.study.schema import (
     MAX_BUDGET,
     MAX_SEED,
     Limits,
     StudyFile,
     VariableTable,
-    read_study_file,
 )
 from explorer.study.values import checked_value, checked_values, typed_values
 from explorer.text import find_name, match_name
-from objectives import MODELS
 from objectives.model import Input
 
 # A model that takes arrays is cheap, and a front of three objectives needs many designs.
@@ -50,37 +47,8 @@ def require_whole(name: str, value: Any, least: int, most: int) -> None:
         raise InputError(f"--{name} must be a whole number from {least} to {most:,}, not {value}.")
 
 
-def load_study(reference: str, overrides: Overrides | None = None) -> tuple[Study, LoadedModel]:
-    """The study at a path or by a built-in name. The caller closes its model."""
-    path = find_study(reference)
-    written = read_study_file(path, reference)
-    model = load_model(
-        written.model,
-        folder=path.parent,
-        vectorized=written.vectorized,
-        timeout_s=written.search.timeout_s,
-        where=f"{reference}: model",
-    )
-    try:
-        study = _resolve(path.stem, written, model, overrides or Overrides(), reference)
-    except BaseException:
-        model.close()
-        raise
-    model.required_outputs = study.required_outputs
-    return study, model
-
-
-def open_model(reference: str, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:
-    """A model by name or "file.py:function", or else a study's model together with the study."""
-    is_study = reference.lower().endswith(".toml") or find_name(reference, builtin_studies())
-    if is_study and not find_name(reference, MODELS):
-        study, model = load_study(reference)
-        return model, study
-    return load_model(reference, vectorized=vectorized), None
-
-
-def _resolve(
-    name: str, written: StudyFile, model: LoadedModel, overrides: Overrides, where: str
+def resolve(
+    name: str, written: StudyFile, model: ModelInterface, overrides: Overrides, where: str
 ) -> Study:
     variables = tuple(
         _variable(model, word, table, f"{where}: variables.{word}")
@@ -143,7 +111,7 @@ def _distinct(names: Iterable[Any], where: str) -> list[Any]:
     return list(seen)
 
 
-def _variable(model: LoadedModel, word: str, table: VariableTable, where: str) -> Variable:
+def _variable(model: ModelInterface, word: str, table: VariableTable, where: str) -> Variable:
     item = model.find_input(word, where)
     if table.values is not None:
         if table.model_fields_set != {"values"}:
@@ -202,7 +170,7 @@ def _last_step(low: float, high: float, step: float, where: str) -> float:
     return last
 
 
-def _measure(model: LoadedModel, inputs: Mapping[str, Any], word: str, where: str) -> str:
+def _measure(model: ModelInterface, inputs: Mapping[str, Any], word: str, where: str) -> str:
     """The exact name of the input or output that an objective or a constraint is about."""
     outputs = {output.name: output for output in model.declaration.outputs}
     if outputs:

@@ -10,7 +10,7 @@ import numpy as np
 
 from explorer.errors import InputError
 from explorer.study.definition import Value
-from explorer.study.models import LoadedModel
+from explorer.study.interface import ModelInterface
 from explorer.text import is_number, match_name, parse_number
 from objectives.model import Input
 
@@ -36,7 +36,7 @@ def checked_value(item: Input, value: Any, where: str, *, declared: bool) -> Val
     return int(value)
 
 
-def checked_values(model: LoadedModel, given: Mapping[str, Any], where: str) -> dict[str, Value]:
+def checked_values(model: ModelInterface, given: Mapping[str, Any], where: str) -> dict[str, Value]:
     """Values by the exact names of the model's inputs."""
     values: dict[str, Value] = {}
     for word, value in given.items():
@@ -47,7 +47,7 @@ def checked_values(model: LoadedModel, given: Mapping[str, Any], where: str) -> 
     return values
 
 
-def typed_values(model: LoadedModel, typed: Mapping[str, str]) -> dict[str, Value]:
+def typed_values(model: ModelInterface, typed: Mapping[str, str]) -> dict[str, Value]:
     """The values of `--set NAME=VALUE`."""
     parsed = {
         word: _parse(model.find_input(word, "--set"), text, model.declared)

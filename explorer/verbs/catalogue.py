@@ -7,8 +7,8 @@ from typing import Any
 
 from explorer.errors import InputError
 from explorer.files import write_output
+from explorer.models.loading import open_model
 from explorer.study.builtin import builtin_studies, summary
-from explorer.study.parse import open_model
 from explorer.text import match_name
 from objectives import MODELS
 

@@ -13,18 +13,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.analysis.evaluation import Evaluate
+from explorer.display import records
 from explorer.errors import InputError
-from explorer.report.spreadsheet import write_table
-from explorer.report.terminal import records
+from explorer.models.base import LoadedModel
+from explorer.models.loading import open_model
 from explorer.search.archive import Rows
 from explorer.search.workers import Workers
-from explorer.store.designs import match_designs, read_designs
 from explorer.study.definition import ModelRecord, Study, Value
 from explorer.study.judge import Judge
-from explorer.study.models import LoadedModel
 from explorer.study.outcome import Outcome
-from explorer.study.parse import open_model
 from explorer.study.values import typed_values
+from explorer.tables.designs import match_designs, read_designs
+from explorer.tables.writer import write_table
 from explorer.verbs.export import Outputs
 from objectives.model import Input
 

@@ -10,14 +10,15 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.recommend import Preferences
+from explorer.display import records
 from explorer.errors import InputError
 from explorer.files import require_writable
-from explorer.report.spreadsheet import TABLE_SUFFIXES, write_table
-from explorer.report.terminal import records
+from explorer.models.base import LoadedModel
+from explorer.models.loading import reload_model
 from explorer.store.parquet import EVALUATIONS, PARETO
 from explorer.store.runs import Run, designs_by_id
 from explorer.study.definition import ModelRecord
-from explorer.study.models import LoadedModel, reload_model
+from explorer.tables.writer import TABLE_SUFFIXES, write_table
 from explorer.verbs.choose import recommendation
 from objectives.drawing import CannotDraw
 from objectives.units import unit_of
@@ -71,7 +72,7 @@ class Outputs:
         except CannotDraw as refusal:
             raise InputError(str(refusal)) from None
         if "outline" in drawn:
-            from explorer.report.dxf import write_dxf  # ezdxf is slow to import
+            from explorer.report.files.dxf import write_dxf  # ezdxf is slow to import
 
             write_dxf(drawn["outline"], self.drawings["outline"])
         if "curves" in drawn:

@@ -10,15 +10,16 @@ import pandas as pd
 
 from explorer.analysis.reasons import cautions
 from explorer.errors import InputError
-from explorer.report.force_fit import ForceFit
-from explorer.store.force_trace import read_force_trace
+from explorer.models.base import LoadedModel
+from explorer.models.loading import load_model
+from explorer.report.terminal.force_fit import ForceFit
 from explorer.study.definition import Value
-from explorer.study.models import LoadedModel, load_model
 from explorer.study.values import checked_value, typed_values
+from explorer.tables.force_trace import read_force_trace
 from explorer.verbs.evaluate import evaluator
-from objectives import force_pulse
-from objectives.force_pulse import DERIVED_INPUTS, DRIVE, MEASURED_SPEED, WORKING_SPEED
-from objectives.pulse_span import BadTrace
+from objectives.knife_drive import force_pulse
+from objectives.knife_drive.force_pulse import DERIVED_INPUTS, DRIVE, MEASURED_SPEED, WORKING_SPEED
+from objectives.knife_drive.pulse_span import BadTrace
 
 
 def fit_force(

@@ -9,14 +9,15 @@ from typing import Any
 
 from explorer.analysis.compare import best_for_each_objective, require_comparable
 from explorer.analysis.recommend import Preferences
+from explorer.display import records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable, write_output
-from explorer.report.comparison import run_summary
+from explorer.models.base import LoadedModel
+from explorer.models.loading import reload_model
 from explorer.report.html.page import build_page
 from explorer.report.html.subject import Drawing, Findings, Subject
-from explorer.report.terminal import records
+from explorer.report.terminal.comparison import run_summary
 from explorer.store.runs import Run
-from explorer.study.models import LoadedModel, reload_model
 from explorer.verbs.choose import recommendation
 from objectives.drawing import CannotDraw
 

@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from explorer.errors import ExplorerError, InputError
+from explorer.models.base import LoadedModel
+from explorer.models.loading import load_study
 from explorer.search.workers import Workers
 from explorer.store.folder import RunFolder, claim, new_run_path
 from explorer.store.parquet import EVALUATIONS, read_metadata
@@ -18,8 +20,7 @@ from explorer.store.runs import RESULTS, Run, is_run, latest_run
 from explorer.study.builtin import find_study
 from explorer.study.definition import Study
 from explorer.study.differences import differences, setting_text
-from explorer.study.models import LoadedModel
-from explorer.study.parse import Overrides, load_study
+from explorer.study.parse import Overrides
 from explorer.verbs.recorder import Progress, Recorder
 
 ProgressDisplay = Callable[[Study], contextlib.AbstractContextManager[Progress]]

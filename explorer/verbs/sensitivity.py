@@ -11,14 +11,15 @@ from explorer.analysis.evaluation import Notify, silent
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Sobol, sobol
 from explorer.analysis.slopes import slopes
+from explorer.display import records
 from explorer.errors import InputError, NoFeasibleDesign
-from explorer.report.sensitivity import Document, local_document, sobol_document
-from explorer.report.terminal import records
+from explorer.models.base import LoadedModel
+from explorer.models.loading import load_study, reload_model
+from explorer.report.terminal.sensitivity import Document, local_document, sobol_document
 from explorer.store.runs import RESULTS, Run, latest_run
 from explorer.study.definition import Study
 from explorer.study.differences import differences
-from explorer.study.models import LoadedModel, reload_model
-from explorer.study.parse import Overrides, load_study, require_whole
+from explorer.study.parse import Overrides, require_whole
 from explorer.verbs.choose import recommendation
 from explorer.verbs.evaluate import evaluator
 

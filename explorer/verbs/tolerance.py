@@ -21,10 +21,10 @@ from explorer.analysis.screening import most_losses
 from explorer.analysis.survivors import Survivors, best_survivors
 from explorer.analysis.tolerance import tolerate
 from explorer.errors import InputError
-from explorer.report.tolerance import Document, tolerance_document
+from explorer.models.loading import reload_model
+from explorer.report.terminal.tolerance import Document, tolerance_document
 from explorer.store.parquet import EVALUATIONS
 from explorer.store.runs import Run, all_designs, designs_by_id
-from explorer.study.models import reload_model
 from explorer.study.parse import require_whole
 from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number

@@ -180,7 +180,7 @@ def test_plain_recommend_loads_nothing_heavy(run):
         explorer.recommend(sys.argv[1]), explorer.compare(sys.argv[1])
         assert "pydantic" not in sys.modules  # Typer may load it to parse a command line
         assert execute(["recommend", sys.argv[1]]) == execute(["compare", sys.argv[1]]) == 0
-        heavy = {"scipy", "explorer.search", "explorer.study.schema", "explorer.study.models"}
+        heavy = {"scipy", "explorer.search", "explorer.study.schema", "explorer.models"}
         assert not heavy & set(sys.modules)
     """)
     done = subprocess.run([sys.executable, "-c", script, run.path], capture_output=True, text=True)

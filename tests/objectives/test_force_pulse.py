@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from objectives.force_pulse import doubts, drive_inputs, fit_pulse
-from objectives.pulse_span import BadTrace
+from objectives.knife_drive.force_pulse import doubts, drive_inputs, fit_pulse
+from objectives.knife_drive.pulse_span import BadTrace
 
 DURATION_S = 6e-3
 PEAK_N = 750

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from explorer.errors import InputError
-from explorer.report.dxf import write_dxf
+from explorer.report.files.dxf import write_dxf
 from objectives.cam_geneva import MODEL
 from objectives.drawing import Circle, Outline, Polyline
 from tests.objectives.cam_geneva_designs import LAW_NAMES

@@ -7,9 +7,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from explorer.errors import InputError
+from explorer.models.loading import load_study
 from explorer.study.builtin import builtin_studies
 from explorer.study.definition import Constraint, Objective, Study, Variable
-from explorer.study.parse import Overrides, load_study
+from explorer.study.parse import Overrides
 
 STUDY = """\
 # Зубчатый привод, 200 mm

@@ -11,12 +11,12 @@ from pandas.api.types import infer_dtype
 
 from explorer.analysis.convergence import best_so_far, hypervolume_so_far
 from explorer.analysis.recommend import SCORE_DECIMALS
+from explorer.display import figure, plain
 from explorer.pareto import ends, hypervolume_is_exact, scaled
-from explorer.report.designs import headline_names
 from explorer.report.html.packing import pack
 from explorer.report.html.sample import Sample
 from explorer.report.html.subject import Findings, Subject
-from explorer.report.terminal import figure, plain
+from explorer.report.terminal.designs import headline_names
 from explorer.store.runs import costs_of
 
 LONGEST_REASON = 240

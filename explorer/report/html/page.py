@@ -12,15 +12,16 @@ from plotly.offline import get_plotlyjs
 
 from explorer.analysis.compare import compare_runs
 from explorer.analysis.recommend import METHODS
-from explorer.report.designs import headline_names, limit_text
+from explorer.display import exact, figure, records
 from explorer.report.html.charts import drawings_data
 from explorer.report.html.data import page_data, quantities
 from explorer.report.html.packing import BYTES_PER_NUMBER, script_json
 from explorer.report.html.sample import sample_run
 from explorer.report.html.subject import Findings
 from explorer.report.html.summaries import Summary, summarise
-from explorer.report.sensitivity import UNEVEN
-from explorer.report.terminal import exact, figure, printable, records
+from explorer.report.terminal.designs import headline_names, limit_text
+from explorer.report.terminal.printing import printable
+from explorer.report.terminal.sensitivity import UNEVEN
 from explorer.study.differences import differences, setting_text
 
 PAGE_BYTES = 10_000_000

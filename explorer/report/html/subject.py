@@ -9,7 +9,7 @@ from typing import Any
 
 from explorer.analysis.misses import Misses, nearest_misses
 from explorer.analysis.recommend import Ranking
-from explorer.report.terminal import records
+from explorer.display import records
 from explorer.store.runs import Run, all_designs
 from objectives.drawing import Chart
 

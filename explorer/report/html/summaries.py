@@ -11,10 +11,10 @@ import pandas as pd
 
 from explorer.analysis.convergence import engine_contributions
 from explorer.analysis.reasons import Reasons, explain
+from explorer.display import records
 from explorer.pareto import dominated_by
 from explorer.report.html.sample import Kind, Sample
 from explorer.report.html.subject import Subject
-from explorer.report.terminal import records
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import Study
 

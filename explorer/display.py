@@ -1,0 +1,54 @@
+"""Values as they are shown: rounded for reading, exact for typing back, or plain for JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def figure(value: Any, digits: int = 5) -> str:
+    """A result, rounded for reading."""
+    value = plain(value)
+    if value is None:
+        return "-"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        whole_digits = len(f"{abs(value):.0f}")
+        return f"{value + 0.0:.{max(digits, whole_digits) if whole_digits < 10 else digits}g}"
+    return str(value)
+
+
+def exact(value: Any) -> str:
+    """An input, in the fewest digits that give the very same number when typed back."""
+    value = plain(value)
+    return repr(value).removesuffix(".0") if isinstance(value, float) else figure(value)
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with None for whatever is missing or not finite."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        return {item.name: plain(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "columns"):
+        return plain(records(value))
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if str(value) in ("<NA>", "NaT") else str(value)
+
+
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """One dict for each row. Unlike `iloc`, this keeps each column's type."""
+    return frame.to_dict("records")

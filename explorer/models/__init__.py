@@ -1,0 +1,1 @@
+"""How designs become outputs: one protocol, and one file for each kind of model."""

@@ -1,0 +1,99 @@
+"""The protocol that every kind of model stands behind."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from explorer.study.definition import ModelRecord
+from explorer.study.interface import ModelInterface
+from explorer.study.outcome import Outcome
+from objectives.drawing import CannotDraw
+from objectives.model import Columns, Input, Model
+
+HOOKS = ("charts", "curves", "outline")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """What a study, or a command without one, says about the model that it names."""
+
+    folder: Path = Path()  # where the model's file is looked for
+    vectorized: bool = False
+    timeout_s: float | None = None
+    fresh_folder: bool = False
+    cells: Mapping[str, str] = field(default_factory=dict)  # a workbook's unnamed cells
+    inputs: tuple[str, ...] = ()  # the names that the study varies or fixes, as it spells them
+    measures: tuple[str, ...] = ()  # the names in its objectives and constraints, likewise
+    where: str = "Model"  # opens a message about the model
+
+
+class LoadedModel(ModelInterface, ABC):
+    """A model's declaration and the means to call it. Safe in threads; travels to a cluster."""
+
+    @abstractmethod
+    def evaluate(self, inputs: Columns) -> Outcome:
+        """Evaluate a batch. Inputs that are left out take their defaults."""
+
+    @abstractmethod
+    def _call_hook(self, hook: str, design: dict[str, Any]) -> Any: ...
+
+    def close(self) -> None:
+        """End the model's processes."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def draw(self, hook: str, design: Mapping[str, Any]) -> Any:
+        """The "charts", "curves" or "outline" of the design that has these inputs."""
+        if hook not in self.record.hooks:
+            raise CannotDraw(f"{self.record.reference} has no {hook}.")
+        plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in design.items()}
+        return self._call_hook(hook, self.declaration.defaults | plain)
+
+    def _with_defaults(self, inputs: Columns) -> Columns:
+        size = batch_length(inputs)
+        absent = [i for i in self.declaration.inputs if i.name not in inputs and not i.optional]
+        return inputs | {item.name: np.full(size, _typed_default(item)) for item in absent}
+
+
+def batch_length(inputs: Columns) -> int:
+    return len(next(iter(inputs.values()), [None]))
+
+
+def _typed_default(item: Input) -> Any:
+    return item.default if item.choices or item.whole else float(item.default)
+
+
+def with_typed_defaults(model: Model) -> Model:
+    """The model with its defaults in the types that its columns have."""
+    inputs = [
+        i if i.default is None else replace(i, default=_typed_default(i)) for i in model.inputs
+    ]
+    return replace(model, inputs=tuple(inputs))
+
+
+def record_of(model: Model, reference: str, **details: Any) -> ModelRecord:
+    return ModelRecord(
+        reference=reference,
+        title=model.title,
+        source=model.source,
+        units=model.units,
+        margins=model.margins,
+        cautions=model.cautions,
+        tolerance_note=model.tolerance_note,
+        **details,
+    )
+
+
+def fingerprint(code: bytes) -> str:
+    return hashlib.sha256(code.replace(b"\r\n", b"\n")).hexdigest()

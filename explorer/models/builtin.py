@@ -1,0 +1,34 @@
+"""A built-in model. It runs in this process."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import objectives
+from explorer.models.base import (
+    HOOKS,
+    LoadedModel,
+    batch_length,
+    record_of,
+    with_typed_defaults,
+)
+from explorer.study.outcome import Outcome, as_columns
+from objectives.model import Columns
+
+
+class BuiltInModel(LoadedModel):
+    def __init__(self, name: str) -> None:
+        self.declaration = with_typed_defaults(objectives.MODELS[name])
+        hooks = tuple(hook for hook in HOOKS if getattr(self.declaration, hook))
+        self.record = record_of(self.declaration, name, vectorized=True, hooks=hooks)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BuiltInModel, (self.record.reference,)
+
+    def evaluate(self, inputs: Columns) -> Outcome:
+        size = batch_length(inputs)
+        outputs = as_columns(self.declaration.compute(**self._with_defaults(inputs)), size)
+        return Outcome(size, {item.name: outputs[item.name] for item in self.declaration.outputs})
+
+    def _call_hook(self, hook: str, design: dict[str, Any]) -> Any:
+        return getattr(self.declaration, hook)(**design)

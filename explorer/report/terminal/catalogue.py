@@ -1,0 +1,45 @@
+"""Models and studies, in the terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import Any
+
+from explorer.display import exact
+from explorer.report.terminal.printing import console, print_table, say
+
+
+def print_catalogue(catalogue: dict[str, Any]) -> None:
+    for heading, key in (("model", "models"), ("study", "studies")):
+        print_table([heading, ""], [[e["name"], e["title"]] for e in catalogue[key]], left=(0, 1))
+        say()
+    say("Next: explorer describe MODEL, explorer run STUDY, or explorer init STUDY")
+
+
+def print_description(model: dict[str, Any]) -> None:
+    say(f"{model['name']}: {model['title']}".removesuffix(": "), style="bold")
+    if model["source"]:
+        say(model["source"])
+    say()
+    inputs = [
+        [
+            item["name"],
+            exact(item["default"]),
+            item["unit"],
+            "; ".join(filter(None, (item["description"].rstrip("."), item["range"]))),
+        ]
+        for item in model["inputs"]
+    ]
+    print_table(["input", "default", "unit", "meaning and range"], inputs, left=(0, 2, 3))
+    say()
+    if not model["outputs"]:
+        say("A plain function shows its outputs when it runs: try explorer evaluate.")
+        return
+    outputs = [[item["name"], item["unit"], item["description"]] for item in model["outputs"]]
+    print_table(["output", "unit", "meaning"], outputs, left=(0, 1, 2))
+    faults = [f"{m.name} {'<=' if m.strict else '<'} 0: {m.reason}" for m in model["margins"]]
+    for heading, lines in (("Cannot be built if", faults), ("Assumes", model["assumptions"])):
+        if lines:
+            say(f"\n{heading}", style="bold")
+        for line in lines:
+            say(textwrap.fill(line, console().width, initial_indent="- ", subsequent_indent="  "))

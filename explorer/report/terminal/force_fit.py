@@ -1,0 +1,105 @@
+"""The result of `fit-force`, for the terminal and as JSON."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from explorer.display import figure
+from explorer.report.terminal.printing import print_table, say
+from explorer.tables.force_trace import ForceTrace
+from objectives.knife_drive.force_pulse import ASSUMED, DRIVE, HEADLINE, SPEED_INPUTS, PulseFit
+
+
+@dataclass(frozen=True)
+class ForceFit:
+    source: str
+    trace: ForceTrace
+    pulse: PulseFit
+    fixed: dict[str, Any]  # the inputs to paste into a study
+    design: dict[str, Any] | None  # the drive's inputs and outputs, if the speed is known
+    warnings: tuple[str, ...]
+
+
+def force_fit_document(fit: ForceFit) -> dict[str, Any]:
+    pulse = fit.pulse
+    return {
+        **fit.fixed,
+        **(fit.design or {}),
+        "rms_error_n": pulse.rms_error_n,
+        "max_error_n": pulse.max_error_n,
+        "duration_s": pulse.duration_s,
+        "measured_peak_n": pulse.peak_n,
+        "impulse_n_s": pulse.impulse_n_s,
+        "samples": pulse.used.sum(),
+        "contact_time_s": pulse.contact_s,
+        "trimmed_lead_in_s": pulse.lead_in_s,
+        "trimmed_tail_s": pulse.tail_s,
+        "sensor_zero_n": pulse.zero_n,
+        "fixed": fit.fixed,
+        "warnings": fit.warnings,
+    }
+
+
+def print_force_fit(fit: ForceFit) -> None:
+    _print_pulse(fit)
+    say()
+    if fit.design is None:
+        say("For the power and the motor, give the speed of the measurement with --speed-rpm.")
+    else:
+        _print_drive(fit.design)
+    for warning in fit.warnings:
+        say()
+        say(f"Warning: {warning}", style="yellow")
+    say()
+    say(f"Paste this into a {DRIVE.name} study:")
+    say()
+    say("[fixed]")
+    for name, value in fit.fixed.items():
+        say(f"{name} = {_as_toml(value)}", wrap=False)
+    if missing := [name for name in SPEED_INPUTS if name not in fit.fixed]:
+        say(f"# Missing: {' and '.join(missing)}. Their defaults are", wrap=False)
+        say("# those of another pulse: run fit-force again with --speed-rpm.", wrap=False)
+
+
+def _print_pulse(fit: ForceFit) -> None:
+    trace, pulse = fit.trace, fit.pulse
+    say(f"Force pulse in {fit.source}", style="bold", wrap=False)
+    say(
+        f"Time is '{trace.time_heading}' in {trace.time_unit}; "
+        f"force is '{trace.force_heading}' in {trace.force_unit}."
+    )
+    quiet_s = {"lead-in": pulse.lead_in_s, "tail": pulse.tail_s}
+    if trimmed := [f"{name} of {_ms(length_s)}" for name, length_s in quiet_s.items() if length_s]:
+        say(f"Trimmed a quiet {' and a '.join(trimmed)}.")
+    say(
+        f"The pulse lasts {_ms(pulse.duration_s)} ({pulse.used.sum()} samples) "
+        f"and peaks at {figure(pulse.peak_n, 4)} N."
+    )
+    say(
+        f"The fit's error is {figure(pulse.rms_error_n, 3)} N RMS "
+        f"({100 * pulse.rms_error_n / pulse.peak_n:.1f} % of the peak), "
+        f"and {figure(pulse.max_error_n, 3)} N at most."
+    )
+
+
+def _print_drive(design: dict[str, Any]) -> None:
+    rows = [(name, figure(design[name]), DRIVE.units[name]) for name in HEADLINE]
+    print_table(("drive", "value", "unit"), rows, left=(0, 2))
+    say()
+    say(f"With {', '.join(f'{name} = {figure(design[name])}' for name in ASSUMED)}.")
+    say("Change these with --set.")
+    if not design["feasible"]:
+        say(f"No motor can be chosen: {design['reason']}.", style="red")
+
+
+def _ms(time_s: float) -> str:
+    return f"{figure(1000 * time_s, 4)} ms"
+
+
+def _as_toml(value: Any) -> str:
+    """Large numbers get an exponent, where that loses no digit."""
+    if isinstance(value, float) and abs(value) >= 1e5 and float(f"{value:.9e}") == value:
+        return f"{value:.9e}"
+    return json.dumps(value)

@@ -1,0 +1,32 @@
+"""The progress bar of a search, on standard error."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from explorer.report.terminal.printing import console
+from explorer.study.definition import Study
+from explorer.study.space import Space
+
+
+@contextlib.contextmanager
+def progress_bar(study: Study) -> Iterator[Callable[[int, int, float], None]]:
+    figures = "{task.completed:,} evaluations  front {task.fields[front]:,}  "
+    figures += "hypervolume {task.fields[volume]:.4f}"
+    bar = Progress(
+        BarColumn(bar_width=None),
+        TextColumn(figures),
+        TimeElapsedColumn(),
+        console=console(stderr=True),
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+    total = min(study.budget, Space(study.variables).size)
+    with bar:
+        task = bar.add_task("", total=total, front=0, volume=0.0)
+        yield lambda done, front, volume: bar.update(
+            task, completed=done, front=front, volume=volume
+        )

@@ -1,0 +1,166 @@
+"""Writing a table as CSV, TSV, JSON, xlsx or Parquet."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from explorer.display import plain
+from explorer.errors import InputError
+from explorer.files import write_output
+from explorer.tables.escapes import escape_for_csv, escape_for_xlsx, looks_like_formula
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".parquet")
+
+EXCEL_MAX_ROWS = 1_048_576
+_EXCEL_MAX_COLUMNS = 16_384
+_EXCEL_MAX_TEXT_LENGTH = 32_767
+_EXCEL_MAX_WHOLE = 10**15  # Excel keeps 15 digits
+
+
+def write_table(
+    frame: pd.DataFrame,
+    path: Path,
+    *,
+    units: Mapping[str, str],
+    about: Mapping[str, Any] | None = None,
+    rows_key: str = "designs",
+) -> None:
+    """Write `frame`, without its index, in the format that the suffix of `path` names.
+
+    `units` and `about` (the study, as nested plain values) go wherever the format has room.
+    """
+    frame = frame.rename(columns=str)
+    units = {name: units[name] for name in frame.columns if units.get(name)}
+    notes = plain({"units": units, "study": about})
+    match path.suffix.lower():
+        case ".csv":
+            content = _delimited(frame, ",")
+        case ".tsv":
+            content = _delimited(frame, "\t")
+        case ".json":
+            records = [dict(zip(frame.columns, row, strict=True)) for row in _rows(frame)]
+            content = _json({rows_key: records, **notes})
+        case ".xlsx":
+            _check_excel_limits(frame, path)
+            content = _workbook(frame, notes, rows_key)
+        case ".parquet":
+            content = _parquet(frame, notes)
+        case _:
+            raise InputError(
+                f"Cannot tell which kind of table {path} should be. "
+                f"End its name in one of {', '.join(TABLE_SUFFIXES)}."
+            )
+    write_output(path, content)
+
+
+def _rows(frame: pd.DataFrame) -> Iterator[tuple[Any, ...]]:
+    return zip(*(map(plain, cells.tolist()) for _, cells in frame.items()), strict=True)
+
+
+def _json(document: Any) -> bytes:
+    text = json.dumps(document, ensure_ascii=False, allow_nan=False, indent=1) + "\n"
+    return text.encode(errors="replace")  # a path in the study can hold undecodable bytes
+
+
+def _delimited(frame: pd.DataFrame, separator: str) -> bytes:
+    def field(value: Any) -> Any:
+        return escape_for_csv(value.replace("\0", "\ufffd")) if isinstance(value, str) else value
+
+    stream = io.StringIO()
+    writer = csv.writer(stream, delimiter=separator)
+    writer.writerow(map(field, frame.columns))
+    writer.writerows(map(field, row) for row in _rows(frame))
+    text = stream.getvalue()
+    # Excel needs the byte-order mark to see UTF-8; scripts are better off without a needless one.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def _parquet(frame: pd.DataFrame, notes: Mapping[str, Any]) -> bytes:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def array(cells: pd.Series) -> Any:
+        try:
+            return pa.array(cells, from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # a column from a spreadsheet may mix types
+            return pa.array([None if v is None else str(v) for v in map(plain, cells)])
+
+    columns = {name: array(cells) for name, cells in frame.items()}
+    stream = io.BytesIO()
+    # Not the key "explorer", which marks the files of a run.
+    pq.write_table(pa.table(columns, metadata={"explorer_table": _json(notes)}), stream)
+    return stream.getvalue()
+
+
+def _check_excel_limits(frame: pd.DataFrame, path: Path) -> None:
+    texts = (cells.dropna() for _, cells in frame.items() if cells.dtype.kind == "O")
+    longest = max((len(str(text)) for cells in texts for text in cells.unique()), default=0)
+    for count, limit, what in (
+        (len(frame), EXCEL_MAX_ROWS - 1, "rows below the header"),
+        (len(frame.columns), _EXCEL_MAX_COLUMNS, "columns"),
+        (longest, _EXCEL_MAX_TEXT_LENGTH, "characters in a cell"),
+    ):
+        if count > limit:
+            raise InputError(
+                f"Cannot write {path}: Excel holds {limit:,} {what}, and this table has "
+                f"{count:,}. Write it as .csv or .parquet."
+            )
+
+
+def _workbook(frame: pd.DataFrame, notes: Mapping[str, Any], title: str) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.utils import get_column_letter
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet(title)
+    sheet.freeze_panes = "A2"
+    for number, name in enumerate(frame.columns, start=1):
+        sheet.column_dimensions[get_column_letter(number)].width = min(max(len(name) + 2, 12), 40)
+    _append(sheet, tuple(frame.columns))
+    for row in _rows(frame):
+        _append(sheet, row)
+
+    sheet = book.create_sheet("about")
+    sheet.column_dimensions["A"].width = sheet.column_dimensions["B"].width = 48
+    for row in (("column", "unit"), *notes["units"].items()):
+        _append(sheet, row)
+    if notes["study"]:
+        for row in ((), ("study", "value"), *_flatten(notes["study"])):
+            _append(sheet, row)
+    stream = io.BytesIO()
+    book.save(stream)
+    return stream.getvalue()
+
+
+def _append(sheet: Any, values: tuple[Any, ...]) -> None:
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell_for(value: Any) -> Any:
+        if value is None or (isinstance(value, int) and abs(value) < _EXCEL_MAX_WHOLE):
+            return value
+        # openpyxl would round a float to 16 digits, and take "=..." for a formula.
+        cell = WriteOnlyCell(sheet, escape_for_xlsx(str(value)))
+        cell.data_type = "n" if isinstance(value, float) else "s"
+        if isinstance(value, str) and looks_like_formula(value):
+            cell.quotePrefix = True  # stays text even when the user edits the cell
+        return cell
+
+    sheet.append([cell_for(value) for value in values])
+
+
+def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[Any, ...]]:
+    """One row for each value, under its dotted name. A list of plain values fills its row."""
+    for key, value in values.items():
+        if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+            value = {str(number): item for number, item in enumerate(value, start=1)}
+        if isinstance(value, dict):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield (prefix + key, *(value if isinstance(value, list) else [value]))
