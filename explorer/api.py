@@ -28,7 +28,7 @@ def run(
     dask: str | None = None,
 ) -> Run:
     """Search a built-in study or a study file. If nothing is feasible, `.pareto` is empty."""
-    from explorer.study.parse import Overrides
+    from explorer.study.overrides import Overrides
     from explorer.verbs.run import run_studies
 
     folder = None if out is None else Path(out)
@@ -46,7 +46,7 @@ def evaluate(
     `model` is a built-in name, "file.py:function", or a study file, whose fixed values and
     constraints then apply.
     """
-    from explorer.models.loading import open_model
+    from explorer.models.studies import open_model
     from explorer.verbs.evaluate import evaluate_table, matched_designs
 
     loaded, study = open_model(os.fspath(model), vectorized=vectorized)

@@ -14,7 +14,8 @@ from scipy.special import betaincinv
 
 from explorer.analysis.evaluation import Evaluate
 from explorer.errors import InputError
-from explorer.study.definition import Constraint, Study
+from explorer.study.constraints import Constraint
+from explorer.study.definition import Study
 from explorer.study.judge import Judge
 from explorer.text import match_name, parse_number
 from objectives.model import Floats, Input

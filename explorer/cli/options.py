@@ -23,6 +23,10 @@ Jobs = Annotated[
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix an input. Repeatable.")
 ]
+Start = Annotated[
+    list[str] | None,
+    Option("--start", metavar="RUN_OR_TABLE", help="Designs or results to go on from. Repeatable."),
+]
 Method = Annotated[
     str | None, Option("--method", metavar="M", help="knee (default), topsis, weighted or target.")
 ]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Jobs, Json, Settings
+from explorer.cli.options import Jobs, Json, Settings, Start
 
 
 def run(
@@ -19,6 +19,11 @@ def run(
     seed: Annotated[int | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
     budget: Annotated[
         int | None, Option("--budget", metavar="N", help="The most designs to evaluate.")
+    ] = None,
+    start: Start = None,
+    time_limit: Annotated[
+        str | None,
+        Option("--time-limit", metavar="TIME", help="Stop after this long: 90s, 10min or 2h."),
     ] = None,
     jobs: Jobs = None,
     settings: Settings = None,
@@ -34,12 +39,14 @@ def run(
     from explorer.report.terminal.finished import finished_document, print_finished
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
-    from explorer.study.parse import Overrides
+    from explorer.study.overrides import Overrides
     from explorer.text import parse_assignments
     from explorer.verbs.choose import require_front
     from explorer.verbs.run import run_studies
 
-    overrides = Overrides(seed, budget, parse_assignments(settings or (), "--set"))
+    overrides = Overrides(
+        seed, budget, parse_assignments(settings or (), "--set"), start or (), time_limit
+    )
     runs = []
     try:
         for finished in run_studies(

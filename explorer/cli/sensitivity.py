@@ -32,7 +32,7 @@ def sensitivity(
 
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.sensitivity import print_sensitivity
-    from explorer.study.parse import Overrides
+    from explorer.study.overrides import Overrides
     from explorer.text import parse_assignments
     from explorer.verbs.sensitivity import sensitivity_of_study
 

@@ -41,6 +41,7 @@ class FunctionModel(LoadedModel):
             found.model,
             reference,
             vectorized=options.vectorized or found.declared,
+            kind="function",
             path=source.path,
             fingerprints={name: fingerprint(code) for name, code in found.files.items()},
             hooks=found.hooks,

@@ -35,16 +35,17 @@ class Standing:
 
 
 class Archive:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, free_rows: int = 0) -> None:
+        """`free_rows` are earlier results that will come first, and cost no budget."""
         self.study = study
-        self.space = Space(study.variables)
+        self.space = Space.of(study)
         self.batches: list[Evaluated] = []
         self.row_of: dict[bytes, int] = {}
         self.size = 0
         self._judge = Judge.of(study)
         conditions = len(study.model.margins) + len(study.constraints)
         # Untouched pages cost no memory, so the whole budget is reserved at once.
-        capacity = int(min(study.budget, self.space.size))
+        capacity = self.capacity = int(min(study.budget + free_rows, self.space.size))
         self.unit = np.empty((capacity, self.space.dimensions))
         self.costs = np.empty((capacity, len(study.objectives)))  # NaN where there is none
         self.slacks = np.empty((capacity, conditions))

@@ -60,7 +60,7 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     """None when the budget is spent, or when nothing new can be found."""
     study, budget, spent = archive.study, archive.study.budget, archive.size
     stalled = [0, *(record["evaluations"] for record in rounds)].count(spent) - 1
-    if spent >= min(budget, archive.space.size) or stalled >= _STALLED_ROUNDS:
+    if spent >= archive.capacity or stalled >= _STALLED_ROUNDS:
         return None
     if archive.space.size <= budget or study.engines == ("grid",):
         width = _in_lanes(min(budget, archive.space.size) / 16)

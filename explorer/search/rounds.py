@@ -95,7 +95,7 @@ class Cycle:
         for _ in range(plan.steps):
             credit = {name: owed + widths[name] for name, owed in credit.items()}
             step = self._gather(
-                credit, min(plan.width, self._archive.study.budget - self._archive.size)
+                credit, min(plan.width, self._archive.capacity - self._archive.size)
             )
             if not step:
                 return

@@ -19,7 +19,7 @@ from explorer.models.base import LoadedModel, batch_length
 from explorer.search.archive import Rows
 from explorer.search.cluster import connect
 from explorer.study.outcome import Outcome
-from explorer.study.parse import require_whole
+from explorer.study.overrides import require_whole
 from objectives.model import Columns
 
 # joblib looks for results every 10 ms, so shorter batches are done sooner without it.

@@ -15,10 +15,11 @@ from numpy.typing import NDArray
 
 from explorer.errors import InputError
 from explorer.files import write_whole
+from explorer.store.migration import migrated
 from explorer.study.definition import RESERVED_COLUMNS, Study
 from objectives.model import Columns
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = b"explorer"
 PARETO, EVALUATIONS = "pareto.parquet", "evaluations.parquet"
 
@@ -72,7 +73,7 @@ def read_metadata(path: Path) -> tuple[Study, dict[str, Any]]:
         f"Give a run's folder, or its {PARETO} or {EVALUATIONS}."
     )
     try:
-        metadata = json.loads((schema.metadata or {})[METADATA_KEY])
+        metadata = migrated(json.loads((schema.metadata or {})[METADATA_KEY]))
         newer = metadata["format_version"] > FORMAT_VERSION
         study = None if newer else Study.from_metadata(metadata)
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError):

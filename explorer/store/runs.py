@@ -34,9 +34,19 @@ class Run:
         return f"Run({str(self.path)!r})"
 
     @property
+    def folder(self) -> Path:
+        """The folder that holds the run's files, as an absolute path."""
+        return self._file.parent
+
+    @property
     def partial(self) -> bool:
         """Whether the search was stopped, or is still going."""
         return not self.metadata["progress"]["complete"]
+
+    @property
+    def baseline(self) -> dict[str, Any] | None:
+        """The row of the design in use, if the study names one. It need not be feasible."""
+        return self.metadata.get("baseline")
 
     @cached_property
     def pareto(self) -> pd.DataFrame:

@@ -5,15 +5,15 @@ from __future__ import annotations
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from explorer.study.constraints import Constraint, constraints_as_data, constraints_from
+from explorer.study.rules import Rule
 from objectives.model import Caution, Margin
 from objectives.units import unit_of
 
 Value = float | int | str | bool
 
 RESERVED_COLUMNS = ("design_id", "feasible", "reason", "engine")
-ENGINE_NAMES = (
-    "sobol", "surrogate", "slsqp", "de", "evolve", "axes", "fill", "nsga2", "nsga3", "tpe", "grid",
-)  # fmt: skip
+BASELINE, START = "baseline", "start"  # in the `engine` column: designs that the user gave
 
 
 @dataclass(frozen=True)
@@ -63,32 +63,13 @@ class Objective:
 
 
 @dataclass(frozen=True)
-class Constraint:
-    """One side of a limit on an input or output."""
-
-    name: str
-    side: str  # "min" or "max"
-    limit: float
-
-    def slack(self, values: Any) -> Any:
-        """How far inside the limit the values are; negative outside."""
-        return values - self.limit if self.side == "min" else self.limit - values
-
-    @property
-    def reason(self) -> str:
-        return f"{self.name} is {'below' if self.side == 'min' else 'above'} {self.limit:.15g}"
-
-    def __str__(self) -> str:
-        return f"{self.name} {'>=' if self.side == 'min' else '<='} {self.limit:.15g}"
-
-
-@dataclass(frozen=True)
 class ModelRecord:
     """What a run remembers of its model, so that its results can be read without loading it."""
 
     reference: str  # a built-in name, or "file.py:function" as the study spells it
     vectorized: bool = False
-    path: str = ""  # an own model's file
+    kind: str = "built-in"  # or "function", "callable", "program", "workbook", "measured"
+    path: str = ""  # an own model's file; in a stored run, from the run's folder if that serves
     fingerprints: dict[str, str] = field(default_factory=dict)  # SHA-256 of each source file
     title: str = ""
     source: str = ""
@@ -97,10 +78,16 @@ class ModelRecord:
     cautions: tuple[Caution, ...] = ()
     hooks: tuple[str, ...] = ()
     tolerance_note: str = ""
+    cells: dict[str, str] = field(default_factory=dict)  # a workbook's, as the study names them
 
     @property
     def built_in(self) -> bool:
-        return not self.path
+        return self.kind == "built-in"
+
+    @property
+    def measured(self) -> bool:
+        """Whether there is no model: the results come from a real machine."""
+        return self.kind == "measured"
 
     def unit(self, name: str) -> str:
         return self.units.get(name, unit_of(name))
@@ -119,6 +106,14 @@ class Study:
     budget: int = 0
     engines: tuple[str, ...] = ()  # none: the default plan
     timeout_s: float | None = None
+    rules: tuple[Rule, ...] = ()
+    baseline: dict[str, Value] = field(default_factory=dict)  # each variable's value in use today
+    fresh_folder: bool = False
+    verify: bool = True
+    # These serve one sitting, and are not stored with the study.
+    time_limit_s: float | None = field(default=None, compare=False)
+    start: tuple[Any, ...] = field(default=(), compare=False)  # paths, runs or frames
+    samplers: dict[str, Any] = field(default_factory=dict, compare=False)  # Optuna's, by engine
 
     @property
     def variable_names(self) -> list[str]:
@@ -149,9 +144,6 @@ class Study:
 
     def as_data(self) -> dict[str, Any]:
         """Plain data in the shape of a study file, with every default filled in."""
-        constraints: dict[str, dict[str, float]] = {}
-        for item in self.constraints:
-            constraints.setdefault(item.name, {})[item.side] = item.limit
         return {
             "name": self.name,
             "model": self.model.reference,
@@ -161,16 +153,22 @@ class Study:
             "fixed": dict(self.fixed),
             "defaults": dict(self.defaults),
             "objectives": {objective.name: objective.sense for objective in self.objectives},
-            "constraints": constraints,
+            "constraints": constraints_as_data(self.constraints),
+            "rules": {rule.name: rule.text for rule in self.rules},
+            "baseline": dict(self.baseline),
             "search": {
                 "budget": self.budget,
                 "engines": list(self.engines),
                 "timeout_s": self.timeout_s,
+                "fresh_folder": self.fresh_folder,
+                "verify": self.verify,
             },
         }
 
     def as_metadata(self) -> dict[str, Any]:
-        return {"study": self.as_data(), "model": asdict(self.model), "seed": self.seed}
+        rules = [asdict(rule) for rule in self.rules]
+        model = asdict(self.model)
+        return {"study": self.as_data(), "model": model, "rules": rules, "seed": self.seed}
 
     @classmethod
     def from_metadata(cls, metadata: dict[str, Any]) -> Study:
@@ -186,9 +184,9 @@ class Study:
             variables=tuple(Variable.from_data(*item) for item in data["variables"].items()),
             objectives=tuple(Objective(*item) for item in data["objectives"].items()),
             constraints=tuple(
-                Constraint(name, side, limit)
+                constraint
                 for name, limits in data["constraints"].items()
-                for side, limit in limits.items()
+                for constraint in constraints_from(name, limits)
             ),
             fixed=data["fixed"],
             defaults=data["defaults"],
@@ -196,4 +194,8 @@ class Study:
             budget=data["search"]["budget"],
             engines=tuple(data["search"]["engines"]),
             timeout_s=data["search"]["timeout_s"],
+            rules=tuple(Rule(**rule) for rule in metadata["rules"]),
+            baseline=data["baseline"],
+            fresh_folder=data["search"]["fresh_folder"],
+            verify=data["search"]["verify"],
         )

@@ -18,7 +18,8 @@ def differences(studies: Sequence[Study]) -> dict[str, list[Any]]:
 
 def _settings(study: Study) -> dict[str, Any]:
     data = study.as_data()
-    sections = {name: data[name] for name in ("variables", "objectives", "constraints", "search")}
+    tables = ("variables", "objectives", "constraints", "rules", "baseline", "search")
+    sections = {name: data[name] for name in tables} | {"cells": study.model.cells}
     sections["fixed"] = study.constants
     sections["model file"] = {name: sha[:12] for name, sha in study.model.fingerprints.items()}
     flat = {name: data[name] for name in ("model", "vectorized", "seed")}

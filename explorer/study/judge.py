@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.study.definition import RESERVED_COLUMNS, Constraint, Study
+from explorer.study.constraints import Constraint
+from explorer.study.definition import RESERVED_COLUMNS, Study
 from explorer.study.outcome import Failure, Outcome, missing_text, non_finite_text
 from explorer.text import find_name
 from objectives.model import Columns, Floats, Margin

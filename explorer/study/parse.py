@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from explorer.errors import InputError
-from explorer.study.definition import ENGINE_NAMES, Constraint, Objective, Study, Variable
+from explorer.study.constraints import Constraint, constraints_from
+from explorer.study.definition import Objective, Study, Value, Variable
+from explorer.study.engine_names import ENGINE_NAMES
 from explorer.study.interface import ModelInterface
+from explorer.study.overrides import Overrides, seconds_of
+from explorer.study.rules import parse_rule
 from explorer.study.schema import (
-    MAX_BUDGET,
-    MAX_SEED,
     Limits,
     StudyFile,
     VariableTable,
 )
-from explorer.study.values import checked_value, checked_values, typed_values
+from explorer.study.values import checked_value, checked_values, typed_values, value_of_variable
 from explorer.text import find_name, match_name
 from objectives.model import Input
 
@@ -29,24 +31,6 @@ MAX_STEPS = 10**12
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Overrides:
-    """What the command line changes in a study."""
-
-    seed: int | None = None
-    budget: int | None = None
-    settings: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        require_whole("seed", self.seed, 0, MAX_SEED)
-        require_whole("budget", self.budget, 1, MAX_BUDGET)
-
-
-def require_whole(name: str, value: Any, least: int, most: int) -> None:
-    if value is not None and not (hasattr(value, "__index__") and least <= value <= most):
-        raise InputError(f"--{name} must be a whole number from {least} to {most:,}, not {value}.")
-
-
 def resolve(
     name: str, written: StudyFile, model: ModelInterface, overrides: Overrides, where: str
 ) -> Study:
@@ -54,9 +38,10 @@ def resolve(
         _variable(model, word, table, f"{where}: variables.{word}")
         for word, table in written.variables.items()
     )
+    search = written.search
     varied = _distinct([variable.name for variable in variables], f"{where}: variables")
     fixed = checked_values(model, written.fixed, f"{where}: fixed")
-    settings = typed_values(model, overrides.settings)
+    settings = typed_values(model, overrides.settings, [*varied, *fixed])
     for both in (name for name in varied if name in fixed or name in settings):
         source = "--set" if both in settings else "[fixed]"
         raise InputError(
@@ -82,10 +67,20 @@ def resolve(
         for measured, limits in zip(limited, written.constraints.values(), strict=True)
         for constraint in _constraints(measured, limits, f"{where}: constraints.{measured}")
     )
-    engines = [
-        match_name(word, ENGINE_NAMES, "an engine", f"{where}: search.engines")
-        for word in written.search.engines or ()
-    ]
+    engines = dict(_engine(item, f"{where}: search.engines") for item in search.engines or ())
+    numeric = [name for name, example in examples.items() if not isinstance(example, str | bool)]
+    rules = tuple(
+        parse_rule(key, text, numeric, f"{where}: rules.{key}")
+        for key, text in written.rules.items()
+    )
+    baseline = _baseline(model, written.baseline, variables, defaults | fixed, f"{where}: baseline")
+    for rule in rules:
+        if baseline and not rule.holds(examples | baseline):
+            raise InputError(
+                f"{where}: baseline: {rule.reason}. Such a design never reaches the model. "
+                "Change one of them, or make the rule a limit in [constraints]."
+            )
+    time_limit_s = seconds_of(search.time_limit, f"{where}: search.time_limit")
     usual_budget = DEFAULT_VECTORIZED_BUDGET if model.record.vectorized else DEFAULT_BUDGET
     return Study(
         name=name,
@@ -95,11 +90,53 @@ def resolve(
         constraints=constraints,
         fixed=fixed,
         defaults=defaults,
-        seed=written.seed if overrides.seed is None else int(overrides.seed),
-        budget=int(overrides.budget or written.search.budget or usual_budget),
-        engines=tuple(dict.fromkeys(engines)),
-        timeout_s=written.search.timeout_s,
+        seed=written.seed if overrides.seed is None else overrides.seed,
+        budget=overrides.budget or search.budget or usual_budget,
+        engines=tuple(engines),
+        timeout_s=search.timeout_s,
+        rules=rules,
+        baseline=baseline,
+        fresh_folder=search.fresh_folder,
+        verify=search.verify,
+        time_limit_s=seconds_of(overrides.time_limit, "--time-limit") or time_limit_s,
+        start=tuple(overrides.start or search.start),
+        samplers={name: sampler for name, sampler in engines.items() if sampler is not None},
     )
+
+
+def _engine(item: Any, where: str) -> tuple[str, Any]:
+    """An engine's name, and the Optuna sampler that it stands for if one was given."""
+    if hasattr(item, "sample_independent") and not isinstance(item, type):
+        return type(item).__name__, item
+    if not isinstance(item, str):
+        raise InputError(
+            f"{where}: {item!r:.60} is not an engine. Give a name in quotes or, from Python, a "
+            "sampler such as optuna.samplers.TPESampler()."
+        )
+    return match_name(item, ENGINE_NAMES, "an engine", where), None
+
+
+def _baseline(
+    model: ModelInterface,
+    written: Mapping[str, Any] | None,
+    variables: Sequence[Variable],
+    constants: Mapping[str, Value],
+    where: str,
+) -> dict[str, Value]:
+    if written is None:
+        return {}
+    names = [variable.name for variable in variables]
+    given = checked_values(model, written, where, [*names, *constants])
+    for name, value in given.items():
+        if name not in names and value != constants.get(name):
+            raise InputError(
+                f"{where}: '{name}' is not a variable of this study. Remove it from [baseline], "
+                "or add it to [variables]."
+            )
+    for name in names:
+        if name not in given:
+            raise InputError(f"{where} has no value for '{name}'. Give one to every variable.")
+    return {v.name: value_of_variable(v, given[v.name], where) for v in variables}
 
 
 def _distinct(names: Iterable[Any], where: str) -> list[Any]:
@@ -183,9 +220,13 @@ def _measure(model: ModelInterface, inputs: Mapping[str, Any], word: str, where:
 
 
 def _constraints(name: str, limits: Limits, where: str) -> list[Constraint]:
-    if limits.min is None and limits.max is None:
-        raise InputError(f"{where}: give min, max or both.")
-    if limits.min is not None and limits.max is not None and limits.min > limits.max:
+    given = {key: float(value) for key, value in limits if value is not None}
+    if not given.keys() - {"within"}:
+        raise InputError(f"{where}: give min, max or both, or else equals.")
+    if "equals" in given and given.keys() & {"min", "max"}:
+        raise InputError(f"{where}: equals stands without min and max. Keep one or the other.")
+    if given.get("min", -math.inf) > given.get("max", math.inf):
         raise InputError(f"{where}: min {limits.min} is above max {limits.max}. Swap them.")
-    sides = {"min": limits.min, "max": limits.max}
-    return [Constraint(name, side, float(v)) for side, v in sides.items() if v is not None]
+    if "within" in given and (limits.min != limits.max or given["within"] < 0):
+        raise InputError(f"{where}: within goes with equals, and is 0 or more. Change it.")
+    return constraints_from(name, given)

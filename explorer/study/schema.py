@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import (
     BaseModel,
     BeforeValidator,
@@ -19,6 +22,7 @@ from pydantic import (
 from explorer.encoding import decode
 from explorer.errors import InputError, suggestion
 from explorer.text import find_name, fold
+from objectives.model import Model
 
 MAX_BUDGET = 20_000_000
 MAX_SEED = 2**63 - 1
@@ -49,6 +53,16 @@ def _finite(number: Any) -> Any:
     return number
 
 
+def _as_list(sources: Any) -> list[Any]:
+    return sources if isinstance(sources, list) else [sources]
+
+
+def _model(model: Any) -> Any:
+    if not (isinstance(model, str | Model) or callable(model)):
+        raise ValueError(f"{model!r:.60} is not a model. Write a name or a file, in quotes.")
+    return model
+
+
 Number = Annotated[int | float, BeforeValidator(_finite)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 
@@ -75,12 +89,17 @@ class Table(BaseModel):
         return known
 
 
-class Limits(Table):
+class Range(Table):
     min: Number | None = None
     max: Number | None = None
 
 
-class VariableTable(Limits):
+class Limits(Range):
+    equals: Number | None = None
+    within: Number | None = None
+
+
+class VariableTable(Range):
     step: Number | None = None
     log: bool = False
     values: list[Any] | None = Field(default=None, min_length=1, max_length=MAX_VALUES)
@@ -88,12 +107,16 @@ class VariableTable(Limits):
 
 class SearchTable(Table):
     budget: Whole | None = Field(default=None, ge=1, le=MAX_BUDGET)
-    engines: list[str] | None = Field(default=None, min_length=1)
+    engines: list[Any] | None = Field(default=None, min_length=1)
     timeout_s: float | None = Field(default=None, gt=0, le=1e7)
+    start: Annotated[list[Any], BeforeValidator(_as_list)] = []
+    time_limit: Any = None
+    fresh_folder: bool = False
+    verify: bool = True
 
 
 class StudyFile(Table):
-    model: str
+    model: Annotated[Any, BeforeValidator(_model)] = None  # none: the results are measured
     vectorized: bool = False
     seed: Whole = Field(default=1, ge=0, le=MAX_SEED)
     variables: dict[str, VariableTable] = Field(min_length=1, max_length=MAX_VARIABLES)
@@ -102,6 +125,9 @@ class StudyFile(Table):
         min_length=1, max_length=MAX_OBJECTIVES
     )
     constraints: dict[str, Limits] = Field(default={}, max_length=MAX_CONSTRAINTS)
+    cells: dict[str, str] = {}
+    rules: dict[str, str] = Field(default={}, max_length=MAX_CONSTRAINTS)
+    baseline: dict[str, Any] | None = None
     search: SearchTable = SearchTable()
 
 
@@ -113,10 +139,29 @@ def read_study_file(path: Path, where: str) -> StudyFile:
         raise InputError(f"Cannot read {where}: {error.strerror}. Check the path.") from error
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{where} is over the limit of 1 MB for a study. Is it the right file?")
+    return read_study_data(_parse_toml(decode(content, where), where), where)
+
+
+def read_study_data(data: Mapping[str, Any], where: str) -> StudyFile:
+    """A study from a dict with the keys of a file."""
     try:
-        return StudyFile.model_validate(_parse_toml(decode(content, where), where))
+        return StudyFile.model_validate(_as_toml_would(data, MAX_NESTING))
     except ValidationError as error:
         raise InputError(_explain(error.errors()[0], where)) from None
+
+
+def _as_toml_would(value: Any, depth: int) -> Any:
+    """Python has more kinds of numbers and lists than TOML. None stands for a key left out."""
+    if callable(value) or not depth:
+        return value
+    if isinstance(value, Mapping):
+        items = ((str(key), item) for key, item in value.items() if item is not None)
+        return {key: _as_toml_would(item, depth - 1) for key, item in items}
+    if isinstance(value, list | tuple | range):
+        return [_as_toml_would(item, depth - 1) for item in value]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _parse_toml(text: str, where: str) -> dict[str, Any]:

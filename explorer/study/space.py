@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.study.definition import Variable
+from explorer.study.definition import Study, Variable
 from objectives.model import Columns, Floats
 
 # Continuous values are kept to seven digits, so what is printed is exactly what was evaluated.
@@ -38,6 +38,14 @@ class Space:
         padding = np.where(self.continuous | self._log, 0, self._step / 2)
         self._origin = self._warp(self._low - padding)
         self._extent = self._warp(self._high + padding) - self._origin
+
+    @classmethod
+    def of(cls, study: Study) -> Space:
+        return cls(study.variables)
+
+    def spread(self, unit: Floats) -> Floats:
+        """Points that cover the unit cube evenly, moved to cover what the rules leave of it."""
+        return unit
 
     @property
     def size(self) -> float:

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from explorer.errors import InputError
-from explorer.study.definition import Value
+from explorer.study.definition import Value, Variable
 from explorer.study.interface import ModelInterface
-from explorer.text import is_number, match_name, parse_number
+from explorer.text import find_name, is_number, match_name, parse_number
 from objectives.model import Input
 
 
@@ -36,24 +36,45 @@ def checked_value(item: Input, value: Any, where: str, *, declared: bool) -> Val
     return int(value)
 
 
-def checked_values(model: ModelInterface, given: Mapping[str, Any], where: str) -> dict[str, Value]:
-    """Values by the exact names of the model's inputs."""
+def value_of_variable(variable: Variable, value: Value, where: str) -> Value:
+    """`value` in the variable's own type. It may lie outside the range, or off the list."""
+    kind = type(variable.values[0]) if variable.values else int if variable.whole else float
+    if kind is str and isinstance(value, str):
+        return find_name(value, map(str, variable.values)) or value
+    if isinstance(value, str) or kind is str or isinstance(value, bool) != (kind is bool):
+        wanted = {str: "text", bool: "true or false"}.get(kind, "a number")
+        raise InputError(f"{where}: {variable.name} must be {wanted}, not {value!r}. Change it.")
+    if kind is int and value != int(value):
+        raise InputError(
+            f"{where}: {variable.name} is a whole number in this study, and {value} is not. "
+            "Change it, or write the variable's numbers with a decimal point."
+        )
+    return kind(value)
+
+
+def checked_values(
+    model: ModelInterface, given: Mapping[str, Any], where: str, known: Collection[str] = ()
+) -> dict[str, Value]:
+    """Values by the exact names of the model's inputs. The study has `known` ones already."""
     values: dict[str, Value] = {}
     for word, value in given.items():
-        item = model.find_input(word, where)
+        # A function with **kwargs takes any name, so only the study can say how it is spelt.
+        item = model.find_input((model.any_input and find_name(word, known)) or word, where)
         if item.name in values:
             raise InputError(f"{where}: '{item.name}' is given twice. Keep one of them.")
         values[item.name] = checked_value(item, value, where, declared=model.declared)
     return values
 
 
-def typed_values(model: ModelInterface, typed: Mapping[str, str]) -> dict[str, Value]:
-    """The values of `--set NAME=VALUE`."""
+def typed_values(
+    model: ModelInterface, typed: Mapping[str, str], known: Collection[str] = ()
+) -> dict[str, Value]:
+    """The values of `--set NAME=VALUE`. The study has `known` inputs already."""
     parsed = {
         word: _parse(model.find_input(word, "--set"), text, model.declared)
         for word, text in typed.items()
     }
-    return checked_values(model, parsed, "--set")
+    return checked_values(model, parsed, "--set", known)
 
 
 def _parse(item: Input, text: str, declared: bool) -> Value:

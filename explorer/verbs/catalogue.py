@@ -7,7 +7,7 @@ from typing import Any
 
 from explorer.errors import InputError
 from explorer.files import write_output
-from explorer.models.loading import open_model
+from explorer.models.studies import open_model
 from explorer.study.builtin import builtin_studies, summary
 from explorer.text import match_name
 from objectives import MODELS

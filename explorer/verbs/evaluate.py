@@ -16,7 +16,7 @@ from explorer.analysis.evaluation import Evaluate
 from explorer.display import records
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel
-from explorer.models.loading import open_model
+from explorer.models.studies import open_model
 from explorer.search.archive import Rows
 from explorer.search.workers import Workers
 from explorer.study.definition import ModelRecord, Study, Value

@@ -98,7 +98,7 @@ def export_run(
     [design] = records(designs.head(1))
     written = [(path, f"design {design['design_id']}") for path in outputs.drawings.values()]
     if outputs.drawings:
-        with reload_model(run.study) as model:
+        with reload_model(run.study, run.folder) as model:
             outputs.draw(model, {name: design[name] for name in run.study.input_names})
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}

@@ -5,22 +5,18 @@ from __future__ import annotations
 import platform
 import time
 import uuid
-from collections.abc import Callable
-from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
 from typing import Any
 
+from explorer.report.status import Progress, Status
 from explorer.search.runner import Search
 from explorer.search.workers import Workers
 from explorer.store.folder import RunFolder
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated
-from explorer.study.parse import Overrides
-
-# Evaluations, front size and hypervolume.
-Progress = Callable[[int, int, float], None]
+from explorer.study.overrides import Overrides
 
 LIBRARIES = ("mechanism-explorer", "numpy", "scipy", "optuna", "moocore", "joblib", "pyarrow")
 # Results that are cheaper than this to repeat than to write down skip the journal.
@@ -52,7 +48,7 @@ class Recorder:
             "run_id": uuid.uuid4().hex,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
         }
-        self._overrides = asdict(overrides)
+        self._overrides = overrides.as_data()
         self._save_at = self._save_slow_at = 0.0
         self._closed = False
 
@@ -75,7 +71,8 @@ class Recorder:
 
     def _show_progress(self) -> None:
         last = self.search.rounds[-1] if self.search.rounds else {}
-        self._progress(self.search.count, last.get("front_size", 0), last.get("hypervolume", 0))
+        front_size, volume = last.get("front_size", 0), last.get("hypervolume", 0)
+        self._progress(Status(self.search.count, self.search.archive.capacity, front_size, volume))
 
     def save(self, *, complete: bool = False) -> None:
         start = time.monotonic()

@@ -100,7 +100,7 @@ def _drawings(subjects: Sequence[Subject], lead: int) -> tuple[list[Drawing], li
             roles = [f"Best {name}" for name in study.objective_names]
             wanted += zip(roles, extremes, strict=True)
         try:
-            with reload_model(study) as model:
+            with reload_model(study, subject.run.folder) as model:
                 for design_id, design in {d["design_id"]: d for _, d in wanted}.items():
                     roles = [role for role, d in wanted if d["design_id"] == design_id]
                     inputs = {name: design[name] for name in study.input_names}

@@ -5,32 +5,30 @@ from __future__ import annotations
 import contextlib
 import logging
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from explorer.errors import ExplorerError, InputError
 from explorer.models.base import LoadedModel
-from explorer.models.loading import load_study
+from explorer.models.studies import StudyReference, load_study, study_name
+from explorer.report.status import Progress, ProgressDisplay
 from explorer.search.workers import Workers
 from explorer.store.folder import RunFolder, claim, new_run_path
 from explorer.store.parquet import EVALUATIONS, read_metadata
 from explorer.store.runs import RESULTS, Run, is_run, latest_run
-from explorer.study.builtin import find_study
 from explorer.study.definition import Study
 from explorer.study.differences import differences, setting_text
-from explorer.study.parse import Overrides
-from explorer.verbs.recorder import Progress, Recorder
-
-ProgressDisplay = Callable[[Study], contextlib.AbstractContextManager[Progress]]
+from explorer.study.overrides import Overrides
+from explorer.verbs.recorder import Recorder
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class _Prepared:
-    reference: str
+    reference: StudyReference
     study: Study
     model: LoadedModel
     overrides: Overrides
@@ -42,7 +40,7 @@ def no_progress(study: Study) -> contextlib.AbstractContextManager[Progress]:
 
 
 def run_studies(
-    references: Sequence[str],
+    references: Sequence[StudyReference],
     overrides: Overrides,
     *,
     out: Path | None = None,
@@ -52,7 +50,7 @@ def run_studies(
     display: ProgressDisplay = no_progress,
 ) -> Iterator[Run]:
     """Check every study, then run one after the other."""
-    names = [find_study(reference).stem for reference in references]
+    names = [study_name(reference) for reference in references]
     if len(set(names)) < len(names) and (out or resume):
         raise InputError("Two of these studies have one name, and so one folder. Run them apart.")
     with contextlib.ExitStack() as stack:
@@ -74,7 +72,7 @@ def run_studies(
 
 
 def _prepare(
-    reference: str,
+    reference: StudyReference,
     overrides: Overrides,
     path: Path | None,
     resume: bool,
@@ -150,7 +148,11 @@ def _search(recorder: Recorder, model: LoadedModel, again: str) -> None:
         raise
 
 
-def _resume_command(reference: str, path: Path, jobs: int | None, dask: str | None) -> str:
+def _resume_command(
+    reference: StudyReference, path: Path, jobs: int | None, dask: str | None
+) -> str:
+    if not isinstance(reference, str):
+        return f"  explorer.run(study, out={str(path)!r}, resume=True)"
     options: dict[str, Any] = {"--out": path, "--jobs": jobs, "--dask": dask}
     words = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
     return "  " + shlex.join(["explorer", "run", reference, *words, "--resume"])

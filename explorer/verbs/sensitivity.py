@@ -14,12 +14,13 @@ from explorer.analysis.slopes import slopes
 from explorer.display import records
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.models.base import LoadedModel
-from explorer.models.loading import load_study, reload_model
+from explorer.models.loading import reload_model
+from explorer.models.studies import load_study
 from explorer.report.terminal.sensitivity import Document, local_document, sobol_document
 from explorer.store.runs import RESULTS, Run, latest_run
 from explorer.study.definition import Study
 from explorer.study.differences import differences
-from explorer.study.parse import Overrides, require_whole
+from explorer.study.overrides import Overrides, require_whole
 from explorer.verbs.choose import recommendation
 from explorer.verbs.evaluate import evaluator
 
@@ -35,7 +36,7 @@ def sensitivity_of_run(
 
     Local slopes are taken at `design`. They leave out a variable that has no slope there.
     """
-    with reload_model(run.study) as model:
+    with reload_model(run.study, run.folder) as model:
         return _sensitivity(run.study, model, lambda: (design, "this run"), samples, jobs, silent)
 
 

@@ -25,7 +25,7 @@ from explorer.models.loading import reload_model
 from explorer.report.terminal.tolerance import Document, tolerance_document
 from explorer.store.parquet import EVALUATIONS
 from explorer.store.runs import Run, all_designs, designs_by_id
-from explorer.study.parse import require_whole
+from explorer.study.overrides import require_whole
 from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number
 from explorer.verbs.choose import recommendation, require_front
@@ -98,7 +98,7 @@ def _scatter(run: Run, manufacture: Manufacture, samples: int) -> Iterator[Scatt
         manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
     )
     seed = study.seed if manufacture.seed is None else manufacture.seed
-    with reload_model(study) as model:
+    with reload_model(study, run.folder) as model:
         tolerances = parse_tolerances(manufacture.vary, study, model.declaration.inputs)
         with evaluator(model, study, manufacture.jobs) as evaluate:
             yield Scatter(study, Sampling(tolerances, distribution, samples, seed), evaluate)

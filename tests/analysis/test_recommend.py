@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import explorer
-from explorer.study.definition import Constraint
+from explorer.study.constraints import Constraint
 from tests.report.written_runs import write_run
 
 METHODS = ["knee", "topsis", "weighted"]

@@ -5,7 +5,8 @@ import pytest
 
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, FIRST_LOOK, Holes, sobol
 from explorer.analysis.slopes import slopes
-from explorer.study.definition import Constraint, ModelRecord, Objective, Study, Variable
+from explorer.study.constraints import Constraint
+from explorer.study.definition import ModelRecord, Objective, Study, Variable
 
 
 def study_of(*variables, objectives=("y",), constraints=()):

@@ -11,7 +11,8 @@ from explorer.analysis.survivors import best_survivors
 from explorer.analysis.tolerance import tolerate
 from explorer.errors import NoFeasibleDesign
 from explorer.store.runs import front_of
-from explorer.study.definition import Constraint, ModelRecord, Objective, Study, Variable
+from explorer.study.constraints import Constraint
+from explorer.study.definition import ModelRecord, Objective, Study, Variable
 
 LIMIT = Constraint("strength", "min", 1)
 

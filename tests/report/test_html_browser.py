@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explorer.study.definition import Constraint, ModelRecord, Variable
+from explorer.study.constraints import Constraint
+from explorer.study.definition import ModelRecord, Variable
 from objectives.model import Caution
 from tests.report import browser as chromium
 from tests.report.browser import (

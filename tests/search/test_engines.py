@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import explorer
-from explorer.study.definition import ENGINE_NAMES
+from explorer.study.engine_names import ENGINE_NAMES
 from tests.search.problems import (
     BEST_AREA,
     MODEL,

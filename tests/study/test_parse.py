@@ -7,10 +7,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from explorer.errors import InputError
-from explorer.models.loading import load_study
+from explorer.models.studies import load_study
 from explorer.study.builtin import builtin_studies
-from explorer.study.definition import Constraint, Objective, Study, Variable
-from explorer.study.parse import Overrides
+from explorer.study.constraints import Constraint
+from explorer.study.definition import Objective, Study, Variable
+from explorer.study.overrides import Overrides
 
 STUDY = """\
 # Зубчатый привод, 200 mm

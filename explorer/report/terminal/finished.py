@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from typing import Any
 
-from explorer.analysis.misses import Misses, nearest_misses
+from explorer.analysis.misses import nearest_misses
 from explorer.analysis.recommend import Preferences, rank
-from explorer.display import figure, records
+from explorer.display import records
 from explorer.report.terminal.comparison import print_run_summary, run_summary
-from explorer.report.terminal.designs import print_designs, print_recommendation
+from explorer.report.terminal.designs import print_recommendation
+from explorer.report.terminal.misses import print_misses
 from explorer.report.terminal.printing import say
 from explorer.store.runs import Run
-from explorer.study.definition import Study
 
 
 def finished_document(run: Run) -> dict[str, Any]:
@@ -28,21 +28,7 @@ def print_finished(run: Run) -> None:
         say(f"The model failed on {failed:,} designs: see `reason` in the evaluations.")
     say()
     if run.pareto.empty:
-        _print_misses(nearest_misses(run.evaluations, run.study), run.study)
+        print_misses(nearest_misses(run.evaluations, run.study), run.study)
     else:
         print_recommendation(rank(run.pareto, run.study, Preferences()), run.study)
     say()
-
-
-def _print_misses(misses: Misses, study: Study) -> None:
-    say("No design is feasible. The nearest misses:", style="bold")
-    print_designs(misses.nearest, study)
-    say()
-    for design in records(misses.nearest):
-        say(f"Design {design['design_id']}: {design['reason']}")
-    for blocker in misses.blockers:
-        nearest = f"{figure(blocker.nearest_value)} {study.unit(blocker.name)}".strip()
-        say(
-            f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
-            f"break it, and the nearest miss has {nearest}."
-        )

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from explorer.report.status import Status
 from explorer.report.terminal.printing import console
 from explorer.study.definition import Study
-from explorer.study.space import Space
 
 
 @contextlib.contextmanager
-def progress_bar(study: Study) -> Iterator[Callable[[int, int, float], None]]:
+def progress_bar(study: Study) -> Iterator[Callable[[Status], None]]:
     figures = "{task.completed:,} evaluations  front {task.fields[front]:,}  "
     figures += "hypervolume {task.fields[volume]:.4f}"
     bar = Progress(
@@ -24,9 +24,12 @@ def progress_bar(study: Study) -> Iterator[Callable[[int, int, float], None]]:
         refresh_per_second=4,
         redirect_stdout=False,
     )
-    total = min(study.budget, Space(study.variables).size)
     with bar:
-        task = bar.add_task("", total=total, front=0, volume=0.0)
-        yield lambda done, front, volume: bar.update(
-            task, completed=done, front=front, volume=volume
+        task = bar.add_task("", total=study.budget, front=0, volume=0.0)
+        yield lambda now: bar.update(
+            task,
+            completed=now.evaluations,
+            total=now.total,
+            front=now.front_size,
+            volume=now.hypervolume,
         )

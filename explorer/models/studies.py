@@ -1,0 +1,87 @@
+"""Opening a study together with its model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from explorer.errors import InputError
+from explorer.models.base import LoadedModel, ModelOptions
+from explorer.models.loading import load_model
+from explorer.models.measured import Measurements
+from explorer.study.builtin import builtin_studies, find_study
+from explorer.study.definition import Study
+from explorer.study.overrides import Overrides
+from explorer.study.parse import resolve
+from explorer.study.schema import read_study_data, read_study_file
+from explorer.text import find_name
+from objectives import MODELS
+
+StudyReference = str | Mapping[str, Any]  # a built-in name, a file, or a dict with a file's keys
+
+
+def study_name(reference: StudyReference) -> str:
+    """The name of the study's folder under results/. A dict is named after its model."""
+    if isinstance(reference, str):
+        return find_study(reference).stem
+    model = reference.get("model")
+    if isinstance(model, str | Path):
+        model = str(model).removesuffix(".program.toml")
+        name: Any = Path(model.rpartition(":")[2].replace("\\", "/")).stem
+    else:
+        name = getattr(model, "__name__", None) or getattr(model, "name", None)
+    plain = isinstance(name, str) and name.replace("-", "_").isidentifier()
+    return name if plain else "study"
+
+
+def load_study(
+    reference: StudyReference, overrides: Overrides | None = None
+) -> tuple[Study, LoadedModel]:
+    """The caller closes the model."""
+    if isinstance(reference, str):
+        path, where = find_study(reference), reference
+        written, folder = read_study_file(path, where), path.parent
+    else:
+        where = "The study"
+        written, folder = read_study_data(reference, where), Path()
+    options = ModelOptions(
+        folder=folder,
+        vectorized=written.vectorized,
+        timeout_s=written.search.timeout_s,
+        fresh_folder=written.search.fresh_folder,
+        cells=written.cells,
+        inputs=(*written.variables, *written.fixed),
+        measures=(*written.objectives, *written.constraints),
+        where=f"{where}: model",
+    )
+    overrides = overrides or Overrides()
+    model = Measurements() if written.model is None else load_model(written.model, options)
+    try:
+        if written.cells and model.record.kind != "workbook":
+            raise InputError(f"{where}: [cells] is for a workbook as the model. Remove it.")
+        study = resolve(study_name(reference), written, model, overrides, where)
+    except BaseException:
+        model.close()
+        raise
+    if not overrides.start:
+        sources = [folder / s if isinstance(s, str) else s for s in study.start]
+        study = replace(study, start=tuple(sources))
+    return study, model
+
+
+def open_model(reference: Any, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:
+    """A model as `load_model` takes it, or else a study's model together with the study."""
+    if _is_study(reference):
+        study, model = load_study(reference)
+        return model, study
+    return load_model(reference, ModelOptions(vectorized=vectorized)), None
+
+
+def _is_study(reference: Any) -> bool:
+    if not isinstance(reference, str):
+        return isinstance(reference, Mapping)
+    if reference.lower().endswith(".toml"):
+        return not reference.lower().endswith(".program.toml")
+    return bool(find_name(reference, builtin_studies())) and not find_name(reference, MODELS)

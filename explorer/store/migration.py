@@ -1,0 +1,20 @@
+"""The metadata of earlier format versions, brought to today's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+
+def migrated(metadata: dict[str, Any]) -> dict[str, Any]:
+    """`format_version` goes on saying what the file holds."""
+    return _from_version_1(metadata) if metadata["format_version"] == 1 else metadata
+
+
+def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
+    study, model = metadata["study"], metadata["model"]
+    search = study["search"] | {"fresh_folder": False, "verify": True}
+    return metadata | {
+        "study": study | {"rules": {}, "baseline": {}, "search": search},
+        "model": model | {"kind": "function" if model["path"] else "built-in"},
+        "rules": [],
+    }
