@@ -57,3 +57,4 @@ class Outline:
     title: str
     shapes: tuple[Polyline | Circle, ...]
     dimensions: dict[str, float | int | str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()  # what to mend before the part is made, a sentence or two each
