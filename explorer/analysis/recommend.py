@@ -40,6 +40,9 @@ class Preferences:
     weights: Mapping[str, float | str] = field(default_factory=dict)
     targets: Mapping[str, float | str] = field(default_factory=dict)
     where: Sequence[str] = ()
+    better: bool = False  # only designs that are no worse than the baseline in any objective
+    round: bool = False
+    steps: Mapping[str, float | str] = field(default_factory=dict)  # these imply `round`
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ class Outputs:
 
 
 def export_run(
-    run: Run, design_id: int | None, preferences: Preferences, outputs: Outputs
+    run: Run, design_id: int | None, preferences: Preferences, outputs: Outputs, model: Any = None
 ) -> list[tuple[Path, str]]:
     """Write the files, and return each with what it holds."""
     if not outputs.paths:
@@ -98,8 +98,8 @@ def export_run(
     [design] = records(designs.head(1))
     written = [(path, f"design {design['design_id']}") for path in outputs.drawings.values()]
     if outputs.drawings:
-        with reload_model(run.study, run.folder) as model:
-            outputs.draw(model, {name: design[name] for name in run.study.input_names})
+        with reload_model(run.study, run.folder) as loaded:
+            outputs.draw(loaded, {name: design[name] for name in run.study.input_names})
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
         table = designs.sort_values("design_id")

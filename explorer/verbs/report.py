@@ -30,6 +30,7 @@ def write_report(
     preferences: Preferences,
     sensitivity: bool | None = None,
     jobs: int | None = None,
+    model: Any = None,
 ) -> dict[str, Any]:
     """Write the page, and return the document of `report --json`.
 

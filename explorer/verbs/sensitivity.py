@@ -15,7 +15,7 @@ from explorer.display import records
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.models.base import LoadedModel
 from explorer.models.loading import reload_model
-from explorer.models.studies import load_study
+from explorer.models.studies import StudyReference, load_study
 from explorer.report.terminal.sensitivity import Document, local_document, sobol_document
 from explorer.store.runs import RESULTS, Run, latest_run
 from explorer.study.definition import Study
@@ -41,7 +41,7 @@ def sensitivity_of_run(
 
 
 def sensitivity_of_study(
-    reference: str,
+    reference: StudyReference,
     overrides: Overrides,
     samples: int | None = None,
     jobs: int | None = None,
@@ -101,7 +101,7 @@ def _latest_run_of(study: Study) -> Run | None:
     return run if all(key == "seed" or key.startswith("search.") for key in changed) else None
 
 
-def _search(reference: str, overrides: Overrides, jobs: int | None) -> Design:
+def _search(reference: StudyReference, overrides: Overrides, jobs: int | None) -> Design:
     from explorer.verbs.run import run_studies  # the search is slow to import, and seldom needed
 
     with tempfile.TemporaryDirectory() as folder:

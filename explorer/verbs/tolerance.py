@@ -7,6 +7,7 @@ import logging
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from explorer.analysis.evaluation import Notify, silent
 from explorer.analysis.recommend import Preferences
@@ -53,7 +54,11 @@ class Manufacture:
 
 
 def tolerance_of_design(
-    run: Run, design_id: int | None, manufacture: Manufacture, notify: Notify = silent
+    run: Run,
+    design_id: int | None,
+    manufacture: Manufacture,
+    notify: Notify = silent,
+    model: Any = None,
 ) -> Document:
     """The document of `tolerance --json`; without an id, for the recommended design."""
     if design_id is None:
