@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import logging
 import re
 
 from explorer.errors import InputError
+
+log = logging.getLogger(__name__)
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
 _ENCODING_BY_MARK = {
@@ -15,6 +18,16 @@ _ENCODING_BY_MARK = {
     codecs.BOM_UTF16_BE: "UTF-16",
     codecs.BOM_UTF8: "UTF-8",
 }
+# What Windows saves under these names has more signs than the standards do, such as ㎜ and ①.
+_SUPERSET_BY_CODEC = {
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "shift_jis": "cp932",
+    "euc_kr": "cp949",
+    "big5": "cp950",
+}
+_RESAVE = "Save it again as UTF-8."
+_BEYOND_ASCII = re.compile(r"\w{0,10}[^\x00-\x7f]{1,10}\w{0,10}")
 _SAMPLE_SIZE = 1_000_000
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f]")
 # Bytes from 0xC0 up are letters in both code pages; the others here are Ё, Є, І, Ї and Ґ in 1251.
@@ -22,27 +35,47 @@ _WORD = re.compile(rb"[A-Za-z\xc0-\xff\xa8\xb8\xaa\xba\xb2\xb3\xaf\xbf\xa5\xb4]+
 _WESTERN_ON_THEIR_OWN = "àéèåøÀÉÈÅØ×÷".encode("cp1252")
 
 
-def decode(content: bytes, where: str) -> str:
-    """The text of a file in UTF-8, UTF-16, Windows-1251 or 1252, without its byte-order mark."""
-    encoding = _encoding_of(content)
+def codec_named(name: str) -> str:
+    """Python's codec for the text encoding that a user names with --encoding."""
     try:
-        text = content.decode(encoding).lstrip("\ufeff")
+        codec = codecs.lookup(re.sub(r"(?i)^windows[-_ ]?(?=\d)", "cp", name.strip())).name
+        "1;".encode(codec).decode(codec, "replace")  # not all codecs are for text
+    except (LookupError, ValueError):
+        raise InputError(
+            f"--encoding {name}: there is no such text encoding. "
+            "Name one such as utf-8, gbk, big5, shift-jis, euc-kr or windows-1250."
+        ) from None
+    return _SUPERSET_BY_CODEC.get(codec, codec)
+
+
+def decode(content: bytes, where: str, encoding: str | None = None, remedy: str = _RESAVE) -> str:
+    """The text of a file, without its byte-order mark. That mark overrules `encoding`.
+
+    With neither, a file that is not Unicode is taken as Windows-1251 or 1252, with a warning.
+    `remedy` tells the user what to do about a wrong encoding.
+    """
+    marked = [name for mark, name in _ENCODING_BY_MARK.items() if content.startswith(mark)]
+    name = marked[0] if marked else encoding or _likeliest_encoding(content)
+    try:
+        text = content.decode(codec_named(name)).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         raise InputError(
-            f"{where}: byte {error.start + 1} is not {encoding} text. The file is cut short, "
-            "mixes encodings or is not text. Save it again as UTF-8."
+            f"{where}: byte {error.start + 1} is not {name} text. The file is in another "
+            f"encoding, cut short or not text. {_RESAVE if marked else remedy}"
         ) from error
     sample = text[:_SAMPLE_SIZE]
     if "\0" in text or len(_CONTROL.findall(sample)) > 8 + len(sample) // 20:
         raise InputError(f"{where}: this is not a text file, or it is damaged. Save it as UTF-8.")
+    if not encoding and not name.startswith("UTF") and (word := _BEYOND_ASCII.search(text)):
+        log.warning(
+            "%s is not Unicode, so it was read as %s, which gives '%s'. Is that garbled? %s",
+            *(where, name, word[0], remedy),
+        )
     # MS-DOS programs end a file with Ctrl-Z.
     return text.removesuffix("\x1a")
 
 
-def _encoding_of(content: bytes) -> str:
-    for mark, encoding in _ENCODING_BY_MARK.items():
-        if content.startswith(mark):
-            return encoding
+def _likeliest_encoding(content: bytes) -> str:
     # In UTF-16 every digit, separator and line end has a zero byte, always on the same side.
     sample = content[:_SAMPLE_SIZE]
     even_zeros, odd_zeros = sample[0::2].count(0), sample[1::2].count(0)

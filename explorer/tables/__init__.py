@@ -1,4 +1,4 @@
-"""Users' tables, read and written: CSV, TSV, xlsx and Parquet, as people save them."""
+"""Users' tables, read and written: CSV, TSV, JSON, xlsx and Parquet, as people save them."""
 
 from explorer.tables.numbers import read_numbers
 from explorer.tables.reader import read_table

@@ -17,12 +17,14 @@ from objectives.model import Input, Model, Quantity
 _RUN_COLUMNS = tuple(map(Quantity, ("design_id", "feasible", "reason", "engine")))
 
 
-def read_designs(path: Path, model: Model, *, any_input: bool = False) -> pd.DataFrame:
+def read_designs(
+    path: Path, model: Model, *, any_input: bool = False, encoding: str | None = None
+) -> pd.DataFrame:
     """The designs in a file: inputs parsed and under their exact names, other columns as found.
 
     `any_input` is for a function with `**kwargs`, to which every other column is an input too.
     """
-    table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)))
+    table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
     _refuse_inputs_above_header(table, model)
     return _match(table, model, any_input).infer_objects()
 

@@ -71,9 +71,13 @@ class ForceTrace:
     force_unit: str
 
 
-def read_force_trace(path: Path, time_unit: str | None, force_unit: str | None) -> ForceTrace:
+def read_force_trace(
+    path: Path, time_unit: str | None, force_unit: str | None, encoding: str | None = None
+) -> ForceTrace:
     """The trace in a table. The units given here serve where the header has none."""
-    table = read_table(path, lambda text: _TIME.likeness(text) + _FORCE.likeness(text) > 0)
+    table = read_table(
+        path, lambda text: _TIME.likeness(text) + _FORCE.likeness(text) > 0, encoding
+    )
     time, force = _find_columns(table)
     time_unit = _settle_unit(table, time, _TIME, time_unit)
     force_unit = _settle_unit(table, force, _FORCE, force_unit)

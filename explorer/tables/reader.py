@@ -6,10 +6,11 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
-from explorer.encoding import decode
+from explorer.encoding import codec_named, decode
 from explorer.errors import InputError
 from explorer.tables import limits
 from explorer.tables.delimited import read_delimited
+from explorer.tables.json_rows import read_json
 from explorer.tables.layout import Expected
 from explorer.tables.table import Table
 
@@ -21,12 +22,19 @@ _FOREIGN_KIND_BY_START = {
     b"\x1f\x8b": "a compressed archive",
     b"{\\rtf": "a rich text document",
 }
-_JSON_OR_MARKUP = re.compile(r'\s*(\{\s*"|\[\s*[\[{]|<(\?xml|!doctype|html|table))', re.IGNORECASE)
-_REMEDY = "Save the table as CSV, TSV, xlsx or Parquet."
+_JSON = re.compile(r'\s*(\{\s*["}]|\[\s*[\[\]{])')
+_MARKUP = re.compile(r"\s*<(\?xml|!doctype|html|table)", re.IGNORECASE)
+_REMEDY = "Save the table as CSV, TSV, JSON, xlsx or Parquet."
+_ENCODING_REMEDY = "Name its encoding, as in --encoding gbk, or save it again as UTF-8."
 
 
-def read_table(path: Path, expected: Expected) -> Table:
-    """The table in a file. Headings that are `expected` tell its header from a title above it."""
+def read_table(path: Path, expected: Expected, encoding: str | None = None) -> Table:
+    """The table in a file. Headings that are `expected` tell its header from a title above it.
+
+    `encoding` is that of a text file. Without it, it is told from the content.
+    """
+    if encoding is not None:
+        codec_named(encoding)  # a wrong name is refused whatever the kind of file
     source = str(path)
     content = _read_bytes(path)
     expected = lru_cache(maxsize=None)(expected)
@@ -42,9 +50,11 @@ def read_table(path: Path, expected: Expected) -> Table:
     for start, kind in _FOREIGN_KIND_BY_START.items():
         if content.startswith(start):
             raise InputError(f"{source} is {kind}. {_REMEDY}")
-    text = decode(content, source)
-    if _JSON_OR_MARKUP.match(text):
-        raise InputError(f"{source} is JSON, XML or a web page. {_REMEDY}")
+    text = decode(content, source, encoding, _ENCODING_REMEDY)
+    if _JSON.match(text):
+        return read_json(text, source)
+    if _MARKUP.match(text):
+        raise InputError(f"{source} is XML or a web page. {_REMEDY}")
     return read_delimited(text, source, expected)
 
 

@@ -142,7 +142,14 @@ def test_a_row_of_units_joins_the_header(load):
         (b'a,b\n1,"x\n2,"y"\n', "row 2: a quote is not closed"),
         (b"%PDF-1.7", "PDF"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
-        (b'[{"a": 1}]', "JSON"),
+        (b'[{"a": 1}, {"a"', "line 1: .*cut short"),
+        (b'{"a": 1}', "no table"),
+        (b"[[1, 2]]", "no table"),
+        (b"[" * 100_000, "cut short"),
+        (b'{"designs": []}', "no rows"),
+        (b'[{"a": 1, "a": 2}]', "'a' twice"),
+        (b'[{"a": 1}, {"a": [1, 2]}]', "row 2, column 'a'"),
+        (b"<?xml version='1.0'?>", "XML"),
         (random.Random(2).randbytes(3000), "not (a )?text"),
         (saved(workbook(["a"], [1]))[:-200], "cut short"),
         (saved(workbook()), "is empty"),
@@ -236,3 +243,32 @@ def test_parquet_gives_single_precision_as_typed_and_drops_an_unnamed_index(load
     table = load(frame.to_parquet())
     assert numbers(table) == [0.1, 0.7, 3]
     assert len(table.columns) == 1
+
+
+def test_a_table_in_another_code_page_is_warned_of_until_it_is_named(tmp_path, caplog):
+    path = tmp_path / "table.csv"
+    path.write_bytes("label,a\n试样一,1\n".encode("gbk"))
+    assert read_table(path, is_expected, "gbk").columns[0].cells.tolist() == ["试样一"]
+    assert not caplog.messages
+    read_table(path, is_expected)
+    [warning] = caplog.messages
+    assert "Windows-125" in warning
+    assert "--encoding" in warning
+
+
+def test_a_table_that_fits_neither_code_page_is_refused_with_the_option(load):
+    with pytest.raises(InputError, match="--encoding"):
+        load("label,a\nA、B,1\n".encode("shift-jis"))
+
+
+def test_an_unknown_encoding_is_refused_for_a_workbook_too(tmp_path):
+    path = tmp_path / "table.xlsx"
+    path.write_bytes(saved(workbook(["a"], [1])))
+    with pytest.raises(InputError, match="--encoding gkb"):
+        read_table(path, is_expected, "gkb")
+
+
+def test_json_rows_may_stand_alone_and_differ_in_their_keys(load):
+    table = load('[{"a": 1.5}, {"b": "007 \\ud800", "a": 2}]')
+    assert numbers(table) == [1.5, 2]
+    assert table.columns[1].cells.tolist() == [None, "007 ?"]

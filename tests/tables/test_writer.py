@@ -17,7 +17,7 @@ FORMULAS = ["=1+1", "+A1", "-2+3", "@SUM(A1)"]
 LABELS = [*FORMULAS, "'=x", '="007"', "-5", "007", "#N/A", "a\x07b", "_x0007_", 'ü;,"\nП']
 
 
-@pytest.mark.parametrize("suffix", [".csv", ".TSV", ".xlsx", ".parquet"])
+@pytest.mark.parametrize("suffix", [".csv", ".TSV", ".json", ".xlsx", ".parquet"])
 def test_our_reader_gets_the_original_back(tmp_path, suffix):
     rng = np.random.default_rng(1)
     values = rng.normal(size=len(LABELS)) * 10.0 ** rng.integers(-20, 20, len(LABELS))
