@@ -5,10 +5,16 @@ from __future__ import annotations
 import argparse
 import platform
 from importlib import import_module, metadata
+from pathlib import Path
 
 import joblib
 
-SECTIONS = ("fronts", "small_budget", "public", "models", "parallel", "large_runs")
+# A section is any module here with a function `measure(seeds)`. Its docstring is its heading.
+SECTIONS = sorted(
+    path.stem
+    for path in Path(__file__).parent.glob("*.py")
+    if "\ndef measure(" in path.read_text(encoding="utf-8")
+)
 
 
 def main() -> None:
