@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import errno
 import os
-import tempfile
+import uuid
 from pathlib import Path
 
 from explorer.errors import InputError
+from explorer.platforms import patiently
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
@@ -18,7 +19,7 @@ def write_whole(path: Path, content: bytes | memoryview) -> None:
             stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        patiently(lambda: draft.replace(path))
     finally:
         draft.unlink(missing_ok=True)
 
@@ -29,7 +30,10 @@ def require_writable(path: Path) -> None:
     try:
         if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, "it is a folder")
-        tempfile.TemporaryFile(dir=folder).close()
+        # Not `tempfile`: on Windows it answers a refusal by trying two thousand million names.
+        trial = folder / f".{uuid.uuid4().hex}.tmp"
+        trial.touch(exist_ok=False)
+        patiently(trial.unlink)
     except OSError as error:
         raise _unwritable(path, error) from error
 

@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from explorer.errors import InputError
 from explorer.study.definition import ModelRecord
 from explorer.study.interface import ModelInterface
 from explorer.study.outcome import Outcome
@@ -35,14 +36,32 @@ class ModelOptions:
 
 
 class LoadedModel(ModelInterface, ABC):
-    """A model's declaration and the means to call it. Safe in threads; travels to a cluster."""
+    """A model's declaration and the means to call it. Safe in threads.
+
+    For a cluster it is pickled once. Each worker unpickles one copy, uses it for the whole run
+    and then closes it. So the pickle holds the content of the model's files, and no process.
+    """
 
     @abstractmethod
     def evaluate(self, inputs: Columns) -> Outcome:
         """Evaluate a batch. Inputs that are left out take their defaults."""
 
-    @abstractmethod
-    def _call_hook(self, hook: str, design: dict[str, Any]) -> Any: ...
+    def evaluate_anew(self, inputs: Columns) -> Outcome:
+        """As `evaluate`, but untouched by whatever earlier calls have left in memory."""
+        return self.evaluate(inputs)
+
+    @property
+    def written_paths(self) -> frozenset[str]:
+        """The files that calls have written outside a fresh folder, as far as that is known."""
+        return frozenset()
+
+    def changed_files(self, earlier: ModelRecord) -> list[str]:
+        """Which of the files that an earlier run used are missing or different in this model."""
+        now = self.record.fingerprints
+        return [name for name, then in earlier.fingerprints.items() if now.get(name) != then]
+
+    def _call_hook(self, hook: str, design: dict[str, Any]) -> Any:
+        raise NotImplementedError(hook)  # only a kind whose record lists hooks needs this
 
     def close(self) -> None:
         """End the model's processes."""
@@ -93,6 +112,17 @@ def record_of(model: Model, reference: str, **details: Any) -> ModelRecord:
         tolerance_note=model.tolerance_note,
         **details,
     )
+
+
+def read_model_file(typed: str, options: ModelOptions) -> tuple[Path, bytes]:
+    """The full path and the content of a model's file, as a study on any system spells it."""
+    path = (options.folder / typed.strip().replace("\\", "/")).resolve()
+    try:
+        return path, path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{options.where}: cannot read {path}: {error.strerror}. Check the path."
+        ) from None
 
 
 def fingerprint(code: bytes) -> str:

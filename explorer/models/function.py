@@ -13,6 +13,7 @@ from explorer.models.base import (
     ModelOptions,
     batch_length,
     fingerprint,
+    read_model_file,
     record_of,
     with_typed_defaults,
 )
@@ -97,13 +98,7 @@ def open_function(reference: str, options: ModelOptions) -> FunctionModel:
             f"{where}: '{reference}' is not a built-in model. "
             f'{suggestion(reference, objectives.MODELS)} An own model is "file.py:function".'
         )
-    path = (options.folder / file.replace("\\", "/")).resolve()
-    try:
-        code = path.read_bytes()
-    except OSError as error:
-        raise InputError(
-            f"{where}: cannot read {path}: {error.strerror}. Check the path."
-        ) from None
+    path, code = read_model_file(file, options)
     source = Source(str(path), attribute, {path.name: code}, uuid.uuid4().hex)
     try:
         return FunctionModel(reference, source, options)

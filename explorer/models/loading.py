@@ -2,28 +2,34 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from explorer.errors import InputError
-from explorer.models.base import (
-    LoadedModel,
-    ModelOptions,
-    fingerprint,
-)
+from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.builtin import BuiltInModel
 from explorer.models.function import open_function
+from explorer.models.locating import locate
 from explorer.models.measured import NO_MODEL
 from explorer.study.definition import Study
 from explorer.text import find_name
 from objectives import MODELS
 
+# The module for each kind of file. It has `open_model(reference, options)`.
+KINDS_BY_ENDING = {".program.toml": "program", ".xlsx": "workbook", ".xlsm": "workbook"}
+
 
 def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedModel:
     """A built-in model by name, or the user's own by its file. The caller closes it."""
+    options = options or ModelOptions()
+    reference = str(reference)
     if name := find_name(reference, MODELS):
         return BuiltInModel(name)
-    return open_function(reference, options or ModelOptions())
+    for ending, kind in KINDS_BY_ENDING.items():
+        if reference.strip().lower().endswith(ending):
+            return import_module(f"explorer.models.{kind}").open_model(reference, options)
+    return open_function(reference, options)
 
 
 def reload_model(study: Study, run_folder: Path) -> LoadedModel:
@@ -33,17 +39,6 @@ def reload_model(study: Study, run_folder: Path) -> LoadedModel:
         return load_model(record.reference)
     if record.measured:
         raise InputError(NO_MODEL)
-    typed, _, attribute = record.reference.rpartition(":")
-    # A run that was moved to another machine finds its model from the current folder.
-    stored = run_folder / record.path
-    path = next((p for p in (stored, Path(typed)) if p.is_file()), stored)
-    for name, checksum in record.fingerprints.items():
-        file = path.parent / name
-        if not file.is_file() or fingerprint(file.read_bytes()) != checksum:
-            raise InputError(
-                f"The model file {file} is missing or has changed since this run. "
-                "Put the old one back, or run the study again."
-            )
     options = ModelOptions(
         vectorized=record.vectorized,
         timeout_s=study.timeout_s,
@@ -52,4 +47,7 @@ def reload_model(study: Study, run_folder: Path) -> LoadedModel:
         inputs=tuple(study.input_names),
         measures=tuple(study.required_outputs),
     )
-    return load_model(f"{path}:{attribute}", options)
+    if record.kind != "function":
+        return load_model(locate(record, record.reference, run_folder), options)
+    typed, _, attribute = record.reference.rpartition(":")
+    return load_model(f"{locate(record, typed, run_folder)}:{attribute}", options)
