@@ -28,8 +28,19 @@ class ModelError(ExplorerError):
     """An own model does not work at all. The message holds the model's traceback."""
 
 
+class UnsoundModel(InputError):
+    """A design's result depends on more than the design, so no row can be trusted."""
+
+
+class Stopped(Exception):
+    """The time is up. This ends a search, and never reaches the user."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of the known names, or else lists them."""
+    known = list(known)
+    if len(alike := [name for name in known if name.lower() == word.lower()]) > 1:
+        return f"It could be {' or '.join(map(repr, alike))}: spell it exactly."
     by_lower_case = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
     nearest = nearest or [name for name in by_lower_case if name.startswith(word.lower() + "_")]

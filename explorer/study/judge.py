@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.study.constraints import Constraint
-from explorer.study.definition import RESERVED_COLUMNS, Study
-from explorer.study.outcome import Failure, Outcome, missing_text, non_finite_text
-from explorer.text import find_name
+from explorer.study.definition import Study
+from explorer.study.outcome import Failure, Outcome
+from explorer.study.rules import Rule
+from explorer.study.screening import screen
 from objectives.model import Columns, Floats, Margin
 
 FAILED = "the model failed: "
@@ -26,10 +27,14 @@ class Judge:
     margins: Sequence[Margin]
     constraints: Sequence[Constraint] = ()
     required: Sequence[str] = ()
+    used: Collection[str] | None = None  # what a study judges by; without one, every output counts
+    rules: Sequence[Rule] = ()
 
     @classmethod
     def of(cls, study: Study) -> Judge:
-        return cls(study.model.margins, study.constraints, study.required_outputs)
+        required = study.required_outputs
+        used = {*required, *study.objective_names, *(item.name for item in study.constraints)}
+        return cls(study.model.margins, study.constraints, required, used, study.rules)
 
     @cached_property
     def _strict(self) -> NDArray[np.bool_]:
@@ -37,49 +42,7 @@ class Judge:
 
     def screen(self, inputs: Mapping[str, Any], outcome: Outcome) -> Outcome:
         """The outcome with a failure for each design whose outputs cannot be trusted."""
-        outputs = self._named_as_required(outcome.outputs)
-        found: list[tuple[NDArray[np.bool_], str]] = []
-        for name in [name for name in outputs if name in inputs or name in RESERVED_COLUMNS]:
-            column = outputs.pop(name)
-            # A model may echo an input, but a different value under its name would be lost.
-            clash = (column == column) & np.not_equal(column, None)  # type: ignore[call-overload]
-            clash &= column != inputs.get(name)
-            found.append((clash, f"its output '{name}' has the name of another column; rename it"))
-        for name in self.required:
-            if name in outputs and outputs[name].dtype == object:
-                text = _is_text(outputs[name])
-                found.append((text, f"its output '{name}' is text, not a number"))
-                outputs[name] = np.where(text, np.nan, outputs[name]).astype(float)
-        found += self._gaps(outputs, outcome)
-        failures = dict(outcome.failures)
-        for rows, cause in found:
-            if rows.any():
-                failures = dict.fromkeys(np.flatnonzero(rows).tolist(), Failure(cause)) | failures
-        return Outcome(outcome.size, outputs, failures)
-
-    def _named_as_required(self, outputs: Columns) -> Columns:
-        """A study may spell a plain function's outputs in another letter case."""
-        absent = [name for name in self.required if name not in outputs]
-        renamed = {find_name(name, outputs.keys() - set(self.required)): name for name in absent}
-        return {renamed.get(name, name): column for name, column in outputs.items()}
-
-    def _gaps(self, outputs: Columns, outcome: Outcome) -> list[tuple[NDArray[np.bool_], str]]:
-        """Designs that lack a number though no margin says why. Turns infinity into NaN."""
-        unexplained = np.ones(outcome.size, bool)
-        for margin in self.margins:
-            if margin.name in outputs:
-                unexplained &= margin.holds(outputs[margin.name]) | np.isnan(outputs[margin.name])
-        found = []
-        for name in dict.fromkeys([*self.required, *(() if outcome.by_row else outputs)]):
-            column = outputs.get(name)
-            if column is None or outcome.by_row:
-                absent = unexplained if column is None else np.isnan(column)
-                found.append((absent, missing_text(name)))
-            elif column.dtype != object and not np.isfinite(column).all():
-                found.append((np.isnan(column) & unexplained, non_finite_text(name, nan=True)))
-                found.append((np.isinf(column) & unexplained, non_finite_text(name, nan=False)))
-                outputs[name] = np.where(np.isinf(column), np.nan, column)
-        return found
+        return screen(inputs, outcome, self.margins, self.required, self.used)
 
     def slacks(self, columns: Mapping[str, Any], size: int) -> Floats:
         """A column for each margin, then for each constraint: negative where it is broken."""
@@ -98,6 +61,8 @@ class Judge:
         """The outputs, `feasible` and `reason` of screened designs, as a table's columns."""
         slacks = self.slacks(inputs | outcome.outputs, outcome.size)
         reasons = self._reasons(slacks, outcome.failures)
+        for rule in reversed(self.rules):
+            reasons[~np.broadcast_to(rule.holds(inputs), outcome.size)] = rule.reason
         outputs = {name: _one_kind(column) for name, column in outcome.outputs.items()}
         absent = {name: outcome.column(name) for name in self.required if name not in outputs}
         return outputs | absent | {"feasible": reasons == "", "reason": reasons}
@@ -110,10 +75,6 @@ class Judge:
         for row, failure in failures.items():
             reasons[row] = FAILED + failure.text
         return reasons
-
-
-def _is_text(column: NDArray[Any]) -> NDArray[np.bool_]:
-    return np.array([isinstance(cell, str) for cell in column], bool)
 
 
 def _one_kind(column: NDArray[Any]) -> NDArray[Any]:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -20,34 +21,42 @@ class Failure:
     text: str
     traceback: str = ""
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "text", storable(self.text))
 
-Row = dict[str, float | str] | Failure
+
+@dataclass(frozen=True)
+class Unusable:
+    """An output's value that no table can hold. It fails the design only if the study uses it."""
+
+    text: str
+
+
+Cell = float | str | Unusable | None
+Row = Mapping[str, Cell] | Failure
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """Output columns, float64 or object for text, with NaN or None where a value is absent."""
+    """Output columns, float64 or object for text, with NaN or None where a value is absent.
+
+    Until a Judge has screened it, it may also hold infinities and Unusable cells.
+    """
 
     size: int
     outputs: Columns = field(default_factory=dict)
     failures: dict[int, Failure] = field(default_factory=dict)
-    by_row: bool = False  # built from rows: NaN then means absent, for true NaNs are failures
 
     @classmethod
     def of_rows(cls, rows: Sequence[Row]) -> Outcome:
         failures = {i: row for i, row in enumerate(rows) if isinstance(row, Failure)}
         results = [{} if isinstance(row, Failure) else row for row in rows]
-        for i, result in enumerate(results):
-            for name, cell in result.items():
-                if not isinstance(cell, str) and not math.isfinite(cell):
-                    failures.setdefault(i, Failure(non_finite_text(name, math.isnan(cell))))
         outputs = {}
         for name in dict.fromkeys(name for result in results for name in result):
+            absent = Unusable(missing_text(name))
             cells = [result.get(name) for result in results]
-            cells = [None if cell in (math.inf, -math.inf) else cell for cell in cells]
-            text = any(isinstance(cell, str) for cell in cells)
-            outputs[name] = np.array(cells, dtype=object if text else float)
-        return cls(len(rows), outputs, failures, by_row=True)
+            outputs[name] = _column([absent if cell is None else cell for cell in cells])
+        return cls(len(rows), outputs, failures)
 
     @classmethod
     def joined(cls, parts: Sequence[Outcome]) -> Outcome:
@@ -94,44 +103,68 @@ def non_finite_text(name: str, nan: bool) -> str:
     return f"its output '{name}' is {'NaN' if nan else 'infinite'}"
 
 
+def is_usable(column: NDArray[Any]) -> bool:
+    return column.dtype != object or not any(isinstance(cell, Unusable) for cell in column)
+
+
 def as_columns(returned: Any, size: int) -> Columns:
     """A vectorized model's return value as output columns."""
-    columns = {}
-    for name, value in _items(returned):
-        array = np.asarray(value)
-        if array.shape not in ((), (size,)):
-            raise TypeError(f"output '{name}' has shape {array.shape}, not one value a design")
-        if np.ma.is_masked(value):
-            array = np.ma.filled(value.astype(float), np.nan)
-        if array.dtype.kind in "biuf":
-            array = array.astype(float, copy=False)
-        elif array.dtype.kind in "UT":
-            array = array.astype(object)
-        else:
-            cells = [cell if cell is None else _cell(name, cell) for cell in array.ravel().tolist()]
-            text = any(isinstance(cell, str) for cell in cells)
-            array = np.array(cells, dtype=object if text else float).reshape(array.shape)
-        columns[name] = array if array.ndim else np.full(size, array)
-    return columns
+    return {name: _as_column(name, value, size) for name, value in _items(returned)}
 
 
 def as_row(returned: Any) -> Row:
     """A scalar model's return value as plain numbers and text."""
-    return {name: _cell(name, value) for name, value in _items(returned) if value is not None}
+    return {name: _cell(name, value) for name, value in _items(returned)}
+
+
+def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
+    try:
+        array = np.asarray(value)
+        shape = f"shape {array.shape}" if array.shape not in ((), (size,)) else ""
+    except (ValueError, TypeError):
+        shape = "a ragged shape"
+    if shape:
+        return _column(
+            [Unusable(f"its output '{name}' has {shape}, not one value a design")] * size
+        )
+    if np.ma.is_masked(value):
+        array = np.ma.filled(value.astype(float), np.nan)
+    if array.dtype.kind in "biuf":
+        array = array.astype(float, copy=False)
+    else:
+        array = _column([_cell(name, cell) for cell in array.ravel().tolist()])
+    return array if array.shape == (size,) else np.repeat(array, size)
+
+
+def _column(cells: Sequence[Cell]) -> NDArray[Any]:
+    numbers = not any(isinstance(cell, str | Unusable) for cell in cells)
+    return np.array(cells, dtype=float if numbers else object)
 
 
 def _items(returned: Any) -> list[tuple[str, Any]]:
-    if not isinstance(returned, Mapping):
+    if is_dataclass(returned) and not isinstance(returned, type):
+        returned = {item.name: getattr(returned, item.name) for item in fields(returned)}
+    elif isinstance(returned, tuple) and hasattr(returned, "_asdict"):
+        returned = returned._asdict()
+    if not callable(getattr(returned, "items", None)):  # a Series and a DataFrame have it too
         kind = type(returned).__name__
         raise TypeError(f"the model returned {kind}, not a dict such as {{'mass_kg': 1.5}}")
-    return [(str(name), value) for name, value in returned.items()]
+    return [(storable(str(name)), value) for name, value in returned.items()]
 
 
-def _cell(name: str, value: Any) -> float | str:
-    if isinstance(value, str):
-        return str(value)
+def _cell(name: str, value: Any) -> Cell:
+    if value is None or type(value) is float:
+        return value
     if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
-    if np.iscomplexobj(value) or np.ndim(value) or not hasattr(value, "__float__"):
-        raise TypeError(f"output '{name}' is {type(value).__name__}, not a real number")
-    return float(value)
+        value = math.nan if np.ma.is_masked(value) else value.item()
+    if isinstance(value, str):
+        return storable(str(value))
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if hasattr(value, "__float__") and not (np.iscomplexobj(value) or np.ndim(value)):
+            return float(value)
+    return Unusable(f"its output '{name}' is {type(value).__name__}, not a real number")
+
+
+def storable(text: str) -> str:
+    """UTF-8 cannot hold the lone surrogates that stand for undecodable bytes."""
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
