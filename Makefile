@@ -14,7 +14,9 @@ test: .venv/test.ready
 lint: .venv/lint.ready
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
+	for system in linux win32 darwin; do \
+	  $(BIN)/mypy --platform $$system --cache-dir .mypy_cache/$$system || exit; \
+	done
 
 bench: .venv/bench.ready
 	$(BIN)/python -m benchmarks $(ARGS)

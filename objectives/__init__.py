@@ -2,6 +2,7 @@
 
 from objectives import cam_geneva, disc_knife, knife_drive, ratchet_impact, toroidal_head
 from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
+from objectives.knife_drive import force_pulse as force_pulse  # the physics of `fit-force`
 from objectives.model import Caution, Input, Margin, Model, Output
 
 MODELS: dict[str, Model] = {

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from explorer.study.constraints import Constraint, constraints_as_data, constraints_from
@@ -27,6 +28,23 @@ class Variable:
     log: bool = False
     whole: bool = False
     values: tuple[Value, ...] = ()
+    off_list: tuple[Value, ...] = field(default=(), compare=False)  # in designs that the user gave
+
+    @property
+    def every_value(self) -> tuple[Value, ...]:
+        return self.values + self.off_list
+
+    def holding(self, values: Iterable[Value]) -> Variable:
+        """The variable with a place for each of these values, though no search may take them."""
+        new = [value for value in dict.fromkeys(values) if value not in self.every_value]
+        return replace(self, off_list=(*self.off_list, *new)) if self.values else self
+
+    @property
+    def range_text(self) -> str:
+        if self.values:
+            return "its list"
+        steps = f" in steps of {self.step:.15g}" if self.step else ""
+        return f"{self.low:.15g} to {self.high:.15g}{steps}"
 
     @property
     def categorical(self) -> bool:
@@ -166,9 +184,13 @@ class Study:
         }
 
     def as_metadata(self) -> dict[str, Any]:
-        rules = [asdict(rule) for rule in self.rules]
-        model = asdict(self.model)
-        return {"study": self.as_data(), "model": model, "rules": rules, "seed": self.seed}
+        return {
+            "study": self.as_data(),
+            "model": asdict(self.model),
+            "rules": [asdict(rule) for rule in self.rules],
+            "off_list": {v.name: list(v.off_list) for v in self.variables if v.off_list},
+            "seed": self.seed,
+        }
 
     @classmethod
     def from_metadata(cls, metadata: dict[str, Any]) -> Study:
@@ -181,7 +203,10 @@ class Study:
         return cls(
             name=data["name"],
             model=ModelRecord(**(model | declared)),
-            variables=tuple(Variable.from_data(*item) for item in data["variables"].items()),
+            variables=tuple(
+                Variable.from_data(name, table).holding(metadata.get("off_list", {}).get(name, ()))
+                for name, table in data["variables"].items()
+            ),
             objectives=tuple(Objective(*item) for item in data["objectives"].items()),
             constraints=tuple(
                 constraint

@@ -80,6 +80,12 @@ class Evaluated:
         return cls(np.array(data["coordinates"], float), np.array(data["engines"], object), outcome)
 
 
+def inputs_of(study: Study, space: Space, coordinates: Floats) -> Columns:
+    """What the model is called with. It knows its own defaults."""
+    fixed = {name: np.full(len(coordinates), value) for name, value in study.fixed.items()}
+    return space.columns(coordinates) | fixed
+
+
 def design_keys(coordinates: Floats) -> list[bytes]:
     """One hashable key for each design."""
     rows = np.ascontiguousarray(coordinates)

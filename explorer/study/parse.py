@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
@@ -14,12 +15,13 @@ from explorer.study.definition import Objective, Study, Value, Variable
 from explorer.study.engine_names import ENGINE_NAMES
 from explorer.study.interface import ModelInterface
 from explorer.study.overrides import Overrides, seconds_of
-from explorer.study.rules import parse_rule
+from explorer.study.rules import Rule, parse_rule
 from explorer.study.schema import (
     Limits,
     StudyFile,
     VariableTable,
 )
+from explorer.study.space import Space
 from explorer.study.values import checked_value, checked_values, typed_values, value_of_variable
 from explorer.text import find_name, match_name
 from objectives.model import Input
@@ -32,8 +34,14 @@ log = logging.getLogger(__name__)
 
 
 def resolve(
-    name: str, written: StudyFile, model: ModelInterface, overrides: Overrides, where: str
+    name: str,
+    written: StudyFile,
+    model: ModelInterface,
+    overrides: Overrides,
+    where: str,
+    seen_outputs: Collection[str] = (),
 ) -> Study:
+    """`seen_outputs` are those of a plain function, where a trial call has shown them."""
     variables = tuple(
         _variable(model, word, table, f"{where}: variables.{word}")
         for word, table in written.variables.items()
@@ -54,7 +62,7 @@ def resolve(
     examples = defaults | fixed | {v.name: (v.values or (v.low,))[0] for v in variables}
 
     def measure(word: str, section: str) -> str:
-        return _measure(model, examples, word, f"{where}: {section}")
+        return _measure(model, examples, seen_outputs, word, f"{where}: {section}")
 
     objectives = tuple(
         Objective(measure(word, "objectives"), sense) for word, sense in written.objectives.items()
@@ -68,18 +76,15 @@ def resolve(
         for constraint in _constraints(measured, limits, f"{where}: constraints.{measured}")
     )
     engines = dict(_engine(item, f"{where}: search.engines") for item in search.engines or ())
-    numeric = [name for name, example in examples.items() if not isinstance(example, str | bool)]
-    rules = tuple(
-        parse_rule(key, text, numeric, f"{where}: rules.{key}")
-        for key, text in written.rules.items()
-    )
-    baseline = _baseline(model, written.baseline, variables, defaults | fixed, f"{where}: baseline")
-    for rule in rules:
-        if baseline and not rule.holds(examples | baseline):
-            raise InputError(
-                f"{where}: baseline: {rule.reason}. Such a design never reaches the model. "
-                "Change one of them, or make the rule a limit in [constraints]."
-            )
+    constants = defaults | fixed
+    baseline = _baseline(model, written.baseline, variables, constants, f"{where}: baseline")
+    variables = tuple(_admitting(v, baseline[v.name]) if baseline else v for v in variables)
+    baseline = {
+        v.name: value_of_variable(v, baseline[v.name], f"{where}: baseline")
+        for v in variables
+        if baseline
+    }
+    rules = _rules(written.rules, variables, constants, baseline, where)
     time_limit_s = seconds_of(search.time_limit, f"{where}: search.time_limit")
     usual_budget = DEFAULT_VECTORIZED_BUDGET if model.record.vectorized else DEFAULT_BUDGET
     return Study(
@@ -135,8 +140,50 @@ def _baseline(
             )
     for name in names:
         if name not in given:
-            raise InputError(f"{where} has no value for '{name}'. Give one to every variable.")
-    return {v.name: value_of_variable(v, given[v.name], where) for v in variables}
+            raise InputError(
+                f"{where} has no value for '{name}'. Give every variable one, or remove [baseline]."
+            )
+    return given
+
+
+def _admitting(variable: Variable, value: Value) -> Variable:
+    """The design in use may have a size between whole steps, or one that is no longer listed."""
+    if isinstance(value, float) and not value.is_integer() and not variable.categorical:
+        variable = replace(variable, whole=False, values=tuple(map(float, variable.values)))
+    if isinstance(value, str) != isinstance((variable.values or (0,))[0], str):
+        return variable
+    return variable.holding([value_of_variable(variable, value, "baseline")])
+
+
+def _rules(
+    written: Mapping[str, str],
+    variables: Sequence[Variable],
+    constants: Mapping[str, Value],
+    baseline: Mapping[str, Value],
+    where: str,
+) -> tuple[Rule, ...]:
+    numbers = [variable.name for variable in variables if not variable.categorical]
+    numbers += [name for name, value in constants.items() if not isinstance(value, str | bool)]
+    rules = tuple(
+        parse_rule(k, text, numbers, f"{where}: rules.{k}") for k, text in written.items()
+    )
+    for rule in rules:
+        if rule.coefficients.keys() <= constants.keys() and not rule.holds(constants):
+            raise InputError(
+                f"{where}: the fixed values break the rule {rule.name}: {rule.text}. Change them."
+            )
+    if region := Space(variables, rules, constants).region:
+        try:
+            _ = region.anchor
+        except InputError as error:
+            raise InputError(f"{where}: rules: {error}") from None
+    for rule in rules:
+        if baseline and not rule.holds({**constants, **baseline}):
+            raise InputError(
+                f"{where}: baseline: {rule.reason}. Such a design never reaches the model. "
+                "Change one of them, or make the rule a limit in [constraints]."
+            )
+    return rules
 
 
 def _distinct(names: Iterable[Any], where: str) -> list[Any]:
@@ -207,13 +254,17 @@ def _last_step(low: float, high: float, step: float, where: str) -> float:
     return last
 
 
-def _measure(model: ModelInterface, inputs: Mapping[str, Any], word: str, where: str) -> str:
+def _measure(
+    model: ModelInterface, inputs: Mapping[str, Any], seen: Collection[str], word: str, where: str
+) -> str:
     """The exact name of the input or output that an objective or a constraint is about."""
     outputs = {output.name: output for output in model.declaration.outputs}
     if outputs:
         name = match_name(word, [*inputs, *outputs], "an input or output of the model", where)
+    elif find_name(word, inputs):
+        name = match_name(word, dict.fromkeys([*inputs, *seen]), "one input or output", where)
     else:  # a plain function shows its outputs only once it runs
-        name = find_name(word, inputs) or word
+        name = word
     if isinstance(inputs.get(name), str) or (name in outputs and outputs[name].text):
         raise InputError(f"{where}: '{name}' is text, so it has no better or worse. Use a number.")
     return name

@@ -53,7 +53,7 @@ def _finite(number: Any) -> Any:
     return number
 
 
-def _as_list(sources: Any) -> list[Any]:
+def as_list(sources: Any) -> list[Any]:
     return sources if isinstance(sources, list) else [sources]
 
 
@@ -109,7 +109,7 @@ class SearchTable(Table):
     budget: Whole | None = Field(default=None, ge=1, le=MAX_BUDGET)
     engines: list[Any] | None = Field(default=None, min_length=1)
     timeout_s: float | None = Field(default=None, gt=0, le=1e7)
-    start: Annotated[list[Any], BeforeValidator(_as_list)] = []
+    start: Annotated[list[Any], BeforeValidator(as_list)] = []
     time_limit: Any = None
     fresh_folder: bool = False
     verify: bool = True
@@ -139,7 +139,7 @@ def read_study_file(path: Path, where: str) -> StudyFile:
         raise InputError(f"Cannot read {where}: {error.strerror}. Check the path.") from error
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"{where} is over the limit of 1 MB for a study. Is it the right file?")
-    return read_study_data(_parse_toml(decode(content, where), where), where)
+    return read_study_data(parse_toml(decode(content, where), where), where)
 
 
 def read_study_data(data: Mapping[str, Any], where: str) -> StudyFile:
@@ -147,7 +147,7 @@ def read_study_data(data: Mapping[str, Any], where: str) -> StudyFile:
     try:
         return StudyFile.model_validate(_as_toml_would(data, MAX_NESTING))
     except ValidationError as error:
-        raise InputError(_explain(error.errors()[0], where)) from None
+        raise InputError(explain(error.errors()[0], where)) from None
 
 
 def _as_toml_would(value: Any, depth: int) -> Any:
@@ -164,7 +164,7 @@ def _as_toml_would(value: Any, depth: int) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _parse_toml(text: str, where: str) -> dict[str, Any]:
+def parse_toml(text: str, where: str) -> dict[str, Any]:
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     too_deep = f"{where} is nested more than {MAX_NESTING} deep. A study needs 3 levels at most."
     # Long dotted keys cost the parser quadratic time, so they are refused unread.
@@ -188,13 +188,15 @@ def _parse_toml(text: str, where: str) -> dict[str, Any]:
 def _hint(text: str, error: ValueError) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1].strip()[:120] if place else ""
+    if re.search(r'"[^"]*\\', line):
+        return f" In a path, write / for each backslash, in: {line}"
     if re.search(r"\d,\d", line):
         return f" Write decimals with a point, not a comma, in: {line}"
     remedy = ' Write NAME = VALUE, each name once, with text in straight "quotes"'
     return f"{remedy}, in: {line}" if line else f"{remedy}."
 
 
-def _explain(error: Any, where: str) -> str:
+def explain(error: Any, where: str) -> str:
     key = ".".join(map(str, error["loc"]))
     place = f"{where}: {key}" if key else where
     context = error.get("ctx", {})

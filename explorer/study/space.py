@@ -7,20 +7,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from explorer.study.definition import Study, Variable
+from explorer.study.definition import Study, Value, Variable
+from explorer.study.digits import decimals_of, kept_decimals, rounded
+from explorer.study.rules import Rule
 from objectives.model import Columns, Floats
 
-# Continuous values are kept to seven digits, so what is printed is exactly what was evaluated.
-DIGITS = 7
+if TYPE_CHECKING:
+    from explorer.study.region import Region
 
 
 class Space:
-    def __init__(self, variables: Sequence[Variable]) -> None:
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        rules: Sequence[Rule] = (),
+        constants: Mapping[str, Value] | None = None,
+    ) -> None:
         self.variables = tuple(variables)
         self.dimensions = len(variables)
         self.continuous = np.array([variable.continuous for variable in variables])
@@ -29,7 +36,7 @@ class Space:
         self._high = np.array([len(v.values) - 1 if v.values else v.high for v in variables], float)
         self._step = np.array([v.step or 1.0 for v in variables])
         self._log = np.array([variable.log for variable in variables])
-        self._decimals = np.array([max(_decimals(v.low), _decimals(v.step)) for v in variables])
+        self._decimals = np.array([max(decimals_of(v.low), decimals_of(v.step)) for v in variables])
         self._span = self._high - self._low
         self._largest_magnitude = np.where(self.continuous, self._span, 1)
         self._smallest_magnitude = np.where(self._log, self._low, 1e-3 * self._largest_magnitude)
@@ -38,18 +45,19 @@ class Space:
         padding = np.where(self.continuous | self._log, 0, self._step / 2)
         self._origin = self._warp(self._low - padding)
         self._extent = self._warp(self._high + padding) - self._origin
+        self.region: Region | None = None
+        if binding := [r for r in rules if any(v.name in r.coefficients for v in variables)]:
+            from explorer.study import region
+
+            self.region = region.Region(variables, binding, constants or {}, self._kept_decimals)
 
     @classmethod
     def of(cls, study: Study) -> Space:
-        return cls(study.variables)
-
-    def spread(self, unit: Floats) -> Floats:
-        """Points that cover the unit cube evenly, moved to cover what the rules leave of it."""
-        return unit
+        return cls(study.variables, study.rules, study.constants)
 
     @property
     def size(self) -> float:
-        """How many designs there are; infinite if any variable is continuous."""
+        """How many designs there are, rules aside; infinite if any variable is continuous."""
         return math.prod(self.levels.tolist())
 
     def _warp(self, values: Floats) -> Floats:
@@ -57,17 +65,61 @@ class Space:
 
     def coordinates(self, unit: Floats) -> Floats:
         """The nearest allowed design to each point of the unit cube."""
+        coordinates = self._in_box(unit)
+        if self.region is None:
+            return coordinates
+        return self._with_values(coordinates, self.region.nearest(self.ruled_values(coordinates)))
+
+    def spread(self, unit: Floats) -> Floats:
+        """Points that cover the unit cube evenly, moved to cover what the rules leave of it."""
+        if self.region is None:
+            return unit
+        coordinates, columns = self._in_box(unit), self.region.columns
+        moved = self.unit(self._with_values(coordinates, self.region.spread(unit[:, columns])))
+        return np.where(self.allows(coordinates)[:, None], unit, moved)
+
+    def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
+        """Which designs keep the rules."""
+        if self.region is None:
+            return np.ones(len(coordinates), bool)
+        return self.region.allows(self.ruled_values(coordinates))
+
+    def ruled_values(self, coordinates: Floats) -> Floats:
+        """The values of the variables that rules name, as the region takes them."""
+        assert self.region is not None
+        columns = self.columns(coordinates)
+        return np.column_stack([columns[v.name] for v in self.region.variables]).astype(float)
+
+    def _with_values(self, coordinates: Floats, values: Floats) -> Floats:
+        assert self.region is not None
+        coordinates = coordinates.copy()
+        for column, found in zip(self.region.columns, values.T, strict=True):
+            listed = np.array(self.variables[column].values, float)
+            between = (listed[1:] + listed[:-1]) / 2
+            coordinates[:, column] = np.searchsorted(between, found) if len(listed) else found
+        return coordinates + 0.0
+
+    def _kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
+        smallest, largest = self._smallest_magnitude[columns], self._largest_magnitude[columns]
+        return kept_decimals(values, smallest, largest)
+
+    def _in_box(self, unit: Floats) -> Floats:
         values = self._origin + np.fmin(np.fmax(unit, 0), 1) * self._extent
         if self._log.any():
             np.exp(values, out=values, where=self._log)
-        magnitude = np.abs(values).clip(self._smallest_magnitude, self._largest_magnitude)
-        decimals = DIGITS - 1 - np.floor(np.log10(magnitude))
+        decimals = self._kept_decimals(values)
         if not self.continuous.all():
             stepped = self._low + np.round((values - self._low) / self._step) * self._step
             values = np.where(self.continuous, values, stepped)
             decimals = np.where(self.continuous, decimals, self._decimals)
-        rounded = _round(values, decimals).clip(self._low, self._high)
-        return np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, rounded)) + 0.0
+        inside = rounded(values, decimals).clip(self._low, self._high)
+        return np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, inside)) + 0.0
+
+    def outside(self, coordinates: Floats) -> NDArray[np.bool_]:
+        """For each design and variable, whether the value is out of its range, steps or list."""
+        steps = (coordinates - self._low) / self._step
+        off_step = ~self.continuous & (np.abs(steps - np.round(steps)) > 1e-9 * (1 + np.abs(steps)))
+        return (coordinates < self._low) | (coordinates > self._high) | off_step
 
     def unit(self, coordinates: Floats) -> Floats:
         return (self._warp(coordinates) - self._origin) / self._extent
@@ -86,7 +138,7 @@ class Space:
         columns: Columns = {}
         for variable, values in zip(self.variables, coordinates.T, strict=True):
             if variable.values:
-                columns[variable.name] = np.array(variable.values)[values.astype(np.intp)]
+                columns[variable.name] = np.array(variable.every_value)[values.astype(np.intp)]
             else:
                 columns[variable.name] = values.astype(np.int64 if variable.whole else float)
         return columns
@@ -97,17 +149,7 @@ class Space:
         for variable in self.variables:
             values = columns[variable.name]
             if variable.values:
-                places = {value: place for place, value in enumerate(variable.values)}
+                places = {value: place for place, value in enumerate(variable.every_value)}
                 values = [places[value] for value in values.tolist()]
             found.append(np.asarray(values, float))
         return np.column_stack(found)
-
-
-def _decimals(number: float | None) -> int:
-    return -min(0, int(Decimal(repr(number or 0)).normalize().as_tuple().exponent))
-
-
-def _round(values: Floats, decimals: Floats) -> Floats:
-    # Powers of ten are exact only from 1 upwards, so divide by them rather than multiply.
-    up, down = 10.0 ** np.clip(decimals, 0, 300), 10.0 ** np.maximum(-decimals, 0)
-    return np.round(values * up / down) * down / up

@@ -33,7 +33,7 @@ def print_description(model: dict[str, Any]) -> None:
     print_table(["input", "default", "unit", "meaning and range"], inputs, left=(0, 2, 3))
     say()
     if not model["outputs"]:
-        say("A plain function shows its outputs when it runs: try explorer evaluate.")
+        say("This model shows its outputs when it runs: try explorer evaluate.")
         return
     outputs = [[item["name"], item["unit"], item["description"]] for item in model["outputs"]]
     print_table(["output", "unit", "meaning"], outputs, left=(0, 1, 2))
