@@ -1,6 +1,7 @@
 """Find, compare and choose the best trade-offs in a mechanism's dimensions and speeds.
 
-The names in `__all__` are the public interface.
+The names in `__all__` are the public interface. Begin with `help(explorer.run)`: the other
+functions' examples go on from its `tube`, `study` and `run`.
 """
 
 from importlib import import_module
@@ -9,7 +10,11 @@ from typing import TYPE_CHECKING, Any
 from explorer.errors import ExplorerError, InputError, ModelError, NoFeasibleDesign
 
 if TYPE_CHECKING:
-    from explorer.api import Run, compare, evaluate, load, recommend, run
+    from explorer.api.choosing import compare, recommend, tolerance
+    from explorer.api.evaluating import catalogue, describe, evaluate, fit_force, sensitivity
+    from explorer.api.runs import Run, load
+    from explorer.api.searching import run
+    from explorer.api.showing import export, plot, to_optuna, write_report
 
 __all__ = [
     "ExplorerError",
@@ -17,19 +22,38 @@ __all__ = [
     "ModelError",
     "NoFeasibleDesign",
     "Run",
+    "catalogue",
     "compare",
+    "describe",
     "evaluate",
+    "export",
+    "fit_force",
     "load",
+    "plot",
     "recommend",
     "run",
+    "sensitivity",
+    "to_optuna",
+    "tolerance",
+    "write_report",
 ]
 
+_HOMES = {
+    "api.choosing": ("compare", "recommend", "tolerance"),
+    "api.evaluating": ("catalogue", "describe", "evaluate", "fit_force", "sensitivity"),
+    "api.runs": ("Run", "load"),
+    "api.searching": ("run",),
+    "api.showing": ("export", "plot", "to_optuna", "write_report"),
+}
 
-def __getattr__(name: str) -> Any:
-    # The command line's help and an own model's process must not wait for pandas.
-    if name in __all__:
-        return getattr(import_module("explorer.api"), name)
-    raise AttributeError(f"module 'explorer' has no attribute '{name}'")
+if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
+
+    def __getattr__(name: str) -> Any:
+        # The command line's help and an own model's process must not wait for pandas.
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"explorer.{module}"), name)
+        raise AttributeError(f"module 'explorer' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:
