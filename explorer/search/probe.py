@@ -6,10 +6,12 @@ import numpy as np
 
 from explorer.search.archive import Rows
 from explorer.search.job import Job
+from explorer.search.rule_slacks import RuleSlacks
 from objectives.model import Floats
 
 _DIFFERENCE = 1e-5  # in the unit cube: well above the rounding of a design's values
 _FAR_OFF = 1e3  # stands for a scaled value that does not exist
+_BLOCKED = 0.02  # of a difference: a direction in which rules leave less than this has no slope
 
 
 class NoSlope(Exception):
@@ -17,12 +19,17 @@ class NoSlope(Exception):
 
 
 class Probe:
-    """Scaled costs and then slacks, of designs that share the stepped values of `start`."""
+    """Values of designs that share the stepped variables of `start`.
+
+    The values are the scaled costs, then the model's and the study's slacks, then the rules'.
+    """
 
     def __init__(self, job: Job, start: Floats) -> None:
+        archive = job.archive
         self._job, self._start = job, start
-        self._free = np.flatnonzero(job.archive.space.continuous)
-        ideal, slack_scale = job.standing.ideal, job.archive.slack_scale()
+        self._free = np.flatnonzero(archive.space.continuous)
+        self._rules = RuleSlacks(archive, start) if archive.study.rules else None
+        ideal, slack_scale = job.standing.ideal, archive.slack_scale()
         self._origin = np.append(ideal, np.zeros(len(slack_scale)))
         self._scale = np.append(job.standing.extent, slack_scale)
         self._absent = _FAR_OFF * np.append(np.ones(len(ideal)), -np.ones(len(slack_scale)))
@@ -30,41 +37,73 @@ class Probe:
         self._slopes: dict[bytes, Floats] = {}
         self._full_step = True
 
-    def _scaled(self, rows: Rows | int) -> Floats:
+    def margins(self, x: Floats, wanted: float) -> Floats:
+        """How far inside each slack to aim, since SLSQP closes in on a limit from outside."""
         archive = self._job.archive
-        raw = np.concatenate([archive.costs[rows], archive.slacks[rows]], axis=-1)
-        return (raw - self._origin) / self._scale
-
-    def values_of(self, row: int) -> Floats:
-        values = self._scaled(row)
-        return np.where(np.isnan(values), self._absent, values)
+        room = [np.inf] * len(archive.study.model.margins)
+        room += [c.tolerance / 2 if c.equality else np.inf for c in archive.study.constraints]
+        margins = np.minimum(wanted, room / archive.slack_scale())
+        margins = np.append(margins, np.zeros(len(self._rules or ())))
+        # A slack without a slope, such as a count's, cannot be widened.
+        return margins * self.slopes(x)[archive.costs.shape[1] :].any(axis=1)
 
     def values(self, x: Floats) -> Floats:
-        if x.tobytes() not in self._values:
+        key = x.tobytes()
+        if key not in self._values:
             # A full step is usually accepted, so its slopes are fetched in the same batch.
             self._measure(x, with_slopes=self._full_step)
             self._full_step = False
-        return self._values[x.tobytes()]
+        return self._values[key]
+
+    def value_alone(self, x: Floats) -> Floats:
+        """Like `values`, for a design whose slopes may never be needed."""
+        self._full_step = False
+        return self.values(x)
 
     def slopes(self, x: Floats) -> Floats:
         """One row for each value, one column for each continuous variable."""
-        if x.tobytes() not in self._slopes:
+        key = x.tobytes()
+        if key not in self._slopes:
             self._measure(x, with_slopes=True)
         self._full_step = True
-        if not self._slopes[x.tobytes()].any():
+        if not self._slopes[key][: len(self._scale)].any():
             raise NoSlope
-        return self._slopes[x.tobytes()]
+        return self._slopes[key]
 
     def _measure(self, x: Floats, *, with_slopes: bool) -> None:
-        count = len(x) if with_slopes else 0
-        points = np.repeat(self._start[None], count + 1, axis=0)
-        points[:, self._free] = x
-        nudged = (np.arange(1, count + 1), self._free[:count])
-        points[nudged] += np.where(x[:count] > 0.5, -_DIFFERENCE, _DIFFERENCE)
-        rows = self._job.evaluate(points)
-        self._values[x.tobytes()] = self.values_of(rows[0])
+        point = self._start.copy()
+        point[self._free] = x
+        rows = self._job.evaluate(self._with_nudges(point) if with_slopes else point[None])
+        archive, key = self._job.archive, x.tobytes()
+        values = (
+            np.hstack([archive.costs[rows], archive.slacks[rows]]) - self._origin
+        ) / self._scale
+        self._values[key] = np.where(np.isnan(values[0]), self._absent, values[0])
         if with_slopes:
-            values, unit = self._scaled(rows), self._job.archive.unit[rows]
-            run = unit[nudged] - unit[0, self._free]
-            slopes = (values[1:] - values[0]).T / np.where(run == 0, np.inf, run)
-            self._slopes[x.tobytes()] = np.where(np.isnan(slopes), 0, slopes)
+            self._slopes[key] = self._differences(rows, values[1:] - values[0])
+        if self._rules:
+            self._values[key] = np.append(self._values[key], self._rules.values(x))
+            if with_slopes:
+                self._slopes[key] = np.vstack([self._slopes[key], self._rules.slopes(x)])
+
+    def _with_nudges(self, point: Floats) -> Floats:
+        """The point, and one beside it for each variable, on the side that has more room."""
+        nudges = np.zeros((len(self._free), len(point)))
+        along = (np.arange(len(self._free)), self._free)
+        nudges[along] = np.where(point[self._free] > 0.5, -_DIFFERENCE, _DIFFERENCE)
+        if self._rules:
+            space = self._job.archive.space
+            point = space.unit(space.coordinates(point[None]))[0]
+            ahead, back = (space.unit(space.coordinates(point + n)) for n in (nudges, -nudges))
+            nudges[np.abs(back - point)[along] > 1.1 * np.abs(ahead - point)[along]] *= -1
+        return np.vstack([point, point + nudges])
+
+    def _differences(self, rows: Rows, rises: Floats) -> Floats:
+        unit = self._job.archive.unit[rows]
+        runs, rises = unit[1:] - unit[0], np.where(np.isnan(rises), 0, rises)
+        if not self._rules:
+            run = runs[:, self._free].diagonal()
+            return rises.T / np.where(run == 0, np.inf, run)
+        # A rule turns a nudge aside, so the slopes are those that explain the moves as made.
+        near = np.abs(runs).max(axis=1) < 100 * _DIFFERENCE
+        return np.linalg.lstsq(runs[near][:, self._free], rises[near], rcond=_BLOCKED)[0].T

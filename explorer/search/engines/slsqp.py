@@ -50,17 +50,16 @@ class _Descent:
         movable = np.flatnonzero(self.probe.slopes(self.x)[:objectives].any(axis=1))
         if len(movable) and aim not in movable:
             aim = int(rng.choice(movable))
-        self.weights = np.zeros(objectives + archive.slacks.shape[1])
+        self.weights = np.zeros(len(self.probe.values(self.x)))
         self.weights[:objectives] = 1e-3
         self.weights[aim] = 1
         # Letting go of an objective now and then leads to the front's edges.
         held = [i for i in movable if i != aim and not to_an_end and rng.random() < 0.85]
-        limits = self.probe.values_of(rival)[held] + rng.normal(0, 0.03, len(held))
-        # SLSQP closes in on a limit from outside, so it is given one slightly inside.
+        limits = job.standing.scaled(archive.costs[rival])[held] + rng.normal(0, 0.03, len(held))
         safety = 10 ** (rng.uniform(-7, -4) if objectives == 1 else rng.uniform(-5, -3.5))
         self.limited = np.array([*held, *range(objectives, len(self.weights))], np.intp)
         self.signs = np.where(self.limited < objectives, -1.0, 1.0)
-        self.offsets = np.append(limits, np.full(archive.slacks.shape[1], -safety))
+        self.offsets = np.append(np.nan_to_num(limits), -self.probe.margins(self.x, safety))
         self.objectives = objectives
 
     def slacks(self, x: Floats) -> Floats:

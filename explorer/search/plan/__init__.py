@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from explorer.search.archive import Archive
-from explorer.search.plan import cheap, costly
+from explorer.search.plan import cheap, costly, descent, equalities
 from explorer.search.plan.sharing import in_lanes
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
@@ -28,13 +28,23 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
         return None
     if archive.space.size <= study.budget or study.engines == ("grid",):
         return None if stalled else _whole_grid(archive)
-    model = costly if study.budget <= costly.LARGEST_BUDGET else cheap
-    unseen = model.first_look(archive) - archive.size
+    following = any(constraint.equality for constraint in study.constraints)
+    usual = costly if study.budget <= costly.LARGEST_BUDGET else cheap
+    situation = equalities if following else usual
+    look = situation.first_look(archive)
+    if descending := descent.suits(archive):
+        look = min(look, descent.first_look(archive))
+    unseen = look - archive.size
     if unseen > 0 or stalled:
-        return _first_look(archive, unseen, model.width(archive))
-    plan = model.next_round(archive, rounds)
+        return _first_look(archive, unseen, situation.width(archive))
+    if descending and descent.is_due(archive, rounds):
+        return descent.next_round(archive)
+    plan = situation.next_round(archive, rounds)
     if study.engines:
-        return replace(plan, shares=cheap.listed_shares(archive, rounds, plan.width))
+        shares = cheap.listed_shares(archive, rounds, plan.width)
+        return replace(
+            plan, shares=shares | ({"follow": sum(shares.values())} if following else {})
+        )
     return plan
 
 
