@@ -54,8 +54,8 @@ def decode(content: bytes, where: str, encoding: str | None = None, remedy: str 
     With neither, a file that is not Unicode is taken as Windows-1251 or 1252, with a warning.
     `remedy` tells the user what to do about a wrong encoding.
     """
-    marked = [name for mark, name in _ENCODING_BY_MARK.items() if content.startswith(mark)]
-    name = marked[0] if marked else encoding or _likeliest_encoding(content)
+    marked = content.startswith(tuple(_ENCODING_BY_MARK))
+    name = encoding if encoding and not marked else encoding_of(content)
     try:
         text = content.decode(codec_named(name)).lstrip("\ufeff")
     except UnicodeDecodeError as error:
@@ -75,7 +75,11 @@ def decode(content: bytes, where: str, encoding: str | None = None, remedy: str 
     return text.removesuffix("\x1a")
 
 
-def _likeliest_encoding(content: bytes) -> str:
+def encoding_of(content: bytes) -> str:
+    """The encoding that a byte-order mark states, or else the likeliest one."""
+    for mark, encoding in _ENCODING_BY_MARK.items():
+        if content.startswith(mark):
+            return encoding
     # In UTF-16 every digit, separator and line end has a zero byte, always on the same side.
     sample = content[:_SAMPLE_SIZE]
     even_zeros, odd_zeros = sample[0::2].count(0), sample[1::2].count(0)
