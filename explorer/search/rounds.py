@@ -104,7 +104,7 @@ class Cycle:
             self._evaluate(coordinates, np.array(engines, object))
 
     def _staff(self, name: str, width: int, standing: Standing, number: int) -> list[_Proposer]:
-        engine = load_engine(name)
+        engine = load_engine(name, self._archive.study)
         if not engine.lasting:
             self._dismiss(name)
         team = [proposer for proposer in self._teams.get(name, []) if not proposer.greenlet.dead]

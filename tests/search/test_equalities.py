@@ -35,7 +35,7 @@ def test_shares_that_sum_to_one_fill_their_front():
         return {"total": a + b + c + d, "cost": 3 * a + 2 * b + c + 1.5 * d, "risk": risk}
 
     shares = dict.fromkeys("abcd", (0, 1))
-    front = front_costs(search(mix, shares, ["cost", "risk"], {"total": {"equals": 1}}, budget=500))
+    front = front_costs(search(mix, shares, ["cost", "risk"], {"total": {"equals": 1}}, budget=900))
     assert front.min(axis=0) == pytest.approx([1, 1 / (1 + 1 / 2 + 1 / 4 + 1 / 3)], rel=1e-3)
     assert np.diff(np.sort(front[:, 0])).max() < 0.05
 

@@ -1,16 +1,37 @@
-"""The engines, by the names that a study may list."""
+"""The engines, by their names in a plan."""
 
 from __future__ import annotations
 
 from importlib import import_module
 
+from explorer.errors import InputError
 from explorer.search.job import Engine
+from explorer.study.definition import Study
+from explorer.study.engine_names import ENGINE_NAMES
 
 _OPTUNA_SAMPLERS = ("nsga2", "nsga3", "tpe")
 
 
-def load_engine(name: str) -> Engine:
+def load_engine(name: str, study: Study) -> Engine:
     """An engine's libraries are slow to import, so that waits until a plan calls on it."""
+    if name in study.samplers:
+        return import_module(f"{__name__}.own_sampler").own_engine(study.samplers[name])
     if name in _OPTUNA_SAMPLERS:
         return import_module(f"{__name__}.optuna_samplers").ENGINES[name]
     return import_module(f"{__name__}.{name}").ENGINE
+
+
+def is_optuna(name: str) -> bool:
+    return name in _OPTUNA_SAMPLERS or name not in ENGINE_NAMES
+
+
+def require_usable(study: Study) -> None:
+    """Refuse a study whose own samplers are missing or cannot search it."""
+    for name in study.engines:
+        if name in study.samplers:
+            import_module(f"{__name__}.own_sampler").rehearse(study.samplers[name], study)
+        elif name not in ENGINE_NAMES:
+            raise InputError(
+                f"search.engines: this run used Optuna's {name}, which is not stored with it. "
+                "Go on from Python, with the sampler in the study."
+            )

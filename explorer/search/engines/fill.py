@@ -20,7 +20,7 @@ _INSIDERS = 48
 
 def fill(job: Job) -> None:
     archive = job.archive
-    left = min(job.width * job.steps, archive.study.budget - archive.size)
+    left = min(job.width * job.steps, archive.capacity - archive.size)
     while len(archive.front()) > 1:
         count = max(job.width, 16, min(int(_GROWTH * len(archive.front())), int(0.9 * left)))
         rows = job.evaluate(_between_neighbours(archive, count, job.rng))

@@ -70,11 +70,15 @@ def _choose(
     """Corrections that would join the front, then new designs that would, then the nearest."""
     archive, width = job.archive, max(job.width, 2)
     front = standing.scaled(archive.costs[job.rng.permutation(standing.front)[:_RIVALS]])
-    costs, chosen = standing.scaled(costs), np.empty(0, np.intp)
+    costs = standing.scaled(costs)
     hopeful = (shortfall == 0) & (moves > 0)
     if costs.shape[1] == 1:
         hopeful &= costs[:, 0] < front.min(initial=np.inf)
-    places = np.arange(len(costs))
+    places, aim = np.arange(len(costs)), job.rng.integers(costs.shape[1])
+    # Hypervolume cares little for a front's ends, so one place goes to extending them.
+    beyond = places[hopeful & (costs[:, aim] < front[:, aim].min(initial=np.inf))]
+    chosen = beyond[np.argsort(costs[beyond, aim], kind="stable")[:1]]
+    hopeful[chosen] = False
     # A short correction is nearly sure to arrive, whereas a long one is only another guess.
     sure = (places < misses) & (moves < _SHORT)
     for kind, most in ((sure, -(-3 * width // 4)), (~sure, width)):

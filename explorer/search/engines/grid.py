@@ -3,25 +3,61 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
+from explorer.search.archive import Archive
 from explorer.search.job import Engine, Job
+from explorer.study.evaluated import design_keys
 from explorer.study.space import Space
+from objectives.model import Floats
+
+_BLOCK = 16_384  # points that are made at a time
+_MOST_SIFTED = 3_000_000  # designs that are held against the rules: about a second's work
+
+
+def fits_whole(archive: Archive) -> bool:
+    """Whether the budget buys every design that the rules allow."""
+    return _allowed_count(archive.space) <= max(archive.study.budget, archive.capacity)
+
+
+@lru_cache(maxsize=1)
+def _allowed_count(space: Space) -> float:
+    if space.region is None or space.size > _MOST_SIFTED:
+        return space.size
+    return sum(map(len, _every_design(space)))
 
 
 def sweep(job: Job) -> None:
     archive, space = job.archive, job.archive.space
-    swept = int((archive.engines[: archive.size] == "grid").sum())
-    allowed = min(archive.study.budget, swept + job.width * job.steps)
-    shape = _shape(space, archive.study.budget if space.size <= archive.study.budget else allowed)
+    if fits_whole(archive):
+        blocks = _every_design(space)
+    else:
+        swept = int((archive.engines[: archive.size] == "grid").sum())
+        allowed = min(archive.study.budget, swept + job.width * job.steps)
+        blocks = map(space.spread, _points(space, _shape(space, allowed)))
+    for block in blocks:
+        new = [key not in archive.row_of for key in design_keys(space.coordinates(block))]
+        if any(new):
+            job.evaluate(block[new])
+
+
+def _every_design(space: Space) -> Iterator[Floats]:
+    box = Space(space.variables)
+    for block in _points(space, space.levels.astype(int).tolist()):
+        if len(kept := block[space.allows(box.coordinates(block))]):
+            yield kept
+
+
+def _points(space: Space, shape: list[int]) -> Iterator[Floats]:
     axes = [space.unit_of_levels(column, count) for column, count in enumerate(shape)]
     strides = [math.prod(shape[column + 1 :]) for column in range(len(shape))]
-    batch = max(job.width, swept + job.width)  # known designs cost nothing, but must be passed
-    for start in range(0, math.prod(shape), batch):
-        points = np.arange(start, min(start + batch, math.prod(shape)))
+    for start in range(0, math.prod(shape), _BLOCK):
+        points = np.arange(start, min(start + _BLOCK, math.prod(shape)))
         places = [points // stride % count for stride, count in zip(strides, shape, strict=True)]
-        job.evaluate(np.column_stack([a[p] for a, p in zip(axes, places, strict=True)]))
+        yield np.column_stack([a[p] for a, p in zip(axes, places, strict=True)])
 
 
 def _shape(space: Space, allowed: int) -> list[int]:

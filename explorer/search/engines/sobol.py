@@ -11,7 +11,7 @@ def explore(job: Job) -> None:
     sequence = qmc.Sobol(job.archive.space.dimensions, rng=job.seed())
     count = 1 << (job.width * job.steps - 1).bit_length()  # balanced in powers of two
     while True:
-        job.evaluate(sequence.random(count))
+        job.evaluate(job.archive.space.spread(sequence.random(count)))
 
 
 ENGINE = Engine(explore)

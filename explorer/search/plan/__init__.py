@@ -6,18 +6,29 @@ It follows the study and the results so far. It never reads the clock or the num
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from explorer.search.archive import Archive
+from explorer.search.engines import is_optuna
+from explorer.search.engines.grid import fits_whole
 from explorer.search.plan import cheap, costly, descent, equalities
-from explorer.search.plan.sharing import in_lanes
+from explorer.search.plan.sharing import in_lanes, spent
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
+from explorer.study.definition import Study
 
 ROUNDS_IN_CYCLE = 6  # SLSQP needs some forty steps in a row on a model with kinks
 _STALLED_ROUNDS = 3  # in a row without one new design: there are no more to find
 _GRID_STEPS = 16  # few, since no step of a grid learns from the one before
+
+
+def rounds_in_cycle(study: Study) -> int:
+    """A user's sampler keeps what it has learnt only within a cycle, so it gets just one."""
+    return sys.maxsize if study.samplers else ROUNDS_IN_CYCLE
 
 
 def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
@@ -26,7 +37,7 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     stalled = [0, *(record["evaluations"] for record in rounds)].count(archive.size) - 1
     if archive.size >= archive.capacity or stalled >= _STALLED_ROUNDS:
         return None
-    if archive.space.size <= study.budget or study.engines == ("grid",):
+    if fits_whole(archive) or study.engines == ("grid",):
         return None if stalled else _whole_grid(archive)
     following = any(constraint.equality for constraint in study.constraints)
     usual = costly if study.budget <= costly.LARGEST_BUDGET else cheap
@@ -34,7 +45,7 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     look = situation.first_look(archive)
     if descending := descent.suits(archive):
         look = min(look, descent.first_look(archive))
-    unseen = look - archive.size
+    unseen = _unseen(archive, look)
     if unseen > 0 or stalled:
         return _first_look(archive, unseen, situation.width(archive))
     if descending and descent.is_due(archive, rounds):
@@ -54,8 +65,19 @@ def _whole_grid(archive: Archive) -> RoundPlan:
     return RoundPlan({"grid": 1}, width, math.ceil(budget / width))
 
 
+def _unseen(archive: Archive, wanted: float) -> float:
+    """How many of the first look's designs are missing. Earlier results in the ranges count."""
+    given = archive.unit[: archive.size - spent(archive)]
+    if spent(archive) >= wanted:
+        return 0
+    return wanted - spent(archive) - (np.abs(given - 0.5) <= 0.5).all(axis=1).sum()
+
+
 def _first_look(archive: Archive, designs: float, width: int) -> RoundPlan:
-    """Every engine starts from Sobol points, which count as its own if Sobol is not listed."""
-    listed = archive.study.engines
-    starter = listed[0] if listed and "sobol" not in listed else None
-    return RoundPlan({"sobol": 1}, width, max(1, math.ceil(designs / width)), starter)
+    """Sobol points, which count as a listed engine's own. Optuna's samplers start themselves."""
+    listed, steps = archive.study.engines, max(1, math.ceil(designs / width))
+    if not listed or "sobol" in listed:
+        return RoundPlan({"sobol": 1}, width, steps)
+    if ours := [name for name in listed if not is_optuna(name)]:
+        return RoundPlan({"sobol": 1}, width, steps, label=ours[0])
+    return RoundPlan(dict.fromkeys(listed, 1), width, steps)

@@ -12,6 +12,7 @@ from explorer.search.plan.sharing import (
     has_trade_off,
     in_lanes,
     share_out,
+    spent,
 )
 from explorer.search.review import Record, recent_gains
 from explorer.search.rounds import RoundPlan
@@ -42,11 +43,11 @@ def width(archive: Archive) -> int:
     """Narrow steps early on give many generations; wide ones later give speed."""
     # A front that is a curve or a point needs few designs, but as many generations as any other.
     growth = 1 / 80 if len(archive.study.objectives) <= 2 else 1 / 40
-    return in_lanes(max(2 * LANES, archive.study.budget / 1000, growth * archive.size))
+    return in_lanes(max(2 * LANES, archive.study.budget / 1000, growth * spent(archive)))
 
 
 def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan:
-    designs, opening = width(archive), archive.size < _OPENING
+    designs, opening = width(archive), spent(archive) < _OPENING
     if has_trade_off(archive):
         terms = dict(_TERMS)
         if not opening and "nsga2" in recent_gains(rounds):
@@ -72,7 +73,7 @@ def listed_shares(archive: Archive, rounds: Sequence[Record], designs: int) -> d
 def _earned_shares(
     terms: Mapping[str, Terms], archive: Archive, rounds: Sequence[Record], designs: int
 ) -> dict[str, float]:
-    progress = archive.size / archive.study.budget
+    progress = spent(archive) / archive.study.budget
     claims = claims_of(terms, archive, rounds)
     if "fill" in claims:
         # Gaps can be filled at any time, and best once the front has stopped moving.

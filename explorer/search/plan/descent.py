@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from explorer.search.archive import Archive
-from explorer.search.plan.sharing import in_lanes
+from explorer.search.plan.sharing import in_lanes, spent
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
 
@@ -38,7 +38,7 @@ def is_due(archive: Archive, rounds: Sequence[Record]) -> bool:
         return own == 0 and len(rounds) <= _OPENING_ROUNDS
     best = archive.front()
     overtaken = (best >= rounds[-2]["evaluations"]) & (archive.engines[best] != "slsqp")
-    return bool(overtaken.any()) and own < _LATER_SHARE * archive.size
+    return bool(overtaken.any()) and own < _LATER_SHARE * spent(archive)
 
 
 def next_round(archive: Archive) -> RoundPlan:

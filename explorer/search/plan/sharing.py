@@ -31,6 +31,11 @@ def in_lanes(designs: float) -> int:
     return min(LANES * math.ceil(designs / LANES), _WIDEST_STEP)
 
 
+def spent(archive: Archive) -> int:
+    """Of the budget. Earlier results that a search starts from cost none."""
+    return archive.size - max(archive.capacity - archive.study.budget, 0)
+
+
 def has_trade_off(archive: Archive) -> bool:
     """With one objective, or nothing feasible yet, there is no front on which to earn a share."""
     return len(archive.study.objectives) > 1 and len(archive.front()) > 0
