@@ -24,10 +24,24 @@ def figure(value: Any, digits: int = 5) -> str:
     return str(value)
 
 
+def figure_beside(value: float, other: float) -> str:
+    """A result with as many digits as it takes to tell it from `other`."""
+    digits = next((n for n in range(5, 17) if figure(value, n) != figure(other, n)), 17)
+    return figure(value, digits)
+
+
 def exact(value: Any) -> str:
     """An input, in the fewest digits that give the very same number when typed back."""
     value = plain(value)
     return repr(value).removesuffix(".0") if isinstance(value, float) else figure(value)
+
+
+def duration_text(seconds: float) -> str:
+    """A forecast, in the unit that suits it."""
+    for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.{0 if seconds >= 10 * size else 1}f} {unit}"
+    return f"{seconds:.0f} s"
 
 
 def plain(value: Any) -> Any:

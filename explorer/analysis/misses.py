@@ -17,6 +17,7 @@ class Blocker:
     name: str  # the column that it limits
     broken_share: float  # of the designs that could be judged on it
     nearest_value: float  # among the nearest misses
+    limit: float  # the nearest value that would do
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,20 @@ def nearest_misses(evaluations: pd.DataFrame, study: Study, count: int = 3) -> M
     # A design that can be built is nearer than any that cannot.
     unbuildable = broken[:, : len(study.model.margins)].any(axis=1)
     rows = np.lexsort((distance, unbuildable, failed))[:count]
-    conditions = [(f"{m.name} {'>' if m.strict else '>='} 0", m.name) for m in study.model.margins]
-    conditions += [(str(constraint), constraint.name) for constraint in study.constraints]
+    conditions = [
+        (f"{m.name} {'>' if m.strict else '>='} 0", m.name, 0.0) for m in study.model.margins
+    ]
+    conditions += [
+        (str(c), c.name, c.limit + (c.tolerance if c.side == "max" else -c.tolerance))
+        for c in study.constraints
+    ]
     blockers = []
-    for place, (condition, name) in enumerate(conditions):
-        judged = ~np.isnan(slacks[:, place]) & ~failed
-        culprits = [row for row in rows if broken[row, place] and judged[row]]
-        if culprits:
-            share, value = broken[judged, place].mean(), evaluations[name].iloc[culprits[0]]
-            blockers.append(Blocker(condition, name, float(share), float(value)))
+    for text in dict.fromkeys(text for text, _, _ in conditions):
+        sides = [place for place, condition in enumerate(conditions) if condition[0] == text]
+        judged, breaks = ~np.isnan(slacks[:, sides[0]]) & ~failed, broken[:, sides].any(axis=1)
+        if culprits := [row for row in rows if breaks[row] and judged[row]]:
+            _, name, limit = conditions[sides[broken[culprits[0], sides].argmax()]]
+            share, value = breaks[judged].mean(), evaluations[name].iloc[culprits[0]]
+            blockers.append(Blocker(text, name, float(share), float(value), limit))
     blockers.sort(key=lambda blocker: -blocker.broken_share)
     return Misses(evaluations.iloc[rows], blockers)

@@ -33,10 +33,9 @@ def init(
     file: Annotated[Path | None, Argument(help="Where to write it. Default: STUDY.toml.")] = None,
 ) -> None:
     """Write a commented study file to edit."""
-    import shlex
-
+    from explorer.platforms import command_line
     from explorer.report.terminal.printing import say
     from explorer.verbs.catalogue import copy_study
 
     path = copy_study(study, file)
-    say(f"Wrote {path}. Edit it, then: explorer run {shlex.quote(str(path))}", wrap=False)
+    say(f"Wrote {path}. Edit it, then: {command_line('run', path)}", wrap=False)

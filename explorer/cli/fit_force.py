@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Json, Settings
+from explorer.cli.options import Encoding, Json, Settings
 from explorer.text import parse_assignments, parse_number
 
 
@@ -26,6 +26,7 @@ def fit_force(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw trace and fit: .png, .svg, .pdf or .html.")
     ] = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
     """Fit a measured force pulse, and size the motor for it."""
@@ -39,6 +40,7 @@ def fit_force(
         force_unit=force_unit,
         speed_rpm=None if speed_rpm is None else parse_number(speed_rpm, "--speed-rpm"),
         settings=parse_assignments(settings or [], "--set"),
+        encoding=encoding,
     )
     if plot is not None:
         from explorer.report.files.force_plot import write_force_plot

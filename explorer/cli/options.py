@@ -23,6 +23,14 @@ Jobs = Annotated[
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="NAME=VALUE", help="Fix an input. Repeatable.")
 ]
+Encoding = Annotated[
+    str | None,
+    Option(
+        "--encoding",
+        metavar="NAME",
+        help="The encoding of a text table that is not Unicode, such as gbk or shift-jis.",
+    ),
+]
 Start = Annotated[
     list[str] | None,
     Option("--start", metavar="RUN_OR_TABLE", help="Designs or results to go on from. Repeatable."),

@@ -7,23 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel, ModelOptions
+from explorer.models.checks.trial import output_names
 from explorer.models.loading import load_model
 from explorer.models.measured import Measurements
 from explorer.study.builtin import builtin_studies, find_study
 from explorer.study.definition import Study
-from explorer.study.evaluated import inputs_of
 from explorer.study.overrides import Overrides
 from explorer.study.parse import resolve
 from explorer.study.schema import read_study_data, read_study_file
-from explorer.study.space import Space
 from explorer.text import find_name
 from objectives import MODELS
-
-TRIAL_DESIGNS = 32  # a model that fails on this many from the start is broken, not unlucky
 
 StudyReference = str | Mapping[str, Any]  # a built-in name, a file, or a dict with a file's keys
 
@@ -70,7 +65,7 @@ def load_study(
         name = study_name(reference)
         study = resolve(name, written, model, overrides, where)
         if _may_mean_an_output(options.measures, study, model):
-            study = resolve(name, written, model, overrides, where, _outputs_of(model, study))
+            study = resolve(name, written, model, overrides, where, output_names(model, study))
     except BaseException:
         model.close()
         raise
@@ -84,16 +79,6 @@ def _may_mean_an_output(words: Sequence[str], study: Study, model: LoadedModel) 
     """`T` passes for the input `t`, unless a plain function turns out to return a `T`."""
     loose = [word for word in words if find_name(word, study.input_names) not in (word, None)]
     return bool(loose) and not (model.declaration.outputs or model.record.measured)
-
-
-def _outputs_of(model: LoadedModel, study: Study) -> list[str]:
-    """The names that the model returns for the first design on which it works."""
-    space = Space.of(study)
-    points = np.random.default_rng(0).random((TRIAL_DESIGNS, space.dimensions))
-    for design in space.coordinates(space.spread(points)):
-        if outputs := model.evaluate(inputs_of(study, space, design[None])).outputs:
-            return list(outputs)
-    return []
 
 
 def open_model(reference: Any, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:

@@ -45,7 +45,8 @@ class Archive:
         self._judge = Judge.of(study)
         conditions = len(study.model.margins) + len(study.constraints)
         # Untouched pages cost no memory, so the whole budget is reserved at once.
-        capacity = self.capacity = int(min(study.budget + free_rows, self.space.size))
+        self.capacity = int(min(study.budget + free_rows, self.space.size))
+        capacity = max(self.capacity, free_rows)  # a bench test may repeat a design
         self.unit = np.empty((capacity, self.space.dimensions))
         self.costs = np.empty((capacity, len(study.objectives)))  # NaN where there is none
         self.slacks = np.empty((capacity, conditions))

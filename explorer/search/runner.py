@@ -12,20 +12,19 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from explorer.errors import InputError, ModelError, suggestion
+from explorer.models.checks.trial import TRIAL_DESIGNS, require_some_success
 from explorer.search.archive import Archive, Rows
 from explorer.search.plan import ROUNDS_IN_CYCLE, next_round
 from explorer.search.review import review_round
 from explorer.search.rounds import Cycle
 from explorer.search.workers import Workers
 from explorer.study.definition import Study
-from explorer.study.evaluated import Evaluated, design_keys
+from explorer.study.evaluated import Evaluated, design_keys, inputs_of
 from explorer.study.judge import Judge
+from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome
+from explorer.study.space import Space
 from objectives.model import Floats
-
-# A model that fails on this many designs from the start is broken, not unlucky.
-TRIAL_DESIGNS = 32
 
 
 class _ReplayDiverged(Exception):
@@ -36,53 +35,78 @@ class Search:
     """`on_results` hears of each parcel of new results, and the seconds that it took."""
 
     def __init__(
-        self, study: Study, workers: Workers, on_results: Callable[[Evaluated, float], None]
+        self,
+        study: Study,
+        opening: Opening,
+        workers: Workers,
+        on_results: Callable[[Evaluated, float], None],
     ) -> None:
         self.study = study
-        self.archive = Archive(study)
+        self.opening = opening
+        given = np.vstack([opening.known.coordinates, opening.waiting.coordinates])
+        self._inside = int((~Space(study.variables).outside(given).any(axis=1)).sum())
+        self.archive = Archive(study, free_rows=self._inside - opening.paid)
         self.rounds: list[dict[str, Any]] = []  # one record for each finished round
         self.settled_rounds = 0  # those up to the last cycle's end
         self.lock = threading.RLock()  # held while results arrive
         self._workers = workers
         self._on_results = on_results
         self._judge = Judge.of(study)
+        self._found: list[Evaluated] = []  # the archive's rows after those of the opening
         self._arrived: list[Evaluated] = []  # of the step under way
         self._saved = self._joined([])  # evaluated before an interruption, past the last cycle
         self._saved_rows: dict[bytes, int] = {}
-        self._on_trial = True
+        self._trial: list[Outcome] | None = []  # the first results, until the model has passed
 
     def _joined(self, parts: Sequence[Evaluated]) -> Evaluated:
         return Evaluated.joined(parts, self.archive.space.dimensions)
 
     def restore(self, saved: Sequence[Evaluated], rounds: Sequence[dict[str, Any]]) -> None:
         """Go on from earlier results. The cycle that was cut short is replayed from them."""
-        self.rounds, self._saved = list(rounds), self._joined(saved)
-        self.settled_rounds = len(rounds)
-        settled = rounds[-1]["evaluations"] if rounds else 0
+        everything = self._joined(saved)
+        given = set(design_keys(self.opening.known.coordinates))
+        keys = design_keys(everything.coordinates)
+        self._saved = everything.take(np.flatnonzero([key not in given for key in keys]))
+        self.rounds, self.settled_rounds = list(rounds), len(rounds)
+        settled = rounds[-1]["evaluations"] - self._inside if rounds else 0
+        if rounds:
+            self._open_archive()
         if settled:
-            self.archive.append(self._saved.take(np.arange(settled)))
-        keys = enumerate(design_keys(self._saved.coordinates[settled:]), settled)
-        self._saved_rows = {key: row for row, key in keys if key not in self.archive.row_of}
-        self._on_trial = len(self._saved) < min(TRIAL_DESIGNS, self.study.budget)
+            self._keep(self._saved.take(np.arange(settled)))
+        later = enumerate(design_keys(self._saved.coordinates[settled:]), settled)
+        self._saved_rows = {key: row for row, key in later if key not in self.archive.row_of}
+        if len(everything) - self.opening.free >= min(TRIAL_DESIGNS, self.study.budget):
+            self._trial = None
 
     @property
-    def count(self) -> int:
-        return self.archive.size + len(self._saved_rows) + sum(map(len, self._arrived))
+    def spent(self) -> int:
+        """How much of the budget is used."""
+        found = sum(map(len, self._arrived)) + max(self.archive.size - self._inside, 0)
+        return len(self.opening.known) - self.opening.free + len(self._saved_rows) + found
+
+    @property
+    def to_spend(self) -> int:
+        """The budget, or less if there are not that many designs."""
+        return self.opening.paid + max(self.archive.capacity - self._inside, 0)
 
     def results(self) -> Evaluated:
-        """Everything evaluated, the archive's rows first."""
+        """Everything evaluated: the opening, then the archive's further rows."""
         with self.lock:
-            loose = [self._saved.take(np.array(list(self._saved_rows.values()), np.intp))]
-            parts = [*self.archive.batches, *loose, *self._arrived]
+            loose = self._saved.take(np.array(list(self._saved_rows.values()), np.intp))
+            parts = [self.opening.known, *self._found, loose, *self._arrived]
             results = self._joined([part for part in parts if len(part)])
-        if len(parts) == len(self.archive.batches) + 1 and not self._saved_rows:
-            return results
+            if not (self._arrived or self._saved_rows):
+                return results
         # An interruption can catch a step both among the arrivals and in the archive.
         keys = design_keys(results.coordinates)
         first_rows = {key: row for row, key in reversed(list(enumerate(keys)))}
         return results.take(np.sort(np.array(list(first_rows.values()), np.intp)))
 
     def run(self) -> None:
+        if not self.rounds:
+            self._open()
+        if self.study.model.measured:
+            return
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
@@ -90,6 +114,27 @@ class Search:
                 pass
         self.settled_rounds = len(self.rounds)
         self._check_trial(finished=True)
+
+    def _open(self) -> None:
+        """Evaluate the given designs that have no results, and let all of them teach the search."""
+        if len(waiting := self.opening.waiting):
+            evaluated = self._results_of(waiting.coordinates, waiting.engines)
+            self.opening = self.opening.with_results(evaluated)
+            self._end_step(evaluated)
+        self._open_archive()
+        if self.archive.size:
+            self.rounds.append(review_round(self.archive, 0, np.empty(0, np.intp)) | {"gains": {}})
+            self.settled_rounds = 1
+
+    def _open_archive(self) -> None:
+        known = self.opening.known
+        if self._inside:
+            outside = self.archive.space.outside(known.coordinates).any(axis=1)
+            self.archive.append(known.take(np.flatnonzero(~outside)))
+
+    def _keep(self, batch: Evaluated) -> None:
+        self._found.append(batch)
+        self.archive.append(batch)
 
     def _next_cycle(self) -> bool:
         """False once there is nothing more to plan."""
@@ -111,18 +156,21 @@ class Search:
         """Keep saved results that the plan, with another budget or library, does not ask for."""
         if not self._saved_rows:
             return False
-        self.archive.append(self._saved.take(np.array(list(self._saved_rows.values()), np.intp)))
+        self._keep(self._saved.take(np.array(list(self._saved_rows.values()), np.intp)))
         self._saved_rows = {}
         self.rounds.append(review_round(self.archive, start, front))
         self.settled_rounds = len(self.rounds)
         return True
 
     def _evaluate(self, coordinates: Floats, engines: NDArray[np.object_]) -> None:
-        variables = self.archive.space.columns(coordinates)
-        fixed = {name: np.full(len(coordinates), v) for name, v in self.study.fixed.items()}
-        inputs = variables | fixed
+        evaluated = self._results_of(coordinates, engines)
+        self._keep(evaluated)
+        self._end_step(evaluated)
+
+    def _results_of(self, coordinates: Floats, engines: NDArray[np.object_]) -> Evaluated:
+        inputs = inputs_of(self.study, self.archive.space, coordinates)
         parts: list[tuple[Rows, Outcome]] = []
-        wanted, keys = None, []
+        wanted = None
         if self._saved_rows:
             keys = design_keys(coordinates)
             saved = np.array([self._saved_rows.get(key, -1) for key in keys])
@@ -140,29 +188,17 @@ class Search:
                 self._on_results(self._arrived[-1], seconds)
 
         self._workers.evaluate(inputs, deliver, wanted)
-        self.archive.append(Evaluated(coordinates, engines, Outcome.in_order(parts)))
+        return Evaluated(coordinates, engines, Outcome.in_order(parts))
+
+    def _end_step(self, evaluated: Evaluated) -> None:
         self._arrived = []
-        for key in keys:
+        for key in design_keys(evaluated.coordinates) if self._saved_rows else ():
             self._saved_rows.pop(key, None)
-        self._check_trial(finished=False)
+        if self._trial is not None:
+            self._trial.append(evaluated.outcome)
+            self._check_trial(finished=False)
 
     def _check_trial(self, *, finished: bool) -> None:
-        size = self.archive.size
-        if not self._on_trial or (size < TRIAL_DESIGNS and not finished):
-            return
-        self._on_trial = False
-        if not self.archive.failed[:size].all():
-            return
-        outcome = self._joined(self.archive.batches).outcome
-        opening = f"{self.study.model.reference} failed on all of its first {size} designs"
-        absent = [name for name in self.study.required_outputs if name not in outcome.outputs]
-        if absent and outcome.outputs:
-            raise InputError(
-                f"{opening}: the study needs '{absent[0]}', which is missing from its outputs. "
-                + suggestion(absent[0], [*outcome.outputs, *self.study.input_names])
-            )
-        first = outcome.failures[0]
-        raise ModelError(
-            f"{opening}. The first: {first.text}\n{first.traceback}"
-            "Mend the model and run again. If it fails only on these, go on with --resume."
-        )
+        if self._trial and (finished or sum(part.size for part in self._trial) >= TRIAL_DESIGNS):
+            outcome, self._trial = Outcome.joined(self._trial), None
+            require_some_success(self.study, outcome)

@@ -7,6 +7,7 @@ import itertools
 import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -16,9 +17,10 @@ from filelock import FileLock, Timeout
 
 from explorer.errors import InputError
 from explorer.pareto import non_dominated
+from explorer.platforms import patiently
 from explorer.store.parquet import EVALUATIONS, PARETO, as_arrow, read_table, write_table
 from explorer.store.runs import RESULTS, costs_of, is_run
-from explorer.study.definition import Study
+from explorer.study.definition import BASELINE, Study
 from explorer.study.evaluated import Evaluated
 
 JOURNAL = "journal.jsonl"  # results that came in after the tables were last written
@@ -51,10 +53,20 @@ class RunFolder:
         front = feasible[non_dominated(costs_of(columns, study)[feasible])]
         table = as_arrow(columns)
         units = {name: study.unit(name) for name in columns}
-        metadata = study.as_metadata() | {"units": units} | metadata
+        baseline = table.take(np.flatnonzero(results.engines == BASELINE)).to_pylist()
+        stored = replace(study, model=replace(study.model, path=self._way_to(study.model.path)))
+        metadata = stored.as_metadata() | {"units": units} | metadata
+        metadata["baseline"] = baseline[0] if baseline else None
         write_table(self.path / EVALUATIONS, table, metadata | {"table": "evaluations"})
         write_table(self.path / PARETO, table.take(front), metadata | {"table": "pareto"})
-        self._journal.unlink(missing_ok=True)
+        patiently(lambda: self._journal.unlink(missing_ok=True))
+
+    def _way_to(self, file: str) -> str:
+        """From this folder if the two could be moved together, so that a project can be."""
+        here = self.path.resolve()
+        if file and Path(file).parts[:2] == here.parts[:2]:
+            return Path(os.path.relpath(file, here)).as_posix()
+        return file
 
     def saved_results(self, study: Study) -> list[Evaluated]:
         """The table of evaluations, then the journal, which may repeat some of its rows."""

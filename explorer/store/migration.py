@@ -17,4 +17,6 @@ def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
         "study": study | {"rules": {}, "baseline": {}, "search": search},
         "model": model | {"kind": "function" if model["path"] else "built-in"},
         "rules": [],
+        "start": {"sources": [], "free": 0, "waiting": {"coordinates": [], "engines": []}},
+        "warnings": [],
     }

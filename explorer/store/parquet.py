@@ -65,6 +65,14 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
         ) from None
 
 
+def is_run_table(path: Path) -> bool:
+    """Whether a file is one of a run's own two, rather than some other table."""
+    try:
+        return b'"run_id"' in (pq.read_schema(path).metadata or {}).get(METADATA_KEY, b"")
+    except (pa.ArrowException, OSError):
+        return False
+
+
 def read_metadata(path: Path) -> tuple[Study, dict[str, Any]]:
     with _opened(path) as file:
         schema = file.schema_arrow

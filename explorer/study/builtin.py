@@ -22,6 +22,10 @@ def summary(path: Path) -> str:
     return path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
 
 
+def is_builtin(reference: str) -> bool:
+    return find_study(reference) in builtin_studies().values()
+
+
 def find_study(reference: str) -> Path:
     """The file that a path or a built-in name stands for."""
     if Path(reference).is_file():

@@ -42,7 +42,7 @@ class Variable:
     @property
     def range_text(self) -> str:
         if self.values:
-            return "its list"
+            return ", ".join(map(str, self.values[:6])) + (", ..." if self.values[6:] else "")
         steps = f" in steps of {self.step:.15g}" if self.step else ""
         return f"{self.low:.15g} to {self.high:.15g}{steps}"
 

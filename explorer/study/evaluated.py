@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study
 from explorer.study.judge import FAILED, Judge
 from explorer.study.outcome import Failure, Outcome
 from explorer.study.space import Space
@@ -39,9 +39,21 @@ class Evaluated:
         return Evaluated(self.coordinates[rows], self.engines[rows], self.outcome.take(rows))
 
     def as_table(self, study: Study) -> Columns:
-        inputs = Space(study.variables).columns(self.coordinates)
+        space, outcome = Space(study.variables), self.outcome
+        inputs = space.columns(self.coordinates)
         inputs |= {k: np.broadcast_to(value, len(self)) for k, value in study.constants.items()}
-        verdicts = Judge.of(study).verdicts(inputs, self.outcome)
+        if study.model.built_in:  # a run keeps its columns, whatever its model has gained since
+            kept = {k: outcome.outputs[k] for k in study.model.units if k in outcome.outputs}
+            outcome = replace(outcome, outputs=kept)
+        verdicts = Judge.of(study).verdicts(inputs, outcome)
+        # The search keeps to the ranges, but a design that the user gave need not.
+        given = np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
+        outside = space.outside(self.coordinates[given])
+        for row, columns in zip(given[outside.any(1)], outside[outside.any(1)], strict=True):
+            if verdicts["feasible"][row]:
+                variable = study.variables[columns.argmax()]
+                reason = f"{variable.name} is outside the study's range, {variable.range_text}"
+                verdicts["feasible"][row], verdicts["reason"][row] = False, reason
         return {"design_id": np.arange(len(self))} | inputs | verdicts | {"engine": self.engines}
 
     @classmethod

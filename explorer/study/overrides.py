@@ -31,6 +31,7 @@ class Overrides:
     settings: Mapping[str, str] = field(default_factory=dict)
     start: Sequence[Any] = ()  # paths, runs, frames or Optuna studies; they replace the study's
     time_limit: str | float | timedelta | None = None
+    encoding: str | None = None  # of the tables to start from
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
@@ -46,7 +47,7 @@ def require_whole(name: str, value: Any, least: int, most: int) -> int | None:
     """`value` as an int, whether it came as one, as NumPy's, as 1e4 or as text."""
     if value is None:
         return None
-    number = value
+    number = None if isinstance(value, bool) else value
     if isinstance(value, str) and re.fullmatch(r"[+-]?[0-9_.]+([eE]\+?[0-9]{1,2})?", value):
         with contextlib.suppress(ArithmeticError):
             number = Decimal(value)

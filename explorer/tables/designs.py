@@ -14,7 +14,7 @@ from explorer.tables.input_headings import differs_only_in_unit, named_by, resem
 from explorer.tables.table import quoted
 from objectives.model import Input, Model, Quantity
 
-_RUN_COLUMNS = tuple(map(Quantity, ("design_id", "feasible", "reason", "engine")))
+RUN_COLUMNS = tuple(map(Quantity, ("design_id", "feasible", "reason", "engine")))
 
 
 def read_designs(
@@ -25,7 +25,7 @@ def read_designs(
     `any_input` is for a function with `**kwargs`, to which every other column is an input too.
     """
     table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
-    _refuse_inputs_above_header(table, model)
+    refuse_inputs_above_header(table, model)
     return _match(table, model, any_input).infer_objects()
 
 
@@ -42,7 +42,7 @@ def match_designs(frame: pd.DataFrame, model: Model, *, any_input: bool = False)
 
 
 def _match(table: Table, model: Model, any_input: bool) -> pd.DataFrame:
-    inputs = _find_inputs(table, model, any_input)
+    inputs = find_inputs(table, model, any_input)
     taken = {item.name for item in model.inputs}
     matched = {}
     for column in table.columns:
@@ -55,12 +55,12 @@ def _match(table: Table, model: Model, any_input: bool) -> pd.DataFrame:
     return pd.DataFrame(matched)
 
 
-def _find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, Input]:
+def find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, Input]:
     """The input that each column holds. Refuses whatever could leave a default in by mistake."""
     column_by_name: dict[str, Column] = {}
     unknown = []
     for column in table.columns:
-        named = named_by(column.heading, (*model.inputs, *model.outputs, *_RUN_COLUMNS))
+        named = named_by(column.heading, (*model.inputs, *model.outputs, *RUN_COLUMNS))
         names = [item.name for item in named if isinstance(item, Input)]
         if not named:
             unknown.append(column)
@@ -79,7 +79,7 @@ def _find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, In
     absent = [item for item in model.inputs if item.name not in column_by_name]
     for column in unknown:
         if item := resembled_by(column.heading, absent):
-            raise InputError(f"{table.source}: {_lookalike_problem(column.heading, item)}")
+            raise InputError(f"{table.source}: {lookalike_problem(column.heading, item)}")
     inputs = {column_by_name[i.name]: i for i in model.inputs if i.name in column_by_name}
     if any_input:
         inputs |= {column: Input(column.heading) for column in unknown}
@@ -92,7 +92,7 @@ def _find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, In
     return inputs
 
 
-def _lookalike_problem(heading: str, item: Input) -> str:
+def lookalike_problem(heading: str, item: Input) -> str:
     if differs_only_in_unit(heading, item):
         unit = f"in {item.unit}" if item.unit else "as plain numbers"
         return (
@@ -105,7 +105,7 @@ def _lookalike_problem(heading: str, item: Input) -> str:
     )
 
 
-def _refuse_inputs_above_header(table: Table, model: Model) -> None:
+def refuse_inputs_above_header(table: Table, model: Model) -> None:
     """A setting or a second table above the header would be skipped as a title."""
     for row in table.preamble:
         filled = [str(cell) for cell in row.cells if cell is not None]

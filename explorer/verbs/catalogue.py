@@ -20,7 +20,7 @@ def catalogue() -> dict[str, Any]:
     }
 
 
-def description(reference: str) -> dict[str, Any]:
+def description(reference: Any) -> dict[str, Any]:
     with open_model(reference)[0] as loaded:
         model = loaded.declaration
     return {

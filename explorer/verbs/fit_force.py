@@ -17,9 +17,7 @@ from explorer.study.definition import Value
 from explorer.study.values import checked_value, typed_values
 from explorer.tables.force_trace import read_force_trace
 from explorer.verbs.evaluate import evaluator
-from objectives.knife_drive import force_pulse
-from objectives.knife_drive.force_pulse import DERIVED_INPUTS, DRIVE, MEASURED_SPEED, WORKING_SPEED
-from objectives.knife_drive.pulse_span import BadTrace
+from objectives import force_pulse
 
 
 def fit_force(
@@ -29,26 +27,29 @@ def fit_force(
     force_unit: str | None,
     speed_rpm: float | None,
     settings: Mapping[str, str],
+    encoding: str | None = None,
 ) -> ForceFit:
     """Fit the trace in `table`. With the speed at which it was measured, size the motor too."""
-    model = load_model(DRIVE.name)
+    model = load_model(force_pulse.DRIVE.name)
     given = _checked_settings(model, settings, speed_rpm)
-    trace = read_force_trace(table, time_unit, force_unit)
+    trace = read_force_trace(table, time_unit, force_unit, encoding)
     try:
         pulse = force_pulse.fit_pulse(trace.time_s, trace.force_n)
         derived = force_pulse.drive_inputs(pulse, speed_rpm)
-    except BadTrace as error:
+    except force_pulse.BadTrace as error:
         raise InputError(f"{table}: {error}") from error
     for name, value in derived.items():
-        where = f"{table} gives a pulse that {DRIVE.name} cannot take; check its units"
+        where = f"{table} gives a pulse that {force_pulse.DRIVE.name} cannot take; check its units"
         checked_value(model.find_input(name, where), value, where, declared=True)
 
     warnings = list(force_pulse.doubts(pulse))
     design = None
     if speed_rpm is not None:
-        design = _evaluate(model, {WORKING_SPEED: speed_rpm} | derived | given)
-        warnings += cautions(design, DRIVE.cautions)
-    fixed = derived | {name: value for name, value in given.items() if name != WORKING_SPEED}
+        design = _evaluate(model, {force_pulse.WORKING_SPEED: speed_rpm} | derived | given)
+        warnings += cautions(design, force_pulse.DRIVE.cautions)
+    fixed = derived | {
+        name: value for name, value in given.items() if name != force_pulse.WORKING_SPEED
+    }
     return ForceFit(str(table), trace, pulse, fixed, design, tuple(warnings))
 
 
@@ -56,15 +57,15 @@ def _checked_settings(
     model: LoadedModel, settings: Mapping[str, str], speed_rpm: float | None
 ) -> dict[str, Value]:
     if speed_rpm is not None:
-        item = model.find_input(MEASURED_SPEED, "--speed-rpm")
+        item = model.find_input(force_pulse.MEASURED_SPEED, "--speed-rpm")
         checked_value(item, speed_rpm, "--speed-rpm", declared=True)
     given = typed_values(model, settings)
     for name in given:
-        if name in DERIVED_INPUTS:
+        if name in force_pulse.DERIVED_INPUTS:
             raise InputError(f"--set {name}: this follows from the trace and --speed-rpm. Drop it.")
-    if WORKING_SPEED in given and speed_rpm is None:
+    if force_pulse.WORKING_SPEED in given and speed_rpm is None:
         raise InputError(
-            f"--set {WORKING_SPEED} is the working speed. "
+            f"--set {force_pulse.WORKING_SPEED} is the working speed. "
             "Give the speed at which the trace was measured too, with --speed-rpm."
         )
     return given

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import shlex
+import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
-from explorer.errors import ExplorerError, InputError
+import numpy as np
+
+from explorer.errors import ExplorerError, InputError, ModelError, Stopped, UnsoundModel
 from explorer.models.base import LoadedModel
 from explorer.models.studies import StudyReference, load_study, study_name
 from explorer.report.status import Progress, ProgressDisplay
@@ -19,9 +20,12 @@ from explorer.store.folder import RunFolder, claim, new_run_path
 from explorer.store.parquet import EVALUATIONS, read_metadata
 from explorer.store.runs import RESULTS, Run, is_run, latest_run
 from explorer.study.definition import Study
-from explorer.study.differences import differences, setting_text
+from explorer.study.opening import Opening
 from explorer.study.overrides import Overrides
 from explorer.verbs.recorder import Recorder
+from explorer.verbs.resume import Sitting, continued, inherited
+from explorer.verbs.start.gather import gather
+from explorer.verbs.verify import check_after, check_before
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +37,11 @@ class _Prepared:
     model: LoadedModel
     overrides: Overrides
     path: Path | None  # None: a new folder under results/
+    opening: Opening | None  # None: that of the run which is resumed
 
 
 def no_progress(study: Study) -> contextlib.AbstractContextManager[Progress]:
-    return contextlib.nullcontext(lambda *_: None)
+    return contextlib.nullcontext(lambda _: None)
 
 
 def run_studies(
@@ -48,6 +53,7 @@ def run_studies(
     resume: bool = False,
     dask: str | None = None,
     display: ProgressDisplay = no_progress,
+    from_python: bool = False,
 ) -> Iterator[Run]:
     """Check every study, then run one after the other."""
     names = [study_name(reference) for reference in references]
@@ -59,68 +65,85 @@ def run_studies(
             path = out / name if out and len(names) > 1 else out
             if resume and path is None:
                 path = latest_run(RESULTS / name)
-            prepared.append(_prepare(reference, overrides, path, resume, stack))
+            if resume and path and is_run(path):
+                prepared.append(_prepare_resumed(reference, overrides, path, stack))
+                continue
+            if resume:
+                log.warning("There is no run to resume, so a new one starts.")
+            prepared.append(_prepare_new(reference, overrides, path, stack))
         for item in prepared:
-            with item.model, Workers(item.model, jobs, dask) as workers:
-                path = item.path or new_run_path(item.study.name)
-                again = _resume_command(item.reference, path, jobs, dask)
-                with claim(path, resume=resume) as folder, display(item.study) as progress:
-                    recorder = Recorder(item.study, item.overrides, workers, folder, progress)
-                    _start(recorder, folder, resume)
-                    _search(recorder, item.model, again)
-            yield Run(path)
+            yield _run(item, Sitting(jobs, dask, from_python), display)
 
 
-def _prepare(
-    reference: StudyReference,
-    overrides: Overrides,
-    path: Path | None,
-    resume: bool,
-    stack: contextlib.ExitStack,
+def _prepare_new(
+    reference: StudyReference, overrides: Overrides, path: Path | None, stack: contextlib.ExitStack
 ) -> _Prepared:
-    if not (resume and path and is_run(path)):
-        study, model = load_study(reference, overrides)
-        return _Prepared(reference, study, stack.enter_context(model), overrides, path)
-    earlier, metadata = read_metadata(path / EVALUATIONS)
-    before = metadata["overrides"]
-    inherited = Overrides(
-        before["seed"] if overrides.seed is None else overrides.seed,
-        overrides.budget,
-        overrides.settings or before["settings"],
-    )
-    study, model = load_study(reference, inherited)
+    study, model = load_study(reference, overrides)
     stack.enter_context(model)
-    if overrides.budget is None and before["budget"] is not None:
-        study = replace(study, budget=earlier.budget)
-        inherited = replace(inherited, budget=earlier.budget)
-    _require_same(earlier, study, path)
-    # The order of the entries is the earlier run's, in case the file was only rearranged.
-    study = replace(earlier, model=study.model, budget=study.budget)
-    return _Prepared(reference, study, model, inherited, path)
-
-
-def _require_same(earlier: Study, study: Study, path: Path) -> None:
-    changed = differences([earlier, study])
-    if study.budget > earlier.budget:
-        del changed["search.budget"]
-    if changed:
-        lines = [
-            f"  {key}: was {setting_text(old)}; is now {setting_text(new)}"
-            for key, (old, new) in changed.items()
-        ]
+    study, opening = gather(study, model, overrides.encoding)
+    waiting, room = len(opening.waiting), 0 if study.model.measured else study.budget
+    if study.model.measured and not len(opening.known):
+        label = reference if isinstance(reference, str) else "The study"
         raise InputError(
-            f"Cannot resume {path}, because this has changed:\n" + "\n".join(lines) + "\n"
-            "Only the budget may change, and only upwards. Undo it, or start a new run."
+            f"{label}: model is missing, and there are no measured results. Add a model; or get "
+            "designs to try from `explorer suggest`, and give their results with --start TABLE."
         )
+    if waiting > room and study.model.measured:
+        log.warning("Designs that have no results yet are left out: %d.", waiting)
+    elif waiting > room:
+        log.warning(
+            "start: %s designs have no results, and the budget pays for only %s of them. "
+            "Raise --budget to leave room for a search.",
+            *(f"{waiting:,}", f"{room:,}"),
+        )
+    opening = replace(opening, waiting=opening.waiting.take(np.arange(min(waiting, room))))
+    return _Prepared(reference, study, model, overrides, path, opening)
 
 
-def _start(recorder: Recorder, folder: RunFolder, resume: bool) -> None:
-    if is_run(folder.path):
-        earlier, metadata = read_metadata(folder.path / EVALUATIONS)
-        _require_same(earlier, recorder.search.study, folder.path)  # now that it is locked
-        recorder.restore(metadata)
-    elif resume:
-        log.warning("There is no run to resume, so a new one starts.")
+def _prepare_resumed(
+    reference: StudyReference, overrides: Overrides, path: Path, stack: contextlib.ExitStack
+) -> _Prepared:
+    earlier, metadata = read_metadata(path / EVALUATIONS)
+    if metadata.get("unsound"):
+        raise InputError(f"Cannot resume {path}; begin a new run. {metadata['unsound']}")
+    overrides = inherited(overrides, earlier, metadata)
+    study, model = load_study(reference, overrides)
+    stack.enter_context(model)
+    if overrides.start:
+        log.warning("A resumed run keeps the designs that it began with, so --start is not read.")
+    study = continued(earlier, study, model, reference, path)
+    return _Prepared(reference, study, model, overrides, path, None)
+
+
+def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
+    study = item.study
+    with item.model, Workers(item.model, sitting.jobs, sitting.dask) as workers:
+        verifier = check_before(study, workers)
+        path = item.path or new_run_path(study.name)
+        again = sitting.resume_command(item.reference, path)
+        with claim(path, resume=item.opening is None) as folder, display(study) as progress:
+            recorder = _recorder(item, workers, folder, progress)
+            with _kept_on_failure(recorder, item.model, again):
+                in_time = _search_in_time(recorder, workers, study.time_limit_s)
+                if verifier and in_time:
+                    check_after(verifier, study, recorder.search)
+                recorder.close(complete=in_time, findings=verifier.findings if verifier else None)
+    for warning in verifier.findings.warnings if verifier else ():
+        log.warning("%s", warning)
+    if not in_time:
+        log.warning(
+            "The time limit is reached. The results so far are kept. Go on with:\n%s", again
+        )
+    return Run(path)
+
+
+def _recorder(item: _Prepared, workers: Workers, folder: RunFolder, progress: Progress) -> Recorder:
+    if item.opening is None:  # only now that the folder is locked can it not change any more
+        earlier = read_metadata(folder.path / EVALUATIONS)[0]
+        continued(earlier, item.study, item.model, item.reference, folder.path)
+    recorder = Recorder(
+        item.study, item.model, item.overrides, item.opening, workers, folder, progress
+    )
     try:
         recorder.save()
     except OSError as error:
@@ -128,31 +151,45 @@ def _start(recorder: Recorder, folder: RunFolder, resume: bool) -> None:
             f"Cannot write a run to {folder.path}: {error.strerror}. "
             "Make room, or choose another folder with --out."
         ) from None
+    return recorder
 
 
-def _search(recorder: Recorder, model: LoadedModel, again: str) -> None:
+def _search_in_time(recorder: Recorder, workers: Workers, limit_s: float | None) -> bool:
+    """False if the time ran out first."""
+    if limit_s is None:
+        recorder.search.run()
+        return True
+    timer = threading.Timer(min(limit_s, threading.TIMEOUT_MAX), workers.stop)
+    timer.daemon = True
+    timer.start()
     try:
         recorder.search.run()
-        recorder.close(complete=True)
+    except Stopped:
+        return False
+    finally:
+        timer.cancel()
+    return True
+
+
+@contextlib.contextmanager
+def _kept_on_failure(recorder: Recorder, model: LoadedModel, again: str) -> Iterator[None]:
+    """Whatever stops the run, save its results and say how to go on."""
+    try:
+        yield
     except BaseException as error:
         model.close()
         with contextlib.suppress(OSError):  # the last tables and the journal are still there
-            recorder.close(complete=False)
+            recorder.close(
+                complete=False, unsound=str(error) if isinstance(error, UnsoundModel) else ""
+            )
         if isinstance(error, KeyboardInterrupt):
             raise KeyboardInterrupt(f"The results so far are kept. Go on with:\n{again}") from None
-        if isinstance(error, OSError):
+        if isinstance(error, OSError | ExplorerError) and not isinstance(
+            error, InputError | ModelError
+        ):
+            cause = str(getattr(error, "strerror", None) or error).rstrip(".")
             raise ExplorerError(
-                f"The run stopped: {error.strerror or error}. What it had saved is whole. "
+                f"The run stopped: {cause}. What it had saved is whole. "
                 f"Once that is mended, go on with:\n{again}"
             ) from error
         raise
-
-
-def _resume_command(
-    reference: StudyReference, path: Path, jobs: int | None, dask: str | None
-) -> str:
-    if not isinstance(reference, str):
-        return f"  explorer.run(study, out={str(path)!r}, resume=True)"
-    options: dict[str, Any] = {"--out": path, "--jobs": jobs, "--dask": dask}
-    words = [str(word) for pair in options.items() if pair[1] is not None for word in pair]
-    return "  " + shlex.join(["explorer", "run", reference, *words, "--resume"])

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from objectives import knife_drive
-from objectives.knife_drive.pulse_span import POWERS, BadTrace, find_span, require_samples
+from objectives.knife_drive.pulse_span import POWERS, find_span, require_samples
+from objectives.knife_drive.pulse_span import BadTrace as BadTrace
 from objectives.model import Floats
 
 DRIVE = knife_drive.MODEL

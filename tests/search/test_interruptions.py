@@ -25,7 +25,7 @@ def assert_files_are_whole(folder):
 @pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
 def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, seed):
-    study = own_study(noting_model(folder), STUDY)
+    study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
     whole = explorer.run(study, budget=BUDGET, out="whole")
     Path("calls.txt").unlink()
     Path("slow").touch()
@@ -103,7 +103,7 @@ def test_a_full_disk(own_study, folder, room_bytes):
 
 @pytest.mark.parametrize(("first", "then"), [(100, 300), (1000, 5000), (4000, 4001)])
 def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
-    study = own_study(noting_model(folder), STUDY)
+    study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
     before = explorer.run(study, budget=first, seed=5).evaluations
     after = explorer.run(study, budget=then, resume=True)
     assert after.evaluations.head(first).equals(before)

@@ -17,22 +17,25 @@ def evaluate(x, y):
 """
 
 
+UNCHECKED = "[search]\nverify = false\n"  # the checks call the model again
+
+
 def calls():
     return Path("calls.txt").read_text().splitlines()
 
 
 @pytest.mark.parametrize("budget", [1, 2, 3, 7, 33, 257, 3001])
 def test_the_model_is_called_once_for_each_design_of_the_budget(own_study, budget):
-    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, STUDY), budget=budget)
+    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, STUDY + UNCHECKED), budget=budget)
     assert len(calls()) == len(set(calls())) == len(run.evaluations) == budget
     assert run.evaluations["design_id"].tolist() == list(range(budget))
 
 
-@pytest.mark.parametrize("engines", ["", '[search]\nengines = ["de"]'])
+@pytest.mark.parametrize("engines", ["", 'engines = ["de"]'])
 def test_six_possible_designs_cost_six_evaluations(own_study, engines):
     study = STUDY.replace("x = { min = 0, max = 1 }", "x = { min = 0.2, max = 0.4, step = 0.1 }")
     study = study.replace("y = { min = 0, max = 1 }", "y = { values = [0.9, 0.3] }")
-    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, study + engines))
+    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, study + UNCHECKED + engines))
     assert sorted(calls()) == [f"{x} {y}" for x in (0.2, 0.3, 0.4) for y in (0.3, 0.9)]
     assert run.pareto[["x", "y"]].to_numpy().tolist() == [[0.2, 0.3], [0.3, 0.3], [0.4, 0.3]]
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from explorer.errors import InputError
 from explorer.files import write_output
-from objectives.knife_drive.force_pulse import PulseFit
+from objectives import force_pulse
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".html")
 
@@ -19,7 +19,7 @@ _TRACE_COLOUR, _FIT_COLOUR, _TRIMMED_COLOUR = "#0072B2", "#D55E00", "#999999"
 _MOST_VECTOR_POINTS = 3_000
 
 
-def write_force_plot(pulse: PulseFit, title: str, path: Path) -> None:
+def write_force_plot(pulse: force_pulse.PulseFit, title: str, path: Path) -> None:
     suffix = path.suffix.lower()
     if suffix not in PLOT_SUFFIXES:
         raise InputError(f"--plot {path}: end the name in one of {', '.join(PLOT_SUFFIXES)}.")
@@ -31,7 +31,7 @@ def write_force_plot(pulse: PulseFit, title: str, path: Path) -> None:
     write_output(path, _page(picture.decode(), title) if suffix == ".html" else picture)
 
 
-def _figure(pulse: PulseFit, title: str) -> Figure:
+def _figure(pulse: force_pulse.PulseFit, title: str) -> Figure:
     figure = Figure(figsize=(8, 5.5), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
     time_ms, used = 1000 * pulse.time_s, pulse.used

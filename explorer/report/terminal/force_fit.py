@@ -9,14 +9,14 @@ from typing import Any
 from explorer.display import figure
 from explorer.report.terminal.printing import print_table, say
 from explorer.tables.force_trace import ForceTrace
-from objectives.knife_drive.force_pulse import ASSUMED, DRIVE, HEADLINE, SPEED_INPUTS, PulseFit
+from objectives import force_pulse
 
 
 @dataclass(frozen=True)
 class ForceFit:
     source: str
     trace: ForceTrace
-    pulse: PulseFit
+    pulse: force_pulse.PulseFit
     fixed: dict[str, Any]  # the inputs to paste into a study
     design: dict[str, Any] | None  # the drive's inputs and outputs, if the speed is known
     warnings: tuple[str, ...]
@@ -53,12 +53,12 @@ def print_force_fit(fit: ForceFit) -> None:
         say()
         say(f"Warning: {warning}", style="yellow")
     say()
-    say(f"Paste this into a {DRIVE.name} study:")
+    say(f"Paste this into a {force_pulse.DRIVE.name} study:")
     say()
     say("[fixed]")
     for name, value in fit.fixed.items():
         say(f"{name} = {_as_toml(value)}", wrap=False)
-    if missing := [name for name in SPEED_INPUTS if name not in fit.fixed]:
+    if missing := [name for name in force_pulse.SPEED_INPUTS if name not in fit.fixed]:
         say(f"# Missing: {' and '.join(missing)}. Their defaults are", wrap=False)
         say("# those of another pulse: run fit-force again with --speed-rpm.", wrap=False)
 
@@ -85,10 +85,12 @@ def _print_pulse(fit: ForceFit) -> None:
 
 
 def _print_drive(design: dict[str, Any]) -> None:
-    rows = [(name, figure(design[name]), DRIVE.units[name]) for name in HEADLINE]
+    rows = [
+        (name, figure(design[name]), force_pulse.DRIVE.units[name]) for name in force_pulse.HEADLINE
+    ]
     print_table(("drive", "value", "unit"), rows, left=(0, 2))
     say()
-    say(f"With {', '.join(f'{name} = {figure(design[name])}' for name in ASSUMED)}.")
+    say(f"With {', '.join(f'{name} = {figure(design[name])}' for name in force_pulse.ASSUMED)}.")
     say("Change these with --set.")
     if not design["feasible"]:
         say(f"No motor can be chosen: {design['reason']}.", style="red")

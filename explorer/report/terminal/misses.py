@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from explorer.analysis.misses import Misses
-from explorer.display import figure, records
+from explorer.display import figure_beside, records
 from explorer.report.terminal.designs import print_designs
 from explorer.report.terminal.printing import say
 from explorer.study.definition import Study
@@ -16,8 +16,10 @@ def print_misses(misses: Misses, study: Study) -> None:
     for design in records(misses.nearest):
         say(f"Design {design['design_id']}: {design['reason']}")
     for blocker in misses.blockers:
-        nearest = f"{figure(blocker.nearest_value)} {study.unit(blocker.name)}".strip()
+        nearest = f"{figure_beside(blocker.nearest_value, blocker.limit)} {study.unit(blocker.name)}".strip()
         say(
             f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
             f"break it, and the nearest miss has {nearest}."
         )
+        if any(c.equality and not c.tolerance for c in study.constraints if c.name == blocker.name):
+            say("That leaves no room. Unless it is a count, give it `within`.")

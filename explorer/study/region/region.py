@@ -37,7 +37,7 @@ class Region:
     ) -> None:
         named = [any(v.name in rule.coefficients for rule in rules) for v in variables]
         self.columns = np.flatnonzero(named)
-        self.variables = [variables[column] for column in self.columns]
+        self.variables = [variables[column] for column in self.columns.tolist()]
         self.rules = tuple(rules)
         self.matrix = np.array(
             [[r.coefficients.get(v.name, 0.0) for v in self.variables] for r in rules]
@@ -64,7 +64,7 @@ class Region:
 
     def allows(self, values: Floats) -> NDArray[np.bool_]:
         excess, rounding = self._excess(values)
-        return (np.where(self.equal, np.abs(excess), excess) <= rounding).all(axis=1)
+        return np.all(np.where(self.equal, np.abs(excess), excess) <= rounding, axis=1)
 
     def nearest(self, values: Floats) -> Floats:
         """For each design on its steps and in its ranges, a near one that keeps the rules."""
@@ -131,7 +131,7 @@ class Region:
         places = np.flatnonzero(self.matrix[:, self._free].any(axis=1))
         for _ in range(_SETTLING_PASSES):
             before = values.copy()
-            for place in places:
+            for place in places.tolist():
                 self._settle(values, place, 1e-5 * self._reach[place] if nudge_only else np.inf)
             if np.array_equal(before, values):
                 break

@@ -1,0 +1,1 @@
+"""Checks on a model. Their calls enter no table and no budget."""

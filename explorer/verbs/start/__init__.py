@@ -1,0 +1,1 @@
+"""`start` and the baseline: gathering the designs and results that the user already has."""

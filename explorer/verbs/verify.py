@@ -1,0 +1,47 @@
+"""`verify`: checking an own model before a search, and its recommended design after."""
+
+from __future__ import annotations
+
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from explorer.analysis.recommend import Preferences, rank
+from explorer.errors import Stopped
+from explorer.models.checks.verifier import Verifier
+from explorer.search.archive import Rows
+from explorer.search.runner import Search
+from explorer.search.workers import Workers
+from explorer.store.runs import front_of
+from explorer.study.definition import Study
+from explorer.study.outcome import Outcome
+from objectives.model import Columns
+
+
+def outcome_of(workers: Workers, inputs: Columns) -> Outcome:
+    parts: list[tuple[Rows, Outcome]] = []
+    workers.evaluate(inputs, lambda rows, outcome, _: parts.append((rows, outcome)))
+    return Outcome.in_order(parts)
+
+
+def check_before(study: Study, workers: Workers) -> Verifier | None:
+    """The verifier that has passed the model, or None where there is nothing to check."""
+    if not study.verify or study.model.built_in or study.model.measured:
+        return None
+    verifier = Verifier.of(study, lambda inputs: outcome_of(workers, inputs))
+    verifier.check_study(study)
+    return verifier
+
+
+def check_after(verifier: Verifier, study: Study, search: Search) -> None:
+    """The recommended design, the front's least favoured, and the last design of all."""
+    results = search.results()
+    table = pd.DataFrame(results.as_table(study))
+    worked = np.setdiff1d(np.arange(len(results)), list(results.outcome.failures))
+    rows = worked[-1:].tolist()
+    if table["feasible"].any():
+        ranked = rank(front_of(table, study), study, Preferences()).designs["design_id"].tolist()
+        rows = [ranked[0], ranked[-1], *rows]
+    with contextlib.suppress(Stopped):  # the time ran out just as the search ended
+        verifier.check_results(study, results, list(dict.fromkeys(rows)))
