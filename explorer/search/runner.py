@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from explorer.models.checks.trial import TRIAL_DESIGNS, require_some_success
 from explorer.search.archive import Archive, Rows
-from explorer.search.plan import ROUNDS_IN_CYCLE, next_round
+from explorer.search.plan import next_round, rounds_in_cycle
 from explorer.search.review import review_round
 from explorer.search.rounds import Cycle
 from explorer.search.workers import Workers
@@ -139,7 +139,7 @@ class Search:
     def _next_cycle(self) -> bool:
         """False once there is nothing more to plan."""
         with contextlib.closing(Cycle(self.archive, self._evaluate)) as cycle:
-            for _ in range(ROUNDS_IN_CYCLE):
+            for _ in range(rounds_in_cycle(self.study)):
                 plan = next_round(self.archive, self.rounds)
                 if plan is None:
                     return False

@@ -75,7 +75,9 @@ def resolve(
         for measured, limits in zip(limited, written.constraints.values(), strict=True)
         for constraint in _constraints(measured, limits, f"{where}: constraints.{measured}")
     )
-    engines = dict(_engine(item, f"{where}: search.engines") for item in search.engines or ())
+    listed = [_engine(item, f"{where}: search.engines") for item in search.engines or ()]
+    _distinct((name for name, sampler in listed if sampler is not None), f"{where}: search.engines")
+    engines = dict(listed)
     constants = defaults | fixed
     baseline = _baseline(model, written.baseline, variables, constants, f"{where}: baseline")
     variables = tuple(_admitting(v, baseline[v.name]) if baseline else v for v in variables)

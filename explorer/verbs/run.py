@@ -15,6 +15,7 @@ from explorer.errors import ExplorerError, InputError, ModelError, Stopped, Unso
 from explorer.models.base import LoadedModel
 from explorer.models.studies import StudyReference, load_study, study_name
 from explorer.report.status import Progress, ProgressDisplay
+from explorer.search.engines import require_usable
 from explorer.search.workers import Workers
 from explorer.store.folder import RunFolder, claim, new_run_path
 from explorer.store.parquet import EVALUATIONS, read_metadata
@@ -71,6 +72,8 @@ def run_studies(
             if resume:
                 log.warning("There is no run to resume, so a new one starts.")
             prepared.append(_prepare_new(reference, overrides, path, stack))
+        for item in prepared:
+            require_usable(item.study)
         for item in prepared:
             yield _run(item, Sitting(jobs, dask, from_python), display)
 

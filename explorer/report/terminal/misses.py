@@ -21,5 +21,7 @@ def print_misses(misses: Misses, study: Study) -> None:
             f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
             f"break it, and the nearest miss has {nearest}."
         )
-        if any(c.equality and not c.tolerance for c in study.constraints if c.name == blocker.name):
+        if any(
+            c.equality and not c.tolerance for c in study.constraints if str(c) == blocker.condition
+        ):
             say("That leaves no room. Unless it is a count, give it `within`.")
