@@ -85,10 +85,10 @@ def _baseline(run: Run, names: list[str], notes: list[str]) -> list[_Layer]:
     return [_Layer("baseline", pd.DataFrame([run.baseline]), _BASELINE)] if drawable else []
 
 
-def _label(name: str, study: Study, between: str = " ") -> str:
-    senses = {objective.name: objective.sense for objective in study.objectives}
-    details = ", ".join(filter(None, (study.unit(name), senses.get(name))))
-    return escape(name) + (f"{between}({escape(details)})" if details else "")
+def _label(name: str, study: Study, between: str = ": ") -> str:
+    unit = study.unit(name)
+    aims = [f"{objective.sense}imize" for objective in study.objectives if objective.name == name]
+    return between.join([escape(f"{name} ({unit})" if unit else name), *aims])
 
 
 def _hovers(layer: _Layer, names: list[str], study: Study) -> list[str]:
@@ -155,7 +155,8 @@ def _space(layers: list[_Layer], names: list[str], study: Study) -> go.Figure:
         f"{axis}axis": {"title": {"text": _label(name, study), "font": {"size": 11}}, "nticks": 6}
         for axis, name in zip("xyz", names, strict=True)
     }
-    scene |= {"aspectmode": "cube", "camera": {"eye": {"x": 1.5, "y": 1.5, "z": 0.9}}}
+    camera = {"eye": {"x": 1.5, "y": 1.5, "z": 0.7}, "center": {"z": -0.2}}
+    scene |= {"aspectmode": "cube", "camera": camera}
     return go.Figure(traces).update_layout(scene=scene, margin={"l": 0, "r": 0, "b": 0})
 
 
