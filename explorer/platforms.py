@@ -42,6 +42,14 @@ def end_tree(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
+def end_tree_of(pid: int) -> None:
+    """As `end_tree`, for a process that is not a child of this one and may have gone."""
+    _end_descendants(pid)
+    with contextlib.suppress(OSError):
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # on Windows the latter kills
+    _end_group(pid)
+
+
 def _end_descendants(pid: int) -> None:
     """These may have left the process's group, and Windows has no such groups."""
     import psutil
@@ -62,8 +70,8 @@ def _end_group(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def end_with(parent: int) -> None:
-    """Wait until the parent has gone, then end this process and all that it started."""
+def end_with(parent: int, tidy: Callable[[], None]) -> None:
+    """Wait until the parent has gone, then end all that this process started, `tidy`, and end."""
     if sys.platform == "win32":
         import psutil
 
@@ -73,6 +81,7 @@ def end_with(parent: int) -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
     _end_descendants(os.getpid())
+    tidy()
     _end_group(os.getpid())
     os._exit(1)
 

@@ -46,19 +46,22 @@ class LoadedModel(ModelInterface, ABC):
     def evaluate(self, inputs: Columns) -> Outcome:
         """Evaluate a batch. Inputs that are left out take their defaults."""
 
-    def evaluate_anew(self, inputs: Columns) -> Outcome:
-        """As `evaluate`, but untouched by whatever earlier calls have left in memory."""
-        return self.evaluate(inputs)
-
-    @property
-    def written_paths(self) -> frozenset[str]:
-        """The files that calls have written outside a fresh folder, as far as that is known."""
-        return frozenset()
-
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         """Which of the files that an earlier run used are missing or different in this model."""
         now = self.record.fingerprints
         return [name for name, then in earlier.fingerprints.items() if now.get(name) != then]
+
+    def worker_report(self) -> Any:
+        """What a worker's copy has to tell the original, along with each result."""
+
+    def accepts(self, report: Any) -> bool:
+        """Judge a worker's report. False: send it the model again, and repeat that result."""
+        return True
+
+    @property
+    def uses_scratch_files(self) -> bool:
+        """Whether a call here could disturb a worker's call in the same folder."""
+        return False
 
     def _call_hook(self, hook: str, design: dict[str, Any]) -> Any:
         raise NotImplementedError(hook)  # only a kind whose record lists hooks needs this
@@ -116,6 +119,13 @@ def record_of(model: Model, reference: str, **details: Any) -> ModelRecord:
 
 def read_model_file(typed: str, options: ModelOptions) -> tuple[Path, bytes]:
     """The full path and the content of a model's file, as a study on any system spells it."""
+    if any(
+        character < " " for character in typed
+    ):  # in "sub\tube.py", TOML and Python both read a tab
+        raise InputError(
+            f"{options.where}: a backslash in {typed!r} has been read as a control character. "
+            "Write the path with forward slashes."
+        )
     path = (options.folder / typed.strip().replace("\\", "/")).resolve()
     try:
         return path, path.read_bytes()

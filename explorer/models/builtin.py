@@ -12,6 +12,7 @@ from explorer.models.base import (
     record_of,
     with_typed_defaults,
 )
+from explorer.models.drawings import checked_drawing
 from explorer.study.outcome import Outcome, as_columns
 from objectives.model import Columns
 
@@ -31,4 +32,4 @@ class BuiltInModel(LoadedModel):
         return Outcome(size, {item.name: outputs[item.name] for item in self.declaration.outputs})
 
     def _call_hook(self, hook: str, design: dict[str, Any]) -> Any:
-        return getattr(self.declaration, hook)(**design)
+        return checked_drawing(hook, getattr(self.declaration, hook)(**design))

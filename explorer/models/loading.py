@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,21 +10,24 @@ from typing import Any
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.builtin import BuiltInModel
+from explorer.models.callables import open_callable, reopen_callable
 from explorer.models.function import open_function
 from explorer.models.locating import locate
 from explorer.models.measured import NO_MODEL
-from explorer.study.definition import Study
+from explorer.study.definition import ModelRecord, Study
 from explorer.text import find_name
-from objectives import MODELS
+from objectives import MODELS, Model
 
 # The module for each kind of file. It has `open_model(reference, options)`.
 KINDS_BY_ENDING = {".program.toml": "program", ".xlsx": "workbook", ".xlsm": "workbook"}
 
 
 def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedModel:
-    """A built-in model by name, or the user's own by its file. The caller closes it."""
+    """A built-in model by name, the user's own by its file, or a callable. The caller closes it."""
     options = options or ModelOptions()
-    reference = str(reference)
+    if not isinstance(reference, str | os.PathLike):
+        return _open_object(reference, options)
+    reference = os.fspath(reference)
     if name := find_name(reference, MODELS):
         return BuiltInModel(name)
     for ending, kind in KINDS_BY_ENDING.items():
@@ -32,11 +36,22 @@ def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedMod
     return open_function(reference, options)
 
 
-def reload_model(study: Study, run_folder: Path) -> LoadedModel:
-    """The model that made a run, provided that its files are as they were."""
+def _open_object(model: Any, options: ModelOptions) -> LoadedModel:
+    if isinstance(model, Model) and MODELS.get(model.name) is model:
+        return BuiltInModel(model.name)
+    if hasattr(type(model), "as_model"):  # a Program
+        return model.as_model(options)
+    if not (callable(model) or isinstance(model, Model)):
+        raise InputError(
+            f"{options.where}: a {type(model).__name__} is no model. "
+            "Give a function, a built-in model's name or a model's file."
+        )
+    return open_callable(model, options)
+
+
+def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
+    """The model that made a run, provided that it is as it was. `given` is the user's `model=`."""
     record = study.model
-    if record.built_in:
-        return load_model(record.reference)
     if record.measured:
         raise InputError(NO_MODEL)
     options = ModelOptions(
@@ -47,7 +62,32 @@ def reload_model(study: Study, run_folder: Path) -> LoadedModel:
         inputs=tuple(study.input_names),
         measures=tuple(study.required_outputs),
     )
+    model = _find(record, run_folder, options) if given is None else load_model(given, options)
+    if fault := _difference(model, record):
+        model.close()
+        raise InputError(
+            f"This is not the model that made the run: {fault}. "
+            "Use the model as it was then, or run the study again."
+        )
+    return model
+
+
+def _find(record: ModelRecord, run_folder: Path, options: ModelOptions) -> LoadedModel:
+    if record.built_in:
+        return load_model(record.reference)
+    if record.kind == "callable":
+        return reopen_callable(record, options)
     if record.kind != "function":
         return load_model(locate(record, record.reference, run_folder), options)
     typed, _, attribute = record.reference.rpartition(":")
     return load_model(f"{locate(record, typed, run_folder)}:{attribute}", options)
+
+
+def _difference(model: LoadedModel, then: ModelRecord) -> str:
+    now = model.record
+    name_then, name_now = (r.reference.rpartition(":")[2].strip() for r in (then, now))
+    named = then.kind in ("built-in", "function", "callable")
+    if now.kind != then.kind or (named and name_now != name_then):
+        return f"that was the {then.kind} {then.reference}"
+    changed = model.changed_files(then)
+    return f"{', '.join(changed)} has changed since" if changed else ""

@@ -8,6 +8,8 @@ from pathlib import Path, PureWindowsPath
 
 from explorer.errors import InputError
 from explorer.models.base import fingerprint
+from explorer.models.hosted.ledger import may_be_absent
+from explorer.models.hosted.messages import read_entry
 from explorer.study.definition import ModelRecord
 
 
@@ -19,8 +21,7 @@ def locate(record: ModelRecord, typed: str, run_folder: Path) -> Path:
     places = list(dict.fromkeys(_places(record.path, typed, run_folder.resolve())))
     changed: list[Path] = []
     for path in filter(os.path.isfile, places):
-        files = {path.parent / name: then for name, then in record.fingerprints.items()}
-        different = [file for file, then in files.items() if _checksum(file) != then]
+        different = [path.parent / name for name in _changed(record, path.parent)]
         if not different:
             return path
         changed += different
@@ -44,8 +45,11 @@ def _places(stored: str, typed: str, run_folder: Path) -> Iterator[Path]:
     yield Path(typed.strip().replace("\\", "/")).absolute()
 
 
-def _checksum(file: Path) -> str | None:
-    try:
-        return fingerprint(file.read_bytes())
-    except OSError:
-        return None
+def _changed(record: ModelRecord, folder: Path) -> Iterator[str]:
+    for name, then in record.fingerprints.items():
+        content = read_entry(folder / name)
+        if content is None:
+            if not (record.kind == "function" and may_be_absent(name)):
+                yield name
+        elif fingerprint(content) != then:
+            yield name

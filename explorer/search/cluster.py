@@ -1,64 +1,158 @@
-"""Connecting to a Dask cluster."""
+"""Evaluating parcels on a Dask cluster, with the results of a local run or not at all."""
 
 from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Iterator
-from importlib import metadata
-from typing import Any
+import math
+import pickle
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future
+from functools import partial
 
-import joblib
-
-from explorer.errors import InputError
+from explorer.errors import ExplorerError, InputError, Stopped, UnsoundModel
 from explorer.models.base import LoadedModel
-from explorer.models.function import FunctionModel
-from explorer.models.sandbox import release_on_worker
+from explorer.search import on_worker
+from explorer.search.on_worker import Reply
+from explorer.search.scheduler import Scheduler
+from explorer.search.spot_checks import SpotChecks
+from explorer.study.outcome import Outcome
+from objectives.model import Columns
 
-CONNECT_TIMEOUT_S = 4
-DISTRIBUTION = "mechanism-explorer"
+POLL_S = 0.2
+LIFE_SIGN_S = 2.0
 
 log = logging.getLogger(__name__)
 
 
-@contextlib.contextmanager
-def connect(address: str, model: LoadedModel) -> Iterator[Any]:
-    """joblib's Dask backend, on the scheduler at `address`."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            f"--dask needs Dask. Install {DISTRIBUTION}[dask]; in a checkout: pip install '.[dask]'"
-        ) from None
-    try:
-        client = Client(address, timeout=CONNECT_TIMEOUT_S)
-    except (OSError, ValueError, TypeError) as error:
-        raise InputError(
-            f"--dask: cannot reach a scheduler at {address} ({str(error).splitlines()[0]}). "
-            "Start one with `dask scheduler` and give the address that it prints."
-        ) from None
-    with client:
-        _require_workers(client, address)
-        with joblib.parallel_config("dask", client=client) as config:
-            backend = config["backend"]
-        # Told of one thread, joblib would do the work here rather than on the cluster.
-        backend.effective_n_jobs = lambda _: max(2, sum(client.nthreads().values()))
+class Cluster:
+    """`compared` are the outputs in which each worker must agree with this machine."""
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        model: LoadedModel,
+        compared: Sequence[str],
+        stopped: threading.Event,
+    ) -> None:
+        self._scheduler, self._model, self._stopped = scheduler, model, stopped
+        self._spot_checks = SpotChecks(model, compared)
+        self._tokens: list[str] = []  # one for each time that the model was packed
+        self._supplied: dict[str, float] = {}  # when each worker was sent the latest
+        self._pack()
         try:
-            yield backend
-        finally:
-            if isinstance(model, FunctionModel):
-                with contextlib.suppress(OSError):  # the scheduler may be gone
-                    client.run(release_on_worker, model.pool.source, on_error="ignore")
+            self._supply(list(scheduler.threads()))
+        except ExplorerError as error:
+            raise InputError(f"--dask: {error}") from None
 
+    @property
+    def threads(self) -> int:
+        return sum(self._scheduler.threads().values())
 
-def _require_workers(client: Any, address: str) -> None:
-    if not client.nthreads():
-        log.warning("Waiting for a worker. Start one with: dask worker %s", address)
-        client.wait_for_workers(1)
-    ours = metadata.version(DISTRIBUTION)
-    for worker, theirs in client.run(metadata.version, DISTRIBUTION, on_error="return").items():
-        if theirs != ours and not isinstance(theirs, OSError):
-            raise InputError(
-                f"--dask: the worker at {worker} does not have {DISTRIBUTION} {ours}. "
-                "Install that version on every worker."
-            )
+    def close(self) -> None:
+        with contextlib.suppress(ExplorerError):  # the scheduler may be gone
+            self._scheduler.run(list(self._scheduler.threads()), on_worker.release, self._tokens)
+
+    def evaluate(self, parcels: Sequence[Columns]) -> Iterator[tuple[int, Outcome, float]]:
+        """Each parcel's number, outcome and seconds, as soon as it is done."""
+        for number, reply in self._replies(parcels):
+            assert reply.outcome is not None
+            again = partial(self._again, parcels[number], reply.worker)
+            if fault := self._spot_checks.fault(parcels[number], reply, again):
+                raise ExplorerError(
+                    f"The worker at {reply.worker} does not compute what this machine does: "
+                    f"{fault}. Give it the same libraries, programs and data files."
+                )
+            yield number, reply.outcome, reply.seconds
+
+    def _again(self, parcel: Columns, worker: str) -> Reply:
+        [(_, reply)] = self._replies([parcel], near=worker)
+        return reply
+
+    def _replies(self, parcels: Sequence[Columns], near: str = "") -> Iterator[tuple[int, Reply]]:
+        done: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
+        pending: dict[Future[Reply], tuple[int, str, float]] = {}
+
+        def submit(number: int) -> None:
+            token = self._tokens[-1]
+            future = self._scheduler.submit(on_worker.evaluate, token, parcels[number], near=near)
+            pending[future] = number, token, time.monotonic()
+            future.add_done_callback(done.put)
+
+        for number in range(len(parcels)):
+            submit(number)
+        while pending:
+            future = self._next(done)
+            number, token, submitted = pending.pop(future)
+            reply = self._reply_of(future)
+            if self._stands(reply, token, submitted):
+                yield number, reply
+            else:
+                submit(number)
+
+    def _next(self, done: queue.SimpleQueue[Future[Reply]]) -> Future[Reply]:
+        ask_at = time.monotonic() + LIFE_SIGN_S
+        while not self._stopped.is_set():
+            with contextlib.suppress(queue.Empty):
+                return done.get(timeout=POLL_S)
+            if time.monotonic() > ask_at:
+                self._scheduler.require_life()
+                ask_at = time.monotonic() + LIFE_SIGN_S
+        raise Stopped
+
+    def _reply_of(self, future: Future[Reply]) -> Reply:
+        try:
+            return future.result()
+        except Exception as error:
+            # A worker that joined late may not even have the function that it was to run.
+            self._supply([w for w in self._scheduler.threads() if w not in self._supplied])
+            raise self._scheduler.explain(error) from None
+
+    def _stands(self, reply: Reply, token: str, submitted: float) -> bool:
+        """False if the parcel must be evaluated again."""
+        latest = token == self._tokens[-1]
+        if reply.outcome is None and reply.error is None:
+            if latest and self._supplied.get(reply.worker, -math.inf) <= submitted:
+                self._supply([reply.worker])
+            return False
+        try:
+            if reply.report is not None and not self._model.accepts(reply.report):
+                if latest:
+                    self._pack()
+                return False
+            if reply.error:
+                raise reply.error
+        except UnsoundModel:
+            raise
+        except ExplorerError as error:
+            raise ExplorerError(f"The worker at {reply.worker} cannot go on. {error}") from None
+        for warning in reply.warnings:
+            log.warning("On the worker at %s: %s", reply.worker, warning)
+        return True
+
+    def _pack(self) -> None:
+        self._pickled = pickle.dumps(self._model)
+        self._tokens.append(uuid.uuid4().hex)
+        self._supplied.clear()
+
+    def _supply(self, workers: list[str]) -> None:
+        """Send the model to workers that run the same code as this machine."""
+        if not workers:
+            return
+        ours = on_worker.sources()
+        for worker, theirs in self._scheduler.run(workers, on_worker.sources).items():
+            if isinstance(theirs, OSError):  # it has just left
+                continue
+            found = theirs if isinstance(theirs, dict) else {}
+            if different := [name for name in ours if found.get(name) != ours[name]]:
+                detail = f"its {different[0]} differs" if found else f"{theirs!r}"
+                raise ExplorerError(
+                    f"The worker at {worker} does not have this version of mechanism-explorer "
+                    f"({detail}). Install the same code on every worker, and restart them."
+                )
+        self._scheduler.run(workers, on_worker.receive, self._tokens[-1], self._pickled)
+        self._supplied |= dict.fromkeys(workers, time.monotonic())

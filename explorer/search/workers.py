@@ -1,4 +1,4 @@
-"""Evaluating a batch under joblib: in threads here, or on a Dask cluster.
+"""Evaluating a batch in joblib's threads here, or on a Dask cluster.
 
 The clock decides only where work runs and in what parcels, never what is evaluated.
 """
@@ -9,18 +9,22 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
-from typing import Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Self
 
 import joblib
 import numpy as np
 
+from explorer.errors import Stopped
 from explorer.models.base import LoadedModel, batch_length
 from explorer.search.archive import Rows
-from explorer.search.cluster import connect
+from explorer.search.scheduler import connect
 from explorer.study.outcome import Outcome
 from explorer.study.overrides import require_whole
 from objectives.model import Columns
+
+if TYPE_CHECKING:
+    from explorer.search.cluster import Cluster
 
 # joblib looks for results every 10 ms, so shorter batches are done sooner without it.
 WORTH_SHARING_S = 0.05
@@ -32,32 +36,60 @@ Deliver = Callable[[Rows, Outcome, float], None]
 
 
 class Workers:
+    """`compared` are the outputs in which a cluster's workers must agree with this machine."""
+
     def __init__(
-        self, model: LoadedModel, jobs: int | None = None, dask: str | None = None
+        self,
+        model: LoadedModel,
+        jobs: int | None = None,
+        dask: str | None = None,
+        compared: Sequence[str] = (),
     ) -> None:
         if jobs != -1:
             require_whole("jobs", jobs, 1, MAX_JOBS)
         self._model = model
-        self._jobs = joblib.cpu_count() if jobs in (None, -1) else jobs
-        self._address = dask
+        self._jobs: int = joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
+        self._address, self._compared = dask, compared
+        self._cluster: Cluster | None = None
         self._design_s: float | None = None  # what one design has cost of late
         self._stack = contextlib.ExitStack()
         self._parallel: joblib.Parallel | None = None
         self._turn = threading.Lock()
         self._proved_slow = False
+        self._stopped = threading.Event()
 
     def __enter__(self) -> Self:
         if self._address is not None:
-            self._open(self._stack.enter_context(connect(self._address, self._model)), -1)
+            from explorer.search.cluster import Cluster  # its import reads every source file
+
+            with contextlib.ExitStack() as stack:
+                scheduler = stack.enter_context(connect(self._address))
+                self._cluster = Cluster(scheduler, self._model, self._compared, self._stopped)
+                stack.callback(self._cluster.close)
+                self._stack = stack.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self._stack.close()
 
-    def _open(self, backend: object, jobs: int) -> joblib.Parallel:
+    @property
+    def jobs(self) -> int:
+        """How many designs run at once."""
+        return max(self._cluster.threads, 1) if self._cluster else self._jobs
+
+    def stop(self) -> None:
+        """Close the model, and make `evaluate` raise `Stopped`. Any thread may call this."""
+        self._stopped.set()
+        self._model.close()
+
+    def _threads(self) -> joblib.Parallel:
         if self._parallel is None:
             parallel = joblib.Parallel(
-                jobs, backend, return_as="generator_unordered", batch_size=1, pre_dispatch="all"
+                self._jobs,
+                "threading",
+                return_as="generator_unordered",
+                batch_size=1,
+                pre_dispatch="all",
             )
             self._parallel = self._stack.enter_context(parallel)
         return self._parallel
@@ -77,21 +109,34 @@ class Workers:
 
         def here(rows: Rows, parcel: Columns) -> None:
             with self._taking_turns():
-                done = _timed(self._model, rows, parcel)
-            hand_over(*done)
+                outcome, seconds = self._timed(parcel)
+            hand_over(rows, outcome, seconds)
 
-        if self._address is not None:
-            assert self._parallel is not None
-            for done in self._parallel(joblib.delayed(_timed)(self._model, *w) for w in work):
-                hand_over(*done)
+        if self._stopped.is_set():
+            raise Stopped
+        if self._cluster:
+            for number, outcome, seconds in self._cluster.evaluate([p for _, p in work]):
+                hand_over(parcels[number], outcome, seconds)
         elif self._worth_sharing(size, len(work)):
             # Threads are enough: an own model runs in processes, and NumPy releases the lock.
-            list(self._open("threading", self._jobs)(joblib.delayed(here)(*w) for w in work))
+            list(self._threads()(joblib.delayed(here)(*w) for w in work))
         else:
             for rows, parcel in work:
                 here(rows, parcel)
         if size:
             self._design_s = max(sum(spent_s) / size, 0.5 * (self._design_s or 0))
+
+    def _timed(self, inputs: Columns) -> tuple[Outcome, float]:
+        start = time.perf_counter()
+        try:
+            outcome = None if self._stopped.is_set() else self._model.evaluate(inputs)
+        except Exception:
+            if not self._stopped.is_set():
+                raise
+        # Designs that were ended on purpose must not be recorded as failures.
+        if self._stopped.is_set() or outcome is None:
+            raise Stopped
+        return outcome, time.perf_counter() - start
 
     def _worth_sharing(self, size: int, parcels: int) -> bool:
         long_enough = self._design_s is None or self._design_s * size >= WORTH_SHARING_S
@@ -123,9 +168,3 @@ class Workers:
             each = 1 if self._design_s is None else max(1, int(PARCEL_S / (self._design_s + 1e-7)))
             parcels = [rows[start : start + each] for start in range(0, len(rows), each)]
         return [parcel for parcel in parcels if len(parcel)]
-
-
-def _timed(model: LoadedModel, rows: Rows, inputs: Columns) -> tuple[Rows, Outcome, float]:
-    start = time.perf_counter()
-    outcome = model.evaluate(inputs)
-    return rows, outcome, time.perf_counter() - start

@@ -1,0 +1,100 @@
+"""A model that exists only in memory: a notebook's function, a closure, an object."""
+
+from __future__ import annotations
+
+import functools
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from explorer.errors import InputError, ModelError
+from explorer.models.base import ModelOptions
+from explorer.models.function import FunctionModel
+from explorer.models.hosted.contents import digest
+from explorer.models.hosted.messages import Source, name_of
+from explorer.models.hosted.packing import pack
+from explorer.models.hosted.places import is_library
+from explorer.study.definition import ModelRecord
+from objectives.model import Model
+
+MOST_REMEMBERED_BYTES = 500_000_000
+
+
+@dataclass(frozen=True)
+class _Snapshot:
+    """A callable as it was when a run began, whatever the notebook has done to it since."""
+
+    name: str
+    checksum: str
+    pickled: bytes
+    folder: Path
+
+
+_snapshots: dict[str, _Snapshot] = {}  # by checksum, the latest last
+
+
+def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
+    name = _name(target)
+    snapshot = _Snapshot(name, digest(target), pack(target, name, options.where), _home())
+    model = _open(snapshot, options)
+    _snapshots.pop(snapshot.checksum, None)
+    while sum(len(kept.pickled) for kept in _snapshots.values()) > MOST_REMEMBERED_BYTES:
+        del _snapshots[next(iter(_snapshots))]
+    _snapshots[snapshot.checksum] = snapshot
+    return model
+
+
+def reopen_callable(record: ModelRecord, options: ModelOptions) -> FunctionModel:
+    """The callable that made a run, if that was in this process."""
+    snapshot = _snapshots.get(record.fingerprints.get(_key(record.reference), ""))
+    if snapshot is None:
+        raise InputError(
+            f"This needs the run's model, and that was the Python callable {record.reference}, "
+            "which a run does not store. Do this from Python, and pass the callable as model=."
+        )
+    return _open(snapshot, options)
+
+
+def _open(snapshot: _Snapshot, options: ModelOptions) -> FunctionModel:
+    on_path = [Path(entry).resolve() for entry in sys.path]
+    source = Source(
+        title=snapshot.name,
+        folder=str(snapshot.folder),
+        working_folder=name_of(Path.cwd(), snapshot.folder),
+        pickled=snapshot.pickled,
+        import_folders=tuple(
+            name_of(folder, snapshot.folder)
+            for folder in on_path
+            if folder.is_dir() and not is_library(folder)
+        ),
+        fresh_folder=options.fresh_folder,
+    )
+    try:
+        return FunctionModel(
+            snapshot.name, source, {_key(snapshot.name): snapshot.checksum}, options
+        )
+    except ModelError as error:
+        raise InputError(
+            f"{options.where}: in a process of its own, {str(error).splitlines()[0]}. "
+            'Put it in a file, and name that: "file.py:function".'
+        ) from None
+
+
+def _key(name: str) -> str:
+    """What stands for the callable among the names of the model's files."""
+    return f"{name}()"
+
+
+def _name(target: Any) -> str:
+    if isinstance(target, Model):
+        return target.name
+    if isinstance(target, functools.partial):
+        return _name(target.func)
+    return str(getattr(target, "__name__", type(target).__name__)).strip("<>")
+
+
+def _home() -> Path:
+    """The script's folder; in a notebook, the working folder."""
+    script = Path(getattr(sys.modules["__main__"], "__file__", None) or "").resolve()
+    return script.parent if script.is_file() and not is_library(script.parent) else Path.cwd()

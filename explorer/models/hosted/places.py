@@ -1,0 +1,77 @@
+"""Which files are the user's own, and what a model's process calls them."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import sysconfig
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+
+from explorer.models.hosted.messages import Source, name_of
+
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_OUR_PACKAGES = tuple(Path(__file__).resolve().parents[3] / p for p in ("explorer", "objectives"))
+
+
+@cache
+def is_library(folder: Path) -> bool:
+    """Whether what lies here was installed rather than written by the user."""
+    if {"site-packages", "dist-packages"} & set(folder.parts):
+        return True
+    return any(folder.is_relative_to(root) for root in (_STANDARD_LIBRARY, *_OUR_PACKAGES))
+
+
+class Places:
+    """The model's folder and the working folder, on the machine where the model runs."""
+
+    def __init__(self, source: Source) -> None:
+        self.start = Path.cwd()
+        # A worker may lack the user's folder, or run a system on which it is not even a path.
+        folder = Path(source.folder)
+        self.folder = folder if folder.is_absolute() and folder.is_dir() else self.start
+        self.temporary: set[Path] = set()  # private to one call or one process
+        self._start_name = source.working_folder
+
+    def name(self, path: Path, *, typed_relative: bool = False) -> str:
+        from_start = path.is_relative_to(self.start) and not path.is_relative_to(self.folder)
+        if from_start or (typed_relative and Path.cwd() == self.start):
+            return posixpath.normpath(posixpath.join(self._start_name, name_of(path, self.start)))
+        return name_of(path, self.folder)
+
+    def is_temporary(self, path: Path) -> bool:
+        return not self.temporary.isdisjoint((path, *path.parents))
+
+    def is_near(self, path: Path) -> bool:
+        """Whether it lies in the project, and not among the hidden files that tools keep."""
+        roots = [root for root in (self.folder, self.start) if root.parent != root]
+        below = [path.relative_to(root).parts for root in roots if path.is_relative_to(root)]
+        return any(not any(part.startswith(".") for part in parts) for parts in below)
+
+
+def full_path(path: str | bytes | os.PathLike[str]) -> Path:
+    """Without ".." and without asking the disk, unlike `Path.absolute` and `Path.resolve`."""
+    return Path(os.path.abspath(os.fsdecode(path)))  # noqa: PTH100
+
+
+def is_own_module(module: object) -> bool:
+    """Whether the user wrote it: the script, the notebook, or a file outside the libraries."""
+    if not isinstance(module, ModuleType):
+        return False
+    details = object.__getattribute__(module, "__dict__")  # a lazy module must not wake up
+    if details.get("__name__") == "__main__":
+        return True
+    file = details.get("__file__")
+    return isinstance(file, str) and file.endswith(".py") and not _is_installed(file)
+
+
+@cache
+def _is_installed(file: str) -> bool:
+    return is_library(Path(file).resolve().parent)
+
+
+def has_own_objectives(folder: Path) -> bool:
+    package = folder / "objectives"
+    theirs = (package / "__init__.py").is_file() and not is_library(package)
+    return theirs or package.with_suffix(".py").is_file()

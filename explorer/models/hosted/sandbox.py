@@ -1,0 +1,143 @@
+"""One child process for an own model, so that a crash or a hang costs one design.
+
+This contains accidents. It is no defence against a model file that means harm.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import Any
+
+from explorer.errors import ModelError
+from explorer.models.hosted.messages import Description, Source, Use
+from explorer.platforms import end_tree, exit_text, start_process
+from explorer.study.outcome import Failure
+
+_START = (
+    "import sys; parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
+    "from explorer.models.hosted.host import serve; serve(int(parent))"
+)
+# One thread each: the jobs already fill the cores, and sums then add up in one order.
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Sandbox:
+    """A process that holds the model. Files from before the time `since` are the model's data."""
+
+    def __init__(self, source: Source, since: float) -> None:
+        self._title = source.title
+        self._description: Description | None = None
+        self._uses: list[Use] = []
+        self._timed_out = False
+        self._scratch = None
+        if source.fresh_folder:
+            self._scratch = Path(tempfile.mkdtemp(prefix="explorer-")).resolve()
+        self._process = start_process(
+            [sys.executable, "-B", "-c", _START, str(os.getpid()), *sys.path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | dict(os.environ),
+        )
+        self._undertaker = threading.Thread(target=self._clear_up_after_death, daemon=True)
+        self._undertaker.start()
+        self._send((source, since, self._scratch))
+
+    def _clear_up_after_death(self) -> None:
+        self._process.wait()
+        end_tree(self._process)  # a helper that outlived it might keep the pipe open
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    @property
+    def alive(self) -> bool:
+        return not self._timed_out and self._process.poll() is None
+
+    def describe(self) -> Description:
+        """Wait until the model is loaded."""
+        if self._description is None:
+            self._send((("describe",), False))
+            reply = self._receive(None)
+            if isinstance(reply, Failure):
+                raise ModelError(f"{self._title} cannot be loaded: {reply.text}\n{reply.traceback}")
+            self._description = reply
+        return self._description
+
+    def ask(
+        self, request: tuple[Any, ...], count: int, timeout_s: float | None, *, glancing: bool
+    ) -> list[Any]:
+        """The `count` replies to a request. If the process is lost, a Failure ends them early."""
+        self._send((request, glancing))
+        replies = [self._receive(timeout_s)]
+        while len(replies) < count and not self._lost(replies[-1]):
+            replies.append(self._receive(timeout_s))
+        return replies
+
+    def take_uses(self) -> list[Use]:
+        """The files that the model has used since this was last asked."""
+        uses, self._uses = self._uses, []
+        return uses
+
+    def _lost(self, reply: Any) -> bool:
+        return self._timed_out or (isinstance(reply, Failure) and not reply.traceback)
+
+    def _send(self, request: tuple[Any, ...]) -> None:
+        assert self._process.stdin is not None
+        with contextlib.suppress(OSError, ValueError):  # the reply will tell of the death
+            self._process.stdin.write(pickle.dumps(request))
+            self._process.stdin.flush()
+
+    def _receive(self, timeout_s: float | None) -> Any:
+        assert self._process.stdout is not None
+        timer = threading.Timer(timeout_s, self._time_out) if timeout_s else None
+        if timer:
+            timer.daemon = True
+            timer.start()
+        try:
+            while isinstance(reply := pickle.load(self._process.stdout), Use):
+                self._uses.append(reply)
+        except (EOFError, ValueError, pickle.UnpicklingError):
+            return Failure(self._cause_of_death(timeout_s))
+        finally:
+            if timer:
+                timer.cancel()
+        if isinstance(reply, Exception):
+            raise reply
+        return reply
+
+    def _time_out(self) -> None:
+        self._timed_out = True
+        self.kill()
+
+    def _cause_of_death(self, timeout_s: float | None) -> str:
+        status = self._process.wait()
+        if self._timed_out:
+            return f"timeout: it ran past timeout_s = {timeout_s:g}"
+        if status in (-signal.SIGINT, -signal.SIGTERM):
+            time.sleep(0.5)  # if the whole run is being stopped, this design is not to blame
+        return f"its worker process died ({exit_text(status)})"
+
+    def kill(self) -> None:
+        """End the process, and any solver that it started."""
+        if self._process.returncode is None:
+            end_tree(self._process)
+        self._undertaker.join()
+
+    def close(self, *, patience_s: float = 0) -> None:
+        """End the process, after letting it finish the files that the model keeps open."""
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
+        with contextlib.suppress(OSError):
+            self._process.stdin.close()
+        self._undertaker.join(patience_s)
+        self.kill()
+        self._process.stdout.close()
