@@ -36,7 +36,7 @@ _snapshots: dict[str, _Snapshot] = {}  # by checksum, the latest last
 
 def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
     name = _name(target)
-    snapshot = _Snapshot(name, digest(target), pack(target, name, options.where), _home())
+    snapshot = _Snapshot(name, digest(target), pack(target, name, options.where), _home(target))
     model = _open(snapshot, options)
     _snapshots.pop(snapshot.checksum, None)
     while sum(len(kept.pickled) for kept in _snapshots.values()) > MOST_REMEMBERED_BYTES:
@@ -94,7 +94,11 @@ def _name(target: Any) -> str:
     return str(getattr(target, "__name__", type(target).__name__)).strip("<>")
 
 
-def _home() -> Path:
-    """The script's folder; in a notebook, the working folder."""
-    script = Path(getattr(sys.modules["__main__"], "__file__", None) or "").resolve()
-    return script.parent if script.is_file() and not is_library(script.parent) else Path.cwd()
+def _home(target: Any) -> Path:
+    """The folder of the file that defines it; in a notebook, the working folder."""
+    if isinstance(target, Model | functools.partial):
+        return _home(target.compute if isinstance(target, Model) else target.func)
+    module = sys.modules.get(getattr(target, "__module__", ""))
+    file = getattr(target, "__globals__", vars(module) if module else {}).get("__file__")
+    folder = Path(file).resolve().parent if file and Path(file).is_file() else Path.cwd()
+    return Path.cwd() if is_library(folder) else folder

@@ -20,7 +20,7 @@ from explorer.models.base import (
 from explorer.models.hosted.hosts import LocalHosts, WorkerHosts, WorkerReport
 from explorer.models.hosted.messages import Source, name_of
 from explorer.models.hosted.nesting import refuse_nesting
-from explorer.models.hosted.places import has_own_objectives
+from explorer.namesake import namesake_in
 from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Failure, Outcome, Row, is_usable, missing_text
 from explorer.text import find_name
@@ -142,7 +142,7 @@ def open_function(reference: str, options: ModelOptions) -> FunctionModel:
         file=path.name,
         attribute=attribute,
         entries={path.name: code},
-        own_objectives=has_own_objectives(path.parent),
+        own_objectives=namesake_in(path.parent) is not None,
         fresh_folder=options.fresh_folder,
     )
     try:

@@ -150,7 +150,7 @@ def test_what_cannot_travel_is_named():
 
 
 def test_a_callable_gives_the_tables_of_its_file_and_is_found_again(own_study, monkeypatch):
-    text = MODEL.replace("    return", "    if y > 0.95: __import__('os')._exit(3)\n    return")
+    text = MODEL.replace("    return", "    if y > 0.85: __import__('os')._exit(3)\n    return")
     from_file = explorer.run(own_study(text, STUDY), budget=40, jobs=1)
     notebook = {"__name__": "__main__"}
     exec(text, notebook)
@@ -164,6 +164,6 @@ def test_a_callable_gives_the_tables_of_its_file_and_is_found_again(own_study, m
     with pytest.raises(InputError, match="model="):
         reload_model(run.study, run.folder)
     reload_model(run.study, run.folder, notebook["evaluate"]).close()
-    exec(text.replace("0.95", "0.9"), notebook)
+    exec(text.replace("0.85", "0.9"), notebook)
     with pytest.raises(InputError, match=r"evaluate\(\) has changed"):
         reload_model(run.study, run.folder, notebook["evaluate"])

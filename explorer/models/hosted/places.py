@@ -57,7 +57,7 @@ def full_path(path: str | bytes | os.PathLike[str]) -> Path:
 
 def is_own_module(module: object) -> bool:
     """Whether the user wrote it: the script, the notebook, or a file outside the libraries."""
-    if not isinstance(module, ModuleType):
+    if not issubclass(type(module), ModuleType):
         return False
     details = object.__getattribute__(module, "__dict__")  # a lazy module must not wake up
     if details.get("__name__") == "__main__":
@@ -69,9 +69,3 @@ def is_own_module(module: object) -> bool:
 @cache
 def _is_installed(file: str) -> bool:
     return is_library(Path(file).resolve().parent)
-
-
-def has_own_objectives(folder: Path) -> bool:
-    package = folder / "objectives"
-    theirs = (package / "__init__.py").is_file() and not is_library(package)
-    return theirs or package.with_suffix(".py").is_file()

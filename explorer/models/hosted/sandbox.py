@@ -20,6 +20,7 @@ from typing import Any
 
 from explorer.errors import ModelError
 from explorer.models.hosted.messages import Description, Source, Use
+from explorer.namesake import namesake_in
 from explorer.platforms import end_tree, exit_text, start_process
 from explorer.study.outcome import Failure
 
@@ -42,8 +43,9 @@ class Sandbox:
         self._scratch = None
         if source.fresh_folder:
             self._scratch = Path(tempfile.mkdtemp(prefix="explorer-")).resolve()
+        path = sorted(map(str, sys.path), key=lambda entry: namesake_in(Path(entry)) is not None)
         self._process = start_process(
-            [sys.executable, "-B", "-c", _START, str(os.getpid()), *sys.path],
+            [sys.executable, "-B", "-c", _START, str(os.getpid()), *path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=_ONE_THREAD | dict(os.environ),
