@@ -1,0 +1,86 @@
+"""The formualizer engine, loaded with rewritten formulas."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import formualizer
+
+from explorer.models.workbook.cells import Cell, Content, Error
+from explorer.models.workbook.formulas.terms import call, sheet_name
+from explorer.models.workbook.repairs import REPAIRS
+from explorer.models.workbook.repairs.guards import Guards
+from explorer.models.workbook.repairs.values import Value, elementwise, error, failing_softly
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """All that the engine needs of a workbook."""
+
+    constants: Mapping[Cell, Content]
+    formulas: Mapping[Cell, str]  # each after its precedents, or loading takes quadratic time
+    sheet_count: int
+    dates_from_1904: bool
+
+
+class Engine:
+    """Not for the main thread: a signal's handler would run inside a repair, and be swallowed."""
+
+    def __init__(self, calculation: Calculation) -> None:
+        self._sheets = [sheet_name(index) for index in range(calculation.sheet_count)]
+        self._workbook = _workbook(self._sheets, calculation.dates_from_1904)
+        self._scratch = _workbook(self._sheets[:1], calculation.dates_from_1904)
+        self._guards = Guards()
+        self._workbook.register_function("X.EACH", elementwise(self._call_alone))
+        for name, guard in (("X.PLACE", self._guards.place), ("X.FIT", self._guards.fit)):
+            # Volatile, so that a guard speaks again when the next design strays in the same way.
+            self._workbook.register_function(name, failing_softly(guard), volatile=True)
+        for cell, content in calculation.constants.items():
+            self.set(cell, content)
+        for (sheet, row, column), text in calculation.formulas.items():
+            self._workbook.set_formula(self._sheets[sheet], row, column, "=" + text)
+
+    def set(self, cell: Cell, content: Content) -> None:
+        value = error(content) if isinstance(content, Error) else content
+        self._workbook.set_value(self._sheets[cell.sheet], cell.row, cell.column, value)
+
+    def recalculate(self) -> dict[Cell, str]:
+        """Returns the cells that went astray, each with what happened."""
+        self._guards.strayed = {}
+        self._workbook.evaluate_all()
+        return self._guards.strayed
+
+    def get(self, cell: Cell) -> Content:
+        value: Value = self._workbook.get_value(self._sheets[cell.sheet], cell.row, cell.column)
+        if type(value) in (float, int):
+            return float(value) if math.isfinite(value) else Error.Num
+        if type(value) is dict:
+            return Error.__members__.get(value["kind"], Error.Value)
+        return value
+
+    def _call_alone(self, name: str, *arguments: Value) -> Value:
+        """One of the engine's own functions, for one element of an array."""
+        sheet = self._sheets[0]
+        for row, argument in enumerate(arguments, start=1):
+            self._scratch.set_value(sheet, row, 1, argument)
+        formula = "=" + call(name, *(f"A{row + 1}" for row in range(len(arguments))))
+        self._scratch.set_formula(sheet, 1, 2, formula)
+        return self._scratch.evaluate_cell(sheet, 1, 2)
+
+
+def _workbook(sheets: list[str], dates_from_1904: bool) -> formualizer.Workbook:
+    settings = formualizer.EvaluationConfig()
+    settings.enable_parallel = False
+    settings.date_system = "1904" if dates_from_1904 else "1900"
+    config = formualizer.WorkbookConfig(
+        mode=formualizer.WorkbookMode.Ephemeral, eval_config=settings
+    )
+    workbook = formualizer.Workbook(config=config)
+    workbook.set_temporal_egress("serial")
+    for sheet in sheets:
+        workbook.add_sheet(sheet)
+    for name, repair in REPAIRS.items():
+        workbook.register_function(name, repair, allow_override_builtin=True)
+    return workbook

@@ -1,0 +1,132 @@
+"""A call of a function, in the form in which the engine gets it right."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+
+from explorer.models.workbook.cells import Area, Unusable
+from explorer.models.workbook.formulas.functions import GIVE_ARRAYS, SIGNATURES, takes
+from explorer.models.workbook.formulas.lookups import rewrite_lookup
+from explorer.models.workbook.formulas.offset import rewrite_offset
+from explorer.models.workbook.formulas.site import Site
+from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, shape_of
+from explorer.models.workbook.repairs import ELEMENTWISE
+from explorer.models.workbook.repairs.matrices import AGGREGATE_KINDS
+
+# The engine hands an omitted argument to a repair as 0, which is not what these mean by it.
+_DEFAULTS = {
+    ("CEILING.MATH", 1): "1",
+    ("FLOOR.MATH", 1): "1",
+    ("XLOOKUP", 3): "#N/A",
+    ("XLOOKUP", 5): "1",
+    ("XMATCH", 3): "1",
+}
+_PLAIN_FORMAT = re.compile(r'"(#,##|#*)0(\.0+)?(%|E\+00)?"', re.IGNORECASE)
+_LONGEST_NUMBERING = 10_000
+
+
+def rewrite_call(name: str, arguments: list[Term], site: Site) -> Term:
+    letters = takes(name, len(arguments))
+    arguments = [
+        Term(_DEFAULTS.get((name, place), "")) if term is OMITTED else term
+        for place, term in enumerate(arguments)
+    ]
+    _refuse_unlike_a_spreadsheet(name, arguments, site)
+    pairs = list(zip(arguments, letters, strict=True))
+    if any(term.shape for term, letter in pairs if letter in "vc"):
+        return Term(_for_each_element(name, arguments), Shape.ARRAY)
+    if name in _REWRITERS and arguments:
+        return _REWRITERS[name](name, arguments, site)
+    if name in ("ROW", "COLUMN"):
+        return _position(name, [site.read(_extent(site))], site)
+    texts = [call("X.CRITERION", term) if letter == "c" else term for term, letter in pairs]
+    return Term(call(name, *texts), Shape.ARRAY if name in GIVE_ARRAYS else Shape.ONE)
+
+
+def _refuse_unlike_a_spreadsheet(name: str, arguments: list[Term], site: Site) -> None:
+    if name == "TEXT" and arguments and not _PLAIN_FORMAT.fullmatch(arguments[-1].text):
+        raise Unusable('uses TEXT with a format unlike "0.00", "0%" or "0.0E+00". Use one of these')
+    if name == "AGGREGATE" and arguments and arguments[0].number not in AGGREGATE_KINDS:
+        raise Unusable("uses a kind of AGGREGATE that is not recalculated here. Use the function")
+    if name in ("SUBTOTAL", "AGGREGATE"):
+        for area in (term.area for term in arguments[1:] if term.area):
+            sheet = site.book.sheet(area.sheet)
+            for cell in sheet.filled_in(area):
+                inner = sheet.formulas[cell].text.upper() if cell in sheet.formulas else ""
+                if cell.row in sheet.hidden_rows or "SUBTOTAL(" in inner or "AGGREGATE(" in inner:
+                    raise Unusable(
+                        f"uses {name} over hidden rows or subtotals. Use SUM or the like"
+                    )
+
+
+def _for_each_element(name: str, arguments: list[Term]) -> str:
+    """Many of the engine's functions take no array where they expect one value."""
+    if name in ELEMENTWISE or name == "IF":
+        return call(name, *arguments)
+    if SIGNATURES[name] in ("vv", "vbb") and name not in GIVE_ARRAYS:
+        return call("X.EACH", f'"{name}"', *arguments)
+    raise Unusable(f"gives {name} an array in place of one value. Use a cell for each value")
+
+
+def _extent(site: Site) -> Area:
+    formula = site.book.formula(site.cell)
+    fixed_size = formula and not formula.spills and formula.extent
+    return fixed_size or Area.of(site.cell)
+
+
+def _position(name: str, arguments: list[Term], site: Site) -> Term:
+    """ROW, COLUMN, ROWS and COLUMNS, which do not depend on what their cells hold."""
+    area = arguments[0].area
+    if not (area and arguments[0].fixed):
+        many = arguments[0].shape and not name.endswith("S")
+        return Term(call(name, *arguments), Shape.ARRAY if many else Shape.ONE)
+    site.forget(area)
+    rows = name.startswith("ROW")
+    numbers = range(area.top, area.bottom + 1) if rows else range(area.left, area.right + 1)
+    if name.endswith("S") or len(numbers) == 1:
+        return Term(str(len(numbers) if name.endswith("S") else numbers[0]))
+    if len(numbers) > _LONGEST_NUMBERING:
+        raise Unusable(f"uses {name} on over {_LONGEST_NUMBERING:,} cells. Use a smaller range")
+    return Term("{" + (";" if rows else ",").join(map(str, numbers)) + "}", Shape.ARRAY)
+
+
+def _index(name: str, arguments: list[Term], site: Site) -> Term:
+    table, *places = arguments
+    whole_lines = any(place.text == "" or place.number == 0 for place in places)
+    if table.area is None:
+        return Term(call(name, *arguments), Shape.ARRAY if whole_lines else Shape.ONE)
+    whole_lines |= len(places) == 1 and min(table.area.height, table.area.width) > 1
+    return Term(call(name, *arguments), Shape.RANGE if whole_lines else Shape.ONE, table.area)
+
+
+def _branch(name: str, arguments: list[Term], site: Site) -> Term:
+    shape = max(Shape.RANGE if term.may_be_range else term.shape for term in arguments)
+    return Term(call(name, *arguments), shape)
+
+
+def _fitted(name: str, arguments: list[Term], site: Site) -> Term:
+    """TREND and GROWTH give a value for each new x, or else for each known one."""
+    return Term(call(name, *arguments), shape_of(*arguments[2:3] or arguments))
+
+
+def _conditional_sum(name: str, arguments: list[Term], site: Site) -> Term:
+    """SUMIF and AVERAGEIF stretch the range that they add up to the size of the tested one."""
+    tested, summed = arguments[0].area, arguments[-1].area
+    if len(arguments) == 3 and tested and summed and arguments[0].fixed and arguments[2].fixed:
+        bottom, right = summed.top + tested.height - 1, summed.left + tested.width - 1
+        site.forget(summed)
+        arguments[2] = site.read(summed._replace(bottom=bottom, right=right))
+    criteria = [call("X.CRITERION", term) for term in arguments[1:2]]
+    return Term(call(name, arguments[0], *criteria, *arguments[2:]))
+
+
+_REWRITERS: dict[str, Callable[[str, list[Term], Site], Term]] = {
+    **dict.fromkeys(("ROW", "COLUMN", "ROWS", "COLUMNS"), _position),
+    **dict.fromkeys(("MATCH", "VLOOKUP", "HLOOKUP", "LOOKUP", "XLOOKUP", "XMATCH"), rewrite_lookup),
+    **dict.fromkeys(("IF", "CHOOSE"), _branch),
+    **dict.fromkeys(("TREND", "GROWTH"), _fitted),
+    **dict.fromkeys(("SUMIF", "AVERAGEIF"), _conditional_sum),
+    "INDEX": _index,
+    "OFFSET": rewrite_offset,
+}

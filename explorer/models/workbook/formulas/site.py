@@ -1,0 +1,28 @@
+"""The cell whose formula is being rewritten, and what that formula has been found to read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from explorer.models.workbook.cells import Area, Cell
+from explorer.models.workbook.file.book import Book
+from explorer.models.workbook.formulas.terms import Term
+
+
+@dataclass
+class Site:
+    book: Book
+    cell: Cell
+    precedents: list[Area] = field(default_factory=list)
+
+    def read(self, area: Area) -> Term:
+        self.precedents.append(area)
+        return Term.of(area)
+
+    def forget(self, area: Area) -> None:
+        """Take back one reading of `area`: only its place was wanted, or a part of it."""
+        self.precedents.remove(area)
+
+    def guard(self) -> str:
+        """The argument by which a repair says in which cell a design has gone astray."""
+        return "{" + ",".join(map(str, self.cell)) + "}"

@@ -1,0 +1,199 @@
+"""From a cell's formula to the engine's: names written out, and repairs put in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import formualizer
+from formualizer import ASTNode
+
+from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Unusable
+from explorer.models.workbook.file.book import Book, Name
+from explorer.models.workbook.formulas.calls import rewrite_call
+from explorer.models.workbook.formulas.functions import takes
+from explorer.models.workbook.formulas.references import EXTERNAL, resolve
+from explorer.models.workbook.formulas.site import Site
+from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, shape_of
+
+_PREFIXES = re.compile(r"^(_XL[A-Z]+\.)+")
+_COMPARISONS = {"=": "EQ", "<>": "NE", "<": "LT", "<=": "LE", ">": "GT", ">=": "GE"}
+
+
+class Translation(NamedTuple):
+    text: str
+    precedents: tuple[Area, ...]
+
+
+@dataclass(frozen=True)
+class _Scope:
+    shift: tuple[int, int]
+    array: bool
+    variables: Mapping[str, Term]  # of LET
+    names: tuple[Name, ...] = ()  # those being written out
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> ASTNode:
+    try:
+        return formualizer.parse("=" + text)
+    except (formualizer.ParserError, formualizer.TokenizerError):
+        raise Unusable("has a formula that cannot be read. Split it into simpler ones") from None
+
+
+def translate(book: Book, cell: Cell) -> Translation:
+    formula = book.formula(cell)
+    assert formula is not None
+    site = Site(book, cell)
+    shift = (cell.row - formula.origin.row, cell.column - formula.origin.column)
+    scope = _Scope(shift, array=formula.extent is not None, variables={})
+    try:
+        term = _Translator(site).term(parse(formula.text), scope, last=True)
+    except RecursionError:
+        raise Unusable("has a formula that is nested too deeply. Split it") from None
+    if formula.extent is None:
+        text = term.in_line_with(cell).text
+    else:
+        guard = site.guard() if formula.spills else "FALSE"
+        text = call("X.FIT", term, formula.extent.height, formula.extent.width, guard)
+    return Translation(text, tuple(site.precedents))
+
+
+class _Translator:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+
+    def term(self, node: ASTNode, scope: _Scope, *, last: bool = False) -> Term:
+        """`last` marks a result that is looked at: rounding noise must not stand in for zero."""
+        match node.node_type():
+            case "Literal":
+                return Term(node.to_formula()[1:])
+            case "Array":
+                return Term(node.to_formula()[1:], Shape.ARRAY)
+            case "Omitted":
+                return OMITTED
+            case "Reference":
+                return self._reference(node.get_reference_string() or "", scope)
+            case "UnaryOp":
+                return self._unary(node.get_operator() or "", node.children()[0], scope, last)
+            case "BinaryOp":
+                return self._binary(node.get_operator() or "", node.children(), scope, last)
+            case "Function":
+                return self._function(node.get_function_name() or "", node.children(), scope, last)
+        raise Unusable("calls a LAMBDA. Write its formula out")
+
+    def _value(self, node: ASTNode, scope: _Scope, *, last: bool = False) -> Term:
+        term = self.term(node, scope, last=last)
+        if term.may_be_range and not scope.array:
+            if term.fixed and term.area:
+                self._site.forget(term.area)
+            term = term.in_line_with(self._site.cell)
+            if term.area:
+                self._site.read(term.area)
+        return term
+
+    def _reference(self, text: str, scope: _Scope) -> Term:
+        if variable := scope.variables.get(_bare(text)):
+            return self._site.read(variable.area) if variable.fixed and variable.area else variable
+        book, cell = self._site.book, self._site.cell
+        found = resolve(text, book, cell, scope.shift)
+        if isinstance(found, Area):
+            return self._site.read(_within_use(found, book))
+        if found is None:
+            if ":" not in text or "[" in text:
+                raise Unusable(f"uses '{text}', which is not defined. Mend the formula")
+            first, _, last = text.partition(":")
+            return self._span(self._reference(first, scope), self._reference(last, scope))
+        if found in scope.names:
+            raise Unusable(f"is in a circle, through the name {found.name}. Break the circle")
+        if book.formula(found.cell) is None:
+            return self._site.read(Area.of(found.cell))
+        # A name's relative references are stored as seen from A1, and it calculates as an array.
+        inner = _Scope((cell.row - 1, cell.column - 1), True, {}, (*scope.names, found))
+        return self.term(parse(found.text), inner)
+
+    def _unary(self, operator: str, node: ASTNode, scope: _Scope, last: bool) -> Term:
+        if operator in ("@", "#"):
+            return self._function("SINGLE" if operator == "@" else "ANCHORARRAY", [node], scope)
+        operand = self._value(node, scope, last=last)
+        if operator == "+":
+            return operand
+        text = f"({operand.text}/100)" if operator == "%" else f"(-{operand.text})"
+        return Term(text, shape_of(operand))
+
+    def _binary(self, operator: str, nodes: list[ASTNode], scope: _Scope, last: bool) -> Term:
+        if operator == ":":
+            return self._span(*(self.term(node, scope) for node in nodes))
+        if operator in (" ", ","):
+            raise Unusable("has a union or an intersection of ranges. Name each range by itself")
+        left, right = (self._value(node, scope, last=operator in _COMPARISONS) for node in nodes)
+        if operator in _COMPARISONS:
+            text = call(f"X.{_COMPARISONS[operator]}", left, right)
+        elif operator == "&":
+            text = call("CONCATENATE", left, right)
+        elif operator == "^" and not (right.number and right.number.is_integer()):
+            text = call("POWER", left, right)
+        elif operator in "+-" and last:
+            text = call("X.ADD" if operator == "+" else "X.SUBTRACT", left, right)
+        else:
+            text = f"({left.text}{operator}{right.text})"
+        return Term(text, shape_of(left, right))
+
+    def _span(self, first: Term, last: Term) -> Term:
+        if not (first.area and last.area):
+            raise Unusable("has a range with an end that is no cell. Mend the formula")
+        around = self._site.read(first.area.spanning(last.area))
+        if first.fixed and last.fixed:
+            return around
+        # ROWS tells the engine to calculate all cells between the ends before this one.
+        text = call("IF", call("ROWS", around), f"{first.text}:{last.text}")
+        return Term(text, Shape.RANGE, around.area)
+
+    def _function(
+        self, written: str, nodes: list[ASTNode], scope: _Scope, last: bool = False
+    ) -> Term:
+        name = _bare(written)
+        if "[" in name:
+            raise Unusable(EXTERNAL)
+        if name == "LET" and len(nodes) % 2:
+            for variable, value in zip(nodes[:-1:2], nodes[1::2], strict=True):
+                term = self.term(value, replace(scope, array=True))
+                bound = {_bare(variable.get_reference_string() or ""): term}
+                scope = replace(scope, variables={**scope.variables, **bound})
+            return self.term(nodes[-1], scope, last=last)
+        if name == "SINGLE" and len(nodes) == 1:
+            return self._value(nodes[0], replace(scope, array=False)).in_line_with(self._site.cell)
+        if name == "ANCHORARRAY" and len(nodes) == 1:
+            area = self.term(nodes[0], scope).area
+            spilling = area and self._site.book.formula(area.first)
+            return (
+                self._site.read(spilling.extent) if spilling and spilling.extent else Term("#REF!")
+            )
+        if name == "INDIRECT" and [node.node_type() for node in nodes] == ["Literal"]:
+            return self._reference(str(nodes[0].get_literal_value()), replace(scope, shift=(0, 0)))
+        letters = takes(name, len(nodes))
+        arguments = [self._argument(*pair, scope) for pair in zip(nodes, letters, strict=True)]
+        return rewrite_call(name, arguments, self._site)
+
+    def _argument(self, node: ASTNode, letter: str, scope: _Scope) -> Term:
+        if letter in "vc":
+            return self._value(node, scope, last=True)
+        return self.term(node, replace(scope, array=True) if letter == "a" else scope, last=True)
+
+
+def _bare(name: str) -> str:
+    """A function's or variable's name without the prefixes that files give the newer ones."""
+    return _PREFIXES.sub("", name.upper())
+
+
+def _within_use(area: Area, book: Book) -> Area:
+    """Whole columns or rows, cut just beyond the sheet's last filled cell."""
+    sheet = book.sheet(area.sheet)
+    if area.height == LAST_ROW:
+        area = area._replace(bottom=min(sheet.last_row + 1, LAST_ROW))
+    if area.width == LAST_COLUMN:
+        area = area._replace(right=min(sheet.last_column + 1, LAST_COLUMN))
+    return area
