@@ -1,0 +1,156 @@
+"""A program file with all the files that it names, read once and checked before the first call."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import stat
+from dataclasses import dataclass
+from pathlib import Path
+
+from explorer.errors import InputError
+from explorer.models.base import fingerprint
+from explorer.models.own_files import list_files, read_file
+from explorer.models.program.commands import Command, read_commands
+from explorer.models.program.schema import ProgramFile, read_program_file
+from explorer.models.program.templates import Placeholder, Template
+from explorer.study.definition import RESERVED_COLUMNS
+
+MAX_COPIED_MB = 500  # they are held in memory, and written out for each design
+_LITTER = {"__pycache__", ".git", ".DS_Store", "Thumbs.db"}
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A file that each design's folder starts with."""
+
+    source: str  # from the program file's folder
+    content: bytes
+    executable: bool
+    template: Template | None
+
+
+@dataclass(frozen=True)
+class Bundle:
+    """All that a call needs. It travels whole, so workers need no copy of the files."""
+
+    name: str  # of the program file
+    folder: str  # where that file lies, on the machine that read it
+    written: ProgramFile
+    commands: tuple[Command, ...]
+    copies: dict[str, Copy]  # by their path in a design's folder
+    subfolders: tuple[str, ...]
+    fingerprints: dict[str, str]
+
+    @property
+    def templates(self) -> list[Template]:
+        files = [copy.template for copy in self.copies.values() if copy.template]
+        return [*files, *(word for command in self.commands for word in command.arguments)]
+
+    @property
+    def inputs(self) -> dict[str, Placeholder]:
+        """Each input's first placeholder."""
+        first: dict[str, Placeholder] = {}
+        for template in self.templates:
+            for placeholder in template.placeholders:
+                first.setdefault(placeholder.name, placeholder)
+        return first
+
+
+def read_bundle(path: Path, content: bytes) -> Bundle:
+    """`content` is that of the program file at `path`."""
+    written = read_program_file(content, path.name)
+    copies: dict[str, Copy] = {}
+    subfolders: set[str] = set()
+    room_bytes = MAX_COPIED_MB * 10**6
+    for key, entries in (("files", written.files), ("templates", written.templates)):
+        where = f"{path.name}: {key}"
+        for entry in entries:
+            sources, folders = _listed(entry, path, where)
+            subfolders.update(folders)
+            for target, source in sources.items():
+                if target in copies and copies[target].source != source:
+                    raise InputError(f"{where}: two files would be copied to {target}. Rename one.")
+                copies[target] = _copy(path.parent, source, room_bytes, where, key == "templates")
+                room_bytes -= len(copies[target].content)
+    starts = {target: copy.content[:200] for target, copy in copies.items()}
+    commands = read_commands(written.commands, starts, path)
+    contents = {path.name: content} | {copy.source: copy.content for copy in copies.values()}
+    for beside in (command.beside for command in commands if command.beside):
+        contents[beside] = _copy(path.parent, beside, MAX_COPIED_MB * 10**6, path.name).content
+    fingerprints = {name: fingerprint(data) for name, data in contents.items()}
+    made = tuple(sorted(subfolders - {"."}))
+    bundle = Bundle(path.name, str(path.parent), written, commands, copies, made, fingerprints)
+    _check_names(bundle)
+    _check_nothing_stale(bundle)
+    return bundle
+
+
+def _listed(entry: str, program: Path, where: str) -> tuple[dict[str, str], list[str]]:
+    """What a file or a folder adds to a design's folder: each file's source, and the folders."""
+    source = Path(os.path.normpath(entry.replace("\\", "/").replace("\0", "")))
+    path = program.parent / source
+    if program.parent.is_relative_to(os.path.normpath(path)):
+        raise InputError(
+            f"{where}: '{entry}' holds the whole project, with its results. "
+            "Name the files and folders that the program needs."
+        )
+    target = Path(source.name) if source.anchor or ".." in source.parts else source
+    files = [file.relative_to(path) for file in list_files(path)]
+    folders = [Path(folder).relative_to(path) for folder, _, _ in os.walk(path)]
+    if not (files or folders):
+        return {target.as_posix(): source.as_posix()}, [target.parent.as_posix()]
+    folders += [file.parent for file in files]
+    return (
+        {(target / f).as_posix(): (source / f).as_posix() for f in files if _is_wanted(f)},
+        [(target / folder).as_posix() for folder in folders if _is_wanted(folder)],
+    )
+
+
+def _is_wanted(below: Path) -> bool:
+    return _LITTER.isdisjoint(below.parts)
+
+
+def _copy(folder: Path, source: str, room_bytes: int, where: str, filled: bool = False) -> Copy:
+    path, mode, size_bytes = folder / source, 0, 0
+    with contextlib.suppress(OSError):  # on a cluster's worker, only the content is to be had
+        mode, size_bytes = path.stat().st_mode, path.stat().st_size
+    if size_bytes > room_bytes:
+        raise InputError(
+            f"{where}: with {source}, over {MAX_COPIED_MB} MB would be copied for each design. "
+            "Leave large files where they are, and name them to the program by their full path."
+        )
+    try:
+        content = read_file(path)
+    except OSError as error:
+        raise InputError(
+            f"{where}: cannot read {path}: {error.strerror}. "
+            "Name a file or a folder, by its path from the program file's folder."
+        ) from None
+    # Windows and zip archives lose the executable bit.
+    executable = bool(mode & stat.S_IXUSR) or content.startswith((b"#!", b"\x7fELF"))
+    return Copy(source, content, executable, Template.of_file(content, source) if filled else None)
+
+
+def _check_names(bundle: Bundle) -> None:
+    inputs = bundle.inputs
+    for template in bundle.templates:
+        for name in template.half_open.keys() & inputs.keys():
+            raise InputError(
+                f"{template.half_open[name]}: '{name}' has two braces on one side only. "
+                f"Write {{{{{name}}}}}; or, if the braces are the solver's, part them with a space."
+            )
+    for name in bundle.written.outputs:
+        if name in inputs or name in RESERVED_COLUMNS:
+            other = "an input" if name in inputs else "a column of the results"
+            raise InputError(f"{bundle.name}: outputs: '{name}' names {other} too. Rename it.")
+
+
+def _check_nothing_stale(bundle: Bundle) -> None:
+    read = [bundle.written.results, *(output.file for output in bundle.written.outputs.values())]
+    for name in read:
+        if name in bundle.copies and not bundle.copies[name].template:
+            raise InputError(
+                f"{bundle.name}: {name} is among the files and is also read for results, so an old "
+                "result could pass for a design's own. Take it out of files, or delete it."
+            )

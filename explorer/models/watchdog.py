@@ -1,0 +1,82 @@
+"""A small process that ends our solvers and removes their folders if we are killed outright.
+
+It reads what to look after from a pipe, which the system closes however this process ends.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+
+from explorer.platforms import end_tree_of, start_process
+
+FOLDER_VARIABLE = "EXPLORER_DESIGN_FOLDER"  # in the environment of each process that we start
+
+_WATCH = (
+    "import sys; sys.path[:] = sys.argv[1:]; from explorer.models.watchdog import watch; watch()"
+)
+# Started by way of a process that ends at once, it is not ended with our own tree of processes.
+_DETACH = "import subprocess, sys; subprocess.Popen(sys.argv[1:], stdin=sys.stdin)"
+_lock = threading.Lock()
+
+
+@contextlib.contextmanager
+def guarding(charge: int | str) -> Iterator[None]:
+    """Look after a process from `start_process`, given by its id, or a temporary folder."""
+    _send(charge, guarded=True)
+    try:
+        yield
+    finally:
+        _send(charge, guarded=False)
+
+
+def _send(charge: int | str, *, guarded: bool) -> None:
+    with _lock, contextlib.suppress(OSError):  # a call is still worth making without a watchdog
+        os.write(_pipe(), json.dumps([charge, guarded]).encode() + b"\n")
+
+
+@functools.cache
+def _pipe() -> int:
+    theirs, ours = os.pipe()
+    paths = [str(Path(entry).absolute()) for entry in sys.path]
+    command = [sys.executable, "-I", "-S", "-c", _DETACH, sys.executable, "-B", "-c", _WATCH]
+    silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    try:
+        start_process([*command, *paths], stdin=theirs, cwd=Path(__file__).anchor, **silent).wait()
+    finally:
+        os.close(theirs)
+    return ours
+
+
+def end_strays(folder: str | Path) -> None:
+    """End what we started in a folder without knowing its id: a daemon, or one just starting."""
+    import psutil
+
+    root = Path(folder).resolve()
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error, OSError):
+            # The user's own shell may be looking at the folder, but it has not got our mark.
+            if Path(process.cwd()).is_relative_to(root):
+                mark = process.environ().get(FOLDER_VARIABLE, "")
+                if Path(mark).is_relative_to(root):
+                    end_tree_of(process.pid)
+
+
+def watch() -> None:
+    charges: set[int | str] = set()
+    for line in sys.stdin:
+        charge, guarded = json.loads(line)
+        (charges.add if guarded else charges.discard)(charge)
+    for pid in (charge for charge in charges if isinstance(charge, int)):
+        end_tree_of(pid)
+    for folder in (charge for charge in charges if isinstance(charge, str)):
+        end_strays(folder)
+        shutil.rmtree(folder, ignore_errors=True)
