@@ -1,5 +1,5 @@
 """The engines that a study may list."""
 
 ENGINE_NAMES = (
-    "sobol", "surrogate", "slsqp", "de", "evolve", "axes", "fill", "nsga2", "nsga3", "tpe", "grid",
+    "sobol", "gaussian", "surrogate", "slsqp", "de", "evolve", "axes", "fill", "nsga2", "nsga3", "tpe", "grid",
 )  # fmt: skip
