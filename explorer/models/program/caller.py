@@ -12,12 +12,12 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from explorer.errors import ModelError
+from explorer.errors import ExplorerError, ModelError
 from explorer.models import watchdog
 from explorer.models.program.bundle import Bundle
 from explorer.models.program.call import Call, CallFailed
 from explorer.models.program.outputs import Readings, read_outputs
-from explorer.models.program.process import Stopped
+from explorer.models.program.process import Closed
 from explorer.models.program.templates import CannotFill
 from explorer.study.definition import Value
 from explorer.study.outcome import Failure
@@ -46,7 +46,7 @@ class Caller:
         self._stop = threading.Event()
         self._changed = threading.Condition()
         self._running = 0
-        self._kept: list[Path] = []
+        self._kept_reasons: list[str] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Caller, (self.bundle, self._needed, self._timeout_s)
@@ -68,11 +68,11 @@ class Caller:
                     return Failure(str(error))
                 except CallFailed as error:
                     return self._failure(str(error), call, folder)
-        except Stopped:
+        except Closed:
             # A design that we ended ourselves must never be recorded as the model's failure.
             raise ModelError("The model was closed while it was in use.") from None
         except OSError as error:
-            raise ModelError(
+            raise ExplorerError(
                 f"{self.bundle.name} cannot work in {tempfile.gettempdir()}: {error.strerror}. "
                 "Make room there, or name another folder in the environment variable TMPDIR."
             ) from error
@@ -80,7 +80,7 @@ class Caller:
     def _require_programs(self) -> list[str]:
         for command, executable in zip(self.bundle.commands, self._executables, strict=True):
             if executable is None:
-                raise ModelError(
+                raise ExplorerError(
                     f"{self.bundle.name}: the program '{command.program}' was not found. Install "
                     "it on every machine that evaluates designs, or name it in files."
                 )
@@ -90,7 +90,7 @@ class Caller:
     def _new_folder(self) -> Iterator[Path]:
         with self._changed:
             if self._stop.is_set():
-                raise Stopped
+                raise Closed
             self._running += 1
         try:
             # Unlike rmtree, this also removes what a solver has made read-only.
@@ -126,14 +126,14 @@ class Caller:
         reason = reason.replace(str(folder), ".").replace(folder.parent.name, "explorer")
         details = call.last_lines()
         with self._changed, contextlib.suppress(OSError):
-            if len(self._kept) < KEPT_FOLDERS:
+            if len(self._kept_reasons) < KEPT_FOLDERS:
                 call.save_printed()
                 kept = Path(tempfile.mkdtemp(prefix="explorer-failed-"))
                 for entry in folder.iterdir():
                     shutil.move(entry, kept)
-                self._kept.append(kept)
-                last = "\nNo more are kept." if len(self._kept) == KEPT_FOLDERS else ""
-                log.warning("A design failed: %s\nIts folder is kept: %s%s", reason, kept, last)
+                cause = " alike." if reason in self._kept_reasons[-1:] else f": {reason.rstrip('.')}."
+                self._kept_reasons.append(reason)
+                log.warning("A design failed%s Its folder is kept: %s", cause, kept)
         return Failure(reason, details)
 
 

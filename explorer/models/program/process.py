@@ -23,7 +23,7 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
-class Stopped(Exception):
+class Closed(Exception):
     pass
 
 
@@ -83,7 +83,7 @@ def _see_through(
     if any(process.returncode in (-number, 128 + number) for number in _STOP_SIGNALS):
         stop.wait(0.5)  # if the whole run is being stopped, this design is not to blame
     if stop.is_set():
-        raise Stopped
+        raise Closed
     if trouble:
         raise trouble[0]
     return process.returncode

@@ -5,11 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from explorer.display import exact, figure
+from explorer.display import duration_text, exact, figure
 from explorer.report.terminal.printing import print_table, say
 
 MOST_NAMED = 6  # outputs in one row of the table of nudges
-_UNITS_S = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
 
 Document = Mapping[str, Any]
 
@@ -70,5 +69,6 @@ def _forecast(check: Document) -> str:
 
 
 def _duration(seconds: float) -> str:
-    unit, size_s = next((pair for pair in _UNITS_S if seconds >= 2 * pair[1]), _UNITS_S[-1])
-    return f"{figure(seconds / size_s, 2)} {unit}"
+    if seconds >= 10:
+        return duration_text(seconds)
+    return f"{figure(seconds, 2)} s" if seconds >= 1 else f"{figure(1000 * seconds, 2)} ms"
