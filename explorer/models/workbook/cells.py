@@ -11,7 +11,7 @@ LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
 _CORNER = re.compile(r"(?:(\$?)([A-Z]{1,3}))?(?:(\$?)([1-9][0-9]{0,6}))?", re.I | re.ASCII)
 
 
-class Unusable(Exception):
+class Refusal(Exception):
     """Why a cell cannot be recalculated, in words that follow the cell's name."""
 
 
@@ -94,7 +94,7 @@ class Area(NamedTuple):
     def spanning(self, other: Area) -> Area:
         """The smallest area around both."""
         if self.sheet != other.sheet:
-            raise Unusable("has a range over several sheets. Name each sheet's range by itself")
+            raise Refusal("has a range over several sheets. Name each sheet's range by itself")
         top, left = min(self.top, other.top), min(self.left, other.left)
         bottom, right = max(self.bottom, other.bottom), max(self.right, other.right)
         return Area(self.sheet, top, left, bottom, right)

@@ -21,7 +21,7 @@ from explorer.models.workbook.cells import Cell, Content, Error
 from explorer.models.workbook.engine import Engine
 from explorer.models.workbook.preparation import Prepared, prepare
 from explorer.study.definition import ModelRecord
-from explorer.study.outcome import Failure, Outcome
+from explorer.study.outcome import Failure, Outcome, Row, Unusable
 from objectives.model import Columns, Model
 
 
@@ -67,25 +67,18 @@ class WorkbookModel(LoadedModel):
 
     def _batch(self, columns: dict[Cell, list[Content]], size: int) -> Outcome:
         saved = self._prepared.calculation.constants
-        rows, failures = [], {}
+        rows: list[Row] = []
         for row in range(size):
-            design = {cell: column[row] for cell, column in columns.items()}
+            changed = {c: v[row] for c, v in columns.items() if not _same(v[row], saved[c])}
             try:
-                values, failure = self._design(
-                    {cell: v for cell, v in design.items() if not _same(v, saved[cell])}
-                )
+                rows.append(self._design(changed))
             except BaseException as crash:  # a panic in Rust is no Exception
                 self._engine, self._changed = None, {}
-                values = [None] * len(self._outputs)
-                failure = f"the spreadsheet engine crashed: {crash}"
-            rows.append(values)
-            if failure:
-                failures[row] = Failure(failure)
-        outputs = {n: _column([row[i] for row in rows]) for i, n in enumerate(self._outputs)}
-        return Outcome(size, outputs, failures)
+                rows.append(Failure(f"the spreadsheet engine crashed: {crash}"))
+        return Outcome.of_rows(rows)
 
-    def _design(self, changed: dict[Cell, Content]) -> tuple[list[Content], str]:
-        """The outputs when these cells differ from the saved ones, and why the design fails."""
+    def _design(self, changed: dict[Cell, Content]) -> Row:
+        """The outputs when these cells, and no others, differ from the saved ones."""
         engine = self._engine = self._engine or Engine(self._prepared.calculation)
         for cell in self._changed.keys() - changed.keys():
             engine.set(cell, self._prepared.calculation.constants[cell])
@@ -94,36 +87,23 @@ class WorkbookModel(LoadedModel):
                 engine.set(cell, content)
         self._changed = changed
         strayed = engine.recalculate()
-        values: list[Content] = []
-        failure = ""
-        for name, cell in self._outputs.items():
-            value = engine.get(cell)
-            if strayed or isinstance(value, Error):
-                cause = self._cause(name, value, engine, strayed)
-                value = None if cause else value
-                failure = failure or (cause if name in self._prepared.needed else "")
-            values.append(None if value == "" else value)
-        return values, failure
+        return {name: self._output(name, engine, strayed) for name in self._outputs}
 
-    def _cause(self, name: str, value: Content, engine: Engine, strayed: dict[Cell, str]) -> str:
-        """Why an output has no value; "" if it has one."""
+    def _output(
+        self, name: str, engine: Engine, strayed: dict[Cell, str]
+    ) -> float | str | Unusable:
+        value = engine.get(self._outputs[name])
         sources, labels = self._prepared.sources[name], self._prepared.labels
-        for cell in (cell for cell in sources if cell in strayed):
-            return f"{labels[cell]} {strayed[cell]}"
-        if not isinstance(value, Error):
-            return ""
-        first = next(cell for cell in sources if engine.get(cell) is value)
-        return f"its output '{name}' is {value.value}, first seen in {labels[first]}"
+        if strayed and (cell := next((each for each in sources if each in strayed), None)):
+            return Unusable(f"its output '{name}' needs {labels[cell]}, which {strayed[cell]}")
+        if isinstance(value, Error):
+            first = next(each for each in sources if engine.get(each) is value)
+            return Unusable(f"its output '{name}' is {value.value}, first seen in {labels[first]}")
+        return value if isinstance(value, str) else float(value or 0)
 
 
 def _same(a: Content, b: Content) -> bool:
     return a == b and type(a) is type(b)
-
-
-def _column(values: list[Content]) -> NDArray[Any]:
-    if str not in map(type, values):
-        return np.array(values, float)
-    return np.array([float(v) if isinstance(v, bool) else v for v in values], object)
 
 
 def open_model(reference: str, options: ModelOptions) -> WorkbookModel:

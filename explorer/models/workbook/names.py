@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from explorer.errors import InputError, suggestion
 from explorer.models.base import ModelOptions
-from explorer.models.workbook.cells import Area, Cell, Unusable
+from explorer.models.workbook.cells import Area, Cell, Refusal
 from explorer.models.workbook.file.book import Book, Name
 from explorer.models.workbook.formulas.references import resolve
 from explorer.models.workbook.formulas.translation import parse
@@ -30,7 +30,7 @@ def find_ports(book: Book, options: ModelOptions, source: str) -> Ports:
     for word, text in options.cells.items():
         try:
             named[word] = Port(_cell_at(text, book))
-        except Unusable as cause:
+        except Refusal as cause:
             raise InputError(f'{source}: [cells] {word} = "{text}" {cause}.') from None
     varied = [_find(word, named, unusable, source) for word in options.inputs]
     measured = [_find(word, named, unusable, source) for word in options.measures]
@@ -71,12 +71,12 @@ def _defined(book: Book) -> tuple[dict[str, Port], dict[str, str]]:
         name, *others = [name for name in names if name.scope is None] or names
         try:
             if name.name in RESERVED_COLUMNS:
-                raise Unusable("is also a column of the results. Give it another name in [cells]")
+                raise Refusal("is also a column of the results. Give it another name in [cells]")
             if others:
                 places = " and ".join(each.text for each in names)
-                raise Unusable(f"is defined on several sheets, as {places}. Choose one in [cells]")
+                raise Refusal(f"is defined on several sheets, as {places}. Choose one in [cells]")
             named[name.name] = Port(_cell_of(name, book), name.comment)
-        except Unusable as cause:
+        except Refusal as cause:
             unusable[name.name] = str(cause)
     return dict(sorted(named.items(), key=lambda item: item[1].cell)), unusable
 
@@ -85,9 +85,9 @@ def _cell_of(name: Name, book: Book, depth: int = 0) -> Cell:
     node = parse(name.text)
     if node.node_type() != "Reference":
         if "#REF!" in name.text:
-            raise Unusable("refers to a cell that was deleted. Define it again")
+            raise Refusal("refers to a cell that was deleted. Define it again")
         if node.node_type() == "Array" or "LAMBDA(" in name.text.upper():
-            raise Unusable("is not one value. Name a single cell")
+            raise Refusal("is not one value. Name a single cell")
         return name.cell
     found = resolve(name.text, book, name.cell, (0, 0))
     if isinstance(found, Name) and depth < len(book.names):
@@ -105,15 +105,15 @@ def _cell_at(text: str, book: Book) -> Cell:
     if isinstance(found, Name):
         return _cell_of(found, book)
     if isinstance(found, Area) and not title and len(book.titles) > 1:
-        raise Unusable(f'names no sheet. Write it like "{book.label(found.first)}"')
+        raise Refusal(f'names no sheet. Write it like "{book.label(found.first)}"')
     return _single(found)
 
 
 def _single(found: Area | Name | None) -> Cell:
     if not isinstance(found, Area):
-        raise Unusable("is not a cell. Give one such as \"'Sheet 2'!B7\"")
+        raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
     if found.size > 1:
-        raise Unusable(f"is the range {found.address}. Name a single cell")
+        raise Refusal(f"is the range {found.address}. Name a single cell")
     return found.first
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from explorer.models.workbook.cells import Area, Cell, Unusable
+from explorer.models.workbook.cells import Area, Cell, Refusal
 from explorer.models.workbook.file.book import Book
 from explorer.models.workbook.formulas.translation import Translation, translate
 
@@ -62,7 +62,7 @@ class Precedents:
             return [formula.extent.first]
         try:
             self.formulas[node] = translation = translate(self._book, node)
-        except Unusable as cause:
+        except Refusal as cause:
             self.obstacles[node] = Obstacle(node, str(cause))
             return []
         return [area.first if area.size == 1 else area for area in translation.precedents]

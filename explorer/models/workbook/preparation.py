@@ -24,7 +24,6 @@ class Prepared:
     calculation: Calculation
     inputs: dict[Input, Cell]
     outputs: dict[Output, Cell]
-    needed: frozenset[str]  # the outputs without which a design fails
     sources: dict[str, list[Cell]]  # for each output, the formulas that it depends on, in order
     labels: dict[Cell, str]
 
@@ -59,7 +58,6 @@ def prepare(content: bytes, source: str, options: ModelOptions) -> Prepared:
         _calculation(book, precedents, cells, ports),
         {_input(name, port, book): port.cell for name, port in ports.inputs.items()},
         {_output(name, port, book, ours[port.cell]): port.cell for name, port in outputs.items()},
-        frozenset(ports.needed),
         {n: [c for c in precedents.of([p.cell]) if c in formulas] for n, p in outputs.items()},
         {cell: book.label(cell) for cell in (*formulas, *(p.cell for p in ports.inputs.values()))},
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 
-from explorer.models.workbook.cells import Area, Unusable
+from explorer.models.workbook.cells import Area, Refusal
 from explorer.models.workbook.formulas.functions import GIVE_ARRAYS, SIGNATURES, takes
 from explorer.models.workbook.formulas.lookups import rewrite_lookup
 from explorer.models.workbook.formulas.offset import rewrite_offset
@@ -46,18 +46,16 @@ def rewrite_call(name: str, arguments: list[Term], site: Site) -> Term:
 
 def _refuse_unlike_a_spreadsheet(name: str, arguments: list[Term], site: Site) -> None:
     if name == "TEXT" and arguments and not _PLAIN_FORMAT.fullmatch(arguments[-1].text):
-        raise Unusable('uses TEXT with a format unlike "0.00", "0%" or "0.0E+00". Use one of these')
+        raise Refusal('uses TEXT with a format unlike "0.00", "0%" or "0.0E+00". Use one of these')
     if name == "AGGREGATE" and arguments and arguments[0].number not in AGGREGATE_KINDS:
-        raise Unusable("uses a kind of AGGREGATE that is not recalculated here. Use the function")
+        raise Refusal("uses a kind of AGGREGATE that is not recalculated here. Use the function")
     if name in ("SUBTOTAL", "AGGREGATE"):
         for area in (term.area for term in arguments[1:] if term.area):
             sheet = site.book.sheet(area.sheet)
             for cell in sheet.filled_in(area):
                 inner = sheet.formulas[cell].text.upper() if cell in sheet.formulas else ""
                 if cell.row in sheet.hidden_rows or "SUBTOTAL(" in inner or "AGGREGATE(" in inner:
-                    raise Unusable(
-                        f"uses {name} over hidden rows or subtotals. Use SUM or the like"
-                    )
+                    raise Refusal(f"uses {name} over hidden rows or subtotals. Use SUM or the like")
 
 
 def _for_each_element(name: str, arguments: list[Term]) -> str:
@@ -66,7 +64,7 @@ def _for_each_element(name: str, arguments: list[Term]) -> str:
         return call(name, *arguments)
     if SIGNATURES[name] in ("vv", "vbb") and name not in GIVE_ARRAYS:
         return call("X.EACH", f'"{name}"', *arguments)
-    raise Unusable(f"gives {name} an array in place of one value. Use a cell for each value")
+    raise Refusal(f"gives {name} an array in place of one value. Use a cell for each value")
 
 
 def _extent(site: Site) -> Area:
@@ -87,7 +85,7 @@ def _position(name: str, arguments: list[Term], site: Site) -> Term:
     if name.endswith("S") or len(numbers) == 1:
         return Term(str(len(numbers) if name.endswith("S") else numbers[0]))
     if len(numbers) > _LONGEST_NUMBERING:
-        raise Unusable(f"uses {name} on over {_LONGEST_NUMBERING:,} cells. Use a smaller range")
+        raise Refusal(f"uses {name} on over {_LONGEST_NUMBERING:,} cells. Use a smaller range")
     return Term("{" + (";" if rows else ",").join(map(str, numbers)) + "}", Shape.ARRAY)
 
 

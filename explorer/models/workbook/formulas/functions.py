@@ -7,7 +7,7 @@ a the same, but calculated as an array even in a plain formula; b a branch, hand
 
 from __future__ import annotations
 
-from explorer.models.workbook.cells import Unusable
+from explorer.models.workbook.cells import Refusal
 
 _NAMES_BY_SIGNATURE = {
     "vv": """
@@ -71,6 +71,6 @@ _UNKNOWN = (
 def takes(name: str, count: int) -> str:
     """A letter for each of a call's arguments."""
     if name not in SIGNATURES:
-        raise Unusable(_REFUSALS.get(name, _UNKNOWN).format(name))
+        raise Refusal(_REFUSALS.get(name, _UNKNOWN).format(name))
     signature = SIGNATURES[name]
     return (signature + signature[-2:] * count)[:count]

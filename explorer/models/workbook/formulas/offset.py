@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Unusable
+from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Refusal
 from explorer.models.workbook.formulas.site import Site
 from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call
 
@@ -14,7 +14,7 @@ _BLANKS_BEYOND_USE = 1000
 def rewrite_offset(name: str, arguments: list[Term], site: Site) -> Term:
     base, down, across, height, width = [*arguments, *[OMITTED] * 4][:5]
     if base.area is None or (base.shape and not base.fixed):
-        raise Unusable("uses OFFSET from a range that moves. Start it from a fixed cell")
+        raise Refusal("uses OFFSET from a range that moves. Start it from a fixed cell")
     start = base.area
     down, across = (term if term.text else Term("0") for term in (down, across))
     height = height if height.text else Term(str(start.height if base.fixed else 1))
@@ -53,7 +53,7 @@ def _shifted(start: int, shift: Term, length: Term, limit: int) -> tuple[int, in
     first = start + int(shift.number)
     last = first + int(length.number) - 1
     if not 1 <= first <= last <= limit:
-        raise Unusable("uses OFFSET to leave the sheet, or with a size below 1. Mend the formula")
+        raise Refusal("uses OFFSET to leave the sheet, or with a size below 1. Mend the formula")
     return first, last
 
 

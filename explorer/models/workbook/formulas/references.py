@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from explorer.models.workbook.cells import Area, Cell, Unusable, parse_area
+from explorer.models.workbook.cells import Area, Cell, Refusal, parse_area
 from explorer.models.workbook.file.book import Book, Name, Table
 
 EXTERNAL = "links to another file. Copy what it needs into this workbook, or break the link"
@@ -23,7 +23,7 @@ def resolve(text: str, book: Book, cell: Cell, shift: tuple[int, int]) -> Area |
         sheet = book.names_sheet if title == "[0]" else _sheet(title, book)
     if area := parse_area(text, sheet, shift):
         if sheet == book.names_sheet:
-            raise Unusable(f"refers to {text} on no sheet. Write the sheet's name before it")
+            raise Refusal(f"refers to {text} on no sheet. Write the sheet's name before it")
         return area
     if found := _IN_TABLE.fullmatch(text):
         around = (table for table in book.tables.values() if table.whole.holds(cell))
@@ -39,10 +39,10 @@ def _sheet(title: str, book: Book) -> int:
     if (index := book.find_sheet(title)) is not None:
         return index
     if "[" in title or re.search(r"\.(xls[xmb]?|ods|csv)\b", title, re.IGNORECASE):
-        raise Unusable(EXTERNAL)
+        raise Refusal(EXTERNAL)
     if ":" in title:
-        raise Unusable(f"has a range over the sheets {title}. Name each sheet's range by itself")
-    raise Unusable(f"refers to a sheet '{title}'. The sheets are: {', '.join(book.titles)}")
+        raise Refusal(f"has a range over the sheets {title}. Name each sheet's range by itself")
+    raise Refusal(f"refers to a sheet '{title}'. The sheets are: {', '.join(book.titles)}")
 
 
 def _part_of(table: Table, text: str, cell: Cell) -> Area | None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import formualizer
 from formualizer import ASTNode
 
-from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Unusable
+from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Refusal
 from explorer.models.workbook.file.book import Book, Name
 from explorer.models.workbook.formulas.calls import rewrite_call
 from explorer.models.workbook.formulas.functions import takes
@@ -41,7 +41,7 @@ def parse(text: str) -> ASTNode:
     try:
         return formualizer.parse("=" + text)
     except (formualizer.ParserError, formualizer.TokenizerError):
-        raise Unusable("has a formula that cannot be read. Split it into simpler ones") from None
+        raise Refusal("has a formula that cannot be read. Split it into simpler ones") from None
 
 
 def translate(book: Book, cell: Cell) -> Translation:
@@ -53,7 +53,7 @@ def translate(book: Book, cell: Cell) -> Translation:
     try:
         term = _Translator(site).term(parse(formula.text), scope, last=True)
     except RecursionError:
-        raise Unusable("has a formula that is nested too deeply. Split it") from None
+        raise Refusal("has a formula that is nested too deeply. Split it") from None
     if formula.extent is None:
         text = term.in_line_with(cell).text
     else:
@@ -83,7 +83,7 @@ class _Translator:
                 return self._binary(node.get_operator() or "", node.children(), scope, last)
             case "Function":
                 return self._function(node.get_function_name() or "", node.children(), scope, last)
-        raise Unusable("calls a LAMBDA. Write its formula out")
+        raise Refusal("calls a LAMBDA. Write its formula out")
 
     def _value(self, node: ASTNode, scope: _Scope, *, last: bool = False) -> Term:
         term = self.term(node, scope, last=last)
@@ -104,11 +104,11 @@ class _Translator:
             return self._site.read(_within_use(found, book))
         if found is None:
             if ":" not in text or "[" in text:
-                raise Unusable(f"uses '{text}', which is not defined. Mend the formula")
+                raise Refusal(f"uses '{text}', which is not defined. Mend the formula")
             first, _, last = text.partition(":")
             return self._span(self._reference(first, scope), self._reference(last, scope))
         if found in scope.names:
-            raise Unusable(f"is in a circle, through the name {found.name}. Break the circle")
+            raise Refusal(f"is in a circle, through the name {found.name}. Break the circle")
         if book.formula(found.cell) is None:
             return self._site.read(Area.of(found.cell))
         # A name's relative references are stored as seen from A1, and it calculates as an array.
@@ -128,7 +128,7 @@ class _Translator:
         if operator == ":":
             return self._span(*(self.term(node, scope) for node in nodes))
         if operator in (" ", ","):
-            raise Unusable("has a union or an intersection of ranges. Name each range by itself")
+            raise Refusal("has a union or an intersection of ranges. Name each range by itself")
         left, right = (self._value(node, scope, last=operator in _COMPARISONS) for node in nodes)
         if operator in _COMPARISONS:
             text = call(f"X.{_COMPARISONS[operator]}", left, right)
@@ -144,7 +144,7 @@ class _Translator:
 
     def _span(self, first: Term, last: Term) -> Term:
         if not (first.area and last.area):
-            raise Unusable("has a range with an end that is no cell. Mend the formula")
+            raise Refusal("has a range with an end that is no cell. Mend the formula")
         around = self._site.read(first.area.spanning(last.area))
         if first.fixed and last.fixed:
             return around
@@ -157,7 +157,7 @@ class _Translator:
     ) -> Term:
         name = _bare(written)
         if "[" in name:
-            raise Unusable(EXTERNAL)
+            raise Refusal(EXTERNAL)
         if name == "LET" and len(nodes) % 2:
             for variable, value in zip(nodes[:-1:2], nodes[1::2], strict=True):
                 term = self.term(value, replace(scope, array=True))
