@@ -60,6 +60,12 @@ def one_or_several(given: Any) -> tuple[Any, ...]:
     return tuple(given) if several or getattr(given, "ndim", 0) == 1 else (given,)
 
 
+def is_one_design(given: Any) -> bool:
+    """Whether it gives each name one value, rather than a column of them."""
+    by_input = isinstance(given, Mapping | pd.Series)
+    return by_input and all(pd.api.types.is_scalar(value) for _, value in given.items())
+
+
 def whole(number: Any) -> Any:
     """NumPy's integers and the likes of 1e4 as an int. Anything else is for a verb to refuse."""
     return int(number) if isinstance(number, numbers.Real) and number % 1 == 0 else number

@@ -15,6 +15,7 @@ from explorer.api.arguments import (
     PathLike,
     StudyLike,
     by_name,
+    is_one_design,
     model_reference,
     path_of,
     study_reference,
@@ -67,13 +68,39 @@ def evaluate(
 
 
 def _frame(designs: Any) -> pd.DataFrame:
-    by_input = isinstance(designs, Mapping | pd.Series)
-    if by_input and all(pd.api.types.is_scalar(value) for _, value in designs.items()):
+    if is_one_design(designs):
         return pd.DataFrame([dict(designs)])
     try:
         return pd.DataFrame(designs)
     except (TypeError, ValueError) as error:
         raise InputError(f"The designs do not make a table: {error} Give a frame.") from None
+
+
+@brief_errors
+def check(
+    study: StudyLike, *, jobs: int | None = None, settings: Mapping[str, Any] | None = None
+) -> pd.DataFrame:
+    """Try a study's model on a few designs, before hours are spent on it.
+
+    Args:
+        study: A study in any form that `run` takes.
+        jobs: How many designs the run would evaluate at once.
+        settings: Inputs to hold at these values.
+
+    Returns:
+        A row for each finding, with its `text`. Its `kind` is "problem" if a run would make no
+        sense, "warning", or "forecast" for the run's time. `attrs` holds all that
+        `explorer check --json` gives, and `attrs["ok"]` whether there is no problem.
+
+    Example, after that of `explorer.run`:
+        >>> findings = explorer.check(study)
+        >>> findings.attrs["ok"], findings["kind"].tolist()
+        (True, ['forecast'])
+    """
+    from explorer.verbs.check import check_study
+
+    overrides = Overrides(settings=by_name("settings", settings))
+    return frames.check_frame(plain(check_study(study_reference(study), overrides, whole(jobs))))
 
 
 @brief_errors
@@ -155,6 +182,7 @@ def fit_force(
     force_unit: str | None = None,
     speed_rpm: float | None = None,
     settings: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Fit a measured force pulse, and size the motor for it.
 
@@ -164,6 +192,7 @@ def fit_force(
         force_unit: "N" or "kN", if the header does not say.
         speed_rpm: The speed of the measurement. Without it there is no power and no motor.
         settings: Other inputs of the drive.
+        encoding: That of a text table, such as "cp1251", if it is guessed wrongly.
 
     Returns:
         One row of figures. `attrs["fixed"]` holds the inputs to put in a study.
@@ -186,6 +215,7 @@ def fit_force(
         force_unit=force_unit,
         speed_rpm=plain(speed_rpm),
         settings=by_name("settings", settings),
+        encoding=encoding,
     )
     for warning in fit.warnings:
         log.warning("%s", warning)

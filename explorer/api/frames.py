@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from explorer.display import duration_text
+
 Document = dict[str, Any]
 
 
@@ -60,6 +62,15 @@ def _slopes(found: Document) -> list[dict[str, Any]]:
 
 def _with_interval(name: str, value: float, interval: list[float]) -> dict[str, float]:
     return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
+
+
+def check_frame(document: Document) -> pd.DataFrame:
+    findings = {"problem": document["problems"], "warning": document["warnings"]}
+    if document["forecast_s"] is not None:
+        time = duration_text(document["forecast_s"])
+        findings["forecast"] = [f"The model would take {time} for {document['designs']:,} designs."]
+    rows = [{"kind": kind, "text": text} for kind, texts in findings.items() for text in texts]
+    return _frame(rows, document)
 
 
 def catalogue_frame(document: Document) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""Searching a study."""
+"""Searching a study: with its model, or by trials on a real machine."""
 
 from __future__ import annotations
 
@@ -6,10 +6,13 @@ from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any
 
+import pandas as pd
+
 from explorer.api.arguments import (
     PathLike,
     StudyLike,
     by_name,
+    is_one_design,
     one_or_several,
     path_of,
     study_reference,
@@ -35,6 +38,7 @@ def run(
     start: Any = None,
     time_limit: str | float | timedelta | None = None,
     settings: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
 ) -> Run:
     """Search for the best trade-offs, and save them. A notebook shows a progress bar.
 
@@ -51,6 +55,7 @@ def run(
             list of these. Those that come with their results cost no budget.
         time_limit: When to stop, as "10min", seconds or a timedelta. The run can be resumed.
         settings: Inputs to hold at these values, as `--set` does.
+        encoding: That of text tables in `start`, such as "cp1251", if it is guessed wrongly.
 
     Returns:
         The run. If nothing is feasible, its `pareto` is empty.
@@ -72,13 +77,64 @@ def run(
         >>> len(run.evaluations), bool(run.pareto["feasible"].all())
         (300, True)
     """
+    held = by_name("settings", settings)
     [finished] = run_studies(
         [study_reference(study)],
-        Overrides(seed, budget, by_name("settings", settings), one_or_several(start), time_limit),
+        Overrides(seed, budget, held, _sources(start), time_limit, encoding),
         out=None if out is None else path_of("out", out),
         jobs=whole(jobs),
         resume=resume,
         dask=dask,
         display=progress_bar if in_notebook() else no_progress,
+        from_python=True,
     )
     return Run(finished.path)
+
+
+@brief_errors
+def suggest(
+    study: StudyLike,
+    *,
+    start: Any = None,
+    count: int,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+) -> pd.DataFrame:
+    """Suggest the next designs to try. Fill in their results, and ask again with all the rows.
+
+    Args:
+        study: A study in any form that `run` takes. It needs no model.
+        start: The trials so far, in any form that `run` takes. A row without results is under
+            way, and is not suggested again.
+        count: How many designs to suggest.
+        out: A table's file to write them to as well. One that holds results is never replaced.
+        seed: Replaces the study's.
+        settings: Inputs to hold at these values.
+        encoding: That of text tables in `start`, if it is guessed wrongly.
+
+    Returns:
+        A row for each design, with an empty column for each result.
+
+    Example:
+        >>> bench = dict(variables=dict(gap=dict(min=0, max=2)), objectives=dict(noise="min"))
+        >>> trials = explorer.suggest(bench, count=4)
+        >>> trials["noise"] = (trials["gap"] - 0.7) ** 2
+        >>> explorer.suggest(bench, start=trials, count=2)["noise"].tolist()
+        [nan, nan]
+    """
+    from explorer.verbs import suggest as suggesting
+
+    overrides = Overrides(
+        seed, settings=by_name("settings", settings), start=_sources(start), encoding=encoding
+    )
+    path = None if out is None else path_of("out", out)
+    return suggesting.suggest(study_reference(study), overrides, count, path)[1]
+
+
+def _sources(start: Any) -> tuple[Any, ...]:
+    """A Series is one design, and a list of dicts is one table."""
+    sources = one_or_several(dict(start) if isinstance(start, pd.Series) else start)
+    rows = len(sources) > 1 and all(map(is_one_design, sources))
+    return (pd.DataFrame(map(dict, sources)),) if rows else sources

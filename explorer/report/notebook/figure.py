@@ -55,7 +55,10 @@ def front_figure(run: Run, pick: pd.DataFrame, axes: Sequence[str] = ()) -> go.F
     draw = {1: _history, 2: _plane, 3: _space}.get(len(names), _parallel)
     return draw(layers, names, study).update_layout(
         template="plotly_white",
-        title={"text": escape(study.name), "subtitle": {"text": escape(" ".join(notes))}},
+        title={
+            "text": escape(study.name),
+            "subtitle": {"text": escape(" ".join(notes), quote=False)},
+        },
         legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 1.06, "yanchor": "bottom"},
         height=600 if draw is _space else 480,
     )

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from datetime import timedelta
 from html import escape
 
-from explorer.display import figure
 from explorer.report.status import Progress, Status
 from explorer.study.definition import Study
 
@@ -28,14 +27,14 @@ def progress_bar(study: Study) -> Iterator[Progress]:
     display = sys.modules["IPython.display"].display
     began, ended = time.monotonic(), threading.Event()
     latest = Status(0, study.budget)
-    output = display(_bar(study, latest, 0), raw=True, display_id=True)
+    output = display(_bar(latest, 0), raw=True, display_id=True)
 
     def note(status: Status) -> None:
         nonlocal latest
         latest = status
 
     def draw() -> None:
-        output.update(_bar(study, latest, time.monotonic() - began), raw=True)
+        output.update(_bar(latest, time.monotonic() - began), raw=True)
 
     def keep_drawing() -> None:
         while not ended.wait(REFRESH_S):
@@ -51,19 +50,14 @@ def progress_bar(study: Study) -> Iterator[Progress]:
         draw()
 
 
-def _bar(study: Study, status: Status, seconds: float) -> dict[str, str]:
+def _bar(status: Status, seconds: float) -> dict[str, str]:
     parts = [
         f"{status.evaluations:,} of {status.total:,} evaluations",
         f"front {status.front_size:,}",
         str(timedelta(seconds=round(seconds))),
+        status.outlook,
     ]
-    if status.seconds_left and status.evaluations < status.total:
-        parts.append(f"{timedelta(seconds=round(status.seconds_left))} left")
-    parts += [
-        f"best {name} {figure(value)} {study.unit(name)}".strip()
-        for name, value in status.best.items()
-    ]
-    text = " · ".join(parts)
+    text = " · ".join(filter(None, parts))
     bar = (
         f'<progress value="{status.evaluations}" max="{max(status.total, 1)}" '
         'style="width: 14em; margin-right: 1em; vertical-align: middle"></progress>'
