@@ -21,6 +21,8 @@ from typing import Any
 LONG_NAME = "mechanism-explorer"  # on Windows, `explorer` opens File Explorer
 CREATE_NEW_PROCESS_GROUP = 0x200  # Windows sends no Ctrl-C to such a process
 RETRY_PAUSES_S = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0, 2.0)
+# For a model's processes: the jobs already fill the cores, and sums then add up in one order.
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _PLAIN_IN_CMD_AND_POWERSHELL = re.compile(r"[\w+=:./\\-]+")
 
 

@@ -9,8 +9,19 @@ from typing import Annotated
 
 import typer
 
-from explorer.cli import catalogue, choose, evaluate, fit_force, report, run, sensitivity, tolerance
+from explorer.cli import (
+    catalogue,
+    check,
+    choose,
+    evaluate,
+    fit_force,
+    report,
+    run,
+    sensitivity,
+    tolerance,
+)
 from explorer.errors import ExplorerError
+from explorer.platforms import command_name
 
 INTERRUPTED = 130
 
@@ -26,6 +37,7 @@ app.command("list")(catalogue.list_all)
 app.command()(catalogue.describe)
 app.command()(catalogue.init)
 app.command()(evaluate.evaluate)
+app.command()(check.check)
 app.command()(run.run)
 app.command()(choose.compare)
 app.command()(choose.recommend)
@@ -76,7 +88,7 @@ def execute(arguments: list[str]) -> int:
     logger, handler = logging.getLogger("explorer"), _Warnings()
     logger.addHandler(handler)
     try:
-        app(arguments, prog_name="explorer")
+        app(arguments, prog_name=command_name())
     except SystemExit as end:
         return int(end.code or 0)
     except ExplorerError as error:

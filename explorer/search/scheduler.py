@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import logging
 import time
@@ -22,7 +23,6 @@ log = logging.getLogger(__name__)
 class Scheduler:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
-        self._executor = client.get_executor(pure=False)
         self._last_workers: list[str] = []
         self._deserted_since: float | None = None
 
@@ -59,12 +59,13 @@ class Scheduler:
 
     def submit(self, function: Callable[..., Any], *arguments: Any, near: str = "") -> Future[Any]:
         """Nothing is scattered: the scheduler keeps the arguments, and they outlive any worker."""
-        executor = self._executor
-        if near:
-            executor = self._client.get_executor(pure=False, workers=near, allow_other_workers=True)
+        where = {"workers": near, "allow_other_workers": True} if near else {}
         with self._connected(), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return executor.submit(function, *arguments)
+            task = self._client.submit(function, *arguments, pure=False, **where)
+            # Fetched in the client's own thread: that can hang, if the worker dies just then.
+            fetch = self._client.gather(task, asynchronous=True)
+            return asyncio.run_coroutine_threadsafe(fetch, self._client.loop.asyncio_loop)
 
     def explain(self, error: BaseException) -> ExplorerError:
         """Why a task gave no result."""

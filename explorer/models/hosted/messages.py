@@ -7,6 +7,7 @@ same on every machine, which paths do not.
 from __future__ import annotations
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from pathlib import Path
@@ -77,8 +78,15 @@ def read_entry(path: Path, ending: str = "") -> bytes | None:
         if ending == IS_FOLDER:
             return b"" if path.is_dir() else None
         if ending == LISTING:
-            names = sorted(name_of(file, path) for file in path.rglob("*") if file.is_file())
+            names = sorted(name_of(file, path) for file in _files_below(path, ()))
             return os.fsencode("\n".join(names))
         return path.read_bytes()
     except OSError:
         return None
+
+
+def _files_below(folder: Path, above: tuple[Path, ...]) -> Iterator[Path]:
+    """Through links too, but not round in a circle."""
+    if folder.is_dir() and (real := folder.resolve()) not in above:
+        for path in folder.iterdir():
+            yield from [path] if path.is_file() else _files_below(path, (*above, real))

@@ -21,15 +21,13 @@ from typing import Any
 from explorer.errors import ModelError
 from explorer.models.hosted.messages import Description, Source, Use
 from explorer.namesake import namesake_in
-from explorer.platforms import end_tree, exit_text, start_process
+from explorer.platforms import ONE_THREAD, end_tree, exit_text, start_process
 from explorer.study.outcome import Failure
 
 _START = (
     "import sys; parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
     "from explorer.models.hosted.host import serve; serve(int(parent))"
 )
-# One thread each: the jobs already fill the cores, and sums then add up in one order.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
 class Sandbox:
@@ -48,7 +46,7 @@ class Sandbox:
             [sys.executable, "-B", "-c", _START, str(os.getpid()), *path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=_ONE_THREAD | dict(os.environ),
+            env=ONE_THREAD | dict(os.environ),
         )
         self._undertaker = threading.Thread(target=self._clear_up_after_death, daemon=True)
         self._undertaker.start()

@@ -24,7 +24,8 @@ CLOCK_TICK_S = 0.02  # a file's time can lag behind the clock by this
 _STARTS_PROCESS = {"subprocess.Popen", "os.system", "os.posix_spawn", "os.spawn", "os.fork"}
 _MAKES_TEMPORARY = {"tempfile.mkstemp", "tempfile.mkdtemp"}
 _NOT_ON_DISK = (("dev",), ("proc",), ("sys",))
-_EVENTS = {"open", "os.rename", *_STARTS_PROCESS, *_MAKES_TEMPORARY}
+_LOADS_CODE = {"ctypes.dlopen": 0, "import": 1}  # with the place of the file among the arguments
+_EVENTS = {"open", "os.rename", "socket.connect", *_LOADS_CODE, *_STARTS_PROCESS, *_MAKES_TEMPORARY}
 
 
 @dataclass
@@ -54,6 +55,7 @@ class Watcher:
         self._call: _Call | None = None
         self._made: set[Path] = set()  # by the model, in any call
         self._data: dict[Path, tuple[float, int] | None] = {}  # time and size when last reported
+        self._has_unseen_reader = False  # a solver that stays running, or compiled code
         self._aside = threading.local()
 
     def entry(self, path: Path, ending: str = "") -> bytes | None:
@@ -87,6 +89,8 @@ class Watcher:
         call, self._call = self._call, None
         if call is None:
             return
+        for path, name in call.written.items() if self._has_unseen_reader else ():
+            self._scratch(path, name, call)
         for path, name in call.read.items():
             self._after_reading(path, name, call)
         if call.before_solver is not None and not call.showed_its_files:
@@ -105,11 +109,14 @@ class Watcher:
 
     def _note(self, event: str, arguments: tuple[Any, ...], call: _Call) -> None:
         if event in _STARTS_PROCESS:
-            if self.glancing and not (call.ran_solver or call.showed_its_files):
+            if self.glancing and not (call.ran_solver or call.showed_its_files or call.written):
                 call.before_solver = glance_at(self.places.start)
-            call.ran_solver = True
-            for path, name in list(call.written.items()):
-                self._scratch(path, name, call)
+            call.ran_solver = self._has_unseen_reader = True
+        elif event == "socket.connect":
+            self._has_unseen_reader = True
+        elif event in _LOADS_CODE:
+            file = arguments[_LOADS_CODE[event]]
+            self._has_unseen_reader |= bool(file) and not is_library(full_path(file).parent)
         elif event in _MAKES_TEMPORARY:
             self.places.temporary.add(full_path(arguments[0]))
             call.showed_its_files = True
