@@ -143,5 +143,3 @@ def _variable(bench: Bench, name: str, nudge: Nudge | None) -> dict[str, Any]:
         "moves": [*itself, *nudge.moved] if after.sound else None,
         "reason": "" if after.sound else after.reason,
     }
-
-

@@ -131,7 +131,9 @@ class Caller:
                 kept = Path(tempfile.mkdtemp(prefix="explorer-failed-"))
                 for entry in folder.iterdir():
                     shutil.move(entry, kept)
-                cause = " alike." if reason in self._kept_reasons[-1:] else f": {reason.rstrip('.')}."
+                cause = (
+                    " alike." if reason in self._kept_reasons[-1:] else f": {reason.rstrip('.')}."
+                )
                 self._kept_reasons.append(reason)
                 log.warning("A design failed%s Its folder is kept: %s", cause, kept)
         return Failure(reason, details)

@@ -12,7 +12,7 @@ import numpy as np
 
 from explorer.display import plain
 from explorer.search.archive import Rows
-from explorer.search.workers import Workers
+from explorer.search.workers import PARCEL_S, Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, inputs_of
 from explorer.study.judge import Judge
@@ -69,7 +69,9 @@ class Bench:
     def design_s(self) -> float:
         """The model's time for one design of a search. With arrays it is far less than a call."""
         if not (self.study.model.vectorized and self.affords(2)):
-            return self.call_s
+            # Quick calls travel in parcels, so most of the time that one takes alone is saved.
+            quick = self.call_s < PARCEL_S
+            return min(tried.seconds for tried in self.sound) if quick else self.call_s
         size = min(TIMED_BATCH, self.study.budget, int(SPARE_S / (self.call_s + 1e-9)))
         unit = np.random.default_rng(self.study.seed).random((size, self.space.dimensions))
         coordinates, seconds = self.space.coordinates(self.space.spread(unit)), list[float]()
@@ -119,7 +121,8 @@ class Bench:
                     {name: plain(verdicts[name][place]) for name in outcome.outputs},
                     verdicts["reason"][place],
                     outcome.take(np.array([place])),
-                    place not in outcome.failures and bool(holds[place, : len(judge.margins)].all()),
+                    place not in outcome.failures
+                    and bool(holds[place, : len(judge.margins)].all()),
                     seconds / len(rows),
                 )
 

@@ -41,7 +41,9 @@ def nudge_each(bench: Bench, start: Tried, noise: Mapping[str, float]) -> dict[s
             for column in columns
             for design in islice(_moves(bench.space, origin.coordinates, column), move, move + 1)
         }
-        for column, nudged in zip(planned, bench.try_once(np.array([*planned.values()])), strict=True):
+        for column, nudged in zip(
+            planned, bench.try_once(np.array([*planned.values()])), strict=True
+        ):
             moved = _moved(origin, nudged, noise)
             matters = not set(moved).isdisjoint(bench.study.required_outputs)
             nudge = Nudge(origin, nudged, moved, matters)
