@@ -21,6 +21,7 @@ UNIT_BY_SUFFIX = {
     "_ms": "ms",
     "_kg": "kg",
     "_g": "g",
+    "_kg_m2": "kg·m²",
     "_kg_m3": "kg/m³",
     "_n": "N",
     "_kn": "kN",

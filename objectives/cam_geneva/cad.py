@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from objectives.cam_geneva.checks import CAUTIONS
 from objectives.cam_geneva.groove import require_groove
 from objectives.cam_geneva.parts import cross_at_entry, slot_bottom_mm, slot_roller_mm
 from objectives.cam_geneva.turn import Points, Turn
@@ -27,6 +28,8 @@ LISTED_OUTPUTS = (
     "curvature_radius_min_mm",
     "pressure_angle_index_deg",
     "pressure_angle_idle_deg",
+    "index_angle_deg",
+    "entry_error_mm",
 )
 
 
@@ -47,6 +50,11 @@ def curves(**inputs: Any) -> Columns:
         "cross_speed_ratio": poses.cross_speed,
         "cross_acceleration_ratio": poses.cross_acceleration,
         "pressure_angle_deg": np.degrees(poses.pressure_angle),
+        "slot_force_n": poses.slot_force_n,
+        "groove_force_n": poses.groove_force_n,
+        "groove_stress_mpa": turn.groove_stress_mpa(poses),
+        "crank_torque_nm": poses.crank_torque_nm,
+        "cross_error_deg": np.degrees(poses.cross_error),
     }
 
 
@@ -77,8 +85,12 @@ def outline(**inputs: Any) -> Outline:
         "entry_crank_angle_deg": float(np.degrees(turn.joints[0])),
     }
     rounded = {name: round(value, 4) for name, value in derived.items()}
-    dimensions = inputs | rounded | {"crank_rotation": "anticlockwise"}
-    return Outline("Cam-Geneva drive, at entry", shapes, dimensions)
+    dimensions = turn.inputs | rounded | {"crank_rotation": "anticlockwise"}
+    return Outline("Cam-Geneva drive, at entry", shapes, dimensions, _warnings(turn))
+
+
+def _warnings(turn: Turn) -> tuple[str, ...]:
+    return tuple(item.text for item in CAUTIONS if turn.outputs[item.name] > item.above)
 
 
 def _cam_to_cut(inputs: dict[str, Any]) -> tuple[Turn, Floats]:

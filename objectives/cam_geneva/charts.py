@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from math import pi
+from math import isnan, pi
 from typing import Any
 
 import numpy as np
@@ -40,10 +40,22 @@ def charts(**inputs: Any) -> list[Chart]:
     if turn.outputs["link_triangle_margin"] < 0:  # there is no roller D, and so no cam
         return motion
     pressure = {"pressure angle": np.degrees(poses.pressure_angle)}
-    return [
+    cam = [
         _cam_chart(turn, poses, tolerance_mm),
         over_turn("Pressure angle", "Pressure angle (deg)", pressure),
+    ]
+    if isnan(turn.outputs["groove_stress_max_mpa"]):  # a dead point or an undercut: no bound
+        return [*cam, *motion]
+    forces = {"groove on roller D": poses.groove_force_n, "roller A on slot": poses.slot_force_n}
+    return [
+        *cam,
         *motion,
+        over_turn("Forces", "Force (N)", forces),
+        over_turn("Stress in the groove", "Stress (MPa)", {"Hertz": turn.groove_stress_mpa(poses)}),
+        over_turn("Torque on the crank", "Torque (N·m)", {"crank": poses.crank_torque_nm}),
+        over_turn(
+            "Worst error of the cross", "Error (deg)", {"cross": np.degrees(poses.cross_error)}
+        ),
     ]
 
 

@@ -1,8 +1,11 @@
-"""The conditions for building a design, in the order in which they are reported."""
+"""The conditions for building a design, in the order in which they are reported, and cautions."""
 
 from __future__ import annotations
 
-from objectives.model import Margin
+from objectives.model import Caution, Margin
+
+PIN_SHARE = 0.5  # the pin at C over roller D: as thick as a track roller's stud
+SLOT_SHARE = 0.9  # the widest slot, of the width at which neighbouring slots would meet
 
 MARGINS = (
     Margin(
@@ -19,5 +22,20 @@ MARGINS = (
         "undercut_margin_mm",
         "the groove is undercut where it bends tighter than the roller",
         strict=True,
+    ),
+)
+
+CAUTIONS = (
+    Caution(
+        "roller_a_size_ratio",
+        above=1,
+        text="The body of roller A strikes the cross during the return. Use a smaller roller, "
+        "or keep roller_a_clearance_mm above 0.",
+    ),
+    Caution(
+        "roller_d_size_ratio",
+        above=1,
+        text="Roller D covers the pin at C, if that is half as thick. Put them on opposite faces "
+        f"of the link, or keep link_cd_mm above {1 + PIN_SHARE:g} times roller_radius_mm.",
     ),
 )

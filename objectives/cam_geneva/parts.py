@@ -6,10 +6,9 @@ from math import acos, atan2, ceil, hypot, pi, sin
 
 import numpy as np
 
+from objectives.cam_geneva.checks import SLOT_SHARE
 from objectives.cam_geneva.groove import round_down
 from objectives.cam_geneva.turn import Points, Turn
-
-SLOT_SHARE = 0.9  # of the width at which neighbouring slots would meet
 
 
 def arc(radius_mm: float, start: float, end: float, tolerance_mm: float) -> Points:

@@ -2,13 +2,14 @@
 
 A coarse grid brackets the peaks, and Newton's method climbs those that could be the highest. A
 peak too narrow for the grid can only arise where some divisor comes close to zero, so the grid is
-first made finer wherever the divisor changes quickly, and under flat tops. Every step looks at one
-design alone: no result depends on the rest of the batch.
+first made finer wherever a divisor changes quickly, and under flat tops. Where one reaches zero,
+the measures that it divides have no maximum, and get NaN. Every step looks at one design alone: no
+result depends on the rest of the batch.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,19 +18,34 @@ from numpy.typing import NDArray
 from objectives.model import Floats
 
 Indices = NDArray[np.intp]
-# (designs, u[sample, design]) -> measures[measure, sample, design], and their positive divisor
-Sampler = Callable[[Indices, Floats], tuple[Floats, Floats | None]]
+Flags = NDArray[np.bool_]
 
 STEEP_RATIO = 2.0  # between the divisors of neighbouring samples
 PLATEAU_SHARE = 1e-3  # of the value; a twin peak hides some twentieth of this
 FIVE_NODES = np.arange(-2, 3)[:, None]
 SUBCELLS = 8
+SUBNODES = np.arange(SUBCELLS + 1.0)[:, None]
 MOST_LEVELS = 9  # enough to reach the width of a peak that rounding alone would make
 MOST_CLIMBS = 16
 STENCIL = np.array([[-1.0], [0.0], [1.0]])
 SPREADS_IN_CELL = 64
+PROBE = 1 / 512  # of a cell; a peak nearer than that to an end is no higher than the end
 SETTLED_GAIN = 2e-5  # of the value; the error that remains is about this to the power 1.5
 ROUNDING = 1e-14
+
+
+class Divisor(NamedTuple):
+    values: Floats  # [sample, design]
+    measures: list[int]  # that it divides. It is followed while the first of them has a maximum
+
+
+class Sample(NamedTuple):
+    values: Floats  # [measure, sample, design]
+    divisors: Sequence[Divisor] = ()
+    hurried: Flags | None = None  # [sample, design]: where the first grid is too coarse as it is
+
+
+Sampler = Callable[[Indices, Floats], Sample]  # of some designs, at u[sample, design]
 
 
 class Peaks(NamedTuple):
@@ -42,7 +58,12 @@ class Peaks(NamedTuple):
     high: Floats
     spread: Floats  # of the samples that give slope and bend
 
+    def take(self, chosen: Flags) -> Peaks:
+        places = chosen.nonzero()[0]
+        return Peaks._make(field[places] for field in self)
 
+
+@np.errstate(divide="ignore", invalid="ignore")  # a sample may fall on a pole
 def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
     """The largest of each measure, or `known[measure, design]` where nothing exceeds that."""
     best = known.copy()
@@ -50,11 +71,11 @@ def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
     if not len(designs):
         return best
     width = 1 / cells
-    values, divisor = sample(designs, np.arange(cells + 1.0)[:, None] / cells)
-    np.maximum(best, values.max(axis=1), out=best)
+    values, steep, rising_ends = _first_grid(sample, cells, best)
     start, found = np.zeros(len(designs)), []
     for level in range(1, MOST_LEVELS + 1):
-        steep = _steep_samples(divisor if level < MOST_LEVELS else None, values.shape[1:])
+        if level == MOST_LEVELS:
+            steep[:] = False
         measure, node, column, places = _promising(values, best[:, designs], steep)
         spread = np.full(len(column), width / SPREADS_IN_CELL)
         u, low, high = start[column] + width * places
@@ -66,28 +87,51 @@ def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
         if not len(cell) or level == MOST_LEVELS:
             break
         designs, start, width = designs[column], start[column] + width * cell, width / SUBCELLS
-        values, divisor = sample(designs, start + width * np.arange(SUBCELLS + 1.0)[:, None])
+        values, divisors, _ = sample(designs, start + width * SUBNODES)
         _raise_to(best, np.arange(len(best))[:, None], designs, values.max(axis=1))
-    _climb(sample, Peaks._make(map(np.concatenate, zip(*found, strict=True))), best)
+        steep = _steep_samples(divisors, designs, best, len(SUBNODES))
+    peaks = Peaks._make(map(np.concatenate, zip(*found, strict=True)))
+    # A third of all tops are at an end, and need no climb if the measure is still rising there.
+    side = (peaks.u > 0.5).astype(np.intp)
+    at_end = (np.abs(peaks.u - side) < ROUNDING) & rising_ends[peaks.measure, side, peaks.design]
+    _climb(sample, peaks.take(~at_end), best)
     return best
+
+
+def _first_grid(sample: Sampler, cells: int, best: Floats) -> tuple[Floats, Flags, Flags]:
+    """Raise `best` by it. Gives values, steep samples, and which [measure, end, design] rise."""
+    designs = np.arange(best.shape[1])
+    nodes = np.append(np.arange(cells + 1), (PROBE, cells - PROBE))
+    probed, divisors, hurried = sample(designs, nodes[:, None] / cells)
+    values = probed[:, :-2].copy()
+    np.maximum(best, values.max(axis=1), out=best)
+    steep = _steep_samples(divisors, designs, best, cells + 1)
+    if hurried is not None:
+        steep |= hurried[:-2]
+    return values, steep, values[:, ::cells] > probed[:, -2:]
 
 
 def _raise_to(best: Floats, measure: Indices, design: Indices, values: Floats) -> None:
     np.maximum.at(best.reshape(-1), (measure * best.shape[1] + design).ravel(), values.ravel())
 
 
-def _steep_samples(divisor: Floats | None, shape: tuple[int, ...]) -> NDArray[np.bool_]:
-    """The samples whose divisor is much smaller than a neighbour's."""
-    steep = np.zeros(shape, dtype=np.bool_)
-    if divisor is not None:
-        limit = STEEP_RATIO * divisor
-        steep[1:] = divisor[:-1] > limit[1:]
+def _steep_samples(
+    divisors: Sequence[Divisor], designs: Indices, best: Floats, count: int
+) -> Flags:
+    """Where a divisor is far below a neighbour's. One that reaches zero puts NaN into `best`."""
+    steep = np.zeros((count, len(designs)), dtype=np.bool_)
+    for values, measures in divisors:
+        divisor = values[:count]
+        if len(poles := designs[divisor.min(axis=0) <= 0]):
+            best[np.array(measures)[:, None], poles] = np.nan
+        limit = divisor * np.where(np.isnan(best[measures[0]][designs]), np.nan, STEEP_RATIO)
+        steep[1:] |= divisor[:-1] > limit[1:]
         steep[:-1] |= divisor[1:] > limit[:-1]
     return steep
 
 
 def _promising(
-    values: Floats, best: Floats, steep: NDArray[np.bool_]
+    values: Floats, best: Floats, steep: Flags
 ) -> tuple[Indices, Indices, Indices, Floats]:
     """Where the tops are that might beat `best`, and (guess, low, high) for each, in cells."""
     _, samples, columns = values.shape
@@ -116,7 +160,7 @@ def _promising(
 
 
 def _mark_plateaus(
-    cells: NDArray[np.bool_], values: Floats, measure: Indices, node: Indices, column: Indices
+    cells: Flags, values: Floats, measure: Indices, node: Indices, column: Indices
 ) -> None:
     """Mark the cells around each top that is so square that it may be two peaks side by side."""
     _, samples, columns = values.shape
@@ -135,7 +179,7 @@ def _climb(sample: Sampler, peaks: Peaks, best: Floats) -> None:
         if not len(design):
             return
         u = np.minimum(np.maximum(u, spread), 1 - spread)
-        values, _ = sample(design, u + spread * STENCIL)
+        values = sample(design, u + spread * STENCIL).values
         before, middle, after = values[measure, :, np.arange(len(design))].T
         bend, slope = 2 * middle - before - after, (after - before) / 2
         # Where the measure is not concave, go half way to the bracket's uphill end.
@@ -145,9 +189,7 @@ def _climb(sample: Sampler, peaks: Peaks, best: Floats) -> None:
         highest = np.maximum(np.maximum(before, after), middle)
         gain = np.maximum(middle + step * (slope - bend * step / 2) - highest, 0.0)
         # What the parabola promises counts only once it is so small that its error cannot matter.
-        settled = gain <= SETTLED_GAIN * np.abs(highest) + ROUNDING
-        _raise_to(best, measure, design, highest + gain * settled)
-        going = (~settled).nonzero()[0]
+        unsettled = gain > SETTLED_GAIN * np.abs(highest) + ROUNDING
+        _raise_to(best, measure, design, highest + gain * ~unsettled)
         low, high = np.where(uphill, u, low), np.where(uphill, high, u)
-        moved = (measure, design, u + step * spread, low, high, spread)
-        peaks = Peaks._make(field[going] for field in moved)
+        peaks = Peaks(measure, design, u + step * spread, low, high, spread).take(unsettled)

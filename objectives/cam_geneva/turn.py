@@ -12,24 +12,27 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from objectives.cam_geneva import loads
 from objectives.cam_geneva.checks import MARGINS
-from objectives.cam_geneva.linkage import (
-    Cross,
-    Link,
-    Linkage,
+from objectives.cam_geneva.linkage import Linkage
+from objectives.cam_geneva.motion import (
     cross_in_index,
+    cross_in_return,
     cross_in_slide,
     engage,
     link_in_return,
     move_follower,
 )
 from objectives.cam_geneva.outputs import compute
+from objectives.cam_geneva.quantities import DEFAULTS
 from objectives.drawing import CannotDraw
 from objectives.model import Floats
 
 Points = NDArray[np.complex128]
 
 MOST_POINTS = 200_000
+SHORTEST_PHASE = 1e-9  # radians; the points of a shorter one would differ by rounding alone
+CROSS_IN = {"index": cross_in_index, "slide": cross_in_slide, "return": cross_in_return}
 
 
 class Poses(NamedTuple):
@@ -45,28 +48,33 @@ class Poses(NamedTuple):
     driver: Points  # A
     pitch: Points  # D
     inward: Points  # the pitch curve's unit normal, on its left
+    slot_force_n: Floats  # on the cross, clockwise
+    groove_force_n: Floats  # on roller D, inward
+    force_on_flat_n: Floats  # see `loads`
+    crank_torque_nm: Floats
+    cross_error: Floats  # 0 in the return, where the linkage does not hold the cross
 
 
 class Turn:
-    """A design that closes. Its turn lacks the return if no crank angle is left for one."""
+    """A design that closes. Its turn lacks the slide or the return if no angle is left for it."""
 
     def __init__(self, inputs: Mapping[str, Any]) -> None:
-        columns = {name: np.array([value]) for name, value in inputs.items()}
-        self.inputs = dict(inputs)
+        self.inputs = DEFAULTS | dict(inputs)
+        columns = {name: np.array([value]) for name, value in self.inputs.items()}
         self.outputs = {name: column.item() for name, column in compute(**columns).items()}
         self.faults = [m for m in MARGINS if not m.holds(np.array(self.outputs[m.name]))]
         if self.outputs["closure_margin"] <= 0:
             raise CannotDraw(f"This design cannot be built: {self.faults[0].reason}.")
 
-        self.roller_mm = float(columns.pop("roller_radius_mm").item())
-        self.cross_centre = 1j * float(columns.pop("centre_distance_mm").item())
-        self.linkage = linkage = Linkage.from_inputs(**columns)
-        self.unit_mm = self.cross_centre.imag / float(linkage.centres[0])
+        self.roller_mm = float(self.inputs["roller_radius_mm"])
+        self.cross_centre = 1j * float(self.inputs["centre_distance_mm"])
+        self.linkage = linkage = Linkage.from_inputs(columns)
+        self.unit_mm = float(linkage.unit_mm[0])
         arcs = {"index": linkage.index_arc[0], "slide": 2 * linkage.half_slide[0]}
         if linkage.lead[0] > 0:
             arcs = dict(reversed(arcs.items()))
-        if linkage.return_arc[0] > 0:
-            arcs["return"] = linkage.return_arc[0]
+        arcs["return"] = 2 * linkage.half_return[0]
+        arcs = {phase: arc for phase, arc in arcs.items() if arc > SHORTEST_PHASE}
         self.phases = list(arcs)
         # The crank angles at t = 0, 1, 2, ...
         self.joints = linkage.entry_angle[0] + np.cumsum([0.0, *arcs.values()])
@@ -85,6 +93,11 @@ class Turn:
             for number, phase in enumerate(self.phases)
         ]
         return Poses._make(np.concatenate(field)[:, 0] for field in zip(*parts, strict=True))
+
+    def groove_stress_mpa(self, poses: Poses) -> Floats:
+        """Only a groove with no undercut has one."""
+        width_mm = self.inputs["roller_width_mm"]
+        return loads.hertz_stress_mpa(poses.force_on_flat_n, self.roller_mm, width_mm)
 
     def sample(self, step_deg: float, tolerance_mm: float, wall_mm: float = 0.0) -> Floats:
         """Places so close that chords follow the pitch curve, and walls `wall_mm` off it."""
@@ -107,15 +120,26 @@ class Turn:
             t = np.insert(t, coarse + 1, (t[coarse] + t[coarse + 1]) / 2)
         return t
 
+    @np.errstate(divide="ignore", invalid="ignore")  # the loads of a design that cannot be built
     def _poses_in(self, phase: str, u: Floats) -> Poses:
-        linkage = self.linkage
-        cross, link = self._cross_and_link(phase, u)
+        linkage, zeros = self.linkage, np.zeros_like(u)
+        cross = CROSS_IN[phase](linkage, u)
+        pose = None if phase == "return" else engage(linkage, cross)
+        link = pose.link if pose else link_in_return(linkage, u)
         follower = move_follower(linkage, link)
         crank = np.exp(1j * cross.crank_angle)
         to_driver = crank * (link.fold_cos + 1j * link.fold_sin)
         to_follower = to_driver * (linkage.corner_cos + 1j * linkage.corner_sin)
         velocity = to_follower * (follower.along + 1j * follower.across)
-        pin, zeros = self.unit_mm * linkage.crank * crank, np.zeros_like(u)
+        pin = self.unit_mm * linkage.crank * crank
+
+        if pose and phase == "index":
+            moment, crank_torque, slot_force = loads.index_loads(linkage, cross, pose)
+        else:
+            (moment, crank_torque), slot_force = loads.link_loads(linkage, link), zeros
+        groove_force = loads.groove_force(linkage, follower, moment)
+        error = loads.miss(linkage, pose, follower) / pose.slot_radius if pose else zeros
+        newtons = 1000 / self.unit_mm
         return Poses(
             crank_angle=cross.crank_angle,
             cross_angle=zeros + (linkage.half_step - pi / 2 - cross.slot_angle),
@@ -127,12 +151,9 @@ class Turn:
             driver=pin + self.unit_mm * linkage.driver_arm * to_driver,
             pitch=pin + self.unit_mm * linkage.follower_arm * to_follower,
             inward=1j * velocity / np.sqrt(follower.speed_squared),
+            slot_force_n=zeros - slot_force * newtons,
+            groove_force_n=groove_force * newtons,
+            force_on_flat_n=loads.force_on_flat(linkage, follower, groove_force) * newtons,
+            crank_torque_nm=crank_torque,
+            cross_error=error * self.inputs["position_tolerance_mm"] / self.unit_mm,
         )
-
-    def _cross_and_link(self, phase: str, u: Floats) -> tuple[Cross, Link]:
-        linkage = self.linkage
-        if phase == "return":
-            crank_angle, link = link_in_return(linkage, u)
-            return Cross(crank_angle, -linkage.half_step - pi / 2, np.zeros(1), np.zeros(1)), link
-        cross = cross_in_index(linkage, u) if phase == "index" else cross_in_slide(linkage, u)
-        return cross, engage(linkage, cross).link

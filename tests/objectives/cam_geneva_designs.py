@@ -5,6 +5,16 @@ import numpy as np
 from objectives.cam_geneva import MODEL
 
 LAW_NAMES = ("cycloidal", "poly345", "poly4567", "modified-sine")
+# The 4-slot drive among the reference values.
+DRIVE = {
+    "k_a": 0.46,
+    "k_b": 1.21,
+    "k_c": 0.48,
+    "k_v": 0.987,
+    "index_stretch": 0.59,
+    "return_shape_1": 0.12,
+    "return_shape_2": 9.5,
+}
 
 
 def batch(**inputs):
@@ -43,6 +53,23 @@ def random_designs(count, seed):
         crank_side=rng.choice(["trailing", "leading"], count),
         follower_side=rng.choice(["left", "right"], count),
     )
+
+
+def random_drives(count, seed):
+    """From the box of cam-geneva-drive, under any duty. A third have no stretch, a third all."""
+    rng = np.random.default_rng(seed)
+    return random_designs(count, seed + 1) | {
+        "k_a": rng.uniform(0.2, 1, count),
+        "k_b": rng.uniform(0.7, 1.4, count),
+        "k_v": rng.uniform(0.85, 0.998, count),
+        "index_stretch": np.clip(rng.uniform(-1, 2, count), 0, 1),
+        "return_shape_1": rng.uniform(-2, 2, count),
+        "return_shape_2": rng.uniform(-15, 15, count),
+        "crank_speed_rpm": rng.choice([0.0, 30.0, 120.0, 600.0], count),
+        "cross_inertia_kg_m2": rng.choice([0.0, 0.001, 0.05], count),
+        "link_inertia_kg_m2": rng.choice([0.0, 0.001, 0.02], count),
+        "load_torque_nm": rng.choice([0.0, 10.0], count),
+    }
 
 
 def raise_k_v(designs, closure):

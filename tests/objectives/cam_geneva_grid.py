@@ -15,6 +15,15 @@ DEFAULTS = {
     "motion_law": "cycloidal",
     "centre_distance_mm": 200.0,
     "roller_radius_mm": 8.0,
+    "index_stretch": 0.0,
+    "return_shape_1": 0.0,
+    "return_shape_2": 0.0,
+    "crank_speed_rpm": 120.0,
+    "cross_inertia_kg_m2": 0.05,
+    "link_inertia_kg_m2": 0.001,
+    "load_torque_nm": 10.0,
+    "roller_width_mm": 12.0,
+    "position_tolerance_mm": 0.02,
 }
 POLYNOMIALS = {
     "poly345": Polynomial([0, 0, 0, 10, -15, 6]),
@@ -55,13 +64,15 @@ def trace(design, samples_per_phase):
     if not abs(crank - arm) < 1 < crank + arm:
         return found
     gamma = np.arccos((1 + crank**2 - arm**2) / (2 * crank))
-    entry, leave, index_arc = pi / z - gamma, pi - pi / z + gamma, pi - 2 * pi / z
+    entry, leave = pi / z - gamma, pi - pi / z + gamma
+    slide_arc = 2 * gamma * (1 - design["index_stretch"])
+    index_arc = leave - entry - slide_arc
     u = np.linspace(0, 1, samples_per_phase)
 
     leading = design["crank_side"] == "leading"
-    index_start = entry + 2 * gamma * leading
+    index_start = entry + slide_arc * leading
     phi_index = index_start + index_arc * u
-    phi_slide = (entry if leading else entry + index_arc) + 2 * gamma * u
+    phi_slide = (entry if leading else entry + index_arc) + slide_arc * u
     phi = np.concatenate([phi_slide, phi_index] if leading else [phi_index, phi_slide])
     in_index = np.repeat([not leading, leading], len(u))
     s, ds, dds = law(design["motion_law"], np.clip((phi - index_start) / index_arc, 0, 1))
@@ -73,6 +84,7 @@ def trace(design, samples_per_phase):
     ddh = (((2 * dbeta - 1) * pin - (dbeta**2 + 1j * ddbeta) * (pin - centre)) * unturn).imag
     found["closure_margin"] = 1 - np.abs(h[in_index]).max() / arm
     found["cross_acceleration_max"] = np.abs(ddbeta).max()
+    found["index_angle_deg"] = np.degrees(index_arc)
     if found["closure_margin"] <= 0:
         return found
 
@@ -92,12 +104,18 @@ def trace(design, samples_per_phase):
         for end in (-1, 0)
     ]
     quintic = Polynomial(np.linalg.solve(rows, np.ravel(ends)))
+    w1, w2 = design["return_shape_1"], design["return_shape_2"]
+    fold = quintic + 64 * Polynomial([0, 1, -1]) ** 3 * Polynomial([w1 - w2, 2 * w2])
     phi_return = leave + return_arc * u
-    psi_return = phi_return + quintic(u)
-    gap = np.abs(crank * np.exp(1j * phi_return) + arm * np.exp(1j * psi_return) - centre) - rim
+    psi_return = phi_return + fold(u)
+    from_cross = crank * np.exp(1j * phi_return) + arm * np.exp(1j * psi_return) - centre
+    gap = np.abs(from_cross) - rim
+    widest_slot_mm = 0.9 * max(along_slot.min(), 0) * np.sin(pi / z) * unit_mm
+    roller_a_mm = min(design["roller_radius_mm"], widest_slot_mm)
+    found["roller_a_clearance_mm"] = largest_roller(from_cross[1:-1], z) * unit_mm - roller_a_mm
     phi, psi = np.append(phi, phi_return), np.append(psi, psi_return)
-    dpsi = np.append(dpsi, 1 + quintic.deriv(1)(u) / return_arc)
-    ddpsi = np.append(ddpsi, quintic.deriv(2)(u) / return_arc**2)
+    dpsi = np.append(dpsi, 1 + fold.deriv(1)(u) / return_arc)
+    ddpsi = np.append(ddpsi, fold.deriv(2)(u) / return_arc**2)
     in_index = np.append(in_index, np.zeros(len(u), dtype=bool))
     found["link_acceleration_max"] = np.abs(ddpsi).max()
     if not abs(1 - k_c) - 1e-12 <= k_b <= 1 + k_c + 1e-12:
@@ -114,10 +132,24 @@ def trace(design, samples_per_phase):
     for phase, part in (("index", in_index), ("idle", ~in_index)):
         dead_point = np.ptp(side[part]) > 0
         found[f"pressure_angle_{phase}_deg"] = 90.0 if dead_point else pressure_deg[part].max()
-    curvature = np.abs((velocity.conj() * acceleration).imag) / np.abs(velocity) ** 3
-    found["curvature_radius_min_mm"] = unit_mm / curvature.max()
+    found["pressure_angle_max_deg"] = 90.0 if np.ptp(side) else pressure_deg.max()
+    curvature = (velocity.conj() * acceleration).imag / np.abs(velocity) ** 3
+    found["curvature_radius_min_mm"] = unit_mm / np.abs(curvature).max()
     found["cam_radius_max_mm"] = np.abs(pin + to_roller).max() * unit_mm
     found["groove"] = (pin + to_roller) * unit_mm, 1j * velocity / np.abs(velocity)
+    if along_slot.min() > 0 and np.ptp(side) == 0:
+        metre = unit_mm / 1000
+        rates = np.pad([dbeta, ddbeta], ((0, 0), (0, len(u))))
+        found |= loads_and_errors(
+            design,
+            in_index,
+            across_slot=np.pad(1j / unturn, (0, len(u))),
+            slot_radius=np.pad(along_slot, (0, len(u)), constant_values=np.inf) * metre,
+            arms=(arm * np.exp(1j * psi) * metre, to_roller * metre),
+            normal=found["groove"][1],
+            curvature=curvature / metre,
+            rates=(*rates, dpsi, ddpsi),
+        )
     found["buildable"] = bool(
         along_slot.min() > 0
         and along_slot.max() <= rim + 1e-8
@@ -125,4 +157,42 @@ def trace(design, samples_per_phase):
         and np.ptp(side) == 0
         and found["curvature_radius_min_mm"] > design["roller_radius_mm"]
     )
+    return found
+
+
+def largest_roller(from_cross, slots):
+    """The largest that touches neither a land nor a corner of the two nearest slots."""
+    rim = 1 / np.tan(pi / slots)
+    mirrored = np.abs(from_cross.real) + 1j * from_cross.imag
+    in_slot = mirrored * np.exp(-1j * (pi / slots - pi / 2))
+    on_land = (np.abs(in_slot) ** 2 - rim**2) / (2 * np.abs(in_slot))
+    on_corner = np.abs(in_slot - rim) ** 2 / (2 * np.abs(in_slot.imag) + 1e-14)
+    over_land = np.abs(np.angle(in_slot)) > np.arctan2(on_land, rim)
+    return np.where(over_land, on_land, on_corner).min()
+
+
+def dot(p, q):
+    return (np.conj(p) * q).real
+
+
+def loads_and_errors(design, in_index, across_slot, slot_radius, arms, normal, curvature, rates):
+    """In SI units. In the return there is no slot: its normal is zero and its radius infinite."""
+    dbeta, ddbeta, dpsi, ddpsi = rates
+    omega, radius = design["crank_speed_rpm"] * pi / 30, design["roller_radius_mm"] / 1000
+    torque = design["cross_inertia_kg_m2"] * omega**2 * ddbeta - design["load_torque_nm"]
+    torque, link_torque = torque * in_index, design["link_inertia_kg_m2"] * omega**2 * ddpsi
+    q = dot(across_slot, 1j * arms[0]) / dot(normal, 1j * arms[1])
+    force = q * torque / slot_radius + link_torque / dot(normal, 1j * arms[1])
+    miss_mm = design["position_tolerance_mm"] * (1 + abs(across_slot - q * normal) + 2 * abs(q))
+    found = {
+        "slot_force_max_n": np.abs(torque / slot_radius).max(),
+        "groove_force_max_n": np.abs(force).max(),
+        "crank_torque_max_nm": np.abs(torque * dbeta + link_torque * dpsi).max(),
+        "cross_error_deg": np.degrees(miss_mm / 1000 / slot_radius).max(),
+        "entry_error_mm": miss_mm[0],
+    }
+    if np.abs(curvature).max() * radius < 1:
+        line = pi * design["roller_width_mm"] / 1000 * radius
+        squared = np.abs(force) * 210e9 / 1.82 / (line * (1 + np.sign(force) * curvature * radius))
+        found["groove_stress_max_mpa"] = np.sqrt(squared.max()) / 1e6
     return found

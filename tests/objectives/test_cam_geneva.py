@@ -14,6 +14,7 @@ from tests.objectives.cam_geneva_designs import (
     evaluate,
     raise_k_v,
     random_designs,
+    random_drives,
     take,
 )
 from tests.objectives.cam_geneva_grid import on_grid
@@ -22,8 +23,21 @@ REFERENCE = json.loads(Path(__file__).with_name("reference_values.json").read_te
 CLOSURE = REFERENCE["published_geneva_closure"]
 MARGIN_NAMES = [margin.name for margin in MODEL.margins]
 NUMBERS = [output.name for output in MODEL.outputs if not output.text]
-CAM_OUTPUTS = {"pressure_angle_idle_deg", "curvature_radius_min_mm", "cam_radius_max_mm"}
-TURN_OUTPUTS = CAM_OUTPUTS | {"pressure_angle_index_deg", "link_acceleration_max", "slot_depth_mm"}
+ON_GROOVE = {"groove_force_max_n", "groove_stress_max_mpa"}
+CAM_OUTPUTS = ON_GROOVE | {
+    "pressure_angle_idle_deg",
+    "pressure_angle_max_deg",
+    "curvature_radius_min_mm",
+    "cam_radius_max_mm",
+}
+FOLLOWER_OUTPUTS = CAM_OUTPUTS | {"pressure_angle_index_deg", "cross_error_deg", "entry_error_mm"}
+RETURN_OUTPUTS = CAM_OUTPUTS | {
+    "link_acceleration_max",
+    "crank_torque_max_nm",
+    "roller_a_clearance_mm",
+    "roller_a_size_ratio",
+}
+TURN_OUTPUTS = FOLLOWER_OUTPUTS | RETURN_OUTPUTS | {"slot_depth_mm", "slot_force_max_n"}
 
 
 @pytest.mark.parametrize("slots", CLOSURE["slots"])
@@ -52,22 +66,26 @@ def test_the_largest_k_v_that_closes_follows_the_published_line(place):
     [
         ({"k_v": 1.0}, "crank_triangle_margin", TURN_OUTPUTS),
         ({"k_v": 0.3}, "crank_triangle_margin", TURN_OUTPUTS),
-        ({"k_b": 1.6}, "link_triangle_margin", CAM_OUTPUTS | {"pressure_angle_index_deg"}),
-        ({"k_b": 0.4}, "link_triangle_margin", CAM_OUTPUTS | {"pressure_angle_index_deg"}),
+        ({"k_b": 1.6}, "link_triangle_margin", FOLLOWER_OUTPUTS),
+        ({"k_b": 0.4}, "link_triangle_margin", FOLLOWER_OUTPUTS),
         ({"k_v": 0.98}, "closure_margin", TURN_OUTPUTS),
         (
             {"slots": 3, "k_a": 1.62, "k_v": 0.253, "motion_law": "poly4567"},
             "return_margin_deg",
-            CAM_OUTPUTS | {"link_acceleration_max"},
+            RETURN_OUTPUTS | {"slot_force_max_n", "cross_error_deg"},  # A reaches the hub too
         ),
-        ({"slots": 3, "k_a": 1.28, "k_v": 0.692}, "hub_margin_mm", set()),
+        (
+            {"slots": 3, "k_a": 1.28, "k_v": 0.692},
+            "hub_margin_mm",
+            ON_GROOVE | {"slot_force_max_n", "cross_error_deg"},
+        ),
         (
             {"slots": 3, "k_a": 3.28, "k_v": 0.994, "motion_law": "modified-sine"},
             "clearance_margin",
-            set(),
+            ON_GROOVE | {"roller_a_size_ratio"},  # its return has a dead point too
         ),
-        ({"slots": 3, "k_a": 0.7, "k_c": 0.2, "k_v": 0.991}, "pressure_margin_deg", set()),
-        ({"roller_radius_mm": 30.1}, "undercut_margin_mm", set()),
+        ({"slots": 3, "k_a": 0.7, "k_c": 0.2, "k_v": 0.991}, "pressure_margin_deg", ON_GROOVE),
+        ({"roller_radius_mm": 30.1}, "undercut_margin_mm", {"groove_stress_max_mpa"}),
     ],
 )
 def test_each_fault_is_named_and_hides_only_what_it_must(inputs, margin, missing):
@@ -126,10 +144,14 @@ def test_lengths_are_in_the_proportions_asked_for():
 
 @pytest.mark.parametrize("law", LAW_NAMES)
 def test_a_leading_crank_mirrors_a_trailing_one(law):
-    trailing = evaluate(k_v=0.85, motion_law=law)
-    leading = evaluate(k_v=0.85, motion_law=law, crank_side="leading", follower_side="right")
+    """The mirror runs backwards, which turns the load round and makes the entry an exit."""
+    shared = {"k_v": 0.85, "motion_law": law, "index_stretch": 0.3, "return_shape_2": 0.4}
+    trailing = evaluate(**shared, return_shape_1=0.2, load_torque_nm=0.0)
+    sides = {"crank_side": "leading", "follower_side": "right"}
+    leading = evaluate(**shared, **sides, return_shape_1=-0.2, load_torque_nm=0.0)
     assert leading.pop("zone") == trailing.pop("zone")
-    assert leading == pytest.approx(trailing, rel=1e-5)
+    assert leading.pop("entry_error_mm") != pytest.approx(trailing.pop("entry_error_mm"))
+    assert leading == pytest.approx(trailing, rel=1e-5, nan_ok=True)
 
 
 def test_the_corners_of_the_input_ranges_give_finite_margins_and_no_warning():
@@ -160,12 +182,14 @@ def test_a_buildable_design_has_every_output():
 
 
 def test_results_do_not_depend_on_the_batch_or_the_thread():
-    designs = random_designs(CHUNK + 300, seed=2)
+    plain, shaped = random_designs(CHUNK, seed=2), random_drives(300, seed=2)
+    designs = {name: np.append(plain[name], shaped[name]) for name in plain}
     for column in designs.values():
         column.flags.writeable = False
     whole = MODEL.compute(**designs)
     selections = [
         slice(0, 0),
+        slice(0, CHUNK),
         slice(None, None, -3),
         np.random.default_rng(2).permutation(CHUNK + 300),
         *(designs["motion_law"] == law for law in LAW_NAMES),

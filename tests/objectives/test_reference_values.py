@@ -19,7 +19,11 @@ def test_published_figure(entry):
     assert outputs[entry["output"]] == pytest.approx(entry["value"], abs=entry["tolerance"])
 
 
-@pytest.mark.parametrize("entry", REFERENCE["independent"], ids=lambda entry: entry["model"])
+@pytest.mark.parametrize(
+    "entry",
+    REFERENCE["independent"] + REFERENCE["independent_drive"],
+    ids=lambda entry: entry["model"],
+)
 def test_independent_figures(entry):
     outputs = evaluate(MODELS[entry["model"]], **entry["inputs"])
     for name, value in entry["outputs"].items():
