@@ -11,7 +11,7 @@ import formualizer
 from explorer.models.workbook.cells import Cell, Content, Error
 from explorer.models.workbook.formulas.terms import call, sheet_name
 from explorer.models.workbook.repairs import REPAIRS
-from explorer.models.workbook.repairs.guards import Guards
+from explorer.models.workbook.repairs.extents import Extents
 from explorer.models.workbook.repairs.values import Value, elementwise, error, failing_softly
 
 
@@ -32,11 +32,12 @@ class Engine:
         self._sheets = [sheet_name(index) for index in range(calculation.sheet_count)]
         self._workbook = _workbook(self._sheets, calculation.dates_from_1904)
         self._scratch = _workbook(self._sheets[:1], calculation.dates_from_1904)
-        self._guards = Guards()
+        self._extents = Extents()
         self._workbook.register_function("X.EACH", elementwise(self._call_alone))
-        for name, guard in (("X.PLACE", self._guards.place), ("X.FIT", self._guards.fit)):
-            # Volatile, so that a guard speaks again when the next design strays in the same way.
-            self._workbook.register_function(name, failing_softly(guard), volatile=True)
+        for repair in (self._extents.place, self._extents.fill, self._extents.element):
+            # Volatile, since what they note and keep is hidden from the engine.
+            name = f"X.{repair.__name__.upper()}"
+            self._workbook.register_function(name, failing_softly(repair), volatile=True)
         for cell, content in calculation.constants.items():
             self.set(cell, content)
         for (sheet, row, column), text in calculation.formulas.items():
@@ -48,9 +49,9 @@ class Engine:
 
     def recalculate(self) -> dict[Cell, str]:
         """Returns the cells that went astray, each with what happened."""
-        self._guards.strayed = {}
+        self._extents.strayed = {}
         self._workbook.evaluate_all()
-        return self._guards.strayed
+        return self._extents.strayed
 
     def get(self, cell: Cell) -> Content:
         value: Value = self._workbook.get_value(self._sheets[cell.sheet], cell.row, cell.column)

@@ -55,11 +55,8 @@ class Precedents:
     def _read_by(self, node: Node) -> list[Node]:
         if isinstance(node, Area):
             return list(self._book.sheet(node.sheet).filled_in(node))
-        formula = self._book.formula(node)
-        if formula is None:
+        if self._book.formula(node) is None:
             return []
-        if formula.extent and node != formula.extent.first:
-            return [formula.extent.first]
         try:
             self.formulas[node] = translation = translate(self._book, node)
         except Refusal as cause:

@@ -68,7 +68,7 @@ def open_book(path, **options):
 def results(model, **inputs):
     """Each output as a list, with the reason in place of a value that is unusable."""
     outcome = model.evaluate({name: np.array(values) for name, values in inputs.items()})
-    assert not outcome.failures
+    assert not outcome.failures, outcome.failures
     return {
         name: [cell.text if isinstance(cell, Unusable) else cell for cell in column.tolist()]
         for name, column in outcome.outputs.items()

@@ -33,8 +33,12 @@ def rewrite_call(name: str, arguments: list[Term], site: Site) -> Term:
         for place, term in enumerate(arguments)
     ]
     _refuse_unlike_a_spreadsheet(name, arguments, site)
+    if name == "SWITCH" and len(arguments) > 2:
+        return _switch(arguments, site)
+    if name == "SEARCH":  # the engine minds the case of letters beyond ASCII
+        arguments[:2] = [Term(call("LOWER", term), term.shape) for term in arguments[:2]]
     pairs = list(zip(arguments, letters, strict=True))
-    if any(term.shape for term, letter in pairs if letter in "vc"):
+    if any(term.shape for term, letter in pairs if letter in "vtc"):
         return Term(_for_each_element(name, arguments), Shape.ARRAY)
     if name in _REWRITERS and arguments:
         return _REWRITERS[name](name, arguments, site)
@@ -62,7 +66,7 @@ def _for_each_element(name: str, arguments: list[Term]) -> str:
     """Many of the engine's functions take no array where they expect one value."""
     if name in ELEMENTWISE or name == "IF":
         return call(name, *arguments)
-    if SIGNATURES[name] in ("vv", "vbb") and name not in GIVE_ARRAYS:
+    if set(SIGNATURES[name]) <= set("vtb") and name not in GIVE_ARRAYS:
         return call("X.EACH", f'"{name}"', *arguments)
     raise Refusal(f"gives {name} an array in place of one value. Use a cell for each value")
 
@@ -101,6 +105,16 @@ def _index(name: str, arguments: list[Term], site: Site) -> Term:
 def _branch(name: str, arguments: list[Term], site: Site) -> Term:
     shape = max(Shape.RANGE if term.may_be_range else term.shape for term in arguments)
     return Term(call(name, *arguments), shape)
+
+
+def _switch(arguments: list[Term], site: Site) -> Term:
+    """SWITCH as nested IFs, so that it compares as = does."""
+    subject, *cases = arguments
+    result = cases.pop() if len(cases) % 2 else Term("#N/A")
+    for case, value in reversed(list(zip(cases[::2], cases[1::2], strict=True))):
+        equal = Term(call("X.EQ", subject, case), shape_of(subject, case))
+        result = rewrite_call("IF", [equal, value, result], site)
+    return result
 
 
 def _fitted(name: str, arguments: list[Term], site: Site) -> Term:

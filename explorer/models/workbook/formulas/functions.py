@@ -1,7 +1,7 @@
 """The functions that may be used, and what each takes. The tests compare them with LibreOffice.
 
 A signature has a letter for each argument, and its last two repeat:
-v one value; c one value that is a criterion; r a range or a value;
+v one value; t one value as text; c one value as a criterion; r a range or a value;
 a the same, but calculated as an array even in a plain formula; b a branch, handed on as it is.
 """
 
@@ -22,10 +22,13 @@ _NAMES_BY_SIGNATURE = {
         PMT PV FV NPER
         TRUE FALSE NOT NA N IFERROR IFNA IFS SWITCH
         ISBLANK ISERR ISERROR ISNA ISNUMBER ISTEXT ISNONTEXT ISLOGICAL ISEVEN ISODD
-        CONCATENATE LEFT RIGHT MID LEN UPPER LOWER TRIM SUBSTITUTE REPLACE REPT FIND SEARCH EXACT
-        VALUE TEXT FIXED
+        CONCATENATE UPPER LOWER SEARCH VALUE TEXT FIXED
         DATE YEAR MONTH DAY WEEKDAY EDATE EOMONTH DAYS TIME HOUR MINUTE SEQUENCE
     """,
+    "tvv": "LEFT RIGHT MID LEN TRIM REPT",
+    "ttv": "FIND EXACT",
+    "tttv": "SUBSTITUTE",
+    "tvvt": "REPLACE",
     "rr": """
         SUM SUMSQ PRODUCT MIN MAX AVERAGE MEDIAN GEOMEAN HARMEAN GCD LCM AND OR XOR
         STDEV STDEV.S STDEVP STDEV.P VAR VAR.S VARP VAR.P AVEDEV DEVSQ

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Refusal
 from explorer.models.workbook.formulas.site import Site
-from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call
+from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, numbers_of
 
 _BLANKS_BEYOND_USE = 1000
 
@@ -29,7 +29,7 @@ def rewrite_offset(name: str, arguments: list[Term], site: Site) -> Term:
     if rows and columns:
         return site.read(reach)
     reach = _widened(reach, site, rows is None, columns is None)
-    table, guard = site.read(reach), site.guard()
+    table, here = site.read(reach), numbers_of(site.cell)
     row = f"{start.top if base.fixed else call('ROW', base)}-{reach.top - 1}"
     column = f"{start.left if base.fixed else call('COLUMN', base)}-{reach.left - 1}"
 
@@ -37,8 +37,8 @@ def rewrite_offset(name: str, arguments: list[Term], site: Site) -> Term:
         return call(
             "INDEX",
             table,
-            call("X.PLACE", row, down, rows_on, reach.height, guard),
-            call("X.PLACE", column, across, columns_on, reach.width, guard),
+            call("X.PLACE", here, row, down, rows_on, reach.height),
+            call("X.PLACE", here, column, across, columns_on, reach.width),
         )
 
     if height.number == width.number == 1:

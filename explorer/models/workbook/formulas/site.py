@@ -22,7 +22,3 @@ class Site:
     def forget(self, area: Area) -> None:
         """Take back one reading of `area`: only its place was wanted, or a part of it."""
         self.precedents.remove(area)
-
-    def guard(self) -> str:
-        """The argument by which a repair says in which cell a design has gone astray."""
-        return "{" + ",".join(map(str, self.cell)) + "}"

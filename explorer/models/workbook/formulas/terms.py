@@ -57,6 +57,11 @@ def sheet_name(index: int) -> str:
     return f"sheet_{index}"
 
 
+def numbers_of(cell: Cell) -> str:
+    """A cell as an argument that names it without reading it."""
+    return "{" + ",".join(map(str, cell)) + "}"
+
+
 def call(name: str, *arguments: Term | str | int) -> str:
     texts = (item.text if isinstance(item, Term) else str(item) for item in arguments)
     return f"{name}({','.join(texts)})"

@@ -17,7 +17,7 @@ from explorer.models.workbook.formulas.calls import rewrite_call
 from explorer.models.workbook.formulas.functions import takes
 from explorer.models.workbook.formulas.references import EXTERNAL, resolve
 from explorer.models.workbook.formulas.site import Site
-from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, shape_of
+from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, numbers_of, shape_of
 
 _PREFIXES = re.compile(r"^(_XL[A-Z]+\.)+")
 _COMPARISONS = {"=": "EQ", "<>": "NE", "<": "LT", "<=": "LE", ">": "GT", ">=": "GE"}
@@ -47,18 +47,23 @@ def parse(text: str) -> ASTNode:
 def translate(book: Book, cell: Cell) -> Translation:
     formula = book.formula(cell)
     assert formula is not None
-    site = Site(book, cell)
+    site, extent = Site(book, cell), formula.extent
+    if extent and cell != extent.first:
+        first = Area.of(extent.first)
+        place = cell.row - extent.top, cell.column - extent.left
+        text = call("X.ELEMENT", numbers_of(extent.first), *place, Term.of(first))
+        return Translation(text, (first,))
     shift = (cell.row - formula.origin.row, cell.column - formula.origin.column)
-    scope = _Scope(shift, array=formula.extent is not None, variables={})
+    scope = _Scope(shift, array=extent is not None, variables={})
     try:
         term = _Translator(site).term(parse(formula.text), scope, last=True)
     except RecursionError:
         raise Refusal("has a formula that is nested too deeply. Split it") from None
-    if formula.extent is None:
-        text = term.in_line_with(cell).text
+    if extent:
+        spills = str(formula.spills).upper()
+        text = call("X.FILL", numbers_of(cell), term, extent.height, extent.width, spills)
     else:
-        guard = site.guard() if formula.spills else "FALSE"
-        text = call("X.FIT", term, formula.extent.height, formula.extent.width, guard)
+        text = f"@({term.in_line_with(cell).text})"  # whatever it gives, it must not spill
     return Translation(text, tuple(site.precedents))
 
 
@@ -121,7 +126,9 @@ class _Translator:
         operand = self._value(node, scope, last=last)
         if operator == "+":
             return operand
-        text = f"({operand.text}/100)" if operator == "%" else f"(-{operand.text})"
+        if operator == "-" and operand.number is not None:
+            return Term(f"({-operand.number or 0})")
+        text = f"({operand.text}/100)" if operator == "%" else f"(0-{operand.text})"
         return Term(text, shape_of(operand))
 
     def _binary(self, operator: str, nodes: list[ASTNode], scope: _Scope, last: bool) -> Term:
@@ -139,7 +146,8 @@ class _Translator:
         elif operator in "+-" and last:
             text = call("X.ADD" if operator == "+" else "X.SUBTRACT", left, right)
         else:
-            text = f"({left.text}{operator}{right.text})"
+            # A spreadsheet has no negative zero, which the engine counts as below 0.
+            text = f"({left.text}{operator}{right.text}{'+0' * last})"
         return Term(text, shape_of(left, right))
 
     def _span(self, first: Term, last: Term) -> Term:
@@ -179,6 +187,9 @@ class _Translator:
         return rewrite_call(name, arguments, self._site)
 
     def _argument(self, node: ASTNode, letter: str, scope: _Scope) -> Term:
+        if letter == "t":
+            value = self._value(node, scope, last=True)
+            return Term(call("CONCATENATE", value), shape_of(value))
         if letter in "vc":
             return self._value(node, scope, last=True)
         return self.term(node, replace(scope, array=True) if letter == "a" else scope, last=True)
