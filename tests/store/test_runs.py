@@ -94,3 +94,29 @@ def test_a_run_of_format_1_opens_whole_and_resumes(cli, folder):
     extended = explorer.run("study.toml", out="run", budget=len(stored) + 40, resume=True)
     assert extended.evaluations.head(len(stored)).equals(stored)
     assert len(extended.evaluations) == len(stored) + 40
+
+
+def test_a_stopped_run_of_format_1_goes_on_though_its_study_and_model_have_grown(cli, folder):
+    shutil.copytree(STORED / "stopped", "run")
+    stored = pd.read_parquet("run/evaluations.parquet")
+    assert explorer.load("run").partial
+    assert cli("run", "cam-geneva", "--out", "run", "--resume").status == 0
+    resumed = explorer.load("run")
+    assert (len(resumed.evaluations), resumed.partial) == (4000, False)
+    assert resumed.evaluations.head(len(stored)).equals(stored)
+    assert cli("export", "run", "--out", "cam.dxf", "--curves", "cam.csv").status == 0
+
+
+def test_a_run_of_format_1_is_a_start_for_a_study_with_more_variables(folder):
+    stored = pd.read_parquet(STORED / "stopped/evaluations.parquet")
+    study = {
+        "model": "cam-geneva",
+        "variables": {
+            name: {"min": 0.1, "max": 0.99}
+            for name in ("k_a", "k_b", "k_c", "k_v", "index_stretch")
+        },
+        "objectives": {"link_acceleration_max": "min"},
+    }
+    table = explorer.run(study, start=STORED / "stopped", budget=3).evaluations
+    assert len(table) == len(stored) + 3
+    assert (table["index_stretch"].head(len(stored)) == 0).all()
