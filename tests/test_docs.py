@@ -1,6 +1,6 @@
 """The docs' examples, run in order in an empty folder as a reader would.
 
-A block that starts with `# NAME.py` or `# NAME.toml` is saved under that name. `ID` in a command
+A block that starts with `# NAME.py`, `.toml` or `.csv` is saved under that name. `ID` in a command
 stands for the design that was last recommended.
 """
 
@@ -18,15 +18,15 @@ import explorer
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def follow(page, cli):
     """Returns what each command printed."""
     printed = []
     for language, text in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
-        if file := re.match(r"# (\S+\.(py|toml))\n", text):
-            Path(file[1]).write_text(text, encoding="utf-8")
+        if file := re.match(r"# (\S+\.(py|toml|csv))\n", text):
+            Path(file[1]).write_text(text[file.end() :], encoding="utf-8")
         elif language == "python":
             subprocess.run([sys.executable, "-c", text], check=True)
         elif language == "sh":
@@ -77,9 +77,30 @@ def test_the_worked_own_models(cli):
     assert "Not feasible: the bore leaves no wall" in printed[-1]
 
 
-@pytest.mark.parametrize("page", ["studies", "results", "long-runs"])
-def test_the_examples_of_a_reference_page(page, cli):
-    assert follow(f"docs/{page}.md", cli)
+def test_the_worked_rules(cli):
+    follow("docs/studies.md", cli)
+    table = explorer.load("mount").evaluations
+    assert table["feasible"].all()
+    assert (table["steel"] + table["rubber"] + table["air"] - 1).abs().max() < 1e-12
+    # The most rubber in the largest ring: 0.9 × 0.785 × (60² − 20²).
+    assert table["load_n"].max() == pytest.approx(2260.8, rel=1e-4)
+
+
+def test_the_worked_deadline_and_resume(cli):
+    follow("docs/long-runs.md", cli)
+    assert explorer.load("lunch").partial
+    assert len(explorer.load("tooth").evaluations) == 6000
+
+
+def test_the_worked_starts(cli):
+    follow("docs/starting.md", cli)
+    assert len(explorer.load("second").evaluations) == 4000 + 20
+    bench = explorer.load("bench")
+    assert (len(bench.evaluations), bench.pareto["roughness"].tolist()) == (3, [1.6])
+
+
+def test_the_examples_on_results(cli):
+    assert follow("docs/results.md", cli)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -18,6 +18,7 @@ from explorer.cli import (
     report,
     run,
     sensitivity,
+    suggest,
     tolerance,
 )
 from explorer.errors import ExplorerError
@@ -39,6 +40,7 @@ app.command()(catalogue.init)
 app.command()(evaluate.evaluate)
 app.command()(check.check)
 app.command()(run.run)
+app.command()(suggest.suggest)
 app.command()(choose.compare)
 app.command()(choose.recommend)
 app.command()(sensitivity.sensitivity)

@@ -120,7 +120,8 @@ def _prepare_resumed(
 
 def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
     study = item.study
-    with item.model, Workers(item.model, sitting.jobs, sitting.dask) as workers:
+    compared = study.required_outputs if study.verify else ()
+    with item.model, Workers(item.model, sitting.jobs, sitting.dask, compared=compared) as workers:
         verifier = check_before(study, workers)
         path = item.path or new_run_path(study.name)
         again = sitting.resume_command(item.reference, path)
