@@ -38,7 +38,7 @@ def compare(*runs: RunLike | Sequence[RunLike], designs: Sequence[int] = ()) -> 
 
     Returns:
         Of one run, the best design for each objective, or else the `designs`. Of several, a row
-        each: the front's size, its hypervolume, and the share of it that the others dominate.
+        each with the front's size, its hypervolume, and the share of it that the others dominate.
 
     Example, after that of `explorer.run`:
         >>> explorer.compare(run)[["best_for", "outer", "wall"]]

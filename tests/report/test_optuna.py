@@ -66,13 +66,14 @@ def test_the_study_has_our_names_directions_and_every_kind_of_variable(study):
 
 
 def test_the_best_trials_are_the_front_though_designs_tie(run, study):
-    assert ids(study.trials) == [trial.number for trial in study.trials] == list(range(300))
+    trials = study.get_trials(deepcopy=False)
+    assert ids(trials) == [trial.number for trial in trials] == list(range(300))
     assert ids(study.best_trials) == run.pareto["design_id"].tolist()
     ties = study.get_trials(states=[TrialState.PRUNED])
     assert ties
     for tie in ties:
         first = int(tie.user_attrs["reason"].split()[1])
-        assert study.trials[first].values == tie.values
+        assert trials[first].values == tie.values
 
 
 def test_values_constraints_and_failures_are_the_models(study):
@@ -99,7 +100,7 @@ def test_the_file_holds_the_same_study_and_optuna_can_go_on_with_it(run, study, 
 
 
 def test_a_sample_keeps_the_front_and_says_what_it_is(builtin_run, caplog):
-    run = builtin_run("cam-geneva")
+    run = builtin_run("cam-geneva", budget=600)
     study = optuna_study(run, sample=200)
     assert ids(study.best_trials) == run.pareto["design_id"].tolist()
     assert len(study.trials) == len(run.pareto) + 200 + (run.baseline is not None)
@@ -113,3 +114,28 @@ def test_optunas_plot_of_the_front_shows_ours(run, study):
     infeasible, _, best = optuna.visualization.plot_pareto_front(study).data
     assert (list(best.x), list(best.y)) == (list(run.pareto["cost"]), list(run.pareto["grip"]))
     assert len(infeasible.x) == run.evaluations["reason"].str.match("span|odd").sum()
+
+
+def test_given_designs_outside_the_space_are_pruned_and_leave_the_distributions_whole(folder):
+    def plate(width, metal):
+        return {"mass": width * len(metal)}
+
+    ours = {
+        "model": plate,
+        "variables": {
+            "width": {"min": 2, "max": 6, "step": 1},
+            "metal": {"values": ["tin", "iron"]},
+        },
+        "objectives": {"mass": "min"},
+        "rules": {"narrow": "width <= 5"},
+        "baseline": {"width": 1, "metal": "tin"},
+    }
+    start = {"width": [3, 2.5], "metal": ["Al", "tin"], "mass": [6, 7.5]}
+    run = explorer.run(ours, start=start, jobs=1)
+    study = optuna_study(run)
+    assert (study.best_params, study.best_value) == ({"width": 2, "metal": "tin"}, 6)
+    baseline, other_metal, *_ = study.trials
+    assert (baseline.state, baseline.value) == (TrialState.PRUNED, 3)
+    assert (baseline.user_attrs["engine"], baseline.user_attrs["width"]) == ("baseline", 1)
+    assert (other_metal.state, other_metal.user_attrs["metal"]) == (TrialState.PRUNED, "Al")
+    assert set(optuna.search_space.intersection_search_space(study.trials)) == {"width", "metal"}

@@ -111,6 +111,8 @@ def test_other_files_are_refused_and_left_alone(ours, folder):
     connection = sqlite3.connect("other.db")
     connection.execute("CREATE TABLE parts (width)")
     connection.close()
+    theirs(["minimize"], ["mass"], [3], storage="sqlite:///cut.db")
+    (folder / "cut.db").write_bytes((folder / "cut.db").read_bytes()[:30_000])
     before = {path: path.read_bytes() for path in folder.iterdir()}
     for path in [*before, folder / "absent.db"]:
         with pytest.raises(InputError, match=path.name):
