@@ -16,6 +16,7 @@ from explorer.models.base import (
 from explorer.models.program.bundle import Bundle, read_bundle
 from explorer.models.program.caller import Caller
 from explorer.models.program.inputs import input_named, require_values
+from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Failure, Outcome
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output
@@ -61,6 +62,10 @@ class ProgramModel(LoadedModel):
 
     def require_inputs(self, given: Collection[str], remedy: str) -> None:
         require_values(given, self._caller.bundle, f"In {remedy}")
+
+    def changed_files(self, earlier: ModelRecord) -> list[str]:
+        added = [name for name in self.record.fingerprints if name not in earlier.fingerprints]
+        return [*super().changed_files(earlier), *added]  # a copied folder may have gained one
 
     def close(self) -> None:
         self._caller.close()

@@ -14,12 +14,10 @@ from pathlib import Path
 
 from explorer.models import watchdog
 from explorer.models.program.scanning import Stream
-from explorer.platforms import end_tree, start_process
+from explorer.platforms import ONE_THREAD, end_tree, start_process
 
 MAX_PRINTED_MB = 1000  # for each stream: a solver that loops must not fill the disk
 _POLL_S = 0.05
-# One thread each: the jobs already fill the cores, and sums then add up in one order.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -96,7 +94,7 @@ def _start(words: Sequence[str], folder: Path) -> subprocess.Popen[bytes]:
             return start_process(
                 words,
                 cwd=folder,
-                env=_ONE_THREAD | dict(os.environ) | here,
+                env=ONE_THREAD | dict(os.environ) | here,
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
