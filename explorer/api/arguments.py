@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import numbers
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypedDict
 
+import numpy as np
 import pandas as pd
 
 from explorer.analysis.recommend import Preferences
@@ -68,7 +68,8 @@ def is_one_design(given: Any) -> bool:
 
 def whole(number: Any) -> Any:
     """NumPy's integers and the likes of 1e4 as an int. Anything else is for a verb to refuse."""
-    return int(number) if isinstance(number, numbers.Real) and number % 1 == 0 else number
+    is_whole = isinstance(number, float | np.integer) and float(number).is_integer()
+    return int(number) if is_whole else number
 
 
 def design_id_of(design: Any) -> int:

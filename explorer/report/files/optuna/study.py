@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import optuna
 import pandas as pd
 from optuna.storages import BaseStorage, InMemoryStorage
+from optuna.study import StudyDirection
 
 from explorer.display import plain
 from explorer.report.files.optuna.trials import trials_of
@@ -18,6 +19,7 @@ from explorer.study.definition import BASELINE
 
 SAMPLE = 10_000  # designs beside the front; Optuna's tools are slow with many more
 ORIGIN_KEY = "explorer:origin"  # a system attribute: the study and model behind the trials
+_DIRECTIONS = {"min": StudyDirection.MINIMIZE, "max": StudyDirection.MAXIMIZE}
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +59,7 @@ def contents(run: Run, designs: pd.DataFrame) -> str:
 def empty_study(run: Run, designs: pd.DataFrame, storage: BaseStorage) -> optuna.Study:
     """A study that is ready for the trials of `designs`."""
     ours = run.study
-    directions = [f"{objective.sense}imize" for objective in ours.objectives]
+    directions = [_DIRECTIONS[objective.sense] for objective in ours.objectives]
     with _quiet_optuna():
         study = optuna.create_study(storage=storage, study_name=ours.name, directions=directions)
         study.set_metric_names(ours.objective_names)
