@@ -72,14 +72,14 @@ class Recorder:
         else:
             self.search = Search(study, opening, workers, self._on_results)
         self._record |= {"versions": _versions(), "overrides": overrides.as_data()}
-        self._pace = Pace(self.search)
+        self.pace = Pace(self.search)
         self._save_at = self._save_slow_at = 0.0
         self._closed = False
 
     def _on_results(self, results: Evaluated, seconds: float) -> None:
         if self._closed:
             return
-        self._pace.note(results, seconds)
+        self.pace.note(results, seconds)
         slow = not self.search.study.model.built_in and (
             seconds >= min(JOURNAL_DESIGN_S * len(results), JOURNAL_PARCEL_S)
         )
@@ -89,7 +89,7 @@ class Recorder:
             # Windows refuses to replace a table that a viewer holds open. The journal has it all.
             with contextlib.suppress(PermissionError):
                 self.save()
-        self._progress(self._pace.status())
+        self._progress(self.pace.status())
 
     def save(self) -> None:
         start = time.monotonic()
@@ -102,7 +102,7 @@ class Recorder:
                 pause = (now - start) / SAVING_SHARE
                 self._save_at = now + max(pause, SAVE_EVERY_S)
                 # A slow model's partial run is worth looking at from its first result on.
-                self._save_slow_at = now + pause if self._pace.design_s else now
+                self._save_slow_at = now + pause if self.pace.design_s else now
 
     def _write(self, results: Evaluated, *, complete: bool) -> None:
         study = self.search.study
@@ -112,7 +112,7 @@ class Recorder:
             "complete": complete,
             "evaluations": len(results),
             "failed": len(results.outcome.failures),
-            "design_s": self._pace.design_s or self._earlier_design_s,
+            "design_s": self.pace.design_s or self._earlier_design_s,
             "rounds": self.search.rounds[: self.search.settled_rounds],
         }
         details = {"start": self.search.opening.as_data(), "progress": progress}
@@ -133,4 +133,4 @@ class Recorder:
                 failure = Failure("its results depend on more than the design")
                 outcome = replace(outcome, failures=dict.fromkeys(range(len(results)), failure))
             self._write(replace(results, outcome=outcome), complete=complete)
-        self._progress(self._pace.status())
+        self._progress(self.pace.status())

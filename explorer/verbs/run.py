@@ -26,7 +26,7 @@ from explorer.study.overrides import Overrides
 from explorer.verbs.recorder import Recorder
 from explorer.verbs.resume import Sitting, continued, inherited
 from explorer.verbs.start.gather import gather
-from explorer.verbs.verify import check_after, check_before
+from explorer.verbs.verify import check_after, check_before, check_late
 
 log = logging.getLogger(__name__)
 
@@ -131,6 +131,8 @@ def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
                 in_time = _search_in_time(recorder, workers, study.time_limit_s)
                 if verifier and in_time:
                     check_after(verifier, study, recorder.search)
+                elif verifier and not sitting.dask:
+                    check_late(verifier.findings, replace(study, model=item.model.record), recorder)
                 recorder.close(complete=in_time, findings=verifier.findings if verifier else None)
     for warning in verifier.findings.warnings if verifier else ():
         log.warning("%s", warning)

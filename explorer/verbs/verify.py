@@ -3,19 +3,24 @@
 from __future__ import annotations
 
 import contextlib
+import math
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from explorer.analysis.recommend import Preferences, rank
 from explorer.errors import Stopped
-from explorer.models.checks.verifier import Verifier
+from explorer.models.checks.comparing import Findings
+from explorer.models.checks.verifier import QUICK_S, Verifier
+from explorer.models.loading import reload_model
 from explorer.search.archive import Rows
 from explorer.search.runner import Search
 from explorer.search.workers import Workers
 from explorer.store.runs import front_of
 from explorer.study.definition import Study
 from explorer.study.outcome import Outcome
+from explorer.verbs.recorder import Recorder
 from objectives.model import Columns
 
 
@@ -45,3 +50,12 @@ def check_after(verifier: Verifier, study: Study, search: Search) -> None:
         rows = [ranked[0], ranked[-1], *rows]
     with contextlib.suppress(Stopped):  # the time ran out just as the search ended
         verifier.check_results(study, results, list(dict.fromkeys(rows)))
+
+
+def check_late(findings: Findings, study: Study, recorder: Recorder) -> None:
+    """After a time limit, which has closed the model. A slow one would overrun the limit."""
+    if (recorder.pace.design_s or math.inf) < QUICK_S:
+        with reload_model(study, Path()) as model:
+            verifier = Verifier.of(study, model.evaluate)
+            check_after(verifier, study, recorder.search)
+        findings.warnings += verifier.findings.warnings

@@ -98,6 +98,17 @@ def test_noise_gets_a_warning_with_both_values(cli, own_study, kind):
     assert "noisy" in run.metadata["warnings"][0]
 
 
+def test_a_time_limit_does_not_hide_noise(cli, own_study):
+    model = returning("x", "f=x + np.random.normal()").replace(
+        "    return", "    time.sleep(0.01)\n    return"
+    )
+    study = own_study("import time\n" + model, LINE.replace("20", "5000"))
+    result = cli("run", study, "--time-limit", "2s", "--jobs", 1)
+    assert result.status == 0
+    assert "time limit" in result.err
+    assert "noisy" in result.err
+
+
 def test_a_stale_result_leaves_a_run_from_which_nothing_is_recommended(cli, own_study):
     model = """
         last = [1.0]
