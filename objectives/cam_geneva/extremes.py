@@ -70,7 +70,7 @@ def turn_extremes(linkage: Linkage) -> Extremes:
         slot_force=index[measures.SLOT_FORCE],
         groove_force=turn[measures.GROOVE_FORCE],
         force_on_flat=turn[measures.FLAT_FORCE],
-        crank_torque=turn[measures.TORQUE],
+        crank_torque=np.maximum(turn[measures.DRIVING], turn[measures.BRAKING]),
         cross_error=turn[ERROR],
         entry_miss=np.where(closing, entry_miss, np.nan),
     )

@@ -34,7 +34,9 @@ DIVISOR_ROUNDING = 1e-13  # below this a divisor is noise, which no finer grid r
 WHIRLING_SPEED = 2.0
 
 # The rows of a table. Every phase has those before SHARED, and then some of its own.
-PRESSURE, CURVATURE, ACCELERATION, OUTWARD, GROOVE_FORCE, FLAT_FORCE, TORQUE, SHARED = range(8)
+PRESSURE, CURVATURE, ACCELERATION, OUTWARD, GROOVE_FORCE, FLAT_FORCE = range(6)
+# The torque has a row for each sign: near a jam it swings from peak to peak within one cell.
+DRIVING, BRAKING, SHARED = range(6, 9)
 ERROR, SLIDE_ROWS = SHARED, SHARED + 1
 ESCAPE, INWARD, SLOT_FORCE, JAM, INDEX_ROWS = range(SLIDE_ROWS, SLIDE_ROWS + 5)
 STRIKE, CROWDING, RETURN_ROWS = range(SHARED, SHARED + 3)
@@ -105,7 +107,8 @@ def _cam_measures(
     np.abs(follower.curvature, out=table[CURVATURE])
     np.abs(link.acceleration, out=table[ACCELERATION])
     np.add(1, follower.arm_cos, out=table[OUTWARD])  # off zero, as a climb's tolerance is relative
-    np.abs(torque, out=table[TORQUE])
+    table[DRIVING] = torque
+    np.negative(torque, out=table[BRAKING])
     force = loads.groove_force(linkage, follower, moment)
     np.abs(force, out=table[GROOVE_FORCE])
     table[FLAT_FORCE] = loads.force_on_flat(linkage, follower, force)
