@@ -70,7 +70,7 @@ def _options(
 def _tell(message: str) -> None:
     from explorer.report.terminal.printing import say
 
-    say(message, wrap=False, stderr=True)
+    say(message.replace("`explorer ", f"`{command_name()} "), wrap=False, stderr=True)
 
 
 class _Warnings(logging.Handler):

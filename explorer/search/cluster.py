@@ -47,7 +47,9 @@ class Cluster:
         try:
             self._supply(list(scheduler.threads()))
         except ExplorerError as error:
-            raise InputError(f"--dask: {error}") from None
+            raise InputError(
+                f"--dask: {error} Then repeat the command, with --resume if the run has begun."
+            ) from None
 
     @property
     def threads(self) -> int:

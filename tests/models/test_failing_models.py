@@ -1,8 +1,11 @@
 import textwrap
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import explorer
+from explorer.models.loading import load_model
 from tests.search.problems import MODEL, STUDY, VECTORIZED, assert_same_tables
 
 SCALAR = """
@@ -114,3 +117,20 @@ def test_a_declared_model_brings_its_ranges_units_and_margins(cli, own_study):
     assert (table["reason"] == "the wedge jams").equals(table["y"] > 0.5)
     assert "furlong" in cli("recommend", run.path).out
     cli("evaluate", "model.py:evaluate", "--set", "x=-1").refuses("x must be at least 0")
+
+
+@pytest.mark.parametrize("leaves_the_group", ["", "os.setsid()"])
+def test_a_crash_is_seen_although_a_forked_helper_lives_on(folder, leaves_the_group):
+    Path("model.py").write_text(f"""import os, time
+def f(x):
+    if os.fork() == 0:
+        {leaves_the_group}
+        while not os.path.exists("done"):
+            time.sleep(0.05)
+    os._exit(5)
+""")
+    try:
+        with load_model("model.py:f") as model:
+            assert "exit status 5" in model.evaluate({"x": np.ones(1)}).failures[0].text
+    finally:
+        Path("done").touch()

@@ -39,7 +39,7 @@ class OwnModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         sys.path[:] = dict.fromkeys(map(str, paths))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         if namesake:
-            del sys.modules[OBJECTIVES]
+            self._give_way()
 
     def load_file(self, file: str) -> ModuleType:
         path = self._folder / file
@@ -101,14 +101,13 @@ class OwnModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             # The user's names come first, and `Model` and `objectives.drawing` are still there.
             folders = [*getattr(module, "__path__", ()), *our_objectives.__path__]
             vars(module).update(__getattr__=our_objectives.__getattribute__, __path__=folders)
-            if len(folders) > 1:
-                self._give_way(Path(file).parent)
         exec(compile(text, file, "exec", dont_inherit=True), module.__dict__)
 
-    def _give_way(self, package: Path) -> None:
-        """Let the user's package have submodules that are named like ours."""
+    def _give_way(self) -> None:
+        """Let the user have our package's name, and those of its modules."""
+        del sys.modules[OBJECTIVES]
         for name in [name for name in sys.modules if name.startswith(f"{OBJECTIVES}.")]:
-            if self._watcher.entry(package / f"{name.partition('.')[2]}.py") is not None:
+            if self._watcher.entry(self._folder / f"{name.replace('.', '/')}.py") is not None:
                 del sys.modules[name]
 
 
