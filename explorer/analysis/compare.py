@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from explorer.analysis.figures import Change, usual_size
+from explorer.display import records
 from explorer.errors import InputError
 from explorer.pareto import dominated_by, hypervolume, hypervolume_is_exact, scaled
 from explorer.store.runs import Run, costs_of
@@ -21,11 +24,21 @@ def best_for_each_objective(front: pd.DataFrame, study: Study) -> pd.DataFrame:
     return front.iloc[rows].reset_index(drop=True).assign(best_for=study.objective_names)
 
 
-def percent_differences(designs: pd.DataFrame) -> pd.DataFrame:
-    """Each number against the first design's, in percent of it; NaN where that is zero."""
-    numbers = designs.select_dtypes("number").drop(columns="design_id")
-    base = numbers.iloc[0]
-    return 100 * (numbers - base) / base.abs().where(base != 0)
+def changes_between(
+    base: Mapping[str, Any], design: Mapping[str, Any], names: Iterable[str], front: pd.DataFrame
+) -> dict[str, Change]:
+    """Of those `names` that are numbers. `front` tells what is next to nothing for each."""
+    numbers = set(front.select_dtypes("number").columns)
+    return {
+        name: Change.between(base[name], design[name], usual_size(front[name]))
+        for name in names
+        if name in numbers
+    }
+
+
+def changes_from_first(designs: pd.DataFrame, front: pd.DataFrame) -> list[dict[str, Change]]:
+    rows, names = records(designs), designs.columns.drop("design_id")
+    return [changes_between(rows[0], row, names, front) for row in rows]
 
 
 def require_comparable(runs: Sequence[Run]) -> None:

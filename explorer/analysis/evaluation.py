@@ -39,6 +39,15 @@ def in_holes(results: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
     return ~results["reason"].isin(whole).to_numpy()
 
 
+def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
+    """Which designs do. The study's constants stand in for absent columns."""
+    inputs = study.constants | {name: designs[name].to_numpy() for name in designs.columns}
+    kept = np.ones(len(designs), bool)
+    for rule in study.rules:
+        kept &= rule.holds(inputs)
+    return kept
+
+
 def commonest(reasons: Sequence[str], samples: int) -> list[ReasonShare]:
     counts = Counter(reasons).most_common(COMMONEST)
     return [ReasonShare(reason, count, count / samples) for reason, count in counts]

@@ -1,22 +1,24 @@
 """Choosing from a front.
 
-Every method works on *regret*: 0 at the front's best value of an objective and 1 at its worst.
-So no pick depends on an objective's unit, or on whether it is written as min or max.
+Every method works on *regret*: 0 at the front's best value of an objective and 1 at its worst
+(see `regret_scale`). So no pick depends on a unit, or on whether an objective is min or max.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
-from explorer.analysis.filters import passing
+from explorer.analysis.scale import Scale, extent_of, regret_scale
+from explorer.analysis.scores import SCORE_DECIMALS, distance, first, score
+from explorer.analysis.thinning import Rows
 from explorer.errors import InputError
-from explorer.pareto import scaled
 from explorer.store.runs import costs_of
 from explorer.study.definition import Study
 from explorer.text import match_name, parse_number
@@ -28,8 +30,6 @@ METHODS = {
     "weighted": "the least weighted sum of what is given up",
     "target": "nearest to the target values",
 }
-# Scores closer than this are a tie, so that rounding cannot make the pick depend on units.
-SCORE_DECIMALS = 11
 
 
 @dataclass(frozen=True)
@@ -44,60 +44,92 @@ class Preferences:
     round: bool = False
     steps: Mapping[str, float | str] = field(default_factory=dict)  # these imply `round`
 
+    @property
+    def rounds(self) -> bool:
+        return self.round or bool(self.steps)
+
 
 @dataclass(frozen=True)
-class Ranking:
-    designs: pd.DataFrame  # all that pass the filters, best first
+class Scoring:
+    """Preferences made exact for one front."""
+
+    study: Study
     method: str
     weights: dict[str, float]
     targets: dict[str, float]
+    regret: Scale  # of the costs
+    aim: Scale  # of what is counted
+
+    @property
+    def counted(self) -> list[str]:
+        return list(self.targets or self.study.objective_names)
+
+    @property
+    def methods(self) -> list[str]:
+        """Those that could score the same misses."""
+        return [method for method in METHODS if (method == "target") == bool(self.targets)]
+
+    def misses(self, designs: pd.DataFrame) -> Floats:
+        return self.aim(self._counted_values(designs))
+
+    def _counted_values(self, designs: pd.DataFrame) -> Floats:
+        if self.targets:
+            return designs[self.counted].to_numpy(float)
+        return costs_of(designs, self.study)
+
+    def covering(self, designs: pd.DataFrame) -> Scoring:
+        """For designs behind the front, which may differ where the front does not."""
+        regret = self.regret.covering(costs_of(designs, self.study))
+        return replace(self, regret=regret, aim=self.aim.covering(self._counted_values(designs)))
+
+    def evenly(self, designs: pd.DataFrame) -> Floats:
+        """The distance from the ideal with equal weights, which settles ties."""
+        regret = self.regret(costs_of(designs, self.study))
+        return distance(regret, np.ones(regret.shape[1])).round(SCORE_DECIMALS)
+
+    def order(self, designs: pd.DataFrame, front: NDArray[np.bool_] | None = None) -> Rows:
+        """The rows, best first. The first is one of `front`, if not all of them are on it."""
+        weights = np.array([self.weights[name] for name in self.counted])
+        weights /= weights.max()
+        rows = np.lexsort((designs["design_id"], self.evenly(designs)))
+        misses = np.where(weights, self.misses(designs)[rows], 0)
+        scores = score(self.method, misses, weights, np.sign(self.aim.extent))
+        scores = np.nan_to_num(scores, nan=np.inf)
+        keys = scores.round(SCORE_DECIMALS)
+        if front is None or front.any():
+            rivals = scores if front is None else np.where(front[rows], scores, np.inf)
+            keys[first(self.method, rivals, misses, weights)] = -np.inf
+        return rows[np.argsort(keys, kind="stable")]
 
 
-def knee(regret: Floats, weights: Floats) -> Floats:
-    return np.linalg.norm(regret * weights, axis=1)
+@dataclass(frozen=True)
+class Ranking:
+    designs: pd.DataFrame  # best first
+    scoring: Scoring
 
 
-def topsis(regret: Floats, weights: Floats) -> Floats:
-    to_best, to_worst = knee(regret, weights), knee(regret.max(axis=0) - regret, weights)
-    return to_best / np.maximum(to_best + to_worst, 1e-300)
+def rank(front: pd.DataFrame, study: Study, preferences: Preferences) -> Ranking:
+    """Order a front, which has been through the filters already."""
+    scoring = _scoring(front, study, preferences)
+    return Ranking(front.iloc[scoring.order(front)].reset_index(drop=True), scoring)
 
 
-def weighted(regret: Floats, weights: Floats) -> Floats:
-    return (regret * weights).sum(axis=1)
-
-
-_SCORES: dict[str, Callable[[Floats, Floats], Floats]] = {
-    "knee": knee,
-    "topsis": topsis,
-    "weighted": weighted,
-}
-
-
-def rank(designs: pd.DataFrame, study: Study, preferences: Preferences) -> Ranking:
-    """Order feasible designs. Regret is measured among those that pass the filters."""
-    targets = _numbers(
-        preferences.targets, _numeric_columns(designs), "a number in the run", "--target"
+def _scoring(front: pd.DataFrame, study: Study, preferences: Preferences) -> Scoring:
+    targets = named_numbers(
+        preferences.targets, _numeric_columns(front), "a number in the run", "--target"
     )
     method = _method(preferences.method, targets)
     names = list(dict.fromkeys([*study.objective_names, *targets]))
-    weights = _numbers(preferences.weights, names, "an objective or a target", "--weight")
+    weights = named_numbers(preferences.weights, names, "an objective or a target", "--weight")
     weights = dict.fromkeys(names, 1.0) | weights
-    counted = list(targets or names)
-    factors = np.array([weights[name] for name in counted])
-    if min(weights.values()) < 0 or not factors.any():
+    if min(weights.values()) < 0 or not any(weights[name] for name in targets or names):
         raise InputError("--weight: no weight may be negative, and at least one must be above 0.")
-    factors /= factors.max()
-    designs = passing(designs, preferences.where, study)
-    regret = scaled(costs_of(designs, study))
+    aim = regret = regret_scale(costs_of(front, study))
     if targets:
-        values = designs[counted].to_numpy(float)
-        extent = np.ptp(values, axis=0)
-        score = knee((values - list(targets.values())) / np.where(extent, extent, np.inf), factors)
-    else:
-        score = _SCORES[method](regret, factors)
-    evenly = knee(regret, np.ones(regret.shape[1]))
-    keys = designs["design_id"], evenly.round(SCORE_DECIMALS), score.round(SCORE_DECIMALS)
-    return Ranking(designs.iloc[np.lexsort(keys)].reset_index(drop=True), method, weights, targets)
+        aim = Scale(
+            np.array(list(targets.values())), extent_of(front[list(targets)].to_numpy(float))
+        )
+    return Scoring(study, method, weights, targets, regret, aim)
 
 
 def _numeric_columns(designs: pd.DataFrame) -> list[str]:
@@ -115,7 +147,7 @@ def _method(typed: str | None, targets: Mapping[str, float]) -> str:
     return method
 
 
-def _numbers(
+def named_numbers(
     given: Mapping[str, Any], known: list[str], what: str, option: str
 ) -> dict[str, float]:
     numbers = {}

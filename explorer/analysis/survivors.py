@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.filters import passing
-from explorer.analysis.recommend import SCORE_DECIMALS, Preferences, Ranking, knee, rank, weighted
+from explorer.analysis.recommend import Preferences, Ranking, rank
 from explorer.analysis.scatter import Sampling, Scatter, percent_of_zero, yield_interval
-from explorer.analysis.screening import Rows, Screen, most_losses
+from explorer.analysis.screening import Screen, most_losses
 from explorer.errors import InputError, NoFeasibleDesign
-from explorer.pareto import ends, scaled
 from explorer.store.runs import costs_of, front_of
-from explorer.study.definition import Study
 from objectives.model import Floats
 
 YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
@@ -23,7 +21,6 @@ YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
 @dataclass(frozen=True)
 class Survivors:
     ranking: Ranking  # only survivors, with the yield columns
-    front: pd.DataFrame  # of the designs that pass the filters
     sampling: Sampling
     min_yield: float
     candidates: int
@@ -39,13 +36,13 @@ def best_survivors(
     study = scatter.study
     for name in set(YIELD_COLUMNS) & set(designs.columns):
         raise InputError(f"--vary adds a column '{name}', but the model has one. Rename that.")
-    designs = passing(designs, preferences.where, study)
     front = front_of(designs, study)
-    ranking = rank(front, study, replace(preferences, where=()))
+    ranking = rank(front, study, preferences)
     candidates = _with_tolerance(designs, scatter.sampling)
-    order, evenly = _order(candidates, front, ranking, study)
-    candidates, evenly = candidates.iloc[order], evenly[order]
-    costs = costs_of(candidates, study)
+    scoring = ranking.scoring.covering(designs)
+    on_front = candidates["design_id"].isin(front["design_id"]).to_numpy()
+    candidates = candidates.iloc[scoring.order(candidates, on_front)]
+    costs, evenly = costs_of(candidates, study), scoring.evenly(candidates)
 
     screen = Screen(candidates, scatter, min_yield)
     picks = _pick(screen, costs, evenly, top)
@@ -58,13 +55,9 @@ def best_survivors(
             picks = _pick(screen, costs, evenly, top)
         if not picks:
             raise _none_survives(candidates, row, feasible, samples, min_yield)
-    chosen = candidates.iloc[picks].reset_index(drop=True)
-    samples = scatter.sampling.samples
-    counts = [screen.feasible_samples[row] for row in picks]
-    chosen[list(YIELD_COLUMNS)] = [[n / samples, *yield_interval(n, samples)] for n in counts]
+    chosen = _with_yields(candidates, picks, screen, scatter.sampling.samples)
     return Survivors(
         ranking=replace(ranking, designs=chosen),
-        front=front,
         sampling=scatter.sampling,
         min_yield=min_yield,
         candidates=len(candidates),
@@ -84,40 +77,23 @@ def _with_tolerance(designs: pd.DataFrame, sampling: Sampling) -> pd.DataFrame:
     return designs
 
 
-def _scale(values: Floats, front: Floats) -> Floats:
-    """The front's extent; where it has none, that of the front and the designs together."""
-    low, high = ends(front)
-    widest = np.ptp(np.vstack([*ends(values), low, high]), axis=0)
-    extent = np.where(scaled(high[None], front)[0] > 0, high - low, widest)
-    return np.where(extent > 0, extent, np.inf)
+def first_survivor(designs: pd.DataFrame, scatter: Scatter, min_yield: float) -> pd.DataFrame:
+    """The earliest of `designs` that reaches the yield, with the yield columns; or no row."""
+    for tolerance in scatter.sampling.tolerances:
+        if tolerance.percent:
+            designs = designs[designs[tolerance.name] != 0]
+    screen = Screen(designs, scatter, min_yield)
+    rows = list(islice(screen.survivors(np.arange(len(designs))), 1))
+    return _with_yields(designs, rows, screen, scatter.sampling.samples)
 
 
-def _order(
-    designs: pd.DataFrame, front: pd.DataFrame, ranking: Ranking, study: Study
-) -> tuple[Rows, Floats]:
-    """The ranking of the front, extended to the designs behind it; and their unweighted regret."""
-    costs, front_costs = costs_of(designs, study), costs_of(front, study)
-    ideal, nadir = ends(front_costs)
-    scale = _scale(costs, front_costs)
-    regret = (costs - ideal) / scale
-    names = list(ranking.targets or study.objective_names)
-    weights = np.array([ranking.weights[name] for name in names])
-    weights /= weights.max()
-    if ranking.targets:
-        values = designs[names].to_numpy(float)
-        misses = values - list(ranking.targets.values())
-        score = knee(misses / _scale(values, front[names].to_numpy(float)), weights)
-    elif ranking.method == "topsis":
-        # Being worse than the front's worst must not count as being far from it.
-        to_worst = knee(((nadir - ideal) / scale - regret).clip(0), weights)
-        to_best = knee(regret, weights)
-        # Past the worst in everything the ratio stays at 1, and the distance carries it on.
-        score = to_best / np.maximum(to_best + to_worst, 1e-300) + np.where(to_worst, 0, to_best)
-    else:
-        score = (weighted if ranking.method == "weighted" else knee)(regret, weights)
-    evenly = knee(regret, np.ones(regret.shape[1]))
-    keys = designs["design_id"], evenly.round(SCORE_DECIMALS), score.round(SCORE_DECIMALS)
-    return np.lexsort(keys), evenly
+def _with_yields(
+    designs: pd.DataFrame, rows: list[int], screen: Screen, samples: int
+) -> pd.DataFrame:
+    counts = [screen.feasible_samples[row] for row in rows]
+    yields = [[count / samples, *yield_interval(count, samples)] for count in counts]
+    chosen = designs.iloc[rows].reset_index(drop=True)
+    return chosen.join(pd.DataFrame(yields, columns=YIELD_COLUMNS))
 
 
 def _pick(screen: Screen, costs: Floats, evenly: Floats, top: int) -> list[int]:

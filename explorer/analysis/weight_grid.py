@@ -4,39 +4,45 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analysis.recommend import SCORE_DECIMALS, knee, topsis, weighted
-from explorer.pareto import scaled
-from objectives.model import Floats
+from explorer.analysis.recommend import Ranking
+from explorer.analysis.scores import closeness, first
 
-# Far wider than the rounding of scores, so that no design that ties is lost.
-_SHORTLIST = 1e-9
+NO_PICK = -1  # where every weight is 0
 
 
-def possible_picks(
-    costs: Floats, ids: NDArray[np.int64], stops: Sequence[Sequence[float]]
-) -> NDArray[np.int64]:
-    """The ids that knee, topsis or weighted picks when each weight is one of its `stops`."""
-    regret = scaled(costs)
-    order = np.lexsort((ids, knee(regret, np.ones(len(stops))).round(SCORE_DECIMALS)))
-    regret, worst = regret[order], regret.max(axis=0)
-    columns = np.ascontiguousarray(regret.T)
-    from_best, from_worst = columns**2, (worst[:, None] - columns) ** 2
-    grid = np.array([weights for weights in itertools.product(*stops) if any(weights)], float)
-    picks = set()
-    for weights in np.unique(grid / grid.max(axis=1, keepdims=True), axis=0):
-        # Matrix products shortlist many times quicker than the methods, which then decide.
-        to_best, to_worst = np.sqrt(weights**2 @ from_best), np.sqrt(weights**2 @ from_worst)
-        for method, rough in (
-            (knee, to_best),
-            (topsis, to_best / (to_best + to_worst + 1e-300)),
-            (weighted, weights @ columns),
-        ):
-            near = np.flatnonzero(rough <= rough.min() + _SHORTLIST)
-            # TOPSIS measures from the worst of the rows that it is given.
-            scores = method(np.vstack([regret[near], worst]), weights)[:-1]
-            picks.add(near[scores.round(SCORE_DECIMALS).argmin()])
-    return np.sort(ids[order[list(picks)]])
+def picks_by_position(
+    ranking: Ranking, stops: Sequence[Sequence[float]]
+) -> dict[str, NDArray[np.int64]]:
+    """For each method, the id picked at each combination of `stops`; the last varies quickest."""
+    scoring, designs = ranking.scoring, ranking.designs
+    designs = designs.iloc[np.lexsort((designs["design_id"], scoring.evenly(designs)))]
+    ids = designs["design_id"].to_numpy()
+    # A design without a value is the furthest from any target that counts.
+    misses = np.nan_to_num(scoring.misses(designs), nan=1e100)
+    # These are the scores of `scores.score`, with all that no weight changes done once.
+    columns = np.ascontiguousarray(misses.T)
+    from_best = columns**2
+    from_worst = (np.sign(scoring.aim.extent)[:, None] - columns).clip(0) ** 2
+
+    @cache
+    def picks(*factors: float) -> list[int]:
+        weights = np.array(factors)
+        to_best = np.sqrt(weights**2 @ from_best)
+        scores = [to_best]
+        if not scoring.targets:
+            scores += [closeness(to_best, np.sqrt(weights**2 @ from_worst)), weights @ columns]
+        pairs = zip(scoring.methods, scores, strict=True)
+        return [ids[first(method, found, misses, weights)] for method, found in pairs]
+
+    table = [
+        picks(*np.divide(weights, max(weights)))
+        if any(weights)
+        else [NO_PICK] * len(scoring.methods)
+        for weights in itertools.product(*stops)
+    ]
+    return dict(zip(scoring.methods, np.array(table).T, strict=True))

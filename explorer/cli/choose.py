@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from explorer.cli.options import (
+    Better,
     Jobs,
     Json,
     Method,
+    Round,
     RunArgument,
     RunArguments,
+    Steps,
     Targets,
     Weights,
     Where,
@@ -22,7 +25,15 @@ if TYPE_CHECKING:
     from explorer.analysis.recommend import Preferences
 
 
-def preferences(method: Method, weights: Weights, targets: Targets, where: Where) -> Preferences:
+def preferences(
+    method: Method,
+    weights: Weights,
+    targets: Targets,
+    where: Where,
+    better: bool,
+    rounding: bool,
+    steps: Steps,
+) -> Preferences:
     from explorer.analysis.recommend import Preferences
     from explorer.text import parse_assignments
 
@@ -31,6 +42,9 @@ def preferences(method: Method, weights: Weights, targets: Targets, where: Where
         parse_assignments(weights or (), "--weight"),
         parse_assignments(targets or (), "--target"),
         where or (),
+        better,
+        rounding,
+        parse_assignments(steps or (), "--step"),
     )
 
 
@@ -61,6 +75,9 @@ def recommend(
     weights: Weights = None,
     targets: Targets = None,
     where: Where = None,
+    better: Better = False,
+    rounding: Round = False,
+    steps: Steps = None,
     top: Annotated[int, Option("--top", metavar="N", min=1, help="How many designs to show.")] = 1,
     vary: Vary = None,
     min_yield: Annotated[
@@ -73,34 +90,41 @@ def recommend(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Pick a design from a run's front, with the reasons.
+    """Pick a design from a run's front, with the reasons and the alternatives.
 
     With --vary, picks the best of all its designs that survives these tolerances.
     """
+    from explorer.report.terminal.advice import (
+        print_recommendation,
+        print_warnings,
+        recommendation_document,
+    )
     from explorer.report.terminal.comparison import print_partial_notice
-    from explorer.report.terminal.designs import print_recommendation, recommendation_document
     from explorer.report.terminal.printing import print_json
     from explorer.store.runs import load_run
     from explorer.text import parse_assignments
-    from explorer.verbs.choose import recommendation, refuse_without_vary
+    from explorer.verbs import recommend as verb
+    from explorer.verbs.choose import refuse_without_vary
 
-    run, wishes = load_run(reference), preferences(method, weights, targets, where)
+    run, made = load_run(reference), None
+    wishes = preferences(method, weights, targets, where, better, rounding, steps)
     if vary:
         from explorer.report.terminal.tolerance import print_survivors, survivors_document
-        from explorer.verbs.tolerance import Manufacture, surviving_recommendation
+        from explorer.verbs.tolerance import Manufacture
 
         made = Manufacture(parse_assignments(vary, "--vary"), distribution, samples, seed, jobs)
-        found = surviving_recommendation(run, wishes, made, min_yield, top, notify)
-        if as_json:
-            print_json(survivors_document(run, found))
-        else:
-            print_partial_notice([run])
-            print_survivors(run, found, top)
-        return
-    refuse_without_vary(min_yield=min_yield, distribution=distribution, samples=samples, seed=seed)
-    ranking = recommendation(run, wishes)
-    if as_json:
-        print_json(recommendation_document(run, ranking, top))
     else:
-        print_partial_notice([run])
-        print_recommendation(ranking, run.study, top)
+        refuse_without_vary(distribution=distribution, samples=samples, seed=seed)
+    advice = verb.recommend(
+        run, wishes, top=top, manufacture=made, min_yield=min_yield, jobs=jobs, notify=notify
+    )
+    found = advice.survivors
+    if as_json:
+        print_json(survivors_document(advice, found) if found else recommendation_document(advice))
+        return
+    print_partial_notice([run])
+    if found:
+        print_survivors(advice, found)
+    else:
+        print_recommendation(advice)
+    print_warnings(advice)

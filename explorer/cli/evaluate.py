@@ -9,12 +9,16 @@ from typer import Option
 
 from explorer.cli.choose import preferences
 from explorer.cli.options import (
+    Better,
+    Encoding,
     Jobs,
     Json,
     Method,
     ModelArgument,
+    Round,
     RunArgument,
     Settings,
+    Steps,
     Targets,
     Weights,
     Where,
@@ -35,6 +39,7 @@ def evaluate(
     designs: Annotated[
         Path | None, Option("--designs", metavar="TABLE", help="A table with one design a row.")
     ] = None,
+    encoding: Encoding = None,
     out: Out = None,
     curves: Curves = None,
     vectorized: Annotated[
@@ -53,7 +58,9 @@ def evaluate(
 
     outputs = Outputs(out, curves, inputs=[designs] if designs else [])
     typed = parse_assignments(settings or (), "--set")
-    results, record, inputs = evaluate_typed(model, typed, designs, outputs, vectorized, jobs)
+    results, record, inputs = evaluate_typed(
+        model, typed, designs, outputs, vectorized, jobs, encoding
+    )
     if as_json:
         print_json({"designs": results} if designs else records(results)[0])
     elif designs and out:
@@ -80,9 +87,12 @@ def export(
     weights: Weights = None,
     targets: Targets = None,
     where: Where = None,
+    better: Better = False,
+    rounding: Round = False,
+    steps: Steps = None,
     as_json: Json = False,
 ) -> None:
-    """Write a front or a design as a table, or a part as DXF."""
+    """Write a front or a design as a table, a part as DXF, or a run for Optuna (.db)."""
     from explorer.report.terminal.comparison import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
     from explorer.store.runs import load_run
@@ -90,7 +100,8 @@ def export(
 
     run = load_run(reference)
     outputs = Outputs(out, curves, inputs=[])
-    written = export_run(run, design_id, preferences(method, weights, targets, where), outputs)
+    wishes = preferences(method, weights, targets, where, better, rounding, steps)
+    written = export_run(run, design_id, wishes, outputs)
     if as_json:
         print_json({"written": {str(path): what for path, what in written}, "partial": run.partial})
         return

@@ -50,3 +50,13 @@ Where = Annotated[
     list[str] | None,
     Option("--where", metavar='"NAME<=VALUE"', help="Keep only such designs. Repeatable."),
 ]
+Better = Annotated[
+    bool, Option("--better", help="Keep only designs that are no worse than the baseline.")
+]
+Round = Annotated[
+    bool, Option("--round", help="Give the shortest numbers that the model confirms.")
+]
+Steps = Annotated[
+    list[str] | None,
+    Option("--step", metavar="NAME=STEP", help="Round a variable to this grid. Repeatable."),
+]

@@ -8,7 +8,18 @@ from typing import Annotated
 from typer import Option
 
 from explorer.cli.choose import preferences
-from explorer.cli.options import Jobs, Json, Method, RunArguments, Targets, Weights, Where
+from explorer.cli.options import (
+    Better,
+    Jobs,
+    Json,
+    Method,
+    Round,
+    RunArguments,
+    Steps,
+    Targets,
+    Weights,
+    Where,
+)
 
 
 def report(
@@ -26,6 +37,9 @@ def report(
     weights: Weights = None,
     targets: Targets = None,
     where: Where = None,
+    better: Better = False,
+    rounding: Round = False,
+    steps: Steps = None,
     sensitivity: Annotated[
         bool | None,
         Option(
@@ -44,7 +58,7 @@ def report(
     from explorer.verbs.report import write_report
 
     runs = [load_run(reference) for reference in references]
-    wishes = preferences(method, weights, targets, where)
+    wishes = preferences(method, weights, targets, where, better, rounding, steps)
     written = write_report(runs, out, wishes, sensitivity, jobs)
     if as_json:
         print_json(written)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Jobs, Json, Settings, Start
+from explorer.cli.options import Encoding, Jobs, Json, Settings, Start
 
 
 def run(
@@ -16,11 +16,12 @@ def run(
         Path | None,
         Option("--out", metavar="DIR", help="The run's folder. Default: results/STUDY/TIME."),
     ] = None,
-    seed: Annotated[int | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
+    seed: Annotated[str | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
     budget: Annotated[
-        int | None, Option("--budget", metavar="N", help="The most designs to evaluate.")
+        str | None, Option("--budget", metavar="N", help="The most designs to evaluate.")
     ] = None,
     start: Start = None,
+    encoding: Encoding = None,
     time_limit: Annotated[
         str | None,
         Option("--time-limit", metavar="TIME", help="Stop after this long: 90s, 10min or 2h."),
@@ -39,26 +40,35 @@ def run(
     from explorer.report.terminal.finished import finished_document, print_finished
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
-    from explorer.study.overrides import Overrides
+    from explorer.study.overrides import Overrides, require_whole
+    from explorer.study.schema import MAX_BUDGET, MAX_SEED
     from explorer.text import parse_assignments
     from explorer.verbs.choose import require_front
+    from explorer.verbs.recommend import closing_advice
     from explorer.verbs.run import run_studies
 
     overrides = Overrides(
-        seed, budget, parse_assignments(settings or (), "--set"), start or (), time_limit
+        require_whole("seed", seed, 0, MAX_SEED),
+        require_whole("budget", budget, 1, MAX_BUDGET),
+        parse_assignments(settings or (), "--set"),
+        start or (),
+        time_limit,
+        encoding,
     )
     runs = []
     try:
         for finished in run_studies(
             studies, overrides, out=out, jobs=jobs, resume=resume, dask=dask, display=progress_bar
         ):
-            runs.append(finished)
+            advice = closing_advice(finished, jobs) if len(finished.pareto) else None
+            runs.append((finished, advice))
             if not as_json:
-                print_finished(finished)
+                print_finished(finished, advice)
     except KeyboardInterrupt as interruption:
         say(f"Interrupted. {interruption}", wrap=False, stderr=True)
         raise
     if as_json:
-        print_json({"runs": [finished_document(finished) for finished in runs]})
-    for finished in runs:
-        require_front(finished)
+        print_json({"runs": [finished_document(*pair) for pair in runs]})
+    for finished, _ in runs:
+        if not finished.partial:  # a time limit is no failure, whatever was found by then
+            require_front(finished)

@@ -17,10 +17,10 @@ Distribution = Annotated[
     Option("--distribution", metavar="D", help="uniform within ± (default), or normal: ± is 3σ."),
 ]
 Samples = Annotated[
-    int | None, Option("--samples", metavar="N", help="Samples of a design. Default: 10000.")
+    str | None, Option("--samples", metavar="N", help="Samples of a design. Default: 10000.")
 ]
 Seed = Annotated[
-    int | None, Option("--seed", metavar="N", help="Of the samples. Default: the run's.")
+    str | None, Option("--seed", metavar="N", help="Of the samples. Default: the run's.")
 ]
 
 

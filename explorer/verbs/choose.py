@@ -1,4 +1,4 @@
-"""`compare` and `recommend`: reading runs. Neither loads a model or the search."""
+"""`compare`, and what it shares with `recommend`. It loads neither a model nor the search."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import pandas as pd
 
 from explorer.analysis.compare import best_for_each_objective, compare_runs
-from explorer.analysis.recommend import Preferences, Ranking, rank
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import Run, designs_by_id
 
@@ -15,14 +14,13 @@ from explorer.store.runs import Run, designs_by_id
 def require_front(run: Run) -> pd.DataFrame:
     if run.pareto.empty:
         remedy = "Loosen the constraints or widen the ranges, and run the study again."
-        if run.partial:
+        if run.study.model.measured:
+            remedy = "Loosen the constraints, or measure more designs."
+        elif run.partial:
             remedy = "It is a partial run: finish it with `explorer run ... --resume`."
+        remedy = run.metadata.get("unsound") or remedy
         raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
     return run.pareto
-
-
-def recommendation(run: Run, preferences: Preferences) -> Ranking:
-    return rank(require_front(run), run.study, preferences)
 
 
 def refuse_without_vary(**options: object) -> None:

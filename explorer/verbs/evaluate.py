@@ -2,84 +2,30 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from explorer.analysis.evaluation import Evaluate
 from explorer.display import records
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel
 from explorer.models.studies import open_model
-from explorer.search.archive import Rows
-from explorer.search.workers import Workers
 from explorer.study.definition import ModelRecord, Study, Value
-from explorer.study.judge import Judge
-from explorer.study.outcome import Outcome
 from explorer.study.values import typed_values
 from explorer.tables.designs import match_designs, read_designs
 from explorer.tables.writer import write_table
+from explorer.verbs.evaluator import evaluator
 from explorer.verbs.export import Outputs
 from objectives.model import Input
 
 
-@contextlib.contextmanager
-def evaluator(
-    model: LoadedModel, study: Study | None = None, jobs: int | None = None
-) -> Iterator[Evaluate]:
-    """A function that evaluates frames in parallel. Their values must be in the inputs' ranges.
-
-    With a study, its fixed values fill absent columns and its constraints count for `feasible`.
-    """
-    margins = model.record.margins
-    judge = Judge.of(study) if study else Judge(margins, (), [margin.name for margin in margins])
-    with Workers(model, jobs) as workers:
-        yield lambda designs: _evaluate(
-            designs, model, study.fixed if study else {}, judge, workers
-        )
-
-
-def _evaluate(
-    designs: pd.DataFrame,
-    model: LoadedModel,
-    fixed: Mapping[str, Value],
-    judge: Judge,
-    workers: Workers,
-) -> pd.DataFrame:
-    size = len(designs)
-    given = {name: np.full(size, value) for name, value in fixed.items()}
-    given |= {name: _array(designs[name]) for name in designs.columns}
-    model.require_inputs(given, "a column of the table, or with --set, give it a value")
-    defaults = {name: np.full(size, value) for name, value in model.declaration.defaults.items()}
-    inputs = defaults | given
-    parts: list[tuple[Rows, Outcome]] = []
-
-    def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
-        parts.append((rows, judge.screen({k: v[rows] for k, v in inputs.items()}, outcome)))
-
-    if size:
-        # With no column at all, the defaults still have to say how many designs there are.
-        workers.evaluate(given or defaults, deliver)
-    empty = Outcome(0, {output.name: np.empty(0) for output in model.declaration.outputs})
-    verdicts = judge.verdicts(inputs, Outcome.in_order(parts) if parts else empty)
-    order = [item.name for item in model.declaration.inputs if item.name in inputs]
-    columns = {name: inputs[name] for name in [*order, *inputs]} | verdicts
-    return pd.DataFrame(columns, index=designs.index)
-
-
-def _array(column: pd.Series) -> NDArray[Any]:
-    values = column.to_numpy()
-    return values.astype(str) if values.dtype == object else values
-
-
 def matched_designs(
-    designs: Path | pd.DataFrame, model: LoadedModel, study: Study | None
+    designs: Path | pd.DataFrame,
+    model: LoadedModel,
+    study: Study | None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """A user's file or frame, with its inputs checked and under their exact names."""
     inputs = {name: Input(name) for name in (study.input_names if study else ())}
@@ -88,7 +34,7 @@ def matched_designs(
     # A study says which inputs a function with **kwargs takes. Without one, every column is.
     any_input = model.any_input and not study
     if isinstance(designs, Path):
-        return read_designs(designs, declaration, any_input=any_input)
+        return read_designs(designs, declaration, any_input=any_input, encoding=encoding)
     return match_designs(designs, declaration, any_input=any_input)
 
 
@@ -121,13 +67,20 @@ def evaluate_typed(
     outputs: Outputs,
     vectorized: bool,
     jobs: int | None,
+    encoding: str | None = None,
 ) -> tuple[pd.DataFrame, ModelRecord, list[str]]:
     """The command line's evaluation: the results, their model, and which columns are inputs."""
+    if outputs.database:
+        raise InputError(f"--out {outputs.out}: only `export` of a run writes an Optuna study.")
+    if encoding and not designs:
+        raise InputError("--encoding has no use without a table. Add --designs, or leave it out.")
     model, study = open_model(reference, vectorized=vectorized)
     with model:
         outputs.require_hooks(model.record)
         settings = typed_values(model, typed)
-        table = matched_designs(designs, model, study) if designs else pd.DataFrame(index=[0])
+        table = (
+            matched_designs(designs, model, study, encoding) if designs else pd.DataFrame(index=[0])
+        )
         if outputs.drawings and len(table) != 1:
             raise InputError("A DXF or --curves shows one design. Give it with --set.")
         results = evaluate_table(model, study, table, settings, jobs)

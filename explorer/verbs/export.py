@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,20 @@ from explorer.display import records
 from explorer.errors import InputError
 from explorer.files import require_writable
 from explorer.models.base import LoadedModel
-from explorer.models.loading import reload_model
+from explorer.report.terminal.designs import design_name
 from explorer.store.parquet import EVALUATIONS, PARETO
 from explorer.store.runs import Run, designs_by_id
 from explorer.study.definition import ModelRecord
 from explorer.tables.writer import TABLE_SUFFIXES, write_table
-from explorer.verbs.choose import recommendation
+from explorer.verbs.recommend import advise, steps_of
+from explorer.verbs.rounding import rounding_of
+from explorer.verbs.run_model import RunModel
 from objectives.drawing import CannotDraw
 from objectives.units import unit_of
+
+DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -34,7 +41,7 @@ class Outputs:
 
     def __post_init__(self) -> None:
         for option, path, suffixes in (
-            ("--out", self.out, (*TABLE_SUFFIXES, ".dxf")),
+            ("--out", self.out, (*TABLE_SUFFIXES, ".dxf", *DATABASE_SUFFIXES)),
             ("--curves", self.curves, TABLE_SUFFIXES),
         ):
             if path and path.suffix.lower() not in suffixes:
@@ -52,16 +59,25 @@ class Outputs:
 
     @property
     def table(self) -> Path | None:
-        return self.out if self.out and self.out.suffix.lower() != ".dxf" else None
+        return self._out_as(TABLE_SUFFIXES)
+
+    @property
+    def database(self) -> Path | None:
+        return self._out_as(DATABASE_SUFFIXES)
+
+    def _out_as(self, suffixes: Collection[str]) -> Path | None:
+        return self.out if self.out and self.out.suffix.lower() in suffixes else None
 
     @property
     def drawings(self) -> dict[str, Path]:
         """The files that come from a model's hooks, by hook."""
-        wanted = {"outline": None if self.table else self.out, "curves": self.curves}
+        wanted = {"outline": self._out_as([".dxf"]), "curves": self.curves}
         return {hook: path for hook, path in wanted.items() if path}
 
     def require_hooks(self, model: ModelRecord) -> None:
         for hook in self.drawings.keys() - set(model.hooks):
+            if model.measured:
+                raise InputError(f"A study without a model has no {hook}. Use --out TABLE instead.")
             instead = "--curves TABLE" if "curves" in model.hooks else "--out TABLE"
             raise InputError(f"{model.reference} has no {hook} to write. Use {instead} instead.")
 
@@ -75,6 +91,8 @@ class Outputs:
             from explorer.report.files.dxf import write_dxf  # ezdxf is slow to import
 
             write_dxf(drawn["outline"], self.drawings["outline"])
+            for warning in drawn["outline"].warnings:
+                log.warning("%s", warning)
         if "curves" in drawn:
             table = pd.DataFrame(drawn["curves"])
             about = {"model": model.record.reference, "design": dict(inputs)}
@@ -89,21 +107,49 @@ def export_run(
     if not outputs.paths:
         raise InputError("Name a file to write, with --out FILE or --curves TABLE.")
     outputs.require_hooks(run.study.model)
+    written = []
+    if outputs.drawings or outputs.table:
+        with RunModel(run, model) as run_model:
+            written = _write_designs(_chosen(run_model, design_id, preferences), run_model, outputs)
+    elif design_id is not None or preferences != Preferences():
+        raise InputError("An Optuna study holds the whole run. Leave out the other options.")
+    if outputs.database:
+        from explorer.report.files.optuna.database import write_optuna  # Optuna is slow to import
+
+        written.append((outputs.database, write_optuna(run, outputs.database)))
+    return written
+
+
+def _chosen(model: RunModel, design_id: int | None, preferences: Preferences) -> pd.DataFrame:
+    """Best first: the front that passes the filters, or one design."""
     if design_id is None:
-        designs = recommendation(run, preferences).designs
-    elif preferences != Preferences():
+        advice = advise(model, preferences)
+    elif replace(preferences, round=False, steps={}) != Preferences():
         raise InputError("--design has made the choice already. Leave out the other options.")
+    elif preferences.rounds:
+        steps, advice = steps_of(preferences, model.run), advise(model, Preferences())
+        advice = replace(
+            advice, ranking=replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
+        )
+        advice = replace(advice, rounding=rounding_of(advice, steps, model))
     else:
-        designs = designs_by_id(run, [design_id])
-    [design] = records(designs.head(1))
-    written = [(path, f"design {design['design_id']}") for path in outputs.drawings.values()]
+        return designs_by_id(model.run, [design_id])
+    for warning in advice.warnings:
+        log.warning("%s", warning)
+    return advice.designs if advice.rounding else advice.ranking.designs
+
+
+def _write_designs(
+    designs: pd.DataFrame, model: RunModel, outputs: Outputs
+) -> list[tuple[Path, str]]:
+    run, [design] = model.run, records(designs.head(1))
+    written = [(path, design_name(design)) for path in outputs.drawings.values()]
     if outputs.drawings:
-        with reload_model(run.study, run.folder) as loaded:
-            outputs.draw(loaded, {name: design[name] for name in run.study.input_names})
+        outputs.draw(model.loaded, {name: design[name] for name in run.study.input_names})
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
         table = designs.sort_values("design_id")
         write_table(table, outputs.table, units=run.metadata["units"], about=about)
-        what = f"{len(table):,} designs" if len(table) > 1 else f"design {design['design_id']}"
+        what = f"{len(table):,} designs" if len(table) > 1 else design_name(design)
         written.append((outputs.table, what))
     return written

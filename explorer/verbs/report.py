@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shlex
+import contextlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,15 +13,18 @@ from explorer.display import records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable, write_output
 from explorer.models.base import LoadedModel
-from explorer.models.loading import reload_model
+from explorer.platforms import command_line
 from explorer.report.html.page import build_page
 from explorer.report.html.subject import Drawing, Findings, Subject
+from explorer.report.html.summaries import Summary
 from explorer.report.terminal.comparison import run_summary
 from explorer.store.runs import Run
-from explorer.verbs.choose import recommendation
+from explorer.verbs.recommend import advise, rounded_if_possible
+from explorer.verbs.run_model import RunModel
 from objectives.drawing import CannotDraw
 
 DEFAULT_NAME = "report.html"
+RECOMMENDED = "Recommended"
 
 
 def write_report(
@@ -38,29 +41,39 @@ def write_report(
     """
     path = _destination(runs, out)
     require_comparable(runs)
-    subjects = _subjects(runs, preferences)
-    lead = next((place for place, subject in enumerate(subjects) if subject.pick), 0)
-    findings = Findings(
-        subjects,
-        preferences.where,
-        lead,
-        *_drawings(subjects, lead),
-        *_sensitivity(subjects[lead], sensitivity, jobs),
-    )
+    with contextlib.ExitStack() as stack:
+        models = [stack.enter_context(RunModel(run, model, jobs)) for run in runs]
+        subjects = _subjects(models, preferences)
+        lead = next((place for place, subject in enumerate(subjects) if subject.pick), 0)
+        findings = Findings(
+            subjects,
+            preferences,
+            lead,
+            *_drawings(subjects, models, lead),
+            *_sensitivity(subjects[lead], models[lead], sensitivity),
+        )
     page = build_page(findings)
     write_output(path, page.content)
     notes = [*(subject.refusal for subject in subjects if subject.refusal), *findings.drawing_notes]
+    notes += [text for subject in subjects if subject.advice for text in subject.advice.warnings]
     if sensitivity and not findings.sensitivity:
         notes.append(f"The report has no sensitivity. {findings.sensitivity_note}")
     return {
         "report": str(path),
         "bytes": len(page.content),
-        "runs": [
-            run_summary(summary.subject.run)
-            | {"front_plotted": summary.counts.front_plotted, "recommended": summary.subject.pick}
-            for summary in page.summaries
-        ],
+        "runs": [_run_document(summary, preferences) for summary in page.summaries],
         "notes": notes,
+    }
+
+
+def _run_document(summary: Summary, preferences: Preferences) -> dict[str, Any]:
+    subject, advice = summary.subject, summary.subject.advice
+    rounded = advice.pick if advice and advice.rounding else None
+    return run_summary(subject.run) | {
+        "front_plotted": summary.counts.front_plotted,
+        "recommended": rounded if preferences.rounds else subject.pick,
+        "rounded": rounded,
+        "baseline": subject.run.baseline,
     }
 
 
@@ -74,13 +87,18 @@ def _destination(runs: Sequence[Run], out: Path | None) -> Path:
     return out
 
 
-def _subjects(runs: Sequence[Run], preferences: Preferences) -> list[Subject]:
+def _subjects(models: Sequence[RunModel], preferences: Preferences) -> list[Subject]:
     subjects = []
-    for run in runs:
+    for model in models:
+        # An own model's file is code, and is not run unless that is asked for.
+        built_in = model.run.study.model.built_in
         try:
-            subjects.append(Subject(run, recommendation(run, preferences)))
+            advice = advise(model, preferences)
+            if built_in and not advice.rounding:
+                advice = rounded_if_possible(advice, model)
+            subjects.append(Subject(model.run, advice))
         except NoFeasibleDesign as refusal:
-            subjects.append(Subject(run, None, str(refusal)))
+            subjects.append(Subject(model.run, None, str(refusal)))
     # A run without a front is worth a report; a --where that leaves nothing is a slip.
     filtered_out = [s for s in subjects if s.refusal and len(s.run.pareto)]
     if filtered_out and not any(subject.pick for subject in subjects):
@@ -88,27 +106,31 @@ def _subjects(runs: Sequence[Run], preferences: Preferences) -> list[Subject]:
     return subjects
 
 
-def _drawings(subjects: Sequence[Subject], lead: int) -> tuple[list[Drawing], list[str]]:
-    """Each run's pick, then the lead run's extremes; and why any run has no drawings."""
+def _drawings(
+    subjects: Sequence[Subject], models: Sequence[RunModel], lead: int
+) -> tuple[list[Drawing], list[str]]:
+    """Each run's pick, then the lead run's baseline and extremes; and why any run has none."""
     drawings, notes = [], []
-    for place, subject in enumerate(subjects):
-        study = subject.run.study
-        if not (subject.ranking and subject.pick and "charts" in study.model.hooks):
+    for place, (subject, model) in enumerate(zip(subjects, models, strict=True)):
+        study, advice = subject.run.study, subject.advice
+        if not (advice and "charts" in study.model.hooks):
             continue
-        wanted = [("Recommended", subject.pick)]
+        pick = advice.pick | {"design_id": advice.origin["design_id"]}
+        wanted = [(RECOMMENDED + ", rounded" * bool(advice.rounding), pick)]
         if place == lead:
-            extremes = records(best_for_each_objective(subject.ranking.designs, study))
+            extremes = records(best_for_each_objective(advice.ranking.designs, study))
             roles = [f"Best {name}" for name in study.objective_names]
             wanted += zip(roles, extremes, strict=True)
+            wanted += [("Baseline", subject.run.baseline)] if subject.run.baseline else []
         try:
-            with reload_model(study, subject.run.folder) as model:
-                for design_id, design in {d["design_id"]: d for _, d in wanted}.items():
-                    roles = [role for role, d in wanted if d["design_id"] == design_id]
-                    inputs = {name: design[name] for name in study.input_names}
-                    drawings.append(Drawing(place, design_id, roles, *_charts(model, inputs)))
+            for design_id in dict.fromkeys(d["design_id"] for _, d in wanted):
+                same = {role: d for role, d in wanted if d["design_id"] == design_id}
+                roles, design = list(same), next(iter(same.values()))
+                inputs = {name: design[name] for name in study.input_names}
+                drawings.append(Drawing(place, design_id, roles, *_charts(model.loaded, inputs)))
         except ExplorerError as error:
             notes.append(f"No drawings of {subject.run.path}. {error}")
-    return sorted(drawings, key=lambda drawing: drawing.roles[0] != "Recommended"), notes
+    return sorted(drawings, key=lambda item: not item.roles[0].startswith(RECOMMENDED)), notes
 
 
 def _charts(model: LoadedModel, inputs: dict[str, Any]) -> tuple[Any, str]:
@@ -119,16 +141,18 @@ def _charts(model: LoadedModel, inputs: dict[str, Any]) -> tuple[Any, str]:
 
 
 def _sensitivity(
-    subject: Subject, wanted: bool | None, jobs: int | None
+    subject: Subject, model: RunModel, wanted: bool | None
 ) -> tuple[dict[str, Any] | None, str]:
     if subject.pick is None:
         return None, "It is not computed for a run without a feasible design."
+    if subject.run.study.model.measured:
+        return None, "It needs a model, and this run has only measurements."
     if not (subject.run.study.model.built_in if wanted is None else wanted):
-        command = f"explorer report {shlex.quote(subject.argument)} --sensitivity"
+        command = command_line("report", subject.argument, "--sensitivity")
         return None, f"It was not computed, as it evaluates the model many times. Use: {command}"
     from explorer.verbs.sensitivity import sensitivity_of_run  # this loads the search
 
     try:
-        return sensitivity_of_run(subject.run, subject.pick, jobs), ""
+        return sensitivity_of_run(model, subject.pick), ""
     except ExplorerError as error:
         return None, f"It could not be computed. {error}"

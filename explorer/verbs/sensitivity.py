@@ -7,43 +7,40 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from explorer.analysis.evaluation import Notify, silent
+from explorer.analysis.evaluation import Evaluate, Notify, silent
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Sobol, sobol
 from explorer.analysis.slopes import slopes
-from explorer.display import records
 from explorer.errors import InputError, NoFeasibleDesign
-from explorer.models.base import LoadedModel
-from explorer.models.loading import reload_model
+from explorer.models.measured import NO_MODEL
 from explorer.models.studies import StudyReference, load_study
 from explorer.report.terminal.sensitivity import Document, local_document, sobol_document
 from explorer.store.runs import RESULTS, Run, latest_run
 from explorer.study.definition import Study
 from explorer.study.differences import differences
 from explorer.study.overrides import Overrides, require_whole
-from explorer.verbs.choose import recommendation
-from explorer.verbs.evaluate import evaluator
+from explorer.verbs.evaluator import evaluator
+from explorer.verbs.recommend import recommend
+from explorer.verbs.run_model import RunModel
 
 Design = Mapping[str, Any]
 
 FEWEST_SAMPLES, MOST_SAMPLES = 16, 2**18
 
 
-def sensitivity_of_run(
-    run: Run, design: Design, jobs: int | None = None, *, samples: int | None = None
-) -> Document:
+def sensitivity_of_run(model: RunModel, design: Design) -> Document:
     """The document of `sensitivity --json` for a run's study.
 
     Local slopes are taken at `design`. They leave out a variable that has no slope there.
     """
-    with reload_model(run.study, run.folder) as model:
-        return _sensitivity(run.study, model, lambda: (design, "this run"), samples, jobs, silent)
+    study = model.run.study
+    return _sensitivity(study, model.evaluate, lambda: (design, "this run"), None, silent)
 
 
 def sensitivity_of_study(
     reference: StudyReference,
     overrides: Overrides,
-    samples: int | None = None,
+    samples: int | str | None = None,
     jobs: int | None = None,
     notify: Notify = silent,
 ) -> Document:
@@ -56,36 +53,36 @@ def sensitivity_of_study(
         origin = "a temporary search (there is no latest run of the study as it stands)"
         return _search(reference, overrides, jobs), origin
 
-    with model:
-        return _sensitivity(study, model, recommended, samples, jobs, notify)
+    with model, evaluator(model, study, jobs) as evaluate:
+        return _sensitivity(study, evaluate, recommended, samples, notify)
 
 
 def _sensitivity(
     study: Study,
-    model: LoadedModel,
+    evaluate: Evaluate,
     recommended: Callable[[], tuple[Design, str]],
-    samples: int | None,
-    jobs: int | None,
+    samples: int | str | None,
     notify: Notify,
 ) -> Document:
-    require_whole("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES)
-    with evaluator(model, study, jobs) as evaluate:
-        found = sobol(study, evaluate, samples or DEFAULT_SAMPLES, study.seed, notify)
-        if isinstance(found, Sobol):
-            return sobol_document(study, found)
-        try:
-            design, origin = recommended()
-        except NoFeasibleDesign:
-            raise NoFeasibleDesign(
-                f"No Sobol indices: {100 * found.share:.3g} % of the box is holes, most often "
-                f"because {found.reasons[0].reason}. No local slopes either: a search found no "
-                "feasible design. `explorer run` shows what stands in the way."
-            ) from None
-        return local_document(study, found, slopes(study, design, evaluate), design, origin)
+    count = require_whole("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES) or DEFAULT_SAMPLES
+    if study.model.measured:
+        raise InputError(NO_MODEL)
+    found = sobol(study, evaluate, count, study.seed, notify)
+    if isinstance(found, Sobol):
+        return sobol_document(study, found)
+    try:
+        design, origin = recommended()
+    except NoFeasibleDesign:
+        raise NoFeasibleDesign(
+            f"No Sobol indices: {100 * found.share:.3g} % of the box is holes, most often "
+            f"because {found.reasons[0].reason}. No local slopes either: a search found no "
+            "feasible design. `explorer run` shows what stands in the way."
+        ) from None
+    return local_document(study, found, slopes(study, design, evaluate), design, origin)
 
 
 def _pick(run: Run) -> Design:
-    return records(recommendation(run, Preferences()).designs.head(1))[0]
+    return recommend(run, Preferences()).pick
 
 
 def _latest_run_of(study: Study) -> Run | None:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,18 +18,16 @@ from explorer.analysis.scatter import (
     parse_tolerances,
 )
 from explorer.analysis.screening import most_losses
-from explorer.analysis.survivors import Survivors, best_survivors
 from explorer.analysis.tolerance import tolerate
 from explorer.errors import InputError
-from explorer.models.loading import reload_model
 from explorer.report.terminal.tolerance import Document, tolerance_document
 from explorer.store.parquet import EVALUATIONS
 from explorer.store.runs import Run, all_designs, designs_by_id
 from explorer.study.overrides import require_whole
 from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number
-from explorer.verbs.choose import recommendation, require_front
-from explorer.verbs.evaluate import evaluator
+from explorer.verbs.recommend import recommend
+from explorer.verbs.run_model import RunModel
 
 DEFAULT_MIN_YIELD, HIGHEST_MIN_YIELD = 0.99, 0.99999
 FEWEST_SAMPLES, MOST_SAMPLES = 10, 1_000_000
@@ -44,13 +41,14 @@ class Manufacture:
 
     vary: Mapping[str, float | str]
     distribution: str | None = None
-    samples: int | None = None
-    seed: int | None = None
+    samples: int | str | None = None
+    seed: int | str | None = None
     jobs: int | None = None
 
     def __post_init__(self) -> None:
-        require_whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
-        require_whole("seed", self.seed, 0, MAX_SEED)
+        samples = require_whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
 
 
 def tolerance_of_design(
@@ -62,11 +60,12 @@ def tolerance_of_design(
 ) -> Document:
     """The document of `tolerance --json`; without an id, for the recommended design."""
     if design_id is None:
-        design = recommendation(run, Preferences()).designs.head(1)
+        design = recommend(run, Preferences()).designs
     else:
         design = designs_by_id(run, [design_id])
-    samples = manufacture.samples or DEFAULT_SAMPLES
-    with _scatter(run, manufacture, samples) as scatter:
+    samples = int(manufacture.samples or DEFAULT_SAMPLES)
+    with RunModel(run, model, manufacture.jobs) as run_model:
+        scatter = _scatter(run_model, manufacture, samples)
         varied = len(scatter.sampling.tolerances)
         count = samples * (varied + 1) if varied > 1 else samples + 1
         notify(f"Evaluating up to {count:,} designs. Fewer --samples take less time.")
@@ -74,39 +73,25 @@ def tolerance_of_design(
     return tolerance_document(run, design, scatter.sampling, found, scatter.evaluations)
 
 
-def surviving_recommendation(
-    run: Run,
-    preferences: Preferences,
-    manufacture: Manufacture,
-    min_yield: float | str | None = None,
-    top: int = 1,
-    notify: Notify = silent,
-) -> Survivors:
+def scatter_to_prove(
+    min_yield: float | str | None, manufacture: Manufacture, model: RunModel
+) -> tuple[Scatter, float]:
+    """A scatter with enough samples to prove the yield, and that yield as a share."""
     least = DEFAULT_MIN_YIELD if min_yield is None else _share(str(min_yield))
-    samples = _enough_samples(manufacture.samples, least)
-    front, designs = require_front(run), all_designs(run)
-    if designs is front:
+    samples = _enough_samples(int(manufacture.samples or 0), least)
+    if all_designs(model.run) is model.run.pareto:
         log.warning("Only the front is here. To step back from it, put %s beside it.", EVALUATIONS)
-    designs = designs[designs["feasible"]]
-    with _scatter(run, manufacture, samples) as scatter:
-        notify(
-            f"Screening up to {len(designs):,} designs. "
-            f"Each that survives takes {2 * samples:,} evaluations."
-        )
-        return best_survivors(designs, preferences, scatter, least, top)
+    return _scatter(model, manufacture, samples), least
 
 
-@contextlib.contextmanager
-def _scatter(run: Run, manufacture: Manufacture, samples: int) -> Iterator[Scatter]:
-    study = run.study
+def _scatter(model: RunModel, manufacture: Manufacture, samples: int) -> Scatter:
+    study = model.run.study
     distribution = match_name(
         manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
     )
-    seed = study.seed if manufacture.seed is None else manufacture.seed
-    with reload_model(study, run.folder) as model:
-        tolerances = parse_tolerances(manufacture.vary, study, model.declaration.inputs)
-        with evaluator(model, study, manufacture.jobs) as evaluate:
-            yield Scatter(study, Sampling(tolerances, distribution, samples, seed), evaluate)
+    seed = study.seed if manufacture.seed is None else int(manufacture.seed)
+    tolerances = parse_tolerances(manufacture.vary, study, model.loaded.declaration.inputs)
+    return Scatter(study, Sampling(tolerances, distribution, samples, seed), model.evaluate)
 
 
 def _share(typed: str) -> float:
@@ -124,7 +109,7 @@ def _share(typed: str) -> float:
     return share
 
 
-def _enough_samples(asked: int | None, min_yield: float) -> int:
+def _enough_samples(asked: int, min_yield: float) -> int:
     samples = asked or DEFAULT_SAMPLES
     while most_losses(samples, min_yield) < 0:
         if asked:

@@ -92,19 +92,17 @@ def test_the_reported_yield_is_that_of_tolerance():
         Preferences("topsis", {"a": 2}),
         Preferences("weighted", {"a": 0}),
         Preferences(targets={"a": 0.3}),
-        Preferences(where=["a>=0.8"]),
     ],
 )
 def test_methods_agree_with_the_plain_ranking_and_pick_nothing_dominated(preferences):
     study, designs = study_of("a", "b"), designs_near_the_limit(1500, 0.5)
-    front = front_of(designs[designs.a >= 0.8] if preferences.where else designs, study)
+    front = front_of(designs, study)
     tiny = best_survivors(designs, preferences, scatter_of(study, {"a": 1e-13}), 0.99, 3)
     plain = rank(front, study, preferences).designs.head(3)
     assert tiny.ranking.designs["design_id"].tolist() == plain["design_id"].tolist()
 
     found = best_survivors(designs, preferences, scatter_of(study, BOTH), 0.99, 3)
     safe = pd.concat([designs[exact_yield(designs.strength) > 0.996], found.ranking.designs])
-    safe = safe[safe.a >= 0.8] if preferences.where else safe
     assert len(found.ranking.designs) == 3
     for pick in found.ranking.designs.itertuples():
         assert exact_yield(pick.strength) >= 0.99

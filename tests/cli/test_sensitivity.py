@@ -1,6 +1,7 @@
 import pytest
 
 import explorer
+from explorer.verbs.run_model import RunModel
 from explorer.verbs.sensitivity import sensitivity_of_run
 
 ISHIGAMI = """
@@ -72,7 +73,8 @@ def test_holes_give_slopes_at_the_latest_run_only_if_it_is_of_the_same_study(
     assert "temporary search" in changed["note"]
     assert changed["outputs"]["mass_kg"]["slope"]["a_mm"] == 4
     [design] = explorer.recommend(run).to_dict("records")
-    assert sensitivity_of_run(run, design)["outputs"] == document["outputs"]
+    with RunModel(run) as model:
+        assert sensitivity_of_run(model, design)["outputs"] == document["outputs"]
 
 
 def test_holes_and_no_feasible_design(cli, own_study):
@@ -93,7 +95,8 @@ def test_the_tables_fit_the_terminal(cli, own_study):
 
 def test_cam_geneva_has_no_sobol_indices(builtin_run):
     run = builtin_run("cam-geneva")
-    document = sensitivity_of_run(run, explorer.recommend(run).iloc[0])
+    with RunModel(run) as model:
+        document = sensitivity_of_run(model, explorer.recommend(run).iloc[0])
     assert document["method"] == "local"
     assert document["holes"]["share"] > 0.5
     # The groove roller's place on the link has no bearing on how the link moves.

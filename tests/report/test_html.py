@@ -106,7 +106,7 @@ def test_the_opening_follows_a_target(cli, folder):
     assert run["recommended"]["design_id"] == 2
     words = words_of("run/report.html")
     assert "Target a_mm = 8: it has 9 mm" in words
-    assert "It sits on: the bound x <= 1" in words
+    assert "It sits on the bound x <= 1" in words
 
 
 def test_a_filter_may_empty_one_of_several_runs(cli, folder):
@@ -198,6 +198,8 @@ def test_every_built_in_study_is_drawn_and_measured(cli, builtin_run, study):
     run = builtin_run(study)
     assert cli("report", run.path, "--out", "page.html", "--json").json()["notes"] == []
     drawings = data_of("page.html")["drawings"]
-    assert sum(len(drawing["roles"]) for drawing in drawings) == 1 + len(run.study.objectives)
+    assert sum(len(drawing["roles"]) for drawing in drawings) == (
+        1 + len(run.study.objectives) + bool(run.baseline)
+    )
     assert all(drawing["charts"] for drawing in drawings)
     assert re.search("Variable (First-order|Change)", words_of("page.html"))

@@ -40,7 +40,9 @@ AIMS = {"mass_kg": "min", "load_n": "max"}
 
 
 def write_beams(folder, **changes):
-    model = ModelRecord("m.py:f", path="m.py", cautions=(Caution("mass_kg", 2.5, "It is heavy."),))
+    model = ModelRecord(
+        "m.py:f", kind="function", path="m.py", cautions=(Caution("mass_kg", 2.5, "It is heavy."),)
+    )
     return write_run(folder, BEAMS | changes, AIMS, ["depth_mm"], model=model)
 
 
@@ -330,7 +332,9 @@ def test_users_text_stays_text(report, folder, cli):
         "feasible": BEAMS["feasible"],
         "reason": [*[""] * 6, closing + image, image],
     }
-    model = ModelRecord("m.py:f", path="m.py", title=image, cautions=(Caution(bold, 0, image),))
+    model = ModelRecord(
+        "m.py:f", kind="function", path="m.py", title=image, cautions=(Caution(bold, 0, image),)
+    )
     variables = [Variable(closing, values=(image, "plain"))]
     path = folder / '<i>$(a) `b` "c"'
     write_run(path, columns, {bold: "min", template: "max"}, variables, name=closing, model=model)

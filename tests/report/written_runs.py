@@ -15,7 +15,7 @@ def write_run(folder, columns, objectives, variables=(), *, complete=True, model
     table.insert(0, "design_id", np.arange(len(table)))
     study = Study(
         settings.pop("name", "made-up"),
-        model or ModelRecord("model.py:evaluate", path="absent/model.py"),
+        model or ModelRecord("model.py:evaluate", kind="function", path="absent/model.py"),
         tuple(Variable(v, 0.0, 1.0) if isinstance(v, str) else v for v in variables),
         tuple(Objective(*item) for item in objectives.items()),
         budget=len(table) * (1 if complete else 2),

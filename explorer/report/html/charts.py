@@ -19,13 +19,8 @@ def drawings_data(drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
     """The drawings come in order of importance, and take their room in that order."""
     room, packed = DRAWING_BYTES, []
     for drawing in drawings:
-        charts, refusal = [], drawing.refusal
-        try:
-            charts = [_chart(chart) for chart in drawing.charts]
-            size = len(script_json(charts))
-        except (AttributeError, LookupError, TypeError, ValueError) as error:
-            charts, size = [], 0
-            refusal = f"The model's charts hook must return a list of sound Chart objects: {error}."
+        charts, refusal = [_chart(chart) for chart in drawing.charts], drawing.refusal
+        size = len(script_json(charts))
         if size > room:
             charts, size = [], 0
             refusal = "Its charts have more points than the page has room left for."
@@ -36,8 +31,6 @@ def drawings_data(drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
 
 
 def _chart(chart: Chart) -> dict[str, Any]:
-    if len({len(frame) for frame in chart.frames}) > 1:
-        raise ValueError(f"the frames of '{chart.title}' differ in their number of lines")
     span = chart.span
     return {
         "title": str(chart.title),
@@ -51,8 +44,6 @@ def _chart(chart: Chart) -> dict[str, Any]:
 
 
 def _line(line: Line) -> dict[str, Any]:
-    if np.ndim(line.x) != 1 or np.shape(line.x) != np.shape(line.y):
-        raise ValueError(f"x and y of '{line.name}' are not two arrays of one length")
     x, y = _coordinates(line.x), _coordinates(line.y)
     return {"name": str(line.name), "x": x, "y": y, "dashed": bool(line.dashed)}
 

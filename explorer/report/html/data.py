@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,14 +11,17 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from explorer.analysis.convergence import best_so_far, hypervolume_so_far
-from explorer.analysis.recommend import SCORE_DECIMALS
+from explorer.analysis.scores import AS_NEAR, PULL_TO_MIDDLE, SCORE_DECIMALS
 from explorer.display import figure, plain
-from explorer.pareto import ends, hypervolume_is_exact, scaled
+from explorer.pareto import hypervolume_is_exact
+from explorer.platforms import command_name
+from explorer.report.html.commands import filter_options
 from explorer.report.html.packing import pack
 from explorer.report.html.sample import Sample
 from explorer.report.html.subject import Findings, Subject
 from explorer.report.terminal.designs import headline_names
 from explorer.store.runs import costs_of
+from objectives.model import Caution
 
 LONGEST_REASON = 240
 
@@ -25,10 +29,22 @@ LONGEST_REASON = 240
 def quantities(subjects: Sequence[Subject]) -> list[tuple[str, str]]:
     """The page's columns as name and unit: in another unit, a name is another quantity."""
     found = []
-    for study in (subject.run.study for subject in subjects):
-        names = [*headline_names(study), *(caution.name for caution in study.model.cautions)]
+    for subject in subjects:
+        study, targets = (
+            subject.run.study,
+            subject.ranking.scoring.targets if subject.ranking else (),
+        )
+        names = [
+            *headline_names(study),
+            *(caution.name for caution in _cautions(subject)),
+            *targets,
+        ]
         found += [(name, study.unit(name)) for name in names]
     return list(dict.fromkeys(found))
+
+
+def _cautions(subject: Subject) -> list[Caution]:
+    return [item for item in subject.run.study.model.cautions if item.name in subject.run.pareto]
 
 
 def page_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
@@ -39,8 +55,9 @@ def page_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
     return {
         "runs": [_run(*pair, columns) for pair in zip(subjects, samples, strict=True)],
         "lead": findings.lead,
-        "where": list(findings.where),
-        "scoreDecimals": SCORE_DECIMALS,
+        "filters": filter_options(findings.preferences),
+        "shell": {"command": command_name(), "windows": sys.platform == "win32"},
+        "scoring": {"decimals": SCORE_DECIMALS, "asNear": AS_NEAR, "pull": PULL_TO_MIDDLE},
         "columns": [_column(name, unit, subjects, samples) for name, unit in columns],
         "designs": {
             "run": pack(np.repeat(range(len(samples)), [len(s.designs) for s in samples])),
@@ -63,24 +80,29 @@ def _run(subject: Subject, sample: Sample, columns: list[tuple[str, str]]) -> di
     data: dict[str, Any] = {
         "argument": subject.argument,
         "pick": subject.pick["design_id"] if subject.pick else None,
+        "baseline": subject.run.baseline["design_id"] if subject.run.baseline else None,
+        "alternatives": subject.advice.alternatives["design_id"].tolist() if subject.advice else [],
         "objectives": [place(name) for name in study.objective_names],
         "hasOutline": "outline" in study.model.hooks,
         "cautions": [
             {"column": place(caution.name), "above": plain(caution.above), "text": caution.text}
-            for caution in study.model.cautions
+            for caution in _cautions(subject)
         ],
     }
     if subject.ranking and sample.sliders:
-        costs = costs_of(subject.ranking.designs, study)
-        ideal, nadir = ends(costs)
+        scoring = subject.ranking.scoring
         data["choice"] = {
-            "method": subject.ranking.method,
-            "weights": [subject.ranking.weights[name] for name in study.objective_names],
+            "method": scoring.method,
+            "methods": scoring.methods,
+            "counted": [place(name) for name in scoring.counted],
+            "weights": [scoring.weights[name] for name in scoring.counted],
+            "targets": list(scoring.targets.items()),
+            "regret": plain(scoring.regret),
+            "aim": plain(scoring.aim),
             "stops": sample.sliders.stops,
             "exact": sample.sliders.exact,
-            "candidates": len(costs),
-            "ideal": ideal.tolist(),
-            "extent": ((nadir - ideal) * scaled(costs).max(axis=0)).tolist(),
+            "picks": {method: pack(ids) for method, ids in sample.sliders.picks.items()},
+            "candidates": len(subject.ranking.designs),
         }
     return data
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
 from typing import Any
@@ -10,16 +11,21 @@ import jinja2
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from explorer.analysis.baseline import baseline_note, designs_beating_baseline
 from explorer.analysis.compare import compare_runs
-from explorer.analysis.recommend import METHODS
-from explorer.display import exact, figure, records
+from explorer.analysis.reasons import distinct_constraints
+from explorer.display import exact, figure, figure_beside, records
+from explorer.platforms import command_name
 from explorer.report.html.charts import drawings_data
+from explorer.report.html.commands import round_export_command
 from explorer.report.html.data import page_data, quantities
 from explorer.report.html.packing import BYTES_PER_NUMBER, script_json
 from explorer.report.html.sample import sample_run
 from explorer.report.html.subject import Findings
 from explorer.report.html.summaries import Summary, summarise
-from explorer.report.terminal.designs import headline_names, limit_text
+from explorer.report.terminal import advice
+from explorer.report.terminal.comparison import spent_text
+from explorer.report.terminal.designs import headline_names
 from explorer.report.terminal.printing import printable
 from explorer.report.terminal.sensitivity import UNEVEN
 from explorer.study.differences import differences, setting_text
@@ -86,14 +92,12 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"METHODS": METHODS, "UNEVEN": UNEVEN}
-    environment.filters |= {
-        "exact": exact,
-        "figure": figure,
-        "grouped": "{:,}".format,
-        "headline_names": headline_names,
-        "limit_text": limit_text,
-        "records": records,
-        "setting_text": setting_text,
-    }
+    environment.globals |= {"UNEVEN": UNEVEN, "program": command_name()}
+    filters: list[Callable[..., Any]] = [
+        *(exact, figure, figure_beside, records, setting_text, spent_text, headline_names),
+        *(baseline_note, designs_beating_baseline, distinct_constraints, round_export_command),
+        *(advice.why_text, advice.rounding_text, advice.limit_text),
+        *(advice.trade_cells, advice.against_cells),
+    ]
+    environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment.get_template("page.html")

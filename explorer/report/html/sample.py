@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from explorer.analysis.compare import best_for_each_objective
 from explorer.analysis.recommend import Ranking
 from explorer.analysis.thinning import thin_front
-from explorer.analysis.weight_grid import possible_picks
+from explorer.analysis.weight_grid import NO_PICK, picks_by_position
 from explorer.report.html.subject import Subject
 from explorer.store.runs import all_designs, costs_of
-from explorer.study.definition import Study
+from explorer.study.definition import BASELINE
 
 Ids = NDArray[np.int64]
 
@@ -42,9 +42,11 @@ class Kind(IntEnum):
 
 @dataclass(frozen=True)
 class Sliders:
-    stops: list[list[float]]  # for each objective
+    stops: list[list[float]]  # for each objective, or each target
     exact: bool  # whether the pick of the whole front is carried for every position
     carried: Ids
+    # By method, the pick at each position: for a front that the page cannot score whole.
+    picks: dict[str, Ids] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class Sample:
 
 def sample_run(subject: Subject, room: int, runs: int) -> Sample:
     """About `room` designs at most, of one among so many `runs`."""
-    study, front, ranking = subject.run.study, subject.run.pareto, subject.ranking
+    study, front, ranking = subject.run.study, subject.front, subject.ranking
     designs = all_designs(subject.run)
     ids, feasible = designs["design_id"], designs["feasible"].to_numpy(bool)
     on_front = ids.isin(front["design_id"]).to_numpy()
@@ -72,9 +74,10 @@ def sample_run(subject: Subject, room: int, runs: int) -> Sample:
             _at_random(ids[feasible & ~on_front], few),
             _at_random(ids[~feasible & plottable], few),
             subject.misses.nearest["design_id"] if subject.misses else ids[:0],
+            ids[designs["engine"] == BASELINE],
         ]
     )
-    sliders = _sliders(ranking, study, room - len(plotted)) if ranking else None
+    sliders = _sliders(ranking, room - len(plotted)) if ranking else None
     carried = ids.isin(np.append(plotted, sliders.carried) if sliders else plotted).to_numpy()
     passes = ids.isin(ranking.designs["design_id"] if ranking else []).to_numpy()
     kinds = np.select(
@@ -86,11 +89,11 @@ def sample_run(subject: Subject, room: int, runs: int) -> Sample:
 
 
 def _thinned(subject: Subject, count: int) -> Ids:
-    study, front = subject.run.study, subject.run.pareto
+    study, front = subject.run.study, subject.front
     keep = []
-    if subject.ranking and subject.pick:
-        best = best_for_each_objective(subject.ranking.designs, study)
-        keep = [subject.pick["design_id"], *best["design_id"]]
+    if advice := subject.advice:
+        best = best_for_each_objective(advice.ranking.designs, study)
+        keep = [advice.origin["design_id"], *best["design_id"], *advice.alternatives["design_id"]]
     rows = np.flatnonzero(front["design_id"].isin(keep)).tolist()
     return front["design_id"].to_numpy()[thin_front(costs_of(front, study), count, rows)]
 
@@ -99,17 +102,18 @@ def _at_random(ids: pd.Series, count: int) -> Ids:
     return ids.sample(min(count, len(ids)), random_state=0).to_numpy()
 
 
-def _sliders(ranking: Ranking, study: Study, room: int) -> Sliders:
-    ids, costs = ranking.designs["design_id"].to_numpy(), costs_of(ranking.designs, study)
+def _sliders(ranking: Ranking, room: int) -> Sliders:
+    ids, scoring = ranking.designs["design_id"].to_numpy(), ranking.scoring
     ladders = [
-        [sorted({*ladder, ranking.weights[name]}) for name in study.objective_names]
-        for ladder in LADDERS
+        [sorted({*ladder, scoring.weights[name]}) for name in scoring.counted] for ladder in LADDERS
     ]
     if len(ids) <= room:
         return Sliders(ladders[0], True, ids)
     for stops in ladders:
         if math.prod(map(len, stops)) <= min(MOST_POSITIONS, MOST_SCORES // len(ids)):
-            picks = possible_picks(costs, ids, stops)
-            if len(picks) <= room:
-                return Sliders(stops, True, picks)
+            picks = picks_by_position(ranking, stops)
+            picked = np.setdiff1d(list(picks.values()), NO_PICK)
+            if len(picked) <= room:
+                return Sliders(stops, True, picked, picks)
+    costs = costs_of(ranking.designs, scoring.study)
     return Sliders(ladders[0], False, ids[thin_front(costs, min(room, 2 * PLOTTED_FRONT))])

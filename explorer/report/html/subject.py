@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import pandas as pd
+
+from explorer.analysis.advice import Advice
 from explorer.analysis.misses import Misses, nearest_misses
-from explorer.analysis.recommend import Ranking
-from explorer.display import records
+from explorer.analysis.recommend import Preferences, Ranking
 from explorer.store.runs import Run, all_designs
 from objectives.drawing import Chart
 
@@ -17,12 +19,25 @@ from objectives.drawing import Chart
 @dataclass(frozen=True)
 class Subject:
     run: Run
-    ranking: Ranking | None  # None if there is nothing to choose from
+    advice: Advice | None  # None if there is nothing to choose from
     refusal: str = ""  # and then why
 
-    @cached_property
+    @property
+    def ranking(self) -> Ranking | None:
+        return self.advice.ranking if self.advice else None
+
+    @property
     def pick(self) -> dict[str, Any] | None:
-        return records(self.ranking.designs.head(1))[0] if self.ranking else None
+        """As the run has it, before any rounding."""
+        return self.advice.origin if self.advice else None
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        """The run's front, and the designs that `--where` brings forward from behind it."""
+        if not (self.advice and self.advice.shortlist.filter):
+            return self.run.pareto
+        both = pd.concat([self.run.pareto, self.advice.shortlist.front])
+        return both.drop_duplicates("design_id")
 
     @property
     def front_only(self) -> bool:
@@ -54,7 +69,7 @@ class Drawing:
 @dataclass(frozen=True)
 class Findings:
     subjects: Sequence[Subject]
-    where: Sequence[str]
+    preferences: Preferences
     lead: int  # the first run that has a pick
     drawings: Sequence[Drawing]
     drawing_notes: Sequence[str]

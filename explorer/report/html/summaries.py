@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 
 from explorer.analysis.convergence import engine_contributions
-from explorer.analysis.reasons import Reasons, explain
 from explorer.display import records
 from explorer.pareto import dominated_by
 from explorer.report.html.sample import Kind, Sample
@@ -35,7 +34,6 @@ class Counts:
 class Summary:
     subject: Subject
     counts: Counts
-    reasons: Reasons | None
     beaten_by: list[int]  # the numbers of the runs that have a better design than the pick
     engines: list[dict[str, Any]]
 
@@ -44,18 +42,17 @@ def summarise(subject: Subject, sample: Sample, subjects: Sequence[Subject]) -> 
     run, designs = subject.run, all_designs(subject.run)
     feasible = int(designs["feasible"].sum())
     counts = Counts(
-        front=len(run.pareto),
+        front=len(subject.front),
         front_plotted=sample.count(Kind.CANDIDATE, Kind.EXCLUDED, plotted=True),
         front_carried=sample.count(Kind.CANDIDATE, Kind.EXCLUDED),
-        dominated=feasible - len(run.pareto),
+        dominated=feasible - len(subject.front),
         dominated_plotted=sample.count(Kind.DOMINATED),
         infeasible=len(designs) - feasible,
         infeasible_plotted=sample.count(Kind.INFEASIBLE) - _unplottable(sample.designs, run.study),
         unplottable=_unplottable(designs, run.study),
     )
-    reasons, beaten_by = None, []
-    if subject.ranking and subject.pick:
-        reasons = explain(subject.pick, subject.ranking.designs, run.study)
+    beaten_by = []
+    if subject.ranking:
         pick = costs_of(subject.ranking.designs.head(1), run.study)
         beaten_by = [
             number
@@ -63,7 +60,7 @@ def summarise(subject: Subject, sample: Sample, subjects: Sequence[Subject]) -> 
             if other is not subject and dominated_by(pick, costs_of(other.run.pareto, run.study))[0]
         ]
     engines = records(engine_contributions(designs, run.pareto))
-    return Summary(subject, counts, reasons, beaten_by, engines)
+    return Summary(subject, counts, beaten_by, engines)
 
 
 def _unplottable(designs: pd.DataFrame, study: Study) -> int:

@@ -7,12 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.compare import percent_differences
-from explorer.display import figure, plain, records
-from explorer.report.terminal.designs import cells, print_cautions, print_columns, print_designs
+from explorer.analysis.baseline import against_baseline, baseline_note, designs_beating_baseline
+from explorer.analysis.compare import changes_between, changes_from_first
+from explorer.analysis.figures import figures_of
+from explorer.display import exact, figure, records
+from explorer.platforms import command_name
+from explorer.report.terminal.designs import (
+    cells,
+    design_name,
+    headline_names,
+    print_cautions,
+    print_columns,
+    print_designs,
+)
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
-from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.definition import RESERVED_COLUMNS
 from explorer.study.differences import differences, setting_text
 
 
@@ -33,22 +43,45 @@ def print_run_summary(run: Run) -> None:
     say(f"In {run.path}", wrap=False)
 
 
+def spent_text(run: Run) -> str:
+    """Results that a run began with cost no budget."""
+    given = run.metadata.get("start", {}).get("free", 0)
+    spent = (
+        f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
+    )
+    if run.study.model.measured:
+        return f"{run.metadata['progress']['evaluations']:,} measured designs"
+    return f"{spent}, and {given:,} given results" if given else spent
+
+
 def print_partial_notice(runs: Sequence[Run]) -> None:
     for run in runs:
         if run.partial:
-            done = f"{run.metadata['progress']['evaluations']:,} of {run.study.budget:,}"
-            say(f"{run.path} is a partial run ({done} evaluations).", style="yellow", wrap=False)
-            say("Better designs may be missing. Finish it with `explorer run ... --resume`.\n")
+            say(f"{run.path} is a partial run ({spent_text(run)}).", style="yellow", wrap=False)
+            resume = f"{command_name()} run ... --resume"
+            say(f"Better designs may be missing. Finish it with `{resume}`.\n")
 
 
 def comparison_document(runs: Sequence[Run], table: pd.DataFrame) -> dict[str, Any]:
     if len(runs) > 1:
-        return {"runs": table, "differences": differences([run.study for run in runs])}
-    document = run_summary(runs[0]) | {"designs": table, "units": runs[0].metadata["units"]}
+        return {
+            "runs": table,
+            "differences": differences([run.study for run in runs]),
+            "baselines": [run.baseline for run in runs],
+        }
+    run = runs[0]
+    document = run_summary(run) | {
+        "designs": table,
+        "baseline": run.baseline,
+        "against_baseline": [against_baseline(design, run) for design in records(table)],
+        "units": run.metadata["units"],
+    }
     if "best_for" not in table:
-        percent = percent_differences(table)
-        numbers = table[percent.columns]
-        document |= {"differences": numbers - numbers.iloc[0], "differences_percent": percent}
+        changes = changes_from_first(table, run.pareto)
+        document |= {
+            "differences": [{k: c.difference for k, c in row.items()} for row in changes],
+            "differences_percent": [{k: c.percent for k, c in row.items()} for row in changes],
+        }
     return document
 
 
@@ -56,13 +89,18 @@ def print_comparison(runs: Sequence[Run], table: pd.DataFrame) -> None:
     print_partial_notice(runs)
     if len(runs) > 1:
         _print_runs(table, differences([run.study for run in runs]))
-    elif "best_for" in table:
-        _print_front(runs[0], table)
+        _print_baselines(runs)
+        return
+    if "best_for" in table:
+        labels = [f"best for {number + 1}" for number in range(len(table))]
+        _print_front(runs[0], table, labels)
     else:
-        _print_side_by_side(table, runs[0].study)
+        labels = [design_name(design) for design in records(table)]
+        _print_side_by_side(table, runs[0])
+    _print_against_baseline(table, labels, runs[0])
 
 
-def _print_front(run: Run, best: pd.DataFrame) -> None:
+def _print_front(run: Run, best: pd.DataFrame, labels: Sequence[str]) -> None:
     study = run.study
     print_run_summary(run)
     say()
@@ -70,36 +108,60 @@ def _print_front(run: Run, best: pd.DataFrame) -> None:
     for number, objective in enumerate(study.objectives, 1):
         ends = run.pareto[objective.name].agg(["min", "max"]).tolist()[:: int(objective.sign)]
         aim = f"{number}. {objective.sense} {objective.name}"
-        rows.append([aim, *map(figure, ends), study.unit(objective.name)])
+        rows.append([aim, *figures_of(*ends), study.unit(objective.name)])
     print_table(["objective", "best", "worst", "unit"], rows, left=(0, 3))
     say()
-    print_designs(best, study, [f"best for {number + 1}" for number in range(len(best))])
+    print_designs(best, study, labels)
 
 
-def _print_side_by_side(designs: pd.DataFrame, study: Study) -> None:
-    rows, percents = records(designs), records(percent_differences(designs))
+def _print_against_baseline(designs: pd.DataFrame, labels: Sequence[str], run: Run) -> None:
+    if run.baseline is None:
+        return
+    study, names = run.study, headline_names(run.study)
+    columns = [cells(run.baseline, names, study.input_names)]
+    for design in records(designs):
+        changes = changes_between(run.baseline, design, names, run.pareto)
+        other = {k: exact(design[k]) for k in names if design[k] != run.baseline[k]}
+        words = {k: text for k, text in other.items() if isinstance(design[k], str | bool)}
+        columns.append(words | {name: str(change) for name, change in changes.items()})
+    say()
+    headings = ["baseline", *(f"{label}\nagainst it" for label in labels)]
+    print_columns(headings, columns, names, study.unit)
+    if note := baseline_note(run):
+        say(note, style="yellow")
+
+
+def _print_baselines(runs: Sequence[Run]) -> None:
+    for number, run in enumerate(runs, 1):
+        if run.baseline is None:
+            continue
+        study = run.study
+        values = [f"{name} {figure(run.baseline[name])}" for name in study.objective_names]
+        say(f"\nThe baseline of run {number} has {', '.join(values)}.")
+        if (count := designs_beating_baseline(run)) is not None:
+            say(f"It is beaten by {count:,} of that front's {len(run.pareto):,} designs.")
+        if note := baseline_note(run):
+            say(note, style="yellow")
+
+
+def _print_side_by_side(designs: pd.DataFrame, run: Run) -> None:
+    study, rows = run.study, records(designs)
     hidden = {*RESERVED_COLUMNS, *study.constants} - {"feasible"}
     names = [name for name in designs.columns if name not in hidden]
-    headings, columns = [], []
-    for row, percent in zip(rows, percents, strict=True):
-        headings.append(f"design {row['design_id']}")
-        columns.append(cells(row, names, study.input_names))
-        if row is not rows[0]:
-            headings.append(f"against {rows[0]['design_id']}")
-            columns.append({n: _change(row[n] - rows[0][n], p) for n, p in percent.items()})
+    shown = [cells(row, names, study.input_names) for row in rows]
+    headings, columns = [design_name(rows[0])], [shown[0]]
+    changed = changes_from_first(designs, run.pareto)
+    for row, texts, changes in list(zip(rows, shown, changed, strict=True))[1:]:
+        for name in changes.keys() & set(names) - set(study.input_names):
+            texts[name], first = figures_of(row[name], rows[0][name])
+            shown[0][name] = max(shown[0][name], first, key=len)
+        headings += [design_name(row), f"against {rows[0]['design_id']}"]
+        columns += [texts, {name: str(change) for name, change in changes.items()}]
     print_columns(headings, columns, names, study.unit)
     for row in rows:
         if not row["feasible"]:
             say(f"Design {row['design_id']} is not feasible: {row['reason']}", style="bold")
     print_cautions(rows, study.model)
-
-
-def _change(difference: float, percent: float) -> str:
-    if not plain(difference):
-        return ""
-    sign = "+" if difference > 0 else ""
-    share = "" if plain(percent) is None else f" ({sign}{figure(percent, 3)} %)"
-    return f"{sign}{figure(difference, 3)}{share}"
 
 
 def _print_runs(table: pd.DataFrame, differing: Mapping[str, list[Any]]) -> None:

@@ -1,4 +1,4 @@
-"""Designs in the terminal: one, a few side by side, and the recommended one with its reasons."""
+"""Designs in the terminal: one, or a few side by side."""
 
 from __future__ import annotations
 
@@ -8,11 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.reasons import Limit, cautions, explain
-from explorer.analysis.recommend import METHODS, Ranking
+from explorer.analysis.reasons import cautions
 from explorer.display import exact, figure, records
 from explorer.report.terminal.printing import console, print_table, say
-from explorer.store.runs import Run
 from explorer.study.definition import ModelRecord, Study
 
 Design = Mapping[str, Any]
@@ -50,6 +48,12 @@ def cells(design: Design, names: Sequence[str], inputs: Collection[str]) -> dict
     return {name: (exact if name in inputs else figure)(design[name]) for name in names}
 
 
+def design_name(design: Design) -> str:
+    if pd.isna(design["design_id"]):
+        return f"design {design['rounded_from']}, rounded"
+    return f"design {design['design_id']}"
+
+
 def headline_names(study: Study) -> list[str]:
     limited = [constraint.name for constraint in study.constraints]
     return list(dict.fromkeys([*study.variable_names, *study.objective_names, *limited]))
@@ -58,7 +62,7 @@ def headline_names(study: Study) -> list[str]:
 def print_designs(designs: pd.DataFrame, study: Study, labels: Sequence[str] = ()) -> None:
     """What varies, what matters and what is limited, for a few designs of a run."""
     rows, names = records(designs), headline_names(study)
-    headings = [f"design {design['design_id']}" for design in rows]
+    headings = [design_name(design).replace(", ", ",\n") for design in rows]
     if labels:
         headings = [f"{label}\n{heading}" for label, heading in zip(labels, headings, strict=True)]
     print_columns(
@@ -72,7 +76,9 @@ def print_cautions(designs: Sequence[Design], model: ModelRecord) -> None:
     concerned: dict[str, list[str]] = {}
     for row, design in enumerate(designs, 1):
         for text in cautions(design, model.cautions):
-            concerned.setdefault(text, []).append(str(design.get("design_id", row)))
+            concerned.setdefault(text, []).append(
+                str(design.get("rounded_from", design.get("design_id", row)))
+            )
     for text, ids in concerned.items():
         which = f" (design {', '.join(ids)})" if len(designs) > 1 else ""
         say(f"Caution{which}: {text}", style="yellow")
@@ -94,68 +100,3 @@ def print_table_summary(designs: pd.DataFrame, inputs: Collection[str]) -> None:
     say(f"{len(designs):,} designs, {designs['feasible'].sum():,} of them feasible.")
     if carried := list(takewhile(lambda name: name not in inputs, designs.columns)):
         say(f"Carried through, and not used as inputs: {', '.join(carried)}")
-
-
-def recommendation_document(
-    run: Run, ranking: Ranking, top: int, front: pd.DataFrame | None = None
-) -> dict[str, Any]:
-    """What is given up is measured against `front`: by default, the ranked designs."""
-    front = ranking.designs if front is None else front
-    designs = records(ranking.designs.head(top))
-    return {
-        "run": str(run.path),
-        "partial": run.partial,
-        "method": ranking.method,
-        "weights": ranking.weights,
-        "targets": ranking.targets,
-        "designs": designs,
-        "reasons": [explain(design, front, run.study) for design in designs],
-        "units": run.metadata["units"],
-    }
-
-
-def print_recommendation(ranking: Ranking, study: Study, top: int = 1) -> None:
-    count = len(ranking.designs)
-    print_choice(ranking, ranking.designs, study, f"Of {count:,} designs" if count > 1 else None)
-    if top > 1 and count > 1:
-        say()
-        best = ranking.designs.head(top)
-        print_designs(best, study, [f"rank {place + 1}" for place in range(len(best))])
-
-
-def print_choice(ranking: Ranking, front: pd.DataFrame, study: Study, among: str | None) -> None:
-    """The first design, against `front`. `among` opens a sentence on its rivals, if it has any."""
-    [design] = records(ranking.designs.head(1))
-    reasons = explain(design, front, study)
-    say(f"Recommended for {study.name}: design {design['design_id']}", style="bold")
-    uneven = ", ".join(f"{name} × {w:g}" for name, w in ranking.weights.items() if w != 1)
-    why = f"{among}, it is {METHODS[ranking.method]}{uneven and f' ({uneven})'}."
-    say(why if among else "It is the only design to choose from.")
-    say()
-    names = [*study.variable_names, *study.fixed]
-    rows = [[name, exact(design[name]), study.unit(name)] for name in names]
-    print_table(["parameter", "value", "unit"], rows, left=(0, 2))
-    say()
-    rows = []
-    for objective, trade in zip(study.objectives, reasons.trade_offs, strict=True):
-        percent = f" ({figure(trade.given_up_percent, 3)} %)" if trade.given_up_percent else ""
-        loss = f"{figure(trade.given_up, 3)}{percent}" if trade.given_up else "nothing"
-        value, best = figure(trade.value), figure(trade.best)
-        rows.append(
-            [f"{objective.sense} {objective.name}", value, best, loss, study.unit(objective.name)]
-        )
-    print_table(["objective", "value", "best", "gives up", "unit"], rows, left=(0, 4))
-    say()
-    for name, target in ranking.targets.items():
-        say(f"Target {name} = {exact(target)}: it has {figure(design[name])} {study.unit(name)}")
-    say("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
-    for limit in reasons.sits_on:
-        say(f"  {limit_text(limit)}")
-    print_cautions([design], study.model)
-
-
-def limit_text(limit: Limit) -> str:
-    relation = f"{limit.name} {'>=' if limit.side == 'min' else '<='} {exact(limit.limit)}"
-    kind = "the model's margin" if limit.kind == "margin" else f"the {limit.kind}"
-    at = "" if limit.value == limit.limit else f" (at {figure(limit.value, 6)})"
-    return f"{kind} {relation}{at}"

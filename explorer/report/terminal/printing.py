@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -29,6 +30,12 @@ def printable(text: str) -> str:
 def say(text: str = "", *, style: str = "", wrap: bool = True, stderr: bool = False) -> None:
     """A paragraph. Paths and commands need `wrap=False`, to stay fit for copying."""
     console(stderr=stderr).print(Text(printable(text), style), soft_wrap=not wrap)
+
+
+def say_item(text: str) -> None:
+    """An entry of a list, whose further lines hang."""
+    width = max(console().width, 40)
+    say(textwrap.fill(text, width, initial_indent="  ", subsequent_indent="    "), wrap=False)
 
 
 def print_table(

@@ -3,22 +3,19 @@
 from __future__ import annotations
 
 import math
-import shlex
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from explorer.analysis.advice import Advice
 from explorer.analysis.scatter import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling
 from explorer.analysis.survivors import Survivors
 from explorer.analysis.tolerance import Tolerated
 from explorer.display import exact, figure, plain, records
-from explorer.report.terminal.designs import (
-    print_cautions,
-    print_choice,
-    print_designs,
-    recommendation_document,
-)
+from explorer.platforms import command_line
+from explorer.report.terminal.advice import print_choice, recommendation_document
+from explorer.report.terminal.designs import print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
 from explorer.study.definition import Study
@@ -158,14 +155,13 @@ def _print_spreads(document: Document, study: Study) -> None:
         say(f"  {objective}: {', '.join(parts) or 'no tolerance moves it'}")
 
 
-def survivors_document(run: Run, found: Survivors) -> Document:
-    designs = found.ranking.designs
-    [best] = records(designs.head(1))
-    return recommendation_document(run, found.ranking, len(designs), found.front) | {
+def survivors_document(advice: Advice, found: Survivors) -> Document:
+    best = advice.pick
+    return recommendation_document(advice) | {
         "min_yield": found.min_yield,
         "yield": best["yield"],
         "yield_interval": [best["yield_low"], best["yield_high"]],
-        **_sampling_data(found.sampling, run.study),
+        **_sampling_data(found.sampling, advice.run.study),
         "candidates": found.candidates,
         "passed_over": found.passed_over,
         "left_out": found.left_out,
@@ -173,10 +169,9 @@ def survivors_document(run: Run, found: Survivors) -> Document:
     }
 
 
-def print_survivors(run: Run, found: Survivors, top: int) -> None:
-    study, sampling, designs = run.study, found.sampling, records(found.ranking.designs)
-    among = f"Of the designs with a yield of at least {100 * found.min_yield:.10g} %"
-    print_choice(found.ranking, found.front, study, among)
+def print_survivors(advice: Advice, found: Survivors) -> None:
+    study, sampling, designs = advice.run.study, found.sampling, records(advice.designs)
+    print_choice(advice)
     say()
     best = designs[0]
     _print_yield(best["yield"], best["yield_low"], best["yield_high"], sampling.samples)
@@ -189,21 +184,22 @@ def print_survivors(run: Run, found: Survivors, top: int) -> None:
         )
     if found.left_out:
         say(f"{found.left_out:,} designs are left out: a percentage of their 0 is no tolerance.")
-    say("For the spread, and the tolerance that costs most:")
-    say(f"  {_tolerance_command(run, best['design_id'], sampling)}", wrap=False)
+    before = " before rounding" if advice.rounding else ""
+    say(f"For the spread{before}, and the tolerance that costs most:")
+    say(f"  {_tolerance_command(advice.run, advice.origin['design_id'], sampling)}", wrap=False)
     if len(designs) > 1:
         say()
         labels = [
             f"rank {place}\nyield {_percent(design['yield'], sampling.samples)}"
             for place, design in enumerate(designs, 1)
         ]
-        print_designs(found.ranking.designs, study, labels)
-    if len(designs) < top:
+        print_designs(advice.designs, study, labels)
+    if len(designs) < advice.top:
         say("\nEvery other design misses the yield, or is no better in any objective.")
 
 
 def _tolerance_command(run: Run, design_id: int, sampling: Sampling) -> str:
-    words = ["explorer", "tolerance", str(run.path), "--design", str(design_id)]
+    words = ["tolerance", str(run.path), "--design", str(design_id)]
     for tolerance in sampling.tolerances:
         words += ["--vary", str(tolerance)]
     for option, value, default in (
@@ -213,4 +209,4 @@ def _tolerance_command(run: Run, design_id: int, sampling: Sampling) -> str:
     ):
         if value != default:
             words += [option, str(value)]
-    return shlex.join(words)
+    return command_line(*words)

@@ -48,6 +48,10 @@ function extent(column, rows) {
   return [low, high];
 }
 
+const known = (rows) => rows.filter((row) => row !== undefined);
+const baselineRows = known(runs.map((run, place) => rowOf(place, run.baseline)));
+const alternativeRows = known(runs.flatMap((run, place) => run.alternatives.map((id) => rowOf(place, id))));
+
 const state = {
   selected: undefined,
   picks: runs.map((run, place) => rowOf(place, run.pick)), // moved by the sliders

@@ -18,14 +18,17 @@ function frontLayers() {
     return layer(several ? `run ${run + 1}` : "front", rows, colourAt(run), ...shape, size);
   });
   const outside = plottedRows.filter((row) => !inBrushes(row));
-  const known = (rows) => rows.filter((row) => row !== undefined);
+  const edged = { line: { color: INK, width: 1 } };
+  const placed = (row) => objectives.every(({ values }) => Number.isFinite(values[row]));
   return [
     layer("outside the ranges", outside, "#e4e8ec", "circle", "●", fine),
     layer("infeasible", ofKind(INFEASIBLE), "#dcbf94", "x", "✖", fine),
     layer("dominated", ofKind(DOMINATED), "#aeb7c0", "circle", "●", fine),
     layer("filtered out", ofKind(EXCLUDED), "#7d8b98", "circle-open", "○", 5, { line: { width: 1 } }),
     ...fronts,
-    layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, { line: { color: INK, width: 1 } }),
+    layer("alternative", alternativeRows, "#f0c419", "circle", "●", 10.5, edged),
+    layer("baseline", baselineRows.filter(placed), "#d55e00", "square", "■", 12, edged),
+    layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, edged),
     layer("selected", known([state.selected]), INK, "circle-open", "◯", 22, { line: { width: 2 } }),
   ];
 }
@@ -44,14 +47,14 @@ function layerTrace({ name, rows, marker }, axes) {
   return { ...trace, type: "scatter3d", z, marker: { ...marker, symbol, size } };
 }
 
-/** The front's extent, some of what lies beyond it, and the selected design. */
+/** The front's extent, some of what lies beyond it, the baseline and the selected design. */
 function nearFront(column) {
   const rows = plottedRows.filter(onFront);
   const [low, high] = extent(column, rows);
   if (!byId("zoom").checked || !column.sign || !(high - low > 1e-9 * Math.abs(high))) return undefined;
   const [below, above] = (column.sign > 0 ? [0.02, 0.25] : [0.25, 0.02]).map((share) => share * (high - low));
   const near = plottedRows.filter((row) => column.values[row] >= low - below && column.values[row] <= high + above);
-  const [least, most] = extent(column, [...near, state.selected]);
+  const [least, most] = extent(column, [...near, ...baselineRows, state.selected]);
   const border = 0.05 * (most - least);
   return [least - border, most + border];
 }

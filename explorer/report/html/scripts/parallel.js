@@ -103,6 +103,7 @@ function startParallel() {
       const colour = [colourAt(runOf[row]), "#7d8b98", "#aeb7c0", "#dcbf94"][kindOf[row]];
       stroke(row, colour, alpha, 1);
     }
+    for (const row of baselineRows) stroke(row, "#d55e00", 1, 2);
     stroke(state.selected, "white", 1, 5);
     stroke(state.selected, INK, 1, 2.5);
     for (const { column, brush } of axes) brush.hidden = !state.brushes.has(column);
@@ -110,7 +111,7 @@ function startParallel() {
   }
 
   function layOut() {
-    const listed = allRows.filter(isListed);
+    const listed = [...allRows.filter(isListed), ...baselineRows];
     rows = plottedRows.filter(isListed).sort((a, b) => kindOf[b] - kindOf[a]);
     axes = columns.map((column) => parallelAxis(column, axisScale(column, listed)));
     holder.replaceChildren(canvas, ...axes.map((axis) => axis.node));

@@ -1,5 +1,10 @@
 // The selected design: its values, and the command that exports it.
 
+function originText(row) {
+  const engine = cellText(engines, row);
+  return { baseline: "the baseline", start: "given at the start" }[engine] ?? `found by ${engine}`;
+}
+
 function showSelected() {
   const row = state.selected;
   const notices = [
@@ -19,7 +24,7 @@ function showSelected() {
   );
   byId("selected").replaceChildren(
     element("h3", {}, `◯ ${nameOf(row)}`),
-    element("p", { className: "quiet small" }, `Selected; ${KIND_NAMES[kindOf[row]]}; found by ${cellText(engines, row)}`),
+    element("p", { className: "quiet small" }, `Selected; ${KIND_NAMES[kindOf[row]]}; ${originText(row)}`),
     ...notices.map((text) => element("p", { className: "notice small" }, text)),
     element("div", { className: "scroll tall" }, element("table", {}, ...lines)),
   );
@@ -34,7 +39,7 @@ function showExport() {
   const file = `${several ? `run-${runOf[row] + 1}-` : ""}design-${idOf[row]}.${format}`;
   byId("export-title").textContent = nameOf(row);
   byId("export-command").textContent =
-    commandLine("explorer", "export", run.argument, "--design", idOf[row], "--out", file);
+    commandLine("export", run.argument, "--design", idOf[row], "--out", file);
   byId("export-copy").textContent = "Copy";
 }
 

@@ -33,8 +33,13 @@ function sceneText(text) {
   return text.replaceAll("<", "‹").replaceAll(">", "›");
 }
 
-/** Words as a line for a POSIX shell. */
+/** An explorer command for the shell that the report was made in, as explorer/platforms.py has it. */
 function commandLine(...words) {
-  const quote = (word) => `'${word.replaceAll("'", `'"'"'`)}'`;
-  return words.map(String).map((w) => (/^[\w@%+=:,./-]+$/.test(w) ? w : quote(w))).join(" ");
+  const { command, windows } = DATA.shell;
+  const plain = windows ? /^[\w+=:./\\-]+$/ : /^[\w@%+=:,./-]+$/;
+  const quote = (word) =>
+    windows
+      ? `"${word.replace(/(\\*)("|$)/g, (_, slashes, mark) => slashes + slashes + (mark && '\\"'))}"`
+      : `'${word.replaceAll("'", `'"'"'`)}'`;
+  return [command, ...words.map(String).map((word) => (plain.test(word) ? word : quote(word)))].join(" ");
 }

@@ -1,49 +1,81 @@
-// The sliders. Scale, scores and ties are those of `rank` in explorer/analysis/recommend.py.
+// The sliders. Scales, scores and ties are those of explorer/analysis/scores.py and `rank`.
 
 const norm = (values) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0));
+const times = (misses, weights) => misses.map((miss, k) => weights[k] && miss * weights[k]);
+const distance = (misses, weights) => norm(times(misses, weights));
 const SCORES = {
-  knee: (regret, weights) => norm(regret.map((r, k) => r * weights[k])),
-  weighted: (regret, weights) => regret.reduce((sum, r, k) => sum + r * weights[k], 0),
-  topsis(regret, weights, worst) {
-    const toBest = SCORES.knee(regret, weights);
-    const toWorst = SCORES.knee(regret.map((r, k) => worst[k] - r), weights);
-    return toBest / Math.max(toBest + toWorst, 1e-300);
+  knee: distance,
+  target: distance,
+  weighted: (misses, weights) => times(misses, weights).reduce((sum, value) => sum + value, 0),
+  topsis(misses, weights, worst) {
+    const toBest = distance(misses, weights);
+    const toWorst = distance(misses.map((miss, k) => Math.max(worst[k] - miss, 0)), weights);
+    return toBest / Math.max(toBest + toWorst, 1e-300) + (toWorst ? 0 : toBest);
   },
 };
-const SCORE_STEPS = 10 ** DATA.scoreDecimals;
+const SCORE_STEPS = 10 ** DATA.scoring.decimals;
 const rounded = (score) => Math.round(score * SCORE_STEPS);
+
+/** The first of the items with the least score. A missing score is never the least. */
+function least(items, scoreOf) {
+  let [best, lowest] = [items[0], Infinity];
+  for (const item of items) {
+    const score = rounded(scoreOf(item));
+    if (score < lowest) [best, lowest] = [item, score];
+  }
+  return best;
+}
+
+/** Of the designs that are as near to the ideal as `nearest`, the one in their middle. */
+function middleOfKnee(candidates, nearest, weights) {
+  const { asNear, pull } = DATA.scoring;
+  const limit = distance(nearest.misses, weights) * (1 + asNear) + 1 / SCORE_STEPS;
+  const near = candidates
+    .filter(({ misses }) => distance(misses, weights) <= limit)
+    .map(({ row, misses }) => ({ row, point: times(misses, weights) }));
+  const middle = weights.map((_, k) => {
+    const [low, high] = extent({ values: near.map(({ point }) => point[k]) }, near.keys());
+    return (low + high) / 2;
+  });
+  const squares = (point) => point.reduce((sum, x, k) => sum + x * x + pull * (x - middle[k]) ** 2, 0);
+  return least(near, ({ point }) => Math.sqrt(squares(point)));
+}
 
 /** A function from method and weights to the run's pick. The scale is the whole front's. */
 function picker(run) {
-  const { ideal, extent: spans } = runs[run].choice;
-  const aims = runs[run].objectives.map((place) => columns[place]);
-  const worst = spans.map((span) => (span ? 1 : 0));
+  const { regret, aim, counted, targets, stops, picks } = runs[run].choice;
+  if (Object.keys(picks).length) {
+    const position = (weights) => stops.reduce((at, list, k) => at * list.length + list.indexOf(weights[k]), 0);
+    return (method, weights) => rowOf(run, unpack(picks[method])[position(weights)]);
+  }
+  const measure = ({ origin, extent: spans }, places, row, signed) =>
+    places.map((place, k) => {
+      const { values, sign } = columns[place];
+      return ((signed ? sign : 1) * values[row] - origin[k]) / (spans[k] || Infinity);
+    });
+  const worst = aim.extent.map(Math.sign);
   const candidates = allRows
     .filter((row) => runOf[row] === run && kindOf[row] === CANDIDATE)
-    .map((row) => {
-      const regret = aims.map((aim, k) => spans[k] && (aim.sign * aim.values[row] - ideal[k]) / spans[k]);
-      return { row, regret, evenly: rounded(norm(regret)) };
-    })
+    .map((row) => ({
+      row,
+      misses: measure(aim, counted, row, !targets.length),
+      evenly: rounded(norm(measure(regret, runs[run].objectives, row, true))),
+    }))
     .sort((a, b) => a.evenly - b.evenly || idOf[a.row] - idOf[b.row]);
   return (method, weights) => {
     const factors = weights.map((weight) => weight / Math.max(...weights));
-    let [best, least] = [undefined, Infinity];
-    for (const { row, regret } of candidates) {
-      const score = rounded(SCORES[method](regret, factors, worst));
-      if (score < least) [best, least] = [row, score];
-    }
-    return best;
+    const best = least(candidates, ({ misses }) => SCORES[method](misses, factors, worst));
+    return (method === "knee" ? middleOfKnee(candidates, best, factors) : best).row;
   };
 }
 
 function weightsNote(run) {
-  const { exact, candidates, method } = runs[run].choice;
+  const { exact, candidates } = runs[run].choice;
   const carried = allRows.filter((row) => runOf[row] === run && kindOf[row] === CANDIDATE).length;
-  const reach = exact
+  return exact
     ? `It is the pick among all ${grouped(candidates)} designs, as this command gives it.`
     : `It is the pick only among the ${grouped(carried)} designs in this page. ` +
-      `This command picks among all ${grouped(candidates)}, and may find a better one.`;
-  return method === "target" ? `The sliders take no account of the targets. ${reach}` : reach;
+        `This command picks among all ${grouped(candidates)}, and may find a better one.`;
 }
 
 function slider(aim, stops, weight, oninput) {
@@ -68,17 +100,21 @@ function startWeights() {
 
   function show() {
     const [method, weights] = [byId("method").value, sliders.map((item) => item.read())];
-    const row = weights.some(Boolean) ? pick(method, weights) : undefined;
+    const { choice } = runs[run];
+    // Where the page holds only part of the front, it still knows the pick that it opened with.
+    const untouched = method === choice.method && weights.every((weight, k) => weight === choice.weights[k]);
+    const row = untouched && !choice.exact ? firstPicks[run] : weights.some(Boolean) ? pick(method, weights) : undefined;
     const options = [
       ...sliders.flatMap(({ name }, k) => (weights[k] === 1 ? [] : ["--weight", `${name}=${weights[k]}`])),
-      ...DATA.where.flatMap((condition) => ["--where", condition]),
+      ...choice.targets.flatMap(([name, value]) => ["--target", `${name}=${value}`]),
+      ...DATA.filters,
     ];
     byId("weights-pick").replaceChildren(
       row === undefined ? "Give at least one objective a weight above 0." : element("strong", {}, `★ ${nameOf(row)}`),
     );
     byId("weights-note").hidden = byId("recommend-command").hidden = row === undefined;
     byId("recommend-command").textContent =
-      commandLine("explorer", "recommend", runs[run].argument, "--method", method, ...options);
+      commandLine("recommend", runs[run].argument, "--method", method, ...options);
     return row;
   }
 
@@ -90,10 +126,10 @@ function startWeights() {
   function setUp() {
     run = open[byId("weights-run").selectedIndex];
     pick = picker(run);
-    const { method, stops, weights } = runs[run].choice;
-    sliders = runs[run].objectives.map((place, k) => slider(columns[place], stops[k], weights[k], move));
+    const { method, methods, counted, stops, weights } = runs[run].choice;
+    sliders = counted.map((place, k) => slider(columns[place], stops[k], weights[k], move));
     byId("sliders").replaceChildren(...sliders.map((item) => item.label));
-    byId("method").value = method in SCORES ? method : "knee";
+    byId("method").replaceChildren(...methods.map((name) => new Option(name, name, false, name === method)));
     byId("weights-note").textContent = weightsNote(run);
     show();
   }

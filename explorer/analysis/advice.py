@@ -1,0 +1,76 @@
+"""All that a recommendation says, whichever form it is then given."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from explorer.analysis.alternatives import alternatives, trade_text
+from explorer.analysis.reasons import Reasons, explain
+from explorer.analysis.recommend import Ranking
+from explorer.analysis.shortlist import Shortlist
+from explorer.display import records
+from explorer.store.runs import Run
+
+if TYPE_CHECKING:
+    from explorer.analysis.rounding.result import Rounding
+    from explorer.analysis.survivors import Survivors
+
+
+@dataclass(frozen=True)
+class Advice:
+    shortlist: Shortlist
+    ranking: Ranking  # of the shortlist's front; with tolerances, of the survivors
+    top: int = 1
+    survivors: Survivors | None = None
+    rounding: Rounding | None = None
+
+    @property
+    def run(self) -> Run:
+        return self.shortlist.run
+
+    @property
+    def origins(self) -> pd.DataFrame:
+        """The run's own designs, best first."""
+        return self.ranking.designs.head(self.top)
+
+    @property
+    def designs(self) -> pd.DataFrame:
+        """What is recommended, best first."""
+        return self.rounding.designs if self.rounding else self.origins
+
+    @cached_property
+    def pick(self) -> dict[str, Any]:
+        return records(self.designs.head(1))[0]
+
+    @cached_property
+    def origin(self) -> dict[str, Any]:
+        return records(self.origins.head(1))[0]
+
+    @cached_property
+    def reasons(self) -> list[Reasons]:
+        """For each of `designs`."""
+        pairs = zip(records(self.designs), records(self.origins), strict=True)
+        return [explain(design, origin, self.shortlist) for design, origin in pairs]
+
+    @cached_property
+    def alternatives(self) -> pd.DataFrame:
+        """None with tolerances, since each would need a sample of its own."""
+        ranked = self.ranking.designs.head(0) if self.survivors else self.ranking.designs
+        picks = pd.concat([self.designs.head(1), self.origins.head(1)])
+        return alternatives(ranked, picks, self.shortlist.ranges, self.run.study)
+
+    @cached_property
+    def trades(self) -> list[str]:
+        """What each alternative gains and costs, in words."""
+        ranges, study = self.shortlist.ranges, self.run.study
+        return [trade_text(item, self.pick, ranges, study) for item in records(self.alternatives)]
+
+    @property
+    def warnings(self) -> list[str]:
+        rounding = self.rounding.warnings if self.rounding else []
+        found = [*self.run.metadata.get("warnings", []), self.shortlist.doubt, *rounding]
+        return [text for text in found if text]

@@ -1,0 +1,1 @@
+"""Round numbers for a design, which the model itself confirms."""

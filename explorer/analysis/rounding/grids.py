@@ -1,0 +1,172 @@
+"""The values that rounding may give each variable."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from explorer.analysis.recommend import named_numbers
+from explorer.display import exact
+from explorer.errors import InputError
+from explorer.study.definition import Study, Variable
+from explorer.study.digits import decimals_of, rounded
+from objectives.model import Floats
+
+MOST_DIGITS, ANY_DIGITS = 7, 17
+FEW_LEVELS = 200  # a variable with no more steps than this is round as it is
+NEARBY_LEVELS = 100_000
+MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell them apart
+
+
+def significant_digits(values: Floats) -> Floats:
+    """0 for zero, 1 for 300 or 0.02, 3 for 1.25."""
+    digits = np.full(values.shape, float(ANY_DIGITS))
+    for count in range(15, 0, -1):
+        digits[_to_digits(values, count, 0) == values] = count
+    return np.where(values == 0, 0, digits)
+
+
+def _to_digits(values: Floats, digits: int, lean: Any) -> Floats:
+    decimals = digits - 1 - np.floor(np.log10(np.abs(values) + (values == 0)))
+    return rounded(values + lean * 10.0**-decimals * (values != 0), decimals) + 0.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A continuous variable, which takes any number that is short enough."""
+
+    variable: Variable
+    low: float
+    high: float
+
+    def snap(self, values: Floats, digits: int, lean: Any) -> Floats:
+        """Near values with at most `digits`; NaN where the range has none.
+
+        `lean`, between -0.5 and 0.5 of a step, lets them fall on the further side too.
+        """
+        found = self._nearest(values, digits, lean)
+        found = np.where(found < self.low, self._nearest(values, digits, 0.5), found)
+        found = np.where(found > self.high, self._nearest(values, digits, -0.5), found)
+        return np.where((self.low <= found) & (found <= self.high), found, np.nan)
+
+    def _nearest(self, values: Floats, digits: int, lean: Any) -> Floats:
+        return _to_digits(values, digits, lean) if digits else np.zeros(len(values))
+
+    def digits(self, values: Floats) -> Floats:
+        return significant_digits(values)
+
+    def beside(self, value: float, move: float) -> float:
+        """A value that the model may be given, about so far from `value`."""
+        return value + move
+
+    def admits(self, values: Floats) -> Any:
+        """Of values that the study allows, those that `--step` does too."""
+        return np.ones(len(values), bool)
+
+
+@dataclass(frozen=True)
+class StepGrid(Grid):
+    """A continuous variable with a `--step`. Its digits are the user's choice, and cost nothing."""
+
+    step: float
+
+    def _nearest(self, values: Floats, digits: int, lean: Any) -> Floats:
+        return _multiples(values + lean * self.step, self.step)
+
+    def digits(self, values: Floats) -> Floats:
+        return np.zeros(len(values))
+
+    def admits(self, values: Floats) -> Any:
+        return _multiples(values, self.step) == values
+
+
+@dataclass(frozen=True)
+class LevelGrid(Grid):
+    """A variable with steps or a list of its own."""
+
+    levels: Floats
+    level_digits: Floats
+
+    def snap(self, values: Floats, digits: int, lean: Any) -> Floats:
+        levels = self.levels[self.level_digits <= digits]
+        if not len(levels):
+            return np.full(len(values), np.nan)
+        places = np.interp(values, levels, np.arange(len(levels))) + lean
+        return levels[np.round(places).astype(np.intp).clip(0, len(levels) - 1)]
+
+    def digits(self, values: Floats) -> Floats:
+        return np.interp(values, self.levels, self.level_digits)
+
+    def beside(self, value: float, move: float) -> float:
+        beyond = self.levels[(self.levels - value) * move > 0]
+        return float(beyond[np.abs(beyond - value - move).argmin()]) if len(beyond) else value
+
+    def admits(self, values: Floats) -> Any:
+        return np.isin(values, self.levels)
+
+
+def _multiples(values: Floats, step: float) -> Floats:
+    return rounded(np.round(values / step) * step, np.float64(decimals_of(step))) + 0.0
+
+
+def checked_steps(typed: Mapping[str, float | str], study: Study) -> dict[str, float]:
+    steps = named_numbers(typed, study.variable_names, "a variable of the run", "--step")
+    for variable in study.variables:
+        if (step := steps.get(variable.name)) is None:
+            continue
+        where = f"--step {variable.name}={exact(step)}"
+        if variable.categorical:
+            raise InputError(f"{where}: it is a choice, so it has no step. Leave it out.")
+        if step <= 0:
+            raise InputError(f"{where}: a step must be above 0. Write one such as 0.5.")
+        if max(map(abs, ends_of(variable))) > MOST_MULTIPLES * step:
+            raise InputError(f"{where}: that is finer than any number is kept. Use a larger step.")
+    return steps
+
+
+def ends_of(variable: Variable) -> tuple[float, float]:
+    ends = variable.values or (variable.low, variable.high)
+    return float(ends[0]), float(ends[-1])
+
+
+def grids_for(design: Mapping[str, Any], steps: Mapping[str, float], study: Study) -> list[Grid]:
+    """For each variable that rounding may move. Choices and counts stay as the design has them."""
+    grids = []
+    for variable in study.variables:
+        step = steps.get(variable.name)
+        fine = variable.step and variable.high - variable.low > FEW_LEVELS * variable.step
+        if step or variable.continuous or fine:
+            grids.append(_grid(variable, float(design[variable.name]), step))
+    return grids
+
+
+def _grid(variable: Variable, near: float, step: float | None) -> Grid:
+    low, high = ends_of(variable)
+    if variable.continuous and not step:
+        return Grid(variable, low, high)
+    if variable.continuous and step:
+        ends = _multiples(step * np.array([math.floor(high / step), math.ceil(low / step)]), step)
+        ends = np.append(ends, _multiples(np.array([low, high]), step))
+        if ((low <= ends) & (ends <= high)).any():
+            return StepGrid(variable, low, high, step)
+    elif len(levels := _levels(variable, near, step)):
+        digits = np.zeros(len(levels)) if step else significant_digits(levels)
+        return LevelGrid(variable, low, high, levels, digits)
+    raise InputError(
+        f"--step {variable.name}={exact(step)}: no multiple of it is a value that the study "
+        f"allows ({variable.range_text}). Use another step."
+    )
+
+
+def _levels(variable: Variable, near: float, step: float | None) -> Floats:
+    levels = np.array(variable.values, float)
+    if own := variable.step:
+        place, last = (round((value - variable.low) / own) for value in (near, variable.high))
+        places = np.arange(max(place - NEARBY_LEVELS, 0), min(place + NEARBY_LEVELS, last) + 1)
+        decimals = max(decimals_of(variable.low), decimals_of(own))
+        levels = rounded(variable.low + places * own, np.float64(decimals))
+    return levels[_multiples(levels, step) == levels] if step else levels
