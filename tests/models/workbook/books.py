@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -11,6 +12,8 @@ from openpyxl.worksheet.formula import ArrayFormula
 from explorer.models.base import ModelOptions
 from explorer.models.loading import load_model
 from explorer.study.outcome import Unusable
+
+SHAFT = Path(__file__).parents[3] / "examples" / "shaft" / "shaft.xlsx"
 
 
 def define(scope, name, text):

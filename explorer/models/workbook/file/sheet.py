@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element
 
 from explorer.models.workbook.cells import Area, Cell, Content, Error, parse_area
 from explorer.models.workbook.file.package import text_of
+from explorer.tables import limits
 from explorer.tables.escapes import unescape_from_xlsx
 
 WHAT_IF_TABLE = "MULTIPLE.OPERATIONS()"  # as LibreOffice writes what Excel calls a data table
@@ -97,6 +98,7 @@ def _formulas(
     kind, text = element.get("t"), unescape_from_xlsx(element.text or "")
     if kind in ("array", "dataTable"):
         extent = area_at(element.get("ref", cell.address), cell.sheet)
+        limits.check_shape(extent.height, extent.width, f"The array formula at {cell.address}")
         formula = Formula(text if kind == "array" else WHAT_IF_TABLE, cell, extent, spills)
         return dict.fromkeys(extent.cells(), formula)
     if kind == "shared":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,6 +21,8 @@ from explorer.models.workbook.formulas.site import Site
 from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, numbers_of, shape_of
 
 _PREFIXES = re.compile(r"^(_XL[A-Z]+\.)+")
+_SURELY_READABLE_LENGTH = 200
+_SUMS = {"+", "-"}
 _COMPARISONS = {"=": "EQ", "<>": "NE", "<": "LT", "<=": "LE", ">": "GT", ">=": "GE"}
 
 
@@ -64,12 +67,15 @@ def translate(book: Book, cell: Cell) -> Translation:
         text = call("X.FILL", numbers_of(cell), term, extent.height, extent.width, spills)
     else:
         text = f"@({term.in_line_with(cell).text})"  # whatever it gives, it must not spill
+    if len(text) > _SURELY_READABLE_LENGTH:
+        parse(text)  # the engine limits how deeply a formula nests
     return Translation(text, tuple(site.precedents))
 
 
 class _Translator:
     def __init__(self, site: Site) -> None:
         self._site = site
+        self._numbers = itertools.count()
 
     def term(self, node: ASTNode, scope: _Scope, *, last: bool = False) -> Term:
         """`last` marks a result that is looked at: rounding noise must not stand in for zero."""
@@ -143,11 +149,14 @@ class _Translator:
             text = call("CONCATENATE", left, right)
         elif operator == "^" and not (right.number and right.number.is_integer()):
             text = call("POWER", left, right)
-        elif operator in "+-" and last:
+        elif operator in _SUMS and last:
             text = call("X.ADD" if operator == "+" else "X.SUBTRACT", left, right)
         else:
-            # A spreadsheet has no negative zero, which the engine counts as below 0.
-            text = f"({left.text}{operator}{right.text}{'+0' * last})"
+            # A long sum does without brackets, of which the engine nests only so many.
+            inner = nodes[0].get_operator() if nodes[0].node_type() == "BinaryOp" else None
+            start = left.text[1:-1] if {operator, inner} <= _SUMS else left.text
+            # With +0 there is no negative zero, which the engine would count as below 0.
+            text = f"({start}{operator}{right.text}{'+0' * last})"
         return Term(text, shape_of(left, right))
 
     def _span(self, first: Term, last: Term) -> Term:
@@ -167,11 +176,7 @@ class _Translator:
         if "[" in name:
             raise Refusal(EXTERNAL)
         if name == "LET" and len(nodes) % 2:
-            for variable, value in zip(nodes[:-1:2], nodes[1::2], strict=True):
-                term = self.term(value, replace(scope, array=True))
-                bound = {_bare(variable.get_reference_string() or ""): term}
-                scope = replace(scope, variables={**scope.variables, **bound})
-            return self.term(nodes[-1], scope, last=last)
+            return self._let(nodes, scope, last)
         if name == "SINGLE" and len(nodes) == 1:
             return self._value(nodes[0], replace(scope, array=False)).in_line_with(self._site.cell)
         if name == "ANCHORARRAY" and len(nodes) == 1:
@@ -185,6 +190,18 @@ class _Translator:
         letters = takes(name, len(nodes))
         arguments = [self._argument(*pair, scope) for pair in zip(nodes, letters, strict=True)]
         return rewrite_call(name, arguments, self._site)
+
+    def _let(self, nodes: list[ASTNode], scope: _Scope, last: bool) -> Term:
+        if len(nodes) == 1:
+            return self.term(nodes[0], scope, last=last)
+        value = self.term(nodes[1], replace(scope, array=True), last=True)
+        # A reference is written out, for functions need its place. A value is calculated once.
+        variable = value if value.area else Term(f"v_{next(self._numbers)}", value.shape)
+        bound = {**scope.variables, _bare(nodes[0].get_reference_string() or ""): variable}
+        result = self._let(nodes[2:], replace(scope, variables=bound), last)
+        if value.area:
+            return result
+        return Term(call("LET", variable, value, result), shape_of(result))
 
     def _argument(self, node: ASTNode, letter: str, scope: _Scope) -> Term:
         if letter == "t":

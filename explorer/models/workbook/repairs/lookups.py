@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from itertools import pairwise
 
 from explorer.models.workbook.cells import Error
 from explorer.models.workbook.repairs.comparing import compare, same_kind
 from explorer.models.workbook.repairs.values import (
+    NOISE,
     Failed,
     Grid,
     Repair,
@@ -16,9 +16,11 @@ from explorer.models.workbook.repairs.values import (
     as_number,
     error,
     flat,
+    is_number,
 )
 
 _EXACT, _WILDCARDS = 0, 2  # XMATCH's modes; -1 and 1 fall back on the next smaller or larger key
+_ENGINE_REACH = 0.999e-12  # the engine takes a key up to 1e-12 away as equal
 
 
 def _candidates(wanted: Value, keys: Value) -> list[tuple[int, Value]]:
@@ -33,7 +35,7 @@ def xmatch(wanted: Value, keys: Value, mode: Value = 0, direction: Value = 1) ->
     nearest = None
     for place, key in reversed(candidates) if as_number(direction) == -1 else candidates:
         side = compare(key, wanted)
-        if pattern.fullmatch(key) if pattern else side == _EXACT:
+        if pattern.fullmatch(key) if pattern else side == 0:
             return place
         if mode == side != _EXACT and (nearest is None or compare(key, nearest[1]) == -mode):
             nearest = place, key
@@ -46,18 +48,20 @@ def match(wanted: Value, keys: Value, order: Value = 1) -> int:
     order = compare(as_number(order), 0)
     if not order:
         return xmatch(wanted, keys, _WILDCARDS)
-    # On keys out of order a spreadsheet's answer depends on how it halves them.
-    if any(compare(a, b) == order for (_, a), (_, b) in pairwise(_candidates(wanted, keys))):
-        return _beyond_all(wanted, keys, order)
-    return xmatch(wanted, keys, -order, -1)
-
-
-def _beyond_all(wanted: Value, keys: Value, order: int) -> int:
-    """The last key, if none is beyond `wanted`: the idiom for a column's last number."""
     candidates = _candidates(wanted, keys)
-    if any(compare(key, wanted) != -order for _, key in candidates):
+    reached = [compare(key, wanted) != order for _, key in candidates]
+    count = sum(reached)
+    # Unless these keys all come first, a spreadsheet's answer depends on how it halves them.
+    if not count or not all(reached[:count]):
         raise Failed(error(Error.Na))
-    return candidates[-1][0]
+    return candidates[count - 1][0]
+
+
+def engine_key(wanted: Value, order: float) -> Value:
+    """`wanted`, moved back so that the engine reaches no key that a spreadsheet would not."""
+    if not is_number(wanted):
+        return wanted
+    return wanted + order * (NOISE * abs(wanted) - _ENGINE_REACH)
 
 
 def hlookup(wanted: Value, table: Value, line: Value, nearest: Value = True) -> Value:
@@ -106,4 +110,4 @@ def _pattern(text: str) -> re.Pattern[str]:
 FUNCTIONS: dict[str, Repair] = {
     f"X.{function.__name__.upper()}": function
     for function in (match, xmatch, vlookup, hlookup, lookup, xlookup)
-}
+} | {"X.KEY": engine_key}
