@@ -44,7 +44,7 @@ def check_study(
             bench = Bench(study, workers)
             start = find_start(bench)
             if start is None:
-                findings = {"problems": [verdict.why_nothing_works(bench)]}
+                findings: dict[str, Any] = {"problems": [verdict.why_nothing_works(bench)]}
             else:
                 findings = _examine(bench, start, workers, notify)
     document = _document(bench, start or bench.tried[0], jobs) | findings

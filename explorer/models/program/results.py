@@ -94,7 +94,9 @@ def _table_cells(
     from explorer.tables.table import is_empty, quoted
     from objectives.units import unit_of
 
-    spelling = {squash(word): word for word in wanted}
+    # A row of units below the header turns mass_kg into "mass_kg (kg)".
+    spelling = {squash(word + unit_of(word)): word for word in wanted}
+    spelling |= {squash(word): word for word in wanted}
     try:
         if text is None:
             table = read_table(path, lambda heading: squash(heading) in spelling)

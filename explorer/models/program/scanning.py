@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from typing import IO
 
 from explorer.encoding import encoding_of
@@ -37,7 +37,7 @@ def codec_of(stream: Stream) -> str:
     return encoding_of(sample.rstrip(bytes(range(128, 256))))
 
 
-def matches(pattern: re.Pattern[str], streams: Sequence[Stream]) -> Iterator[re.Match[str]]:
+def matches(pattern: re.Pattern[str], streams: Sequence[Stream]) -> Generator[re.Match[str]]:
     """The matches in each stream in turn. Every kind of line end is read as \\n."""
     for stream in streams:
         codec = codec_of(stream)

@@ -41,8 +41,13 @@ class Program:
             while others could is left out of the dict, and raises this only when it is asked for.
 
     Example:
-        beam = explorer.Program("beam.program.toml")
-        tip_mm = beam(height_mm=40, width_mm=20)["tip_mm"]
+        >>> from pathlib import Path
+        >>> _ = Path("half.program.toml").write_text('''
+        ... commands = [["python", "-c", "print('half:', {{a}} / 2)"]]
+        ... outputs.b = { pattern = 'half: (.+)' }
+        ... ''')
+        >>> explorer.Program("half.program.toml")(a=3)
+        {'b': 1.5}
     """
 
     def __init__(self, path: str | os.PathLike[str]) -> None:

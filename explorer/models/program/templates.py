@@ -71,7 +71,9 @@ class Placeholder:
 def _plainly(value: Value) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return write_number(value) if isinstance(value, float) else str(value)
+    if isinstance(value, str) or (isinstance(value, int) and len(str(value)) <= FIELD_WIDTH):
+        return str(value)
+    return write_number(float(value))
 
 
 @dataclass(frozen=True)

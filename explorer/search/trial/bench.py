@@ -110,7 +110,7 @@ class Bench:
         inputs = inputs_of(self.study, self.space, coordinates)
 
         def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
-            given = self.study.defaults | {name: column[rows] for name, column in inputs.items()}
+            given: dict[str, Any] = self.study.defaults | {k: v[rows] for k, v in inputs.items()}
             outcome = judge.screen(given, outcome)
             verdicts = judge.verdicts(given, outcome)
             holds = judge.holds(judge.slacks(given | outcome.outputs, len(rows)))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from explorer.search.runner import TRIAL_DESIGNS
+from explorer.models.checks.trial import TRIAL_DESIGNS
 from explorer.search.trial.bench import MOST_SPREAD, Bench, Tried, differ
 
 FEWEST_STARTS = 4  # Sobol points, one in each quarter of every range

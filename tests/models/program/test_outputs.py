@@ -79,6 +79,7 @@ def test_only_an_output_that_the_study_uses_fails_a_design():
         '{"f_mm": 1500, "g": -0.25}'.encode("utf-16"),
         "x,f_mm,g,status\n0.501,1500,-0.25,converged\n",
         "\ufeffF (mm);g\r\n1500;-0,25\r\n",
+        "f_mm,g\nmm,-\n1500,-0.25\n",
         "f_mm;g\n1500.000;-.250\n",
         "# f_mm g\n1.5e+03 -2.5e-01\n",
         "   f_mm        g\n  0.15D+04  -0.25D+00\n",
