@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from explorer.errors import InputError, ModelError
-from explorer.models.base import ModelOptions
+from explorer.models.base import ModelOptions, fingerprint
 from explorer.models.function import FunctionModel
 from explorer.models.hosted.contents import digest
 from explorer.models.hosted.messages import Source, name_of
-from explorer.models.hosted.packing import pack
+from explorer.models.hosted.packing import pickles_of
 from explorer.models.hosted.places import is_library
 from explorer.study.definition import ModelRecord
 from objectives.model import Model
@@ -35,14 +35,20 @@ _snapshots: dict[str, _Snapshot] = {}  # by checksum, the latest last
 
 
 def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
-    name = _name(target)
-    snapshot = _Snapshot(name, digest(target), pack(target, name, options.where), _home(target))
-    model = _open(snapshot, options)
-    _snapshots.pop(snapshot.checksum, None)
-    while sum(len(kept.pickled) for kept in _snapshots.values()) > MOST_REMEMBERED_BYTES:
-        del _snapshots[next(iter(_snapshots))]
-    _snapshots[snapshot.checksum] = snapshot
-    return model
+    name, home = _name(target), _home(target)
+    for pickled in pickles_of(target, name, options.where):
+        try:
+            checksum = digest(target, home)
+        except RecursionError:  # a pickle's checksum serves within this process at least
+            checksum = fingerprint(pickled)
+        try:
+            return _open(_Snapshot(name, checksum, pickled, home), options)
+        except ModelError as error:
+            fault = str(error).splitlines()[0]
+    raise InputError(
+        f"{options.where}: in a process of its own, {fault}. "
+        'Put it in a file, and name that: "file.py:function".'
+    )
 
 
 def reopen_callable(record: ModelRecord, options: ModelOptions) -> FunctionModel:
@@ -70,15 +76,12 @@ def _open(snapshot: _Snapshot, options: ModelOptions) -> FunctionModel:
         ),
         fresh_folder=options.fresh_folder,
     )
-    try:
-        return FunctionModel(
-            snapshot.name, source, {_key(snapshot.name): snapshot.checksum}, options
-        )
-    except ModelError as error:
-        raise InputError(
-            f"{options.where}: in a process of its own, {str(error).splitlines()[0]}. "
-            'Put it in a file, and name that: "file.py:function".'
-        ) from None
+    model = FunctionModel(snapshot.name, source, {_key(snapshot.name): snapshot.checksum}, options)
+    _snapshots.pop(snapshot.checksum, None)
+    while sum(len(kept.pickled) for kept in _snapshots.values()) > MOST_REMEMBERED_BYTES:
+        del _snapshots[next(iter(_snapshots))]
+    _snapshots[snapshot.checksum] = snapshot
+    return model
 
 
 def _key(name: str) -> str:

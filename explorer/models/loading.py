@@ -18,8 +18,11 @@ from explorer.study.definition import ModelRecord, Study
 from explorer.text import find_name
 from objectives import MODELS, Model
 
-# The module for each kind of file. It has `open_model(reference, options)`.
-KINDS_BY_ENDING = {".program.toml": "program", ".xlsx": "workbook", ".xlsm": "workbook"}
+# Each kind of file has a module of its name, with `open_model(reference, options)`.
+ENDINGS_BY_KIND = {
+    "program": (".program.toml",),
+    "workbook": (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"),
+}
 
 
 def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedModel:
@@ -30,8 +33,8 @@ def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedMod
     reference = os.fspath(reference)
     if name := find_name(reference, MODELS):
         return BuiltInModel(name)
-    for ending, kind in KINDS_BY_ENDING.items():
-        if reference.strip().lower().endswith(ending):
+    for kind, endings in ENDINGS_BY_KIND.items():
+        if reference.strip().lower().endswith(endings):
             return import_module(f"explorer.models.{kind}").open_model(reference, options)
     return open_function(reference, options)
 
@@ -43,7 +46,7 @@ def _open_object(model: Any, options: ModelOptions) -> LoadedModel:
         return model.as_model(options)
     if not (callable(model) or isinstance(model, Model)):
         raise InputError(
-            f"{options.where}: a {type(model).__name__} is no model. "
+            f"{options.where}: this {type(model).__name__} is no model. "
             "Give a function, a built-in model's name or a model's file."
         )
     return open_callable(model, options)

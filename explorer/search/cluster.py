@@ -66,7 +66,7 @@ class Cluster:
             again = partial(self._again, parcels[number], reply.worker)
             if fault := self._spot_checks.fault(parcels[number], reply, again):
                 raise ExplorerError(
-                    f"The worker at {reply.worker} does not compute what this machine does: "
+                    f"{self._named(reply.worker)} does not compute what this machine does: "
                     f"{fault}. Give it the same libraries, programs and data files."
                 )
             yield number, reply.outcome, reply.seconds
@@ -119,7 +119,7 @@ class Cluster:
         latest = token == self._tokens[-1]
         if reply.outcome is None and reply.error is None:
             if latest and self._supplied.get(reply.worker, -math.inf) <= submitted:
-                self._supply([reply.worker])
+                self._supply([w for w in self._scheduler.threads() if w == reply.worker])
             return False
         try:
             if reply.report is not None and not self._model.accepts(reply.report):
@@ -131,10 +131,13 @@ class Cluster:
         except UnsoundModel:
             raise
         except ExplorerError as error:
-            raise ExplorerError(f"The worker at {reply.worker} cannot go on. {error}") from None
+            raise ExplorerError(f"{self._named(reply.worker)} cannot go on. {error}") from None
         for warning in reply.warnings:
-            log.warning("On the worker at %s: %s", reply.worker, warning)
+            log.warning("%s says: %s", self._named(reply.worker), warning)
         return True
+
+    def _named(self, worker: str) -> str:
+        return f"The worker at {self._scheduler.label(worker)}"
 
     def _pack(self) -> None:
         self._pickled = pickle.dumps(self._model)
@@ -153,7 +156,7 @@ class Cluster:
             if different := [name for name in ours if found.get(name) != ours[name]]:
                 detail = f"its {different[0]} differs" if found else f"{theirs!r}"
                 raise ExplorerError(
-                    f"The worker at {worker} does not have this version of mechanism-explorer "
+                    f"{self._named(worker)} does not have this version of mechanism-explorer "
                     f"({detail}). Install the same code on every worker, and restart them."
                 )
         self._scheduler.run(workers, on_worker.receive, self._tokens[-1], self._pickled)

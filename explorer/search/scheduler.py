@@ -24,14 +24,22 @@ class Scheduler:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._last_workers: list[str] = []
+        self._names: dict[str, object] = {}
         self._deserted_since: float | None = None
 
     def threads(self) -> dict[str, int]:
         """Of each worker."""
         with self._connected():
             threads: dict[str, int] = self._client.nthreads(callback_timeout=ANSWER_TIMEOUT_S)
+        if new := [worker for worker in threads if worker not in self._names]:
+            self._names |= self.run(new, lambda dask_worker: dask_worker.name)
         self._last_workers = sorted(threads) or self._last_workers
         return threads
+
+    def label(self, worker: str) -> str:
+        """Its address, with the name that it was given, if any."""
+        name = self._names.get(worker, worker)
+        return f"{worker} ({name})" if isinstance(name, str) and name != worker else worker
 
     def require_life(self) -> None:
         """Call this now and then while waiting for results."""
@@ -43,7 +51,7 @@ class Scheduler:
         elif self._last_workers and time.monotonic() - self._deserted_since > NO_WORKERS_S:
             raise ExplorerError(
                 f"The cluster has had no worker for {NO_WORKERS_S} s; the last was "
-                f"{self._last_workers[-1]}. Start another, or leave out --dask."
+                f"{self.label(self._last_workers[-1])}. Start another, or leave out --dask."
             )
 
     def run(self, workers: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
@@ -72,8 +80,8 @@ class Scheduler:
         self.threads()
         if worker := getattr(error, "last_worker", None):
             return ExplorerError(
-                f"The same designs have killed one worker after another, last {worker.address}. "
-                "Its log says why; it may need more memory."
+                "The same designs have killed one worker after another, last "
+                f"{self.label(worker.address)}. Its log says why; it may need more memory."
             )
         return ExplorerError(
             f"The scheduler at {self._address} gave up a task ({type(error).__name__}: {error}). "

@@ -6,6 +6,7 @@ import sys
 import threading
 import tomllib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ import pytest
 import explorer
 from explorer.errors import InputError
 from explorer.models import callables
-from explorer.models.hosted.contents import digest
+from explorer.models.hosted import contents
 from explorer.models.loading import load_model, reload_model
 from objectives import Input, Model
 from tests.search.problems import MODEL, STUDY, assert_same_tables
@@ -47,8 +48,12 @@ def tube(x):
     assert "a" in GRADES and "b" in {"b", "c", "e"} and chance.random() < 1
     return Result(LINE(x) * Steel.MILD.value * factorial(3) * TABLE["k"].sum())
 
-print(digest(tube))
+print(digest(tube, "."))
 """
+
+
+def digest(target):
+    return contents.digest(target, Path.cwd())
 
 
 def scaled(x, k):
@@ -97,6 +102,8 @@ def test_the_checksum_follows_code_arrays_and_frames():
     for make in (np.array, pd.Series, list, set, lambda values: {"inner": [Lever(values[1])]}):
         assert holding(make([1.0, 2.0])) == holding(make([1.0, 2.0])) != holding(make([1.0, 2.5]))
     assert holding(np.sin) != holding(np.cos)
+    assert holding({"k": 1}.get) != holding({"k": 2}.get)
+    assert holding(Path("steel/k.csv")) != holding(Path("brass/k.csv"))
 
 
 def test_a_notebooks_function_travels_and_has_one_checksum_in_every_process():

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import uuid
 from pathlib import Path
 
 import numpy as np
@@ -45,7 +46,8 @@ class Cluster:
     def fill_up(self):
         self.workers = [worker for worker in self.workers if worker.poll() is None]
         while len(self.workers) < 2:
-            self.workers.append(self._start("worker", "--nthreads", "1", "--no-nanny"))
+            name = ["--name", f"lathe{uuid.uuid4().hex[:6]}"]
+            self.workers.append(self._start("worker", *name, "--nthreads", "1", "--no-nanny"))
         self.client.wait_for_workers(2, timeout=120)
 
 
@@ -104,7 +106,7 @@ def test_a_callable_travels_with_what_it_imports_late(folder, cluster, monkeypat
 def test_a_worker_must_have_the_same_data(folder, cluster):
     Path("k.txt").write_text("2")
     with model_file("def f(x): return {'f': x * float(open('k.txt').read())}") as model:
-        with pytest.raises(ExplorerError, match=r"worker at tcp://.* lacks the data file k\.txt"):
+        with pytest.raises(ExplorerError, match=r"tcp://.*lathe.* lacks the data file k\.txt"):
             outputs(model, cluster.address)
         (cluster.home / "k.txt").write_text("3")
         with pytest.raises(ExplorerError, match=r"another version of the data file k\.txt"):
@@ -160,6 +162,7 @@ def test_a_lost_cluster_stops_the_run_cleanly(cli, small_cluster, monkeypatch, l
     monkeypatch.setattr(scheduler, "NO_WORKERS_S", 0)
     monkeypatch.setattr("explorer.search.cluster.LIFE_SIGN_S", 0)
     lost = small_cluster.scheduler if loss == "scheduler" else small_cluster.workers[0]
+    small_cluster.shutdown_scheduler = loss != "scheduler"  # or it waits for the lost one
     name, evaluate = lost.address, Workers.evaluate
 
     def lose_first(*arguments):

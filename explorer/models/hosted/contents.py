@@ -10,17 +10,18 @@ import hashlib
 import random
 import sys
 from collections.abc import Iterator
-from pathlib import PurePath
-from types import CodeType, FunctionType, MethodType, ModuleType
+from pathlib import Path
+from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from explorer.models.hosted.places import is_own_module
+from explorer.models.hosted.messages import name_of
+from explorer.models.hosted.places import is_own, is_own_module
 
 Parts = Iterator[tuple[str, Any]]  # each with what a user would call it, or ""
 
-_PLAIN = (bool, int, float, complex, str, type(None), type(...), range, np.dtype)
+_PLAIN = (bool, int, float, complex, str, type(None), type(...), range)
 _CHANCE = (random.Random, np.random.Generator, np.random.RandomState)  # never twice the same
 # Python's own notes on a class, which say nothing about what it computes.
 _BOOKKEEPING = {
@@ -30,14 +31,21 @@ _BOOKKEEPING = {
 }
 
 
-def digest(target: Any) -> str:
-    """A checksum that is the same in another process, and differs if the results may."""
+def digest(target: Any, home: Path) -> str:
+    """A checksum that is the same in another process, and differs if the results may.
+
+    Paths count from `home`, since a project may be moved.
+    """
     known: dict[int, tuple[Any, bytes]] = {}  # it keeps each object, so that no id is used again
 
     def of(item: Any) -> bytes:
+        if isinstance(item, Path):
+            item = name_of(item, home) if item.is_absolute() else item.as_posix()
+        if type(item) in _PLAIN:
+            return ascii(item).encode()
         if id(item) not in known:
             known[id(item)] = (item, b"itself")
-            inner = [label.encode(errors="replace") + of(part) for label, part in parts_of(item)]
+            inner = [ascii(label).encode() + of(part) for label, part in parts_of(item)]
             if isinstance(item, set | frozenset):
                 inner.sort()
             known[id(item)] = (item, hashlib.sha256(b"\0".join([_face(item), *inner])).digest())
@@ -55,19 +63,17 @@ def _face(item: Any) -> bytes:
     if type(item) is np.ndarray:
         cells = b"" if item.dtype.hasobject else item.tobytes()
         return f"{item.dtype}{item.shape}".encode() + cells
-    if type(item) in _PLAIN or isinstance(item, np.dtype):
+    if isinstance(item, np.dtype):
         return ascii(item).encode()
-    if isinstance(item, PurePath):
-        return ascii(item.name).encode()  # the project may have moved
     return ascii(getattr(item if _is_named(item) else type(item), "__name__", "")).encode()
 
 
 def _is_named(item: Any) -> bool:
-    return isinstance(item, ModuleType | type | FunctionType | np.ufunc | type(len))
+    return isinstance(item, ModuleType | type | FunctionType | np.ufunc | BuiltinFunctionType)
 
 
 def parts_of(item: Any) -> Parts:
-    if type(item) in (*_PLAIN, bytes) or isinstance(item, (np.dtype, PurePath, *_CHANCE)):
+    if type(item) in (*_PLAIN, bytes) or isinstance(item, (np.dtype, *_CHANCE)):
         return
     if isinstance(item, FunctionType | type | ModuleType):
         yield from _definition_parts(item)
@@ -89,18 +95,13 @@ def _definition_parts(item: FunctionType | type | ModuleType) -> Parts:
     if isinstance(item, ModuleType):
         if is_own_module(item):
             yield from ((k, v) for k, v in vars(item).items() if not k.startswith("__"))
-    elif isinstance(item, FunctionType) and (_is_own(item) or not _is_importable(item)):
+    elif isinstance(item, FunctionType) and (is_own(item) or not _is_importable(item)):
         yield from _function_parts(item)
-    elif isinstance(item, type) and _is_own(item):
+    elif isinstance(item, type) and is_own(item):
         yield "", item.__bases__
         yield from sorted((k, v) for k, v in vars(item).items() if k not in _BOOKKEEPING)
     else:
         yield "", item.__module__
-
-
-def _is_own(item: FunctionType | type) -> bool:
-    module = sys.modules.get(item.__module__)
-    return module is None or is_own_module(module)
 
 
 def _is_importable(function: FunctionType) -> bool:
@@ -142,6 +143,8 @@ def _blocks(code: CodeType) -> Iterator[CodeType]:
 def _object_parts(item: Any) -> Parts:
     if isinstance(item, MethodType):
         yield from (("", item.__func__), ("self", item.__self__))
+    elif isinstance(item, BuiltinFunctionType):
+        yield "", item.__self__  # its module, or the object whose method it is
     elif isinstance(item, property):
         yield "", item.fget
     elif isinstance(item, functools.cached_property):

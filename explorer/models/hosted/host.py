@@ -24,8 +24,8 @@ from explorer.errors import InputError, suggestion
 from explorer.models import own_files
 from explorer.models.base import HOOKS, batch_length
 from explorer.models.drawings import checked_drawing
-from explorer.models.hosted.importer import OwnModules, with_our_objectives
-from explorer.models.hosted.messages import Description, Source, Use
+from explorer.models.hosted.importer import OwnModules, pickled
+from explorer.models.hosted.messages import Description, Source
 from explorer.models.hosted.nesting import loading
 from explorer.models.hosted.places import Places
 from explorer.models.hosted.watcher import Watcher
@@ -141,7 +141,7 @@ class _Pipes:
 
     def __init__(self) -> None:
         self._requests, self._replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        self._lock = threading.RLock()
+        self._lock = threading.Lock()
         self._pid = os.getpid()
         self._nothing = os.open(os.devnull, os.O_RDWR)
         os.dup2(self._nothing, 0)
@@ -164,11 +164,10 @@ class _Pipes:
     def send(self, reply: Any) -> None:
         if os.getpid() != self._pid:
             return
+        content = pickled(reply)
+        with contextlib.suppress(OSError, ValueError):  # the model may have closed it
+            self._printed.flush()
         with self._lock:
-            with contextlib.nullcontext() if isinstance(reply, Use) else with_our_objectives():
-                content = pickle.dumps(reply)
-            with contextlib.suppress(OSError, ValueError):
-                self._printed.flush()
             try:
                 self._replies.write(content)
                 self._replies.flush()
@@ -180,25 +179,24 @@ def serve(parent: int) -> None:
     pipes = _Pipes()
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is no failure of the model
     requests = pipes.requests()
-    for source, since, scratch in requests:
-        remove = functools.partial(shutil.rmtree, scratch, True) if scratch else lambda: None
-        threading.Thread(target=end_with, args=(parent, remove), daemon=True).start()
-        places = Places(source)
-        places.temporary |= {scratch} - {None}
-        watcher = Watcher(places, source, since, pipes.send)
-        sys.addaudithook(watcher.hear)
-        own_files.read_through(watcher.entry)
+    source, since, scratch = next(requests, None) or sys.exit()
+    tidy = functools.partial(shutil.rmtree, scratch, True) if scratch else lambda: None
+    threading.Thread(target=end_with, args=(parent, tidy), daemon=True).start()
+    watcher = Watcher(Places(source, scratch), source, since, pipes.send)
+    sys.addaudithook(watcher.hear)
+    own_files.read_through(watcher.entry)
+    try:
+        host = Host(source, watcher, scratch)
+    except BaseException as error:
+        pipes.send(_reply_to(error))
+        return
+    for (verb, *arguments), glancing in requests:
+        watcher.glancing = glancing
         try:
-            host = Host(source, watcher, scratch)
+            for reply in getattr(host, verb)(*arguments):
+                pipes.send(reply)
         except BaseException as error:
-            pipes.send(_reply_to(error))
-            return
-        for (verb, *arguments), watcher.glancing in requests:
-            try:
-                for reply in getattr(host, verb)(*arguments):
-                    pipes.send(reply)
-            except BaseException as error:
-                pipes.send(_failure(error) if verb == "batch" else _reply_to(error))
+            pipes.send(_failure(error) if verb == "batch" else _reply_to(error))
 
 
 def _reply_to(error: BaseException) -> BaseException | Failure:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import contextlib
 import importlib.abc
 import importlib.util
 import linecache
+import pickle
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import objectives as our_objectives
-from explorer.models.hosted.messages import IS_FOLDER
+from explorer.models.hosted.messages import IS_FOLDER, Use
 from explorer.models.hosted.places import is_library
 from explorer.models.hosted.watcher import Watcher
 
@@ -111,16 +111,15 @@ class OwnModules(importlib.abc.MetaPathFinder, importlib.abc.Loader):
                 del sys.modules[name]
 
 
-@contextlib.contextmanager
-def with_our_objectives() -> Iterator[None]:
+def pickled(reply: Any) -> bytes:
     """Pickle imports the module of each class, and must not meet the user's namesake."""
-    theirs = {n: sys.modules.get(n) for n, ours in _OURS.items() if sys.modules.get(n) is not ours}
-    sys.modules.update({name: _OURS[name] for name in theirs})
+    if sys.modules.get(OBJECTIVES) is our_objectives or isinstance(reply, Use):
+        return pickle.dumps(reply)
+    theirs = {name: sys.modules[name] for name in _OURS if name in sys.modules}
+    sys.modules.update(_OURS)
     try:
-        yield
+        return pickle.dumps(reply)
     finally:
-        for name, module in theirs.items():
-            if module is None:
-                del sys.modules[name]
-            else:
-                sys.modules[name] = module
+        for name in _OURS.keys() - theirs.keys():
+            del sys.modules[name]
+        sys.modules.update(theirs)

@@ -15,7 +15,7 @@ import cloudpickle
 
 from explorer.errors import InputError
 from explorer.models.hosted.contents import parts_of
-from explorer.models.hosted.places import is_own_module
+from explorer.models.hosted.places import is_own, is_own_module
 
 _CACHED = type(functools.cache(len))
 _registry_lock = threading.Lock()
@@ -24,7 +24,7 @@ _registry_lock = threading.Lock()
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, item: Any) -> Any:
         # These pickle as a name, which for a notebook's function means nothing elsewhere.
-        if isinstance(item, _CACHED) and _is_own(item.__wrapped__):
+        if isinstance(item, _CACHED) and is_own(item.__wrapped__):
             return _cached, (item.__wrapped__, item.cache_parameters())
         if isinstance(item, functools.cached_property):
             return functools.cached_property, (item.func,), {"attrname": item.attrname}
@@ -35,27 +35,31 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
     return functools.lru_cache(**parameters)(function)
 
 
-def _is_own(function: Any) -> bool:
-    module = sys.modules.get(getattr(function, "__module__", ""))
-    return module is None or is_own_module(module)
+def pickles_of(target: Any, name: str, where: str) -> Iterator[bytes]:
+    """The ways to send it, the best first.
 
-
-def pack(target: Any, name: str, where: str) -> bytes:
-    """With the user's modules as they are in memory, which is not always as they are on disk."""
+    That is with the user's modules as they are in memory, which is not always as they are on disk.
+    Otherwise they are imported, which makes anew whatever they hold that cannot travel.
+    """
     own = [module for module in list(sys.modules.values()) if is_own_module(module)]
-    with _registry_lock:
-        with contextlib.suppress(Exception), _by_value(own):
-            return _dumps(target)
-        try:
-            return _dumps(target)  # what a module holds that cannot travel, its import makes anew
-        except Exception as error:
-            labels, culprit = _culprit(target, set())
-            held = f"holds '{'.'.join(labels)}', which is" if labels else "is or holds"
-            raise InputError(
-                f"{where}: {name} runs in other processes, but it {held} a "
-                f"{type(culprit).__name__} and cannot be sent there ({error}). "
-                "Make or open that inside the function."
-            ) from None
+    whole = None
+    with _registry_lock, contextlib.suppress(Exception), _by_value(own):
+        whole = _dumps(target)
+    if whole:
+        yield whole
+    try:
+        with _registry_lock:
+            by_import = _dumps(target)
+    except Exception as error:
+        labels, culprit = _culprit(target, set())
+        held = f"holds '{'.'.join(labels)}', which is" if labels else "is or holds"
+        raise InputError(
+            f"{where}: {name} runs in other processes, but it {held} a "
+            f"{type(culprit).__name__} and cannot be sent there ({error}). "
+            "Make or open that inside the function."
+        ) from None
+    if by_import != whole:
+        yield by_import
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import posixpath
+import sys
 import sysconfig
 from functools import cache
 from pathlib import Path
@@ -26,12 +27,12 @@ def is_library(folder: Path) -> bool:
 class Places:
     """The model's folder and the working folder, on the machine where the model runs."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, scratch: Path | None) -> None:
         self.start = Path.cwd()
         # A worker may lack the user's folder, or run a system on which it is not even a path.
         folder = Path(source.folder)
         self.folder = folder if folder.is_absolute() and folder.is_dir() else self.start
-        self.temporary: set[Path] = set()  # private to one call or one process
+        self.temporary = {scratch} if scratch else set()  # private to one call or one process
         self._start_name = source.working_folder
 
     def name(self, path: Path, *, typed_relative: bool = False) -> str:
@@ -64,6 +65,12 @@ def is_own_module(module: object) -> bool:
         return True
     file = details.get("__file__")
     return isinstance(file, str) and file.endswith(".py") and not _is_installed(file)
+
+
+def is_own(definition: object) -> bool:
+    """Whether the user wrote this function or class."""
+    module = sys.modules.get(getattr(definition, "__module__", ""))
+    return module is None or is_own_module(module)
 
 
 @cache
