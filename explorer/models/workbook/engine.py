@@ -34,7 +34,7 @@ class Engine:
         self._scratch = _workbook(self._sheets[:1], calculation.dates_from_1904)
         self._extents = Extents()
         self._workbook.register_function("X.EACH", elementwise(self._call_alone))
-        for repair in (self._extents.place, self._extents.fill, self._extents.element):
+        for repair in (self._extents.shift, self._extents.fill, self._extents.element):
             # Volatile, since what they note and keep is hidden from the engine.
             name = f"X.{repair.__name__.upper()}"
             self._workbook.register_function(name, failing_softly(repair), volatile=True)

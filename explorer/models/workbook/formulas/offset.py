@@ -1,4 +1,4 @@
-"""OFFSET as INDEX into an area that is known beforehand, so that its precedents are known too."""
+"""OFFSET, kept within an area that is known beforehand, so that its precedents are known too."""
 
 from __future__ import annotations
 
@@ -29,21 +29,17 @@ def rewrite_offset(name: str, arguments: list[Term], site: Site) -> Term:
     if rows and columns:
         return site.read(reach)
     reach = _widened(reach, site, rows is None, columns is None)
-    table, here = site.read(reach), numbers_of(site.cell)
-    row = f"{start.top if base.fixed else call('ROW', base)}-{reach.top - 1}"
-    column = f"{start.left if base.fixed else call('COLUMN', base)}-{reach.left - 1}"
-
-    def corner(rows_on: Term | int, columns_on: Term | int) -> str:
-        return call(
-            "INDEX",
-            table,
-            call("X.PLACE", here, row, down, rows_on, reach.height),
-            call("X.PLACE", here, column, across, columns_on, reach.width),
-        )
-
-    if height.number == width.number == 1:
-        return Term(corner(1, 1), Shape.ONE, reach)
-    return Term(f"({corner(1, 1)}:{corner(height, width)})", Shape.RANGE, reach)
+    here = numbers_of(site.cell)
+    row = f"{start.top if base.fixed else call('ROW', base)}-{reach.top}"
+    column = f"{start.left if base.fixed else call('COLUMN', base)}-{reach.left}"
+    text = call(
+        name,
+        site.read(reach),
+        0 if rows else call("X.SHIFT", here, row, down, height, reach.height),
+        0 if columns else call("X.SHIFT", here, column, across, width, reach.width),
+        *(size if size.number else call("INT", size) for size in (height, width)),
+    )
+    return Term(text, Shape.ONE if height.number == width.number == 1 else Shape.RANGE, reach)
 
 
 def _shifted(start: int, shift: Term, length: Term, limit: int) -> tuple[int, int] | None:

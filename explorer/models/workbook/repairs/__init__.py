@@ -3,11 +3,12 @@
 from explorer.models.workbook.repairs import arithmetic, comparing, lookups, matrices, text, units
 from explorer.models.workbook.repairs.values import Repair, elementwise, failing_softly, of_numbers
 
-_OF_VALUES = {name: of_numbers(function) for name, function in arithmetic.FUNCTIONS.items()}
-_OF_VALUES |= comparing.FUNCTIONS | text.FUNCTIONS | {"CONVERT": units.convert}
+_OF_VALUES = text.FUNCTIONS | {"CONVERT": units.convert}
 _OF_RANGES = lookups.FUNCTIONS | matrices.FUNCTIONS | text.OF_RANGES
 
-ELEMENTWISE = {name: elementwise(function) for name, function in _OF_VALUES.items()}
-REPAIRS: dict[str, Repair] = ELEMENTWISE | {
-    name: failing_softly(function) for name, function in _OF_RANGES.items()
+ELEMENTWISE: dict[str, Repair] = {
+    **{name: of_numbers(function) for name, function in arithmetic.FUNCTIONS.items()},
+    **{name: elementwise(function) for name, function in _OF_VALUES.items()},
+    **comparing.FUNCTIONS,
 }
+REPAIRS = ELEMENTWISE | {name: failing_softly(function) for name, function in _OF_RANGES.items()}

@@ -13,6 +13,11 @@ def add(a: float, b: float) -> float:
     return 0.0 if abs(total) < NOISE * abs(a) else total
 
 
+def subtract(a: float, b: float) -> float:
+    rest = a - b
+    return 0.0 if abs(rest) < NOISE * abs(a) else rest
+
+
 def power(base: float, exponent: float) -> float:
     if base < 0 and not exponent.is_integer() and without_noise(1 / exponent) % 2 == 1:
         return -math.pow(-base, exponent)  # an odd root
@@ -26,7 +31,7 @@ def logarithm(number: float, base: float = 10.0) -> float:
 
 
 def modulo(number: float, divisor: float) -> float:
-    return add(number, -divisor * math.floor(without_noise(number / divisor)))
+    return subtract(number, divisor * math.floor(without_noise(number / divisor)))
 
 
 def _in_steps(number: float, step: float, whole: Callable[[float], int]) -> float:
@@ -62,7 +67,7 @@ def nearest_multiple(number: float, step: float) -> float:
 
 FUNCTIONS: dict[str, Callable[..., float]] = {
     "X.ADD": add,
-    "X.SUBTRACT": lambda a, b: add(a, -b),
+    "X.SUBTRACT": subtract,
     "ABS": abs,
     "POWER": power,
     "LOG": logarithm,

@@ -10,7 +10,8 @@ from explorer.models.workbook.repairs.values import (
     Failed,
     Repair,
     Value,
-    is_number,
+    elementwise,
+    quick_on_floats,
     without_noise,
 )
 
@@ -39,7 +40,10 @@ def compare(a: Value, b: Value) -> int:
 
 
 def _comparison(test: Callable[[int, int], bool]) -> Repair:
-    return lambda a, b: test(compare(a, b), 0)
+    def holds(a: Value, b: Value) -> bool:
+        return test(compare(a, b), 0)
+
+    return quick_on_floats(holds, elementwise(holds))
 
 
 FUNCTIONS: dict[str, Repair] = {
@@ -49,5 +53,5 @@ FUNCTIONS: dict[str, Repair] = {
     "X.LE": _comparison(operator.le),
     "X.GT": _comparison(operator.gt),
     "X.GE": _comparison(operator.ge),
-    "X.CRITERION": lambda value: without_noise(value) if is_number(value) else value,
+    "X.CRITERION": lambda value: without_noise(value) if type(value) is float else value,
 }

@@ -25,14 +25,14 @@ class Extents:
         # The engine's own spilling does not always settle when other cells read the spill.
         self._arrays: dict[Cell, Grid] = {}
 
-    def place(self, cell: Grid, start: Value, shift: Value, length: Value, limit: float) -> int:
-        """For OFFSET: the last of `length` rows or columns that begin `shift` from `start`."""
-        start, shift, length = (int(without_noise(as_number(v))) for v in (start, shift, length))
-        if length < 0 or (length and not 1 <= start + shift + length - 1 <= limit):
+    def shift(self, cell: Grid, start: float, shift: Value, length: Value, limit: float) -> float:
+        """For OFFSET: `start` plus `shift`, if `length` rows or columns from there are loaded."""
+        first = start + int(without_noise(as_number(shift)))
+        length = int(without_noise(as_number(length)))
+        if length < 0 or first < 0 or first + length > limit:
             self.strayed[_cell(cell)] = "reaches beyond its table with OFFSET"
-        elif length:
-            return start + shift + length - 1
-        raise Failed(error(Error.Ref))
+            raise Failed(error(Error.Ref))
+        return first
 
     def fill(self, cell: Grid, result: Value, height: float, width: float, spills: bool) -> Value:
         """Keep an array formula's result, and give the element of its first cell."""

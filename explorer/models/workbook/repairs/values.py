@@ -28,6 +28,8 @@ def is_number(value: Value) -> bool:
 
 
 def as_number(value: Value) -> float:
+    if is_number(value):
+        return float(value)
     if type(value) is dict:
         raise Failed(value)
     try:
@@ -63,7 +65,7 @@ def flat(*values: Value) -> list[Value]:
 
 def without_noise(number: float) -> float:
     """The number at 15 digits, so that 0.3 / 0.1 is 3."""
-    return float(f"{number:.15g}")
+    return number if number.is_integer() else float(f"{number:.15g}")
 
 
 def stretched(value: Value, height: int, width: int) -> Grid:
@@ -104,7 +106,21 @@ def elementwise(function: Repair) -> Repair:
     return repair
 
 
+def quick_on_floats(quick: Repair, general: Repair) -> Repair:
+    """`general`, with a short cut for the usual case, in which all arguments are floats."""
+
+    def repair(*arguments: Value) -> Value:
+        for argument in arguments:
+            if type(argument) is not float:
+                return general(*arguments)
+        try:
+            return quick(*arguments)
+        except (ArithmeticError, ValueError):
+            return general(*arguments)
+
+    return repair
+
+
 def of_numbers(function: Callable[..., float]) -> Repair:
-    return lambda *arguments: function(
-        *[a if type(a) is float else as_number(a) for a in arguments]
-    )
+    """A function of floats, extended to whatever converts to them, and to arrays."""
+    return quick_on_floats(function, elementwise(lambda *v: function(*map(as_number, v))))
