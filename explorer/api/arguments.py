@@ -34,15 +34,14 @@ class Choice(TypedDict, total=False):
 def preferences_of(choice: Choice) -> Preferences:
     for key in choice.keys() - Choice.__optional_keys__:
         raise InputError(f"'{key}' is not an argument. {suggestion(key, Choice.__annotations__)}")
-    steps = by_name("steps", choice.get("steps"))
     return Preferences(
         choice.get("method"),
         by_name("weights", choice.get("weights")),
         by_name("targets", choice.get("targets")),
         tuple(map(str, one_or_several(choice.get("where")))),
         better=bool(choice.get("better")),
-        round=bool(choice.get("round") or steps),
-        steps=steps,
+        round=bool(choice.get("round")),
+        steps=by_name("steps", choice.get("steps")),
     )
 
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from explorer.analysis.advice import Advice
+from explorer.analysis.recommend import Preferences
 from explorer.api.arguments import (
     Choice,
     Function,
@@ -17,8 +20,8 @@ from explorer.api.arguments import (
     preferences_of,
     whole,
 )
-from explorer.api.frames import tolerance_frame
-from explorer.api.runs import RunLike, load
+from explorer.api.frames import advice_frame, tolerance_frame
+from explorer.api.runs import Run, RunLike, load
 from explorer.api.tracebacks import brief_errors
 from explorer.study.overrides import require_whole
 from explorer.verbs import recommend as recommending
@@ -26,6 +29,8 @@ from explorer.verbs.choose import comparison, refuse_without_vary
 
 if TYPE_CHECKING:
     from explorer.verbs.tolerance import Manufacture
+
+log = logging.getLogger(__name__)
 
 
 @brief_errors
@@ -64,6 +69,7 @@ def recommend(
     better: bool = False,
     round: bool = False,
     steps: Mapping[str, float] | None = None,
+    alternatives: bool = False,
     distribution: str | None = None,
     samples: int | None = None,
     seed: int | None = None,
@@ -86,6 +92,8 @@ def recommend(
         round: Give round inputs, with the outputs that the model gives for them. `design_id`
             is then None, and `rounded_from` names the origin.
         steps: The grid to round some variables to. Implies `round`.
+        alternatives: Add up to four designs that differ clearly from the pick. The column
+            `trade` says what each gains and costs.
         distribution: With `vary`, as in `tolerance`.
         samples: With `vary`, as in `tolerance`.
         seed: With `vary`, as in `tolerance`.
@@ -93,12 +101,14 @@ def recommend(
         model: The callable that made the run, for `round` and `vary` in a later process.
 
     Returns:
-        A row for each design, best first.
+        A row for each design, best first. `attrs` holds the reasons for the first, such as the
+        limits that it `sits_on`, and with `round` the model's `calls` and what rounding lost.
 
     Example, after that of `explorer.run`:
-        >>> best = explorer.recommend(run, where="area <= 3", top=3)
-        >>> len(best), bool(best["area"].max() <= 3)
-        (3, True)
+        >>> sizes = {"outer": 0.5, "wall": 0.05}
+        >>> explorer.recommend(run, targets={"area": 6.4}, steps=sizes)[["outer", "wall", "area"]]
+           outer  wall      area
+        0    5.0  0.45  6.432411
     """
     choice = Choice(method=method, weights=weights, targets=targets, where=where)
     preferences = preferences_of(choice | Choice(better=better, round=round, steps=steps))
@@ -107,7 +117,7 @@ def recommend(
         manufacture = _manufacture(vary, distribution, samples, seed, jobs)
     else:
         refuse_without_vary(distribution=distribution, samples=samples, seed=seed)
-    return recommending.recommend(
+    advice = advised(
         load(run),
         preferences,
         top=require_whole("top", top, 1, sys.maxsize) or 1,
@@ -115,7 +125,16 @@ def recommend(
         min_yield=min_yield,
         model=model,
         jobs=whole(jobs),
-    ).designs
+    )
+    return advice_frame(advice, alternatives)
+
+
+def advised(run: Run, preferences: Preferences, **options: Any) -> Advice:
+    """A recommendation, with its warnings given."""
+    advice = recommending.recommend(run, preferences, **options)
+    for warning in advice.warnings:
+        log.warning("%s", warning)
+    return advice
 
 
 @brief_errors

@@ -39,6 +39,7 @@ def evaluate(
     *,
     vectorized: bool = False,
     jobs: int | None = None,
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """Evaluate designs of your own.
 
@@ -49,6 +50,7 @@ def evaluate(
             may be a dict or a Series. Inputs that are left out keep their defaults.
         vectorized: Whether the function takes and gives arrays, one element for each design.
         jobs: How many designs to evaluate at once. By default one for each core.
+        encoding: That of a text table, such as "cp1251", if it is guessed wrongly.
 
     Returns:
         The designs with every input, every output, `feasible` and `reason`.
@@ -64,7 +66,8 @@ def evaluate(
     )
     loaded, study = open_model(model_reference(model), vectorized=vectorized)
     with loaded:
-        return evaluate_table(loaded, study, matched_designs(given, loaded, study), {}, whole(jobs))
+        table = matched_designs(given, loaded, study, encoding)
+        return evaluate_table(loaded, study, table, {}, whole(jobs))
 
 
 def _frame(designs: Any) -> pd.DataFrame:

@@ -6,7 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.display import duration_text
+from explorer.analysis.advice import Advice
+from explorer.analysis.reasons import explain
+from explorer.display import duration_text, plain
 
 Document = dict[str, Any]
 
@@ -15,6 +17,19 @@ def _frame(rows: list[dict[str, Any]], document: Document) -> pd.DataFrame:
     frame = pd.DataFrame(rows)
     frame.attrs = document
     return frame
+
+
+def advice_frame(advice: Advice, with_alternatives: bool) -> pd.DataFrame:
+    designs = advice.designs.copy()
+    if with_alternatives:
+        designs = pd.concat([designs, advice.alternatives], ignore_index=True)
+        designs["trade"] = [""] * len(advice.designs) + advice.trades
+    designs.attrs = plain(explain(advice.pick, advice.origin, advice.shortlist))
+    if advice.rounding:
+        designs.attrs |= plain(
+            {"calls": advice.rounding.calls, "losses": advice.rounding.losses[0]}
+        )
+    return designs
 
 
 def tolerance_frame(document: Document) -> pd.DataFrame:

@@ -18,11 +18,11 @@ from explorer.api.arguments import (
     preferences_of,
     whole,
 )
+from explorer.api.choosing import advised
 from explorer.api.runs import RunLike, load
 from explorer.api.tracebacks import brief_errors
 from explorer.errors import InputError
 from explorer.study.overrides import require_whole
-from explorer.verbs.recommend import recommend
 
 if TYPE_CHECKING:
     import optuna
@@ -62,7 +62,7 @@ def plot(
     from explorer.report.notebook.figure import front_figure
 
     loaded = load(run)
-    pick = recommend(loaded, preferences_of(choice), model=model).designs
+    pick = advised(loaded, preferences_of(choice), model=model).designs
     return front_figure(loaded, pick, one_or_several(axes))
 
 

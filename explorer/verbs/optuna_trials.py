@@ -100,9 +100,7 @@ def _tell_of_gaps(rows: list[dict[str, Any]], whole: int, study: Study, where: s
             f"{where} has no trial with a value for every variable: some lack {absent}. "
             "Give the variables the names of its parameters."
         )
-    log.warning(
-        "%s has %d trials that lack %s. They are left out.", where, len(rows) - whole, absent
-    )
+    log.warning("%s has trials that lack %s. Left out: %d.", where, absent, len(rows) - whole)
 
 
 def _same_inputs(trials: list[FrozenTrial], study: Study, where: str) -> bool:

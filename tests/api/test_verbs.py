@@ -112,6 +112,18 @@ def test_a_slip_gets_its_remedy_and_a_short_traceback(call, words, builtin_run, 
     assert len(list(traceback.walk_tb(caught.tb))) == 3  # this test, the lambda and the verb
 
 
+def test_a_pick_comes_with_its_alternatives_its_reasons_and_any_warning(builtin_run, caplog):
+    run = builtin_run("ratchet-impact")
+    designs = explorer.recommend(run, alternatives=True)
+    assert designs["design_id"].is_unique
+    assert designs["trade"].str.len().gt(0).tolist() == [False, True, True, True, True]
+    assert [t["objective"] for t in designs.attrs["trade_offs"]] == run.study.objective_names
+    coarse = explorer.recommend(run, steps={"impact_speed_m_s": 3})
+    assert coarse["impact_speed_m_s"].tolist() == [3]
+    assert max(coarse.attrs["losses"].values()) > 0.01
+    assert "%" in caplog.text
+
+
 def plane(x, y):
     return {"z": x + 2 * y}
 

@@ -1,3 +1,6 @@
+import shutil
+from pathlib import Path
+
 import optuna
 import pytest
 from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
@@ -104,7 +107,7 @@ def test_a_sample_keeps_the_front_and_says_what_it_is(builtin_run, caplog):
     study = optuna_study(run, sample=200)
     assert ids(study.best_trials) == run.pareto["design_id"].tolist()
     assert len(study.trials) == len(run.pareto) + 200 + (run.baseline is not None)
-    assert "a random sample of 20" in study.user_attrs["trials"]
+    assert f"{len(study.trials)} of 600 designs: the front" in study.user_attrs["trials"]
     assert study.user_attrs["trials"] in caplog.text
     for trial in study.get_trials(states=[TrialState.COMPLETE]):
         assert trial.user_attrs["feasible"] == (max(trial.constraints.values()) <= 0)
@@ -139,3 +142,23 @@ def test_given_designs_outside_the_space_are_pruned_and_leave_the_distributions_
     assert (baseline.user_attrs["engine"], baseline.user_attrs["width"]) == ("baseline", 1)
     assert (other_metal.state, other_metal.user_attrs["metal"]) == (TrialState.PRUNED, "Al")
     assert set(optuna.search_space.intersection_search_space(study.trials)) == {"width", "metal"}
+
+
+@pytest.mark.parametrize("file", ["evaluations.parquet", "pareto.parquet"])
+def test_one_file_of_a_run_of_the_first_format_exports(file, cli):
+    shutil.copy(Path(__file__).parents[1] / "store/format_1/run" / file, file)
+    printed = cli("export", file, "--out", "run.db")
+    assert ("the front alone" in printed.out) == (file == "pareto.parquet")
+    stored = optuna.load_study(study_name=None, storage="sqlite:///run.db")
+    assert ids(stored.best_trials) == explorer.load(file).pareto["design_id"].tolist()
+
+
+def test_measured_trials_of_which_none_is_feasible_have_no_best(folder):
+    bench = {
+        "variables": {"gap": {"min": 0, "max": 1}},
+        "objectives": {"noise": "min", "gap": "max"},
+        "constraints": {"noise": {"max": 1}},
+    }
+    study = optuna_study(explorer.run(bench, start={"gap": [0.25, 0.5], "noise": [3, 4]}))
+    assert [trial.values for trial in study.trials] == [[3, 0.25], [4, 0.5]]
+    assert study.best_trials == []

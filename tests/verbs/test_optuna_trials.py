@@ -67,7 +67,7 @@ def test_unfinished_trials_have_no_outputs_and_those_without_a_design_no_row(our
     frame = trials_frame(study, ours)
     assert frame["mass"].notna().tolist() == [True, False, False, False, False]
     assert frame["width"].iloc[-1] == 8
-    assert "1 trials that lack width" in caplog.text
+    assert "lack width. Left out: 1." in caplog.text
 
 
 def test_results_that_depend_on_another_parameter_are_not_taken(ours, caplog):

@@ -51,8 +51,8 @@ def contents(run: Run, designs: pd.DataFrame) -> str:
     if len(designs) == front:
         return f"the front alone, {front:,} of {total:,} designs"
     return (
-        f"the front of {front:,} designs and a random sample of {len(designs) - front:,} "
-        f"of the other {total - front:,}"
+        f"{len(designs):,} of {total:,} designs: the front ({front:,}) "
+        "and a random sample of the others"
     )
 
 
