@@ -1,5 +1,6 @@
 import pickle
 import random
+import re
 import shutil
 import signal
 import threading
@@ -11,6 +12,7 @@ import pytest
 
 import explorer
 from explorer.models.workbook.engine import Engine
+from explorer.models.workbook.formulas.functions import SIGNATURES
 from explorer.models.workbook.repairs import REPAIRS
 from tests.models.workbook.books import SHAFT, define, make_book, open_book, results, write_book
 from tests.test_docs import follow
@@ -141,3 +143,10 @@ def test_the_manuals_page(cli, folder):
     )
     assert (folder / "shaft.html").exists()
     assert (folder / "examples" / "shaft" / "shaft.xlsx").read_bytes() == SHAFT.read_bytes()
+
+
+def test_the_manual_lists_the_functions_that_are_allowed():
+    page = (SHAFT.parents[2] / "docs" / "workbooks.md").read_text(encoding="utf-8")
+    listed = set(" ".join(re.findall(r"^\| [\w ]+ \| `([A-Z0-9. ]+)` \|$", page, re.M)).split())
+    assert listed <= SIGNATURES.keys()
+    assert all("." in newer_spelling for newer_spelling in SIGNATURES.keys() - listed)
