@@ -61,6 +61,11 @@ class RunFolder:
         write_table(self.path / PARETO, table.take(front), metadata | {"table": "pareto"})
         patiently(lambda: self._journal.unlink(missing_ok=True))
 
+    def discard(self) -> None:
+        """Take back a run that never began, so that its folder can be used again."""
+        for name in (PARETO, EVALUATIONS):
+            (self.path / name).unlink(missing_ok=True)
+
     def _way_to(self, file: str) -> str:
         """From this folder if the two could be moved together, so that a project can be."""
         here = self.path.resolve()

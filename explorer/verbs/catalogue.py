@@ -52,6 +52,6 @@ def copy_study(name: str, path: Path | None) -> Path:
     source = studies[match_name(name, studies, "a built-in study", "init")]
     path = path / source.name if path and path.is_dir() else path or Path(source.name)
     if path.exists():
-        raise InputError(f"{path} exists already. Name another file: explorer init {name} FILE")
+        raise InputError(f"{path} exists already. Name another file: `explorer init {name} FILE`")
     write_output(path, source.read_bytes())
     return path

@@ -16,7 +16,7 @@ from explorer.report.terminal.force_fit import ForceFit
 from explorer.study.definition import Value
 from explorer.study.values import checked_value, typed_values
 from explorer.tables.force_trace import read_force_trace
-from explorer.verbs.evaluate import evaluator
+from explorer.verbs.evaluator import evaluator
 from objectives import force_pulse
 
 

@@ -118,19 +118,28 @@ class Recorder:
         details = {"start": self.search.opening.as_data(), "progress": progress}
         self._folder.save(study, results, self._record | details)
 
-    def close(self, *, complete: bool, findings: Findings | None = None, unsound: str = "") -> None:
-        """`unsound` says why no result can be trusted. The rows are then kept, but as failures."""
+    def close(self, *, complete: bool, findings: Findings | None = None) -> None:
         with self.search.lock:
             self._closed = True
             results = self.search.results()
-            outcome = results.outcome
             if findings:
                 self._record["warnings"] = findings.warnings or self._record["warnings"]
                 empty = {name: np.full(len(results), np.nan) for name in findings.unreliable}
-                outcome = replace(outcome, outputs=outcome.outputs | empty)
-            if unsound:
-                self._record["unsound"] = unsound
-                failure = Failure("its results depend on more than the design")
-                outcome = replace(outcome, failures=dict.fromkeys(range(len(results)), failure))
-            self._write(replace(results, outcome=outcome), complete=complete)
+                outcome = replace(results.outcome, outputs=results.outcome.outputs | empty)
+                results = replace(results, outcome=outcome)
+            self._write(results, complete=complete)
         self._progress(self.pace.status())
+
+    def condemn(self, cause: str) -> None:
+        """No result can be trusted. Rows that were paid for are kept, but as failures."""
+        with self.search.lock:
+            self._closed = True
+            if not self.search.spent:
+                self._folder.discard()
+                return
+            self._record["unsound"] = cause
+            results = self.search.results()
+            failure = Failure("its results depend on more than the design")
+            failures = dict.fromkeys(range(len(results)), failure)
+            outcome = replace(results.outcome, failures=failures)
+            self._write(replace(results, outcome=outcome), complete=False)

@@ -122,12 +122,12 @@ def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
     study = item.study
     compared = study.required_outputs if study.verify else ()
     with item.model, Workers(item.model, sitting.jobs, sitting.dask, compared=compared) as workers:
-        verifier = check_before(study, workers)
         path = item.path or new_run_path(study.name)
         again = sitting.resume_command(item.reference, path)
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
             with _kept_on_failure(recorder, item.model, again):
+                verifier = check_before(study, workers)
                 in_time = _search_in_time(recorder, workers, study.time_limit_s)
                 if verifier and in_time:
                     check_after(verifier, study, recorder.search)
@@ -185,9 +185,10 @@ def _kept_on_failure(recorder: Recorder, model: LoadedModel, again: str) -> Iter
     except BaseException as error:
         model.close()
         with contextlib.suppress(OSError):  # the last tables and the journal are still there
-            recorder.close(
-                complete=False, unsound=str(error) if isinstance(error, UnsoundModel) else ""
-            )
+            if isinstance(error, UnsoundModel):
+                recorder.condemn(str(error))
+            else:
+                recorder.close(complete=False)
         if isinstance(error, KeyboardInterrupt):
             raise KeyboardInterrupt(f"The results so far are kept. Go on with:\n{again}") from None
         if isinstance(error, OSError | ExplorerError) and not isinstance(

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import explorer
+from explorer.search.engines import load_engine
 from tests.search.problems import assert_same_tables
 
 SECTION = """
@@ -47,7 +48,7 @@ def returning(arguments, outputs):
 def test_a_result_that_depends_on_its_batch_is_refused(cli, own_study, folder, stiff):
     study = own_study(returning("b, h", f"area=b * h, stiff={stiff}"), SECTION)
     cli("run", study).refuses("'stiff'", "batch", "vectorized = true")
-    assert not (folder / "results").exists()
+    assert not list(folder.rglob("*.parquet"))
 
 
 def test_a_true_constant_is_allowed_and_an_unused_batch_sum_is_emptied(cli, own_study):
@@ -103,6 +104,7 @@ def test_a_time_limit_does_not_hide_noise(cli, own_study):
         "    return", "    time.sleep(0.01)\n    return"
     )
     study = own_study("import time\n" + model, LINE.replace("20", "5000"))
+    load_engine("sobol")  # its import is not what should use up the time
     result = cli("run", study, "--time-limit", "2s", "--jobs", 1)
     assert result.status == 0
     assert "time limit" in result.err

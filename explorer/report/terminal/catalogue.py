@@ -6,6 +6,7 @@ import textwrap
 from typing import Any
 
 from explorer.display import exact
+from explorer.platforms import command_name
 from explorer.report.terminal.printing import console, print_table, say
 
 
@@ -13,7 +14,8 @@ def print_catalogue(catalogue: dict[str, Any]) -> None:
     for heading, key in (("model", "models"), ("study", "studies")):
         print_table([heading, ""], [[e["name"], e["title"]] for e in catalogue[key]], left=(0, 1))
         say()
-    say("Next: explorer describe MODEL, explorer run STUDY, or explorer init STUDY")
+    program = command_name()
+    say(f"Next: {program} describe MODEL, {program} run STUDY, or {program} init STUDY")
 
 
 def print_description(model: dict[str, Any]) -> None:
@@ -33,7 +35,7 @@ def print_description(model: dict[str, Any]) -> None:
     print_table(["input", "default", "unit", "meaning and range"], inputs, left=(0, 2, 3))
     say()
     if not model["outputs"]:
-        say("This model shows its outputs when it runs: try explorer evaluate.")
+        say(f"This model shows its outputs when it runs: try {command_name()} evaluate.")
         return
     outputs = [[item["name"], item["unit"], item["description"]] for item in model["outputs"]]
     print_table(["output", "unit", "meaning"], outputs, left=(0, 1, 2))

@@ -42,7 +42,7 @@ class Source:
 
 def read_source(source: Any, study: Study, model: LoadedModel, encoding: str | None) -> Source:
     if isinstance(source, str | os.PathLike):
-        source = _found(Path(source))
+        source = _found(Path(str(source).removeprefix("sqlite:///")))
     if isinstance(source, Run):
         return _from_run(source, study, model)
     if hasattr(source, "get_trials") or (
