@@ -10,7 +10,10 @@ from explorer.pareto import REFERENCE, ends, non_dominated, scaled
 from explorer.search.archive import Archive, Rows
 from objectives.model import Floats
 
+MANY_OBJECTIVES = 5  # from here on, few designs beat any other
 _FRONT_SAMPLE = 600
+_ALL_PAIRS = 1000  # beyond this many points, only neighbours are taken as rivals
+_NEIGHBOURS, _SLOPPY = 12, 4  # exact neighbours take long to find in many dimensions
 _RECENT = 2000  # runners-up are sought among this many of the latest designs
 
 
@@ -46,6 +49,8 @@ def survivors(archive: Archive, rows: Rows, count: int) -> Rows:
 def _thinned(front: Floats, count: int) -> Rows:
     """The `count` rows that best stand for a front, its ends first."""
     kept = non_dominated(front)
+    if front.shape[1] >= MANY_OBJECTIVES and len(kept) > count:
+        kept = kept[_niche_leaders(front[kept], count)]
     while len(kept) > 1:
         worth = exclusive_worth(front[kept])
         worth[front[kept].argmin(axis=0)] = np.inf
@@ -55,13 +60,44 @@ def _thinned(front: Floats, count: int) -> Rows:
     return kept
 
 
+def _niche_leaders(front: Floats, count: int) -> Rows:
+    """In each of `count` directions from the ideal, spread over the front, the nearest design.
+
+    With many objectives nearly every design is unbeaten, so rank no longer presses on the front.
+    """
+    distance = np.linalg.norm(front, axis=1) + 1e-12
+    directions = front / distance[:, None]
+    likeness, niche = np.full(len(front), -1.0), np.zeros(len(front), np.intp)
+    for number in range(count):
+        cosines = directions @ directions[likeness.argmin()]
+        niche[cosines > likeness] = number
+        likeness = np.maximum(likeness, cosines)
+    order = np.argsort(distance, kind="stable")
+    return order[np.unique(niche[order], return_index=True)[1]]
+
+
 def exclusive_worth(points: Floats) -> Floats:
     """What each of these scaled costs adds that no other of them does."""
     if points.shape[1] <= 3:
         reference = np.maximum(REFERENCE, ends(points)[1] + 0.01)
         return moocore.hv_contributions(points, ref=reference)
-    # With more objectives contributions cost too much, and distance stands in for them.
-    return cKDTree(points).query(points, k=2, eps=1)[0][:, 1] / len(points)
+    return _leads(points) / len(points)
+
+
+def _leads(points: Floats) -> Floats:
+    """How far each point is ahead of its closest rival, in the objectives in which it is ahead.
+
+    This is the shifted distance of Li, Yang and Liu (2014). It stands in for the contributions,
+    which cost too much with many objectives. Plain distance would favour designs that lag behind.
+    """
+    size, columns = len(points), points.T.astype(np.float32, order="C")
+    rivals = np.arange(size)[None]
+    if size > _ALL_PAIRS:
+        rivals = cKDTree(points, balanced_tree=False).query(points, k=_NEIGHBOURS, eps=_SLOPPY)[1]
+    squares = np.where(rivals == np.arange(size)[:, None], np.float32(np.inf), np.float32(0))
+    for column in columns:
+        squares += np.maximum(column[rivals] - column[:, None], 0) ** 2
+    return np.sqrt(squares.min(axis=1), dtype=float) if size > 1 else np.ones(size)
 
 
 def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.5) -> Rows:

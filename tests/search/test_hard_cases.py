@@ -18,3 +18,33 @@ def test_many_variables_under_one_smooth_constraint(size, budget):
     archive = search(beam, ranges, ["mass"], {"sag": {"max": size}}, budget=budget)
     least = np.sqrt(loads).sum() ** 2 / size  # by a Lagrange multiplier
     assert front_costs(archive).item() == pytest.approx(least, rel=5e-3)
+
+
+def on_sphere(angles, radius):
+    """Objectives whose front is the unit sphere's positive part, reached at a radius of 1."""
+    ones = np.ones((len(angles), 1))
+    parts = np.hstack([ones, np.cos(angles).cumprod(axis=1)]) * np.hstack([np.sin(angles), ones])
+    return {f"f{n}": radius * part for n, part in enumerate(parts.T)}
+
+
+def test_the_front_of_six_objectives_lies_near_the_true_one():
+    def model(**values):
+        x = np.column_stack(list(values.values()))
+        return on_sphere(x[:, :5] * np.pi / 2, 1 + ((x[:, 5:] - 0.35) ** 2).sum(axis=1))
+
+    ranges = {f"x{n}": (0, 1) for n in range(12)}
+    front = front_costs(search(model, ranges, [f"f{n}" for n in range(6)], budget=8000))
+    assert np.median(np.linalg.norm(front, axis=1)) < 1.05
+    assert (front.max(axis=0) > 0.99).all()
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_false_front_is_left(seed):
+    def model(x, **others):
+        off = np.column_stack(list(others.values())) - 0.37
+        ripples = 100 * (off**2 + 1 - np.cos(20 * np.pi * off)).sum(axis=1)
+        return on_sphere(x[:, None] * np.pi / 2, 1 + ripples)
+
+    ranges = dict.fromkeys("xabcd", (0, 1))
+    front = front_costs(search(model, ranges, ["f0", "f1"], budget=5000, seed=seed))
+    assert np.median(np.linalg.norm(front, axis=1)) < 1.05  # the nearest false front is at 2

@@ -60,11 +60,14 @@ def _past_the_ends(job: Job, population: Rows, count: int) -> Floats:
     archive, rng = job.archive, job.rng
     if count == 0:
         return archive.unit[:0]
-    rows = np.union1d(population, np.arange(max(0, archive.size - _RECENT), archive.size))
+    first = max(0, archive.size - _RECENT)
+    rows = np.append(population[population < first], np.arange(first, archive.size))
     rows = rows[archive.feasible[rows]]
     if len(rows) < _LEADERS:
         return archive.unit[:0]
-    leaders = rows[np.argsort(archive.costs[rows, rng.integers(2)], kind="stable")[:_LEADERS]]
+    costs = archive.costs[rows, rng.integers(2)]
+    ahead = np.flatnonzero(costs <= np.partition(costs, _LEADERS - 1)[_LEADERS - 1])
+    leaders = rows[ahead[np.argsort(costs[ahead], kind="stable")[:_LEADERS]]]
     places = (_LEADERS ** rng.uniform(0.2, 1, count) * rng.random((3, count))).astype(int)
     best, (behind, first, second) = archive.unit[leaders[0]], archive.unit[leaders[places]]
     push, spread = 10 ** rng.uniform(-1, 0.5, (count, 1)), rng.random((count, 1))

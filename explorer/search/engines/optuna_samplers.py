@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from optuna import Study
 from optuna.samplers import BaseSampler, NSGAIIISampler, NSGAIISampler, TPESampler
 from optuna.samplers.nsgaii import PolynomialMutation, SBXCrossover
 
@@ -13,10 +14,22 @@ from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.optuna_study import SideStudy
 from explorer.search.selection import elite
+from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 16, 100
 _CROSSOVER_INDEX = 15
 _TPE_HISTORY = 64  # a TPE trial's cost grows with the trials before it
+
+
+class _CrossoverInBounds(SBXCrossover):
+    """Optuna draws again until a child is in bounds: for ever, if the best designs lie on many."""
+
+    def crossover(
+        self, parents: Floats, rng: np.random.RandomState, study: Study, bounds: Floats
+    ) -> Floats:
+        low, high = bounds.T
+        hair = 1e-12 * (high - low)  # a bound itself may not survive the way back from a logarithm
+        return super().crossover(parents, rng, study, bounds).clip(low + hair, high - hair)
 
 
 def _sample(job: Job, sampler: BaseSampler, known: Rows) -> None:
@@ -31,7 +44,7 @@ def _genetic(kind: Callable[..., BaseSampler], job: Job) -> None:
     size = int(np.clip(job.width, _SMALLEST_POPULATION, _LARGEST_POPULATION))
     sampler = kind(
         population_size=size,
-        crossover=SBXCrossover(_CROSSOVER_INDEX),
+        crossover=_CrossoverInBounds(_CROSSOVER_INDEX),
         mutation=PolynomialMutation(),
         seed=job.seed(),
     )

@@ -17,7 +17,8 @@ from explorer.search.selection import elite
 from objectives.model import Floats
 
 _MOST_JOBS = 64
-_STARTS = 24  # spread along the front
+_NEAR_MISSES = 8  # to start from, while nothing is feasible
+_FRONT_SAMPLE = 300
 _ITERATIONS_IN_A_BOX = 7
 _PENALTY = 2  # on broken limits, when iterates are compared
 
@@ -27,13 +28,23 @@ def _job_count(archive: Archive, width: int) -> int:
     return int(np.clip(round(width / (0.6 * free + 1)), 1, _MOST_JOBS)) if free else 0
 
 
+def _somewhere_on_the_front(job: Job) -> int:
+    """The design nearest to a random place, so that crowded parts are not favoured."""
+    archive, rng, front = job.archive, job.rng, job.standing.front
+    if len(front) == 0:
+        return int(rng.choice(elite(archive, front, _NEAR_MISSES, rng)))
+    rows = rng.choice(front, _FRONT_SAMPLE)
+    costs = job.standing.scaled(archive.costs[rows]) - rng.random(archive.costs.shape[1])
+    return int(rows[costs.var(axis=1).argmin()])
+
+
 class _Descent:
     """Least `weights @ values`, subject to `signs * values[limited] + offsets >= 0`."""
 
     def __init__(self, job: Job) -> None:
         archive, rng, front = job.archive, job.rng, job.standing.front
         objectives = archive.costs.shape[1]
-        rival = int(rng.choice(elite(archive, front, min(len(front), _STARTS) or 8, rng)))
+        rival = _somewhere_on_the_front(job)
         start, aim, shake = rival, int(rng.integers(objectives)), 0.0
         kind = rng.random()
         to_an_end = kind < 0.4 and len(front) > 0

@@ -15,13 +15,12 @@ import numpy as np
 from explorer.search.archive import Archive
 from explorer.search.engines import is_optuna
 from explorer.search.engines.grid import fits_whole
-from explorer.search.plan import cheap, costly, descent, equalities
-from explorer.search.plan.sharing import in_lanes, spent
+from explorer.search.plan import cheap, costly, descent, equalities, false_fronts, listed
+from explorer.search.plan.sharing import ROUNDS_IN_CYCLE, in_lanes, spent
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
 from explorer.study.definition import Study
 
-ROUNDS_IN_CYCLE = 6  # SLSQP needs some forty steps in a row on a model with kinks
 _STALLED_ROUNDS = 3  # in a row without one new design: there are no more to find
 _GRID_STEPS = 16  # few, since no step of a grid learns from the one before
 
@@ -39,23 +38,20 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
         return None
     if fits_whole(archive) or study.engines == ("grid",):
         return None if stalled else _whole_grid(archive)
-    following = any(constraint.equality for constraint in study.constraints)
     usual = costly if study.budget <= costly.LARGEST_BUDGET else cheap
-    situation = equalities if following else usual
+    situation = equalities if equalities.suits(archive) else usual
     look = situation.first_look(archive)
-    if descending := descent.suits(archive):
+    if descent.suits(archive):
         look = min(look, descent.first_look(archive))
-    unseen = _unseen(archive, look)
-    if unseen > 0 or stalled:
+    if (unseen := _unseen(archive, look)) > 0 or stalled:
         return _first_look(archive, unseen, situation.width(archive))
-    if descending and descent.is_due(archive, rounds):
+    if descent.suits(archive) and descent.is_due(archive, rounds):
         return descent.next_round(archive)
+    if situation is cheap and false_fronts.is_due(archive, rounds):
+        return false_fronts.next_round(archive)
     plan = situation.next_round(archive, rounds)
     if study.engines:
-        shares = cheap.listed_shares(archive, rounds, plan.width)
-        return replace(
-            plan, shares=shares | ({"follow": sum(shares.values())} if following else {})
-        )
+        return replace(plan, shares=listed.shares(archive, rounds, plan.width))
     return plan
 
 
@@ -75,9 +71,9 @@ def _unseen(archive: Archive, wanted: float) -> float:
 
 def _first_look(archive: Archive, designs: float, width: int) -> RoundPlan:
     """Sobol points, which count as a listed engine's own. Optuna's samplers start themselves."""
-    listed, steps = archive.study.engines, max(1, math.ceil(designs / width))
-    if not listed or "sobol" in listed:
+    names, steps = archive.study.engines, max(1, math.ceil(designs / width))
+    if not names or "sobol" in names:
         return RoundPlan({"sobol": 1}, width, steps)
-    if ours := [name for name in listed if not is_optuna(name)]:
+    if ours := [name for name in names if not is_optuna(name)]:
         return RoundPlan({"sobol": 1}, width, steps, label=ours[0])
-    return RoundPlan(dict.fromkeys(listed, 1), width, steps)
+    return RoundPlan(dict.fromkeys(names, 1), width, steps)

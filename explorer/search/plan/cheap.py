@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from explorer.search.archive import Archive
 from explorer.search.plan.sharing import (
     LANES,
+    ROUNDS_IN_CYCLE,
     Terms,
     claims_of,
     has_trade_off,
@@ -16,22 +17,31 @@ from explorer.search.plan.sharing import (
 )
 from explorer.search.review import Record, recent_gains
 from explorer.search.rounds import RoundPlan
+from explorer.search.selection import MANY_OBJECTIVES
 
-_STEPS = 8  # in a round: enough to spread the cost of its review
-_OPENING = 3000  # evaluations, in which slow engines still repay their time
-_FITTED_FRONT = 2000  # beyond this size, filling does as well as a fit, and far sooner
-_TERMS = {
+TERMS = {
     "surrogate": Terms(0.1, 40, hope=0.001),
     "slsqp": Terms(0.15, 24, hope=0.001),
     "evolve": Terms(0.2, hope=0.002),
     "de": Terms(0.2, 24, hope=0.002),
-    "axes": Terms(0.15, hope=0.004),
+    "axes": Terms(0.1, hope=0.001),
     "fill": Terms(0.05),
-    "nsga2": Terms(0.02, 1),
-    "sobol": Terms(0.02, 8),
+    "nsga2": Terms(0.03, 2),
 }
-_LISTED_ONLY = Terms(0.05, 8)  # engines that run only when a study names them
-_FRONTLESS = {"de": 0.3, "evolve": 0.2, "slsqp": 0.3, "axes": 0.1, "sobol": 0.1}
+FRONTLESS = {"de": 0.3, "evolve": 0.2, "slsqp": 0.3, "axes": 0.1, "sobol": 0.1}
+_FRONTLESS_OPENING = {"surrogate": 24, "nsga2": 1}  # designs in a step, beside those shares
+
+_STEPS = 8  # in a round: enough to spread the cost of its review
+_MOST_STEPS = 1000  # in a run, since each has a fixed cost
+# A step's width over the evaluations so far. A front that is a curve or a point needs few
+# designs, but as many generations as any other.
+_GROWTH_ON_A_CURVE, _GROWTH_ON_A_SURFACE = 1 / 80, 1 / 40
+_OPENING = 3000  # evaluations, in which even the slowest engines repay their time
+_FITTED_FRONT = 2000  # beyond this size, filling does as well as a fit, and far sooner
+_IDLE = 0.1  # of the best engine's gain: a slow engine that earns less takes a rest
+_RESTING_CYCLES = 3  # and then it has another try
+_FILL_AT_FIRST, _FILL_AT_LAST = 0.12, 7.2  # weights on its claim: a moving front wastes filling
+_GUARANTEE_FADES, _LEAST_GUARANTEE = 1.6, 0.1  # late finds have no time to spread
 
 
 def first_look(archive: Archive) -> float:
@@ -41,41 +51,45 @@ def first_look(archive: Archive) -> float:
 
 def width(archive: Archive) -> int:
     """Narrow steps early on give many generations; wide ones later give speed."""
-    # A front that is a curve or a point needs few designs, but as many generations as any other.
-    growth = 1 / 80 if len(archive.study.objectives) <= 2 else 1 / 40
-    return in_lanes(max(2 * LANES, archive.study.budget / 1000, growth * spent(archive)))
+    growth = _GROWTH_ON_A_CURVE if len(archive.study.objectives) <= 2 else _GROWTH_ON_A_SURFACE
+    return in_lanes(max(2 * LANES, archive.study.budget / _MOST_STEPS, growth * spent(archive)))
 
 
 def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan:
-    designs, opening = width(archive), spent(archive) < _OPENING
+    designs = width(archive)
     if has_trade_off(archive):
-        terms = dict(_TERMS)
-        if not opening and "nsga2" in recent_gains(rounds):
-            del terms["nsga2"]
-        if len(archive.front()) > _FITTED_FRONT:
-            del terms["surrogate"]
-        shares = _earned_shares(terms, archive, rounds, designs)
-    elif opening or not len(archive.front()):
-        shares = _FRONTLESS | {"surrogate": 24 / designs, "nsga2": 0.7 / designs}
+        resting = _resting(archive, rounds)
+        terms = {name: terms for name, terms in TERMS.items() if name not in resting}
+        return RoundPlan(earned_shares(terms, archive, rounds, designs), designs, _STEPS)
+    if spent(archive) < _OPENING or not len(archive.front()):
+        shares = FRONTLESS | {name: count / designs for name, count in _FRONTLESS_OPENING.items()}
     else:
-        shares = _FRONTLESS | {"slsqp": min(0.3, 32 / designs)}
+        shares = FRONTLESS | {
+            "slsqp": min(FRONTLESS["slsqp"], TERMS["slsqp"].most_designs / designs)
+        }
     return RoundPlan(shares, designs, _STEPS)
 
 
-def listed_shares(archive: Archive, rounds: Sequence[Record], designs: int) -> dict[str, float]:
-    """For a study that names its engines."""
-    names = archive.study.engines
-    if not has_trade_off(archive):
-        return {name: _FRONTLESS.get(name, 0.1) for name in names}
-    return _earned_shares({n: _TERMS.get(n, _LISTED_ONLY) for n in names}, archive, rounds, designs)
+def _resting(archive: Archive, rounds: Sequence[Record]) -> set[str]:
+    """The engines that would not now repay the time that they take."""
+    objectives, gains, resting = len(archive.study.objectives), recent_gains(rounds), set()
+    if len(archive.front()) > _FITTED_FRONT or objectives >= MANY_OBJECTIVES:
+        resting.add("surrogate")
+    if spent(archive) < _OPENING or "nsga2" not in gains:
+        return resting
+    if len(rounds) // ROUNDS_IN_CYCLE % (_RESTING_CYCLES + 1) < _RESTING_CYCLES:
+        # On a curve, SciPy's engines are the ones that find a better valley after a long wait.
+        slow = ("surrogate", "slsqp", "de") if objectives > 2 else ("surrogate",)
+        resting |= {name for name in slow if gains.get(name, 0) < _IDLE * max(gains.values())}
+    return resting | {"nsga2"}
 
 
-def _earned_shares(
+def earned_shares(
     terms: Mapping[str, Terms], archive: Archive, rounds: Sequence[Record], designs: int
 ) -> dict[str, float]:
     progress = spent(archive) / archive.study.budget
     claims = claims_of(terms, archive, rounds)
     if "fill" in claims:
-        # Gaps can be filled at any time, and best once the front has stopped moving.
-        claims["fill"] *= 0.12 * 60**progress
-    return share_out(terms, claims, designs, guarantee=max(0.1, 1 - 1.6 * progress))
+        claims["fill"] *= _FILL_AT_FIRST * (_FILL_AT_LAST / _FILL_AT_FIRST) ** progress
+    guarantee = max(_LEAST_GUARANTEE, 1 - _GUARANTEE_FADES * progress)
+    return share_out(terms, claims, designs, guarantee)

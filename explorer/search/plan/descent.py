@@ -8,6 +8,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from explorer.search.archive import Archive
+from explorer.search.plan import equalities
 from explorer.search.plan.sharing import in_lanes, spent
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
@@ -21,7 +22,7 @@ _LATER_SHARE = 0.5  # of all evaluations: beyond this no further descent starts
 
 def suits(archive: Archive) -> bool:
     study, free = archive.study, int(archive.space.continuous.sum())
-    hard = free >= _MANY_VARIABLES or (free > 0 and any(c.equality for c in study.constraints))
+    hard = free >= _MANY_VARIABLES or (free > 0 and equalities.suits(archive))
     allowed = not study.engines or "slsqp" in study.engines
     affordable = study.budget >= _FEWEST_GRADIENTS * (free + 1)
     return len(study.objectives) == 1 and hard and allowed and affordable

@@ -21,6 +21,10 @@ _TERMS = {
 _FRONTLESS = {"follow": 0.5, "slsqp": 0.25, "evolve": 0.15, "de": 0.1}
 
 
+def suits(archive: Archive) -> bool:
+    return any(constraint.equality for constraint in archive.study.constraints)
+
+
 def first_look(archive: Archive) -> float:
     """Enough for a first fit. None of these designs will be feasible."""
     budget = archive.study.budget

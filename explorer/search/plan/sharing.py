@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from explorer.search.archive import Archive
 from explorer.search.review import Record, recent_gains
 
+ROUNDS_IN_CYCLE = 6  # SLSQP needs some forty steps in a row on a model with kinks
 LANES = 32  # steps are multiples of this, so that as many workers all have work
 _WIDEST_STEP = 16_384  # wider ones are no quicker, and hold more memory
 _DARING_ON_A_CURVE = 20  # a curve is soon filled, which leaves more to spend on hope
