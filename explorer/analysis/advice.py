@@ -52,9 +52,12 @@ class Advice:
 
     @cached_property
     def reasons(self) -> list[Reasons]:
-        """For each of `designs`."""
+        """For each of `designs`. Easing is worked out for the pick, if that is on the front."""
         pairs = zip(records(self.designs), records(self.origins), strict=True)
-        return [explain(design, origin, self.shortlist) for design, origin in pairs]
+        return [
+            explain(*pair, self.shortlist, easing=not (place or self.survivors))
+            for place, pair in enumerate(pairs)
+        ]
 
     @cached_property
     def alternatives(self) -> pd.DataFrame:

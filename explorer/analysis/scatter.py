@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from explorer.analysis.evaluation import Evaluate
+from explorer.analysis.evaluation import Evaluate, keep_rules
 from explorer.errors import InputError
 from explorer.study.constraints import Constraint
 from explorer.study.definition import Study
@@ -82,6 +82,7 @@ def parse_tolerances(
             raise InputError(f"--vary names '{name}' twice. Keep one of them.")
         item = inputs.get(name) or Input(name)
         _require_continuous(item, study)
+        _require_untied(name, study)
         text = _PLUS_MINUS.sub("", str(value).strip())
         amount = parse_number(text.removesuffix("%"), f"--vary {name}")
         if amount <= 0:
@@ -104,6 +105,16 @@ def _require_continuous(item: Input, study: Study) -> None:
     if variable and variable.whole:
         other = f", or if it is a size, write step = {variable.step} in the study and run it again"
         raise InputError(refusal.format("a whole number", other))
+
+
+def _require_untied(name: str, study: Study) -> None:
+    for rule in study.rules:
+        if rule.equality and name in rule.coefficients:
+            raise InputError(
+                f"--vary {name}: each input scatters on its own, so every sample would break the "
+                f"rule {rule.name} ({rule.text}). Leave it out; or remove the rule, and let the "
+                "model work out one of its inputs from the others."
+            )
 
 
 def percent_of_zero(tolerance: Tolerance) -> InputError:
@@ -130,6 +141,7 @@ class Scatter:
         self._evaluate = evaluate
         varied = [tolerance.name for tolerance in sampling.tolerances]
         self.inputs = list(dict.fromkeys([*study.variable_names, *varied]))
+        self._rules = [rule for rule in study.rules if rule.coefficients.keys() & set(varied)]
         ends = [end for item in sampling.tolerances for end in _range_ends(item.input)]
         self._judge = Judge(study.model.margins, [*study.constraints, *ends])
 
@@ -137,13 +149,18 @@ class Scatter:
     def limits(self) -> list[str]:
         """All that a sample can break, in the order of the columns of `slacks`."""
         margins = [f"{m.name} {'>' if m.strict else '>='} 0" for m in self._judge.margins]
-        return [*margins, *map(str, self._judge.constraints)]
+        return [*margins, *map(str, self._judge.constraints), *(r.text for r in self._rules)]
 
     def slacks(self, results: pd.DataFrame) -> Floats:
-        return self._judge.slacks(results, len(results))
+        inputs = self.study.constants | {name: results[name].to_numpy() for name in self.inputs}
+        inside = [
+            rule.bound - sum(factor * inputs[name] for name, factor in rule.coefficients.items())
+            for rule in self._rules
+        ]
+        return np.column_stack([self._judge.slacks(results, len(results)), *inside])
 
     def results(self, designs: pd.DataFrame, draws: Floats) -> pd.DataFrame:
-        """Every design with every draw, design by design. Bounds of the study do not apply."""
+        """Every design with every draw. The study's bounds do not apply, but its rules do."""
         rows = np.repeat(np.arange(len(designs)), len(draws))
         samples = designs[self.inputs].iloc[rows].reset_index(drop=True)
         reasons = np.full(len(samples), "", object)
@@ -154,7 +171,7 @@ class Scatter:
             reason = f"{OUT_OF_RANGE}{tolerance.name} must be {tolerance.input.range_text}"
             reasons[~tolerance.input.admits(values)] = reason
         inside = reasons == ""
-        self.evaluations += int(inside.sum())
+        self.evaluations += int((inside & keep_rules(samples, self.study)).sum())
         if inside.all():
             return self._evaluate(samples)
         evaluated = self._evaluate(samples[inside])

@@ -49,6 +49,7 @@ class Holes:
     samples: int
     reasons: list[ReasonShare]
     evaluations: int
+    by_rules: bool = False  # whether the holes are the designs that the study's rules bar
 
     @property
     def share(self) -> float:
@@ -62,6 +63,8 @@ def sobol(
     space = Space(study.variables)
     samples = 1 << (samples - 1).bit_length()
     points = space.coordinates(_saltelli_points(space.dimensions, samples, seed))
+    if study.rules and (barred := _barred_by_rules(pd.DataFrame(space.columns(points)), study)):
+        return Holes(len(barred), len(points), commonest(barred, len(points)), 0, by_rules=True)
     # Steps and lists repeat designs, and each is paid for once.
     designs, design_of = np.unique(points, axis=0, return_inverse=True)
     notify(f"Evaluating up to {len(designs):,} designs. Fewer --samples take less time.")
@@ -82,6 +85,15 @@ def sobol(
         for name, column in zip(study.objective_names, values.T, strict=True)
     }
     return Sobol(outputs, samples, len(designs))
+
+
+def _barred_by_rules(designs: pd.DataFrame, study: Study) -> list[str]:
+    """The reason for each design that breaks a rule."""
+    inputs = study.constants | {name: designs[name].to_numpy() for name in designs.columns}
+    reasons = np.full(len(designs), "", object)
+    for rule in reversed(study.rules):
+        reasons[~np.broadcast_to(rule.holds(inputs), len(designs))] = rule.reason
+    return reasons[reasons != ""].tolist()
 
 
 def _saltelli_points(dimensions: int, samples: int, seed: int) -> Floats:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from explorer.analysis.evaluation import Evaluate, in_holes
+from explorer.analysis.evaluation import Evaluate, in_holes, keep_rules
 from explorer.study.definition import Study, Value, Variable
 
 # Shares of a continuous variable's range. The finer one is for a design with holes on both sides.
@@ -42,10 +43,11 @@ _DIFFERENCES = {(-1, 1): "central", (1,): "forward", (-1,): "backward", (): "non
 
 
 def slopes(study: Study, design: Mapping[str, Any], evaluate: Evaluate) -> Local:
-    """Differences that never leave the bounds or enter a hole, but may break a constraint."""
+    """Differences that keep to bounds and rules and out of holes, but may break a constraint."""
     centre = {name: design[name] for name in study.variable_names}
     moves = [(v.name, x) for v in study.variables for x in _neighbours(v, centre[v.name])]
-    results = evaluate(pd.DataFrame([centre, *(centre | {name: x} for name, x in moves)]))
+    designs = pd.DataFrame([centre, *(_moved(centre, name, x, study) for name, x in moves)])
+    results = evaluate(designs)
     values = results[study.objective_names].astype(float)
     changes = (values - values.iloc[0]).to_dict("records")
     beside: dict[str, dict[Any, dict[str, float] | None]] = {name: {} for name in centre}
@@ -74,7 +76,26 @@ def slopes(study: Study, design: Mapping[str, Any], evaluate: Evaluate) -> Local
             steps = {side: (run, rise[objective]) for side, (run, rise) in sides.items()}
             _add_slope(found, name, steps, _extent(variable, at))
             found.slope_unit[name] = _per(study.unit(objective), study.unit(name))
-    return Local(outputs, differences, len(results))
+    return Local(outputs, differences, int(keep_rules(designs, study).sum()))
+
+
+def _moved(centre: Mapping[str, Any], name: str, to: Any, study: Study) -> dict[str, Any]:
+    """Continuous variables that equalities tie to this one make up for its move, if they can."""
+    moved = dict(centre) | {name: to}
+    rules = [rule for rule in study.rules if rule.equality]
+    if not any(name in rule.coefficients for rule in rules):
+        return moved
+    upset = np.array([rule.coefficients.get(name, 0) for rule in rules]) * (centre[name] - to)
+    others = [v for v in study.variables if v.continuous and v.name != name]
+    while others:
+        ties = np.array([[rule.coefficients.get(v.name, 0.0) for v in others] for rule in rules])
+        shifts = np.linalg.pinv(ties) @ upset
+        values = {v.name: centre[v.name] + x for v, x in zip(others, shifts.tolist(), strict=True)}
+        inside = [v for v in others if v.low <= values[v.name] <= v.high]
+        if inside == others:
+            return moved | values
+        others = inside
+    return moved
 
 
 def _add_slope(

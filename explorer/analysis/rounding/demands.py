@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from explorer.analysis.figures import NEXT_TO_NOTHING
 from explorer.analysis.recommend import Scoring
 from explorer.analysis.shortlist import Shortlist
 from explorer.store.runs import costs_of
@@ -19,6 +20,9 @@ from explorer.study.definition import RESERVED_COLUMNS, Study
 from explorer.study.judge import Judge
 from explorer.study.rules import Rule
 from objectives.model import Floats
+
+FIRST_DESIGNS = 20
+ZERO = 1e-8
 
 
 @dataclass(frozen=True)
@@ -39,22 +43,27 @@ class Demands:
         return {k: v for k, v in targets.items() if k not in RESERVED_COLUMNS}
 
     @cached_property
+    def _costs(self) -> Floats:
+        return np.array([item.sign * self.origin[item.name] for item in self.study.objectives])
+
+    @cached_property
     def ranges(self) -> Floats:
         """What a loss in each objective is a share of: the front's range, or else the value."""
         ranges = self.shortlist.ranges
         if ranges.all():
             return ranges
-        best = costs_of(pd.DataFrame([self.origin]), self.study)[0]
+        best = self._costs
         gaps = np.abs(costs_of(self.shortlist.designs, self.study) - best)
-        # A value of next to nothing is no scale, and an offset must not make the scale too wide.
-        size = np.maximum(np.abs(best), 1e-3 * np.median(gaps, axis=0))
+        # The first designs are spread over the box. Beside their values, the best may be zero.
+        usual = np.median(gaps[:FIRST_DESIGNS], axis=0)
+        size = np.where(np.abs(best) < ZERO * usual, NEXT_TO_NOTHING * usual, np.abs(best))
+        # A large offset must not make the scale wider than all that was seen.
         size = np.where(gaps.any(axis=0), np.minimum(size, gaps.max(axis=0)), size)
         return np.where(ranges > 0, ranges, np.maximum(size, 1e-300))
 
     def losses(self, designs: pd.DataFrame) -> Floats:
         """As shares of the ranges: for each objective, then for each side of each target."""
-        origin = costs_of({k: [self.origin[k]] for k in self.study.objective_names}, self.study)
-        columns = list(((costs_of(designs, self.study) - origin) / self.ranges).T)
+        columns = list(((costs_of(designs, self.study) - self._costs) / self.ranges).T)
         extents = dict(zip(self.scoring.counted, self.scoring.aim.extent, strict=True))
         for name, target in self._targets.items():
             if extents[name] > 0:

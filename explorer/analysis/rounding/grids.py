@@ -24,13 +24,13 @@ MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell
 
 def significant_digits(values: Floats) -> Floats:
     """0 for zero, 1 for 300 or 0.02, 3 for 1.25."""
-    digits = np.full(values.shape, float(ANY_DIGITS))
-    for count in range(15, 0, -1):
-        digits[_to_digits(values, count, 0) == values] = count
+    counts = np.arange(1, ANY_DIGITS - 1)[:, None]
+    exact_at = _to_digits(values, counts, 0) == values
+    digits = np.where(exact_at.any(axis=0), exact_at.argmax(axis=0) + 1.0, ANY_DIGITS)
     return np.where(values == 0, 0, digits)
 
 
-def _to_digits(values: Floats, digits: int, lean: Any) -> Floats:
+def _to_digits(values: Floats, digits: Any, lean: Any) -> Floats:
     decimals = digits - 1 - np.floor(np.log10(np.abs(values) + (values == 0)))
     return rounded(values + lean * 10.0**-decimals * (values != 0), decimals) + 0.0
 

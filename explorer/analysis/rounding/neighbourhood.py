@@ -21,6 +21,7 @@ DIVES = 3  # each with its own order of the variables
 CLOSEST_TRIED = 6
 # A move of length d is expected to be misjudged by up to SLOPE_DOUBT d + CURVATURE d².
 SLOPE_DOUBT, CURVATURE = 0.02, 1.0
+DISAPPOINTMENT = 3
 MOST_CLEARANCE = 0.05
 
 
@@ -35,7 +36,9 @@ class Neighbourhood:
         self._random = np.random.default_rng(0)
         self._centre = np.array([demands.origin[name] for name in self._names], float)
         self._spans = np.array([_span(*pair) for pair in zip(grids, self._centre, strict=True)])
+        self._slope_doubt = SLOPE_DOUBT
         self._relatives = self._of_the_same_kind(demands.shortlist.designs)
+        self._relatives_losses = demands.losses(self._relatives).max(axis=1)
         self.tried = evaluate(self._designs(self._centre[None]))
         slopes = self._measure_slopes()
         self._probed = len(self.tried)
@@ -66,6 +69,10 @@ class Neighbourhood:
         results = self._evaluate(self._designs(values))
         self.tried = pd.concat([self.tried, results], ignore_index=True)
 
+    def lose_faith(self) -> None:
+        """A proposal has failed, so there may be a kink: the next ones are to move less."""
+        self._slope_doubt = min(DISAPPOINTMENT * self._slope_doubt, 1.0)
+
     def propose(
         self, digits: int, most_in_all: float, allowance: float, *, hopeful_only: bool
     ) -> Floats:
@@ -78,7 +85,7 @@ class Neighbourhood:
         length = np.linalg.norm(moves, axis=1)
         # The slopes are the origin's, and serve less well the further from it a move is made.
         away = np.linalg.norm((starts - self._centre) / self._spans, axis=1)
-        doubt = length * (SLOPE_DOUBT + CURVATURE * (length + 2 * away))
+        doubt = length * (self._slope_doubt + CURVATURE * (length + 2 * away))
         moved = self._tangent.slopes.any(axis=1)
         moved[self._demands.rule_columns] = False
         worst = slacks[:, moved].min(axis=1, initial=np.inf)
@@ -104,8 +111,8 @@ class Neighbourhood:
         count = DIVES * int(np.clip(WORK // len(self._grids) ** 2, FEWEST_STARTS, MOST_STARTS))
         worst = self._slacks(self.tried, allowance).min(axis=1)
         closest = np.argsort(-worst[self._probed :], kind="stable")[:CLOSEST_TRIED] + self._probed
-        close = (self._demands.losses(self._relatives) <= 2 * allowance).all(axis=1)
-        groups = self.tried.iloc[:1], self.tried.iloc[closest], self._relatives[close]
+        close = np.flatnonzero(self._relatives_losses <= 2 * allowance)
+        groups = self.tried.iloc[:1], self.tried.iloc[closest], self._relatives.iloc[close]
         values, slacks = [], []
         for group in (group for group in groups if len(group)):
             rows = self._random.integers(len(group), size=count)

@@ -13,7 +13,6 @@ from explorer.analysis.rounding.search import ALLOWANCE, Rounder, Trials
 from explorer.analysis.shortlist import Shortlist
 from explorer.display import exact, figure, figure_beside, records
 from explorer.errors import NoFeasibleDesign
-from explorer.study.definition import Study
 
 ENGINE = "rounding"
 ROUND_ENOUGH = 4  # digits; a design that needs more is told why
@@ -68,7 +67,7 @@ def round_designs(
         rows.append(design)
         shares = demands.losses(design)[0].clip(0).tolist()
         losses.append(dict(zip(study.objective_names, shares, strict=False)))
-        warnings += _warnings(origin["design_id"], losses[-1], digits, study)
+        warnings += _warnings(origin["design_id"], losses[-1], digits, shortlist)
     designs = pd.concat(rows, ignore_index=True).reindex(columns=origins.columns)
     designs = designs.assign(
         design_id=pd.Series(None, designs.index, "Int64"),
@@ -79,15 +78,15 @@ def round_designs(
 
 
 def _warnings(
-    origin: int, losses: Mapping[str, float], digits: Mapping[str, float], study: Study
+    origin: int, losses: Mapping[str, float], digits: Mapping[str, float], shortlist: Shortlist
 ) -> list[str]:
-    warnings = []
+    warnings, study = [], shortlist.run.study
     dear = [
         f"{_percent_over(share)} % in {name}" for name, share in losses.items() if share > ALLOWANCE
     ]
     if dear:
         warnings.append(
-            f"The steps cost more than 1 % of the front's range against design {origin}: "
+            f"The steps cost more than 1 % of {scale_text(shortlist)} against design {origin}: "
             f"{', '.join(dear)}. Finer steps cost less."
         )
     if long := [name for name, count in digits.items() if count > ROUND_ENOUGH]:
@@ -99,6 +98,11 @@ def _warnings(
             f"found that keep {kept}.{remedy}"
         )
     return warnings
+
+
+def scale_text(shortlist: Shortlist) -> str:
+    """What a loss is a share of."""
+    return "the front's range" if shortlist.ranges.all() else "an objective's size"
 
 
 def _percent_over(share: float) -> str:

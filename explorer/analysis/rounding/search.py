@@ -86,6 +86,8 @@ class Rounder:
             if not len(proposals):
                 return
             self._near.try_out(proposals[: self._trials.batch])
+            if not generous and self._best(digits, allowance) is None:
+                self._near.lose_faith()
 
     def _confirmed(self, digits: int, allowance: float) -> Rows:
         """Rows of the designs tried, best first."""

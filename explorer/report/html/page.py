@@ -13,7 +13,7 @@ from plotly.offline import get_plotlyjs
 
 from explorer.analysis.baseline import baseline_note, designs_beating_baseline
 from explorer.analysis.compare import compare_runs
-from explorer.analysis.reasons import distinct_constraints
+from explorer.analysis.limits import distinct_constraints
 from explorer.display import exact, figure, figure_beside, records
 from explorer.platforms import command_name
 from explorer.report.html.charts import drawings_data

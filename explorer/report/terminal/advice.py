@@ -7,12 +7,15 @@ from typing import Any
 from explorer.analysis.advice import Advice
 from explorer.analysis.baseline import Against, baseline_note
 from explorer.analysis.figures import Change, figures_of
-from explorer.analysis.reasons import Limit, TradeOff
+from explorer.analysis.reasons import Contact, TradeOff
 from explorer.analysis.recommend import METHODS
+from explorer.analysis.rounding.result import scale_text
 from explorer.display import exact, figure, records
 from explorer.report.terminal.designs import design_name, print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say, say_item
 from explorer.store.runs import Run
+
+LEAST_LOSS_SHOWN = 1e-4
 
 
 def recommendation_document(advice: Advice) -> dict[str, Any]:
@@ -67,12 +70,9 @@ def rounding_text(advice: Advice) -> str:
     if advice.rounding is None:
         return ""
     calls, loss = advice.rounding.calls, max(advice.rounding.losses[0].values())
-    scale = "the front's range" if advice.shortlist.ranges.all() else "an objective's size"
-    cost = (
-        f"{figure(100 * loss, 2 if loss <= 0.01 else 3)} % of {scale}"
-        if loss >= 1e-4
-        else "next to nothing"
-    )
+    cost = "next to nothing"
+    if loss >= LEAST_LOSS_SHOWN:
+        cost = f"{figure(100 * loss, 2)} % of {scale_text(advice.shortlist)}"
     return (
         f"The model confirms the round design as feasible ({calls:,} call{'s' * (calls != 1)}). "
         f"Rounding gives up {cost if loss else 'nothing'}."
@@ -90,13 +90,30 @@ def against_cells(item: Against) -> tuple[str, str, str]:
     return *figures_of(item.value, item.baseline), str(item.change)
 
 
-def limit_text(limit: Limit) -> str:
-    if limit.kind == "rule":
-        return f"the rule {limit.name}: {limit.condition}"
+def limit_text(limit: Contact, advice: Advice) -> str:
+    study = advice.run.study
     kind = "the model's margin" if limit.kind == "margin" else f"the {limit.kind}"
     value = figure(limit.value, 6)
-    at = "" if value == figure(limit.limit, 6) else f" (at {value})"
-    return f"{kind} {limit.condition}{at}"
+    at = (
+        ""
+        if value == figure(limit.limit, 6)
+        else f" (at {value}{' once rounded' * bool(advice.rounding)})"
+    )
+    text = f"{kind} {limit.condition}{at}"
+    if limit.kind == "rule":
+        text = f"{kind} {limit.name}, {limit.condition}"
+    if limit.easing is None:
+        return text
+    gains = [
+        f"{figure(gain, 2)} {study.unit(name)}".strip() + f" in {name}"
+        for name, gain in limit.easing.gains.items()
+        if gain
+    ]
+    if not gains:
+        return f"{text}: easing this alone gains next to nothing"
+    unit = "" if limit.kind == "rule" else study.unit(limit.name)
+    by = f"{exact(limit.easing.by)} {unit}".strip()
+    return f"{text}: easing it by {by} gains about {', or '.join(gains)}"
 
 
 def print_warnings(advice: Advice, *, of_run: bool = True) -> None:
@@ -127,7 +144,7 @@ def print_choice(advice: Advice) -> None:
         say(f"Target {name} = {exact(target)}: it has {figure(pick[name])} {study.unit(name)}")
     say("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
     for limit in reasons.sits_on:
-        say_item(limit_text(limit))
+        say_item(limit_text(limit, advice))
     print_cautions([pick], study.model)
 
 

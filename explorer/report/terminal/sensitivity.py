@@ -34,16 +34,26 @@ def local_document(
     study: Study, holes: Holes, found: Local, design: Mapping[str, Any], origin: str
 ) -> Document:
     """`origin` says where the design is from, in words that follow "the recommended design of"."""
+    why = "cannot be built or makes the model fail, and indices over holes mean nothing"
+    if holes.by_rules:
+        why = "breaks a rule, and the indices need variables that vary independently"
     note = (
         f"No Sobol indices: {figure(100 * holes.share, 3)} % of the box ({holes.count:,} of "
-        f"{holes.samples:,} sampled designs) cannot be built or makes the model fail, and indices "
-        "over holes mean nothing. These are local sensitivities instead, valid only near the "
+        f"{holes.samples:,} sampled designs) {why}. "
+        "These are local sensitivities instead, valid only near the "
         f"recommended design of {origin}. Each is the objective's change, in its own unit, "
         "when a variable rises by 1 % of its range."
     )
+    if any(rule.equality for rule in study.rules):
+        note += " The variables that an equality ties to it make up for that, in equal parts."
     details = {
         "evaluations": holes.evaluations + found.evaluations,
-        "holes": {"share": holes.share, "samples": holes.samples, "reasons": holes.reasons},
+        "holes": {
+            "share": holes.share,
+            "samples": holes.samples,
+            "reasons": holes.reasons,
+            "by_rules": holes.by_rules,
+        },
         "design": {name: design[name] for name in ("design_id", *study.variable_names)},
         "differences": found.differences,
         "outputs": found.outputs,
@@ -105,16 +115,19 @@ def _print_local(document: Document) -> None:
     say("\nThe holes, as shares of the box:")
     for item in document["holes"]["reasons"]:
         say(f"{figure(100 * item['share'], 3):>8} %  {item['reason']}")
-    say("For Sobol indices, narrow the ranges until they leave the holes out.\n")
+    if document["holes"]["by_rules"]:
+        say("For Sobol indices, choose variables that need no rule, such as a wall for a bore.\n")
+    else:
+        say("For Sobol indices, narrow the ranges until they leave the holes out.\n")
     design = dict(document["design"])
     design_id = design.pop("design_id")
     values = ", ".join(f"{name}={exact(value)}" for name, value in design.items())
     say(f"At design {design_id}: {values}")
     for name, kind in document["differences"].items():
         if kind in _ONE_SIDED:
-            say(f"  {name} is at a bound or beside a hole: its slope is from {_ONE_SIDED[kind]}.")
+            say(f"  {name} is at a bound, a rule or a hole: its slope is from {_ONE_SIDED[kind]}.")
         elif kind == "none":
-            say(f"  {name} has no slope: there is a bound or a hole on both sides.")
+            say(f"  {name} has no slope: there is a bound, a rule or a hole on both sides.")
     for name, found in document["outputs"].items():
         _heading(name, document)
         if name in design:

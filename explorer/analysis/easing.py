@@ -1,0 +1,172 @@
+"""What easing a limit would gain, from the designs that a run has evaluated near its pick.
+
+The gain in an objective is what the best mix of small moves wins there, with no other objective
+worse and every other limit kept. The moves come from slopes fitted to the neighbours, where those
+fit. Where the model has kinks, they are the moves to the neighbours themselves, which must then lie
+on both sides of the limit. Either way two estimates must agree, or there is no figure.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from explorer.analysis.evaluation import in_holes
+from explorer.analysis.limits import Limit
+from explorer.analysis.mixing import best_mix
+from explorer.store.runs import costs_of
+from explorer.study.definition import Study
+from objectives.model import Floats
+
+EASED_BY = 0.01  # of a limit's scale, cut to one digit
+NEIGHBOURS = 4000
+BANDWIDTHS = (0.003, 0.01)  # of the variables' ranges
+MOST_CROSS_TERMS = 66  # those of twelve variables
+WORST_FIT = 0.02  # the share of a quantity's variation that its fit may leave
+REACH = 15  # the longest move, in moves that would just cross the eased stretch
+MOST_DOUBT = 0.3  # of a gain
+MIXED_WITHIN = 0.1  # of the variables' ranges
+AGREEMENT = 1.5  # the largest ratio of two estimates
+NO_GAIN = 1e-4  # of the objective's range
+
+
+@dataclass(frozen=True)
+class Easing:
+    by: float  # in the limit's unit
+    gains: dict[str, float]  # each alone, in the objective's unit; only those that the run tells
+
+
+@dataclass(frozen=True)
+class _Fit:
+    slopes: Floats  # a row for each variable; a column for each objective, then each limit
+    sound: NDArray[np.bool_]  # by column
+
+
+class Surroundings:
+    """The designs of the pick's own kind nearest to it, as changes from it."""
+
+    def __init__(
+        self,
+        pick: Mapping[str, Any],
+        designs: pd.DataFrame,
+        limits: Sequence[Limit],
+        ranges: Floats,
+        study: Study,
+    ) -> None:
+        self._pick, self._study, self._ranges = pick, study, ranges
+        self._limits = [limit for limit in limits if limit.scale]
+        designs, self._moves = _neighbours(pick, designs, study)
+        here = {name: np.array([value]) for name, value in pick.items()}
+        changes = np.column_stack(
+            [
+                costs_of(designs, study) - costs_of(here, study),
+                *(limit.excess(designs) - limit.excess(pick) for limit in self._limits),
+            ]
+        ).astype(float)
+        known = np.isfinite(changes).all(axis=1)
+        self._moves, self._changes = self._moves[known], changes[known]
+        room = [0 if item.side == "equals" else -item.excess(pick) for item in self._limits]
+        self._room = np.append(np.zeros(len(ranges)), np.maximum(room, 0))
+        self._equal = np.array([False] * len(ranges) + [i.side == "equals" for i in self._limits])
+        self._fits = [_fit(self._moves, self._changes, width) for width in BANDWIDTHS]
+
+    def easing(self, limit: Limit) -> Easing | None:
+        """A model's margin is physics, and an equality has no easier side."""
+        if limit.kind == "margin" or limit.side == "equals" or limit not in self._limits:
+            return None
+        column, share = len(self._ranges) + self._limits.index(limit), EASED_BY * limit.scale
+        by = float(f"{share:.0e}")
+        gains = {}
+        for aim, name in enumerate(self._study.objective_names):
+            least = NO_GAIN * (self._ranges[aim] or abs(self._pick[name]))
+            gain = _agreed(
+                [self._by_slopes(fit, aim, column, by, least) for fit in self._fits], least
+            )
+            if gain is None and limit.kind == "constraint":
+                gain = _agreed(self._by_neighbours(aim, column, by), least) or None
+            if gain is not None:
+                gains[name] = gain
+        # That it gains nothing can only be said of all objectives together.
+        told = any(gains.values()) or len(gains) == len(self._ranges)
+        return Easing(by, gains) if told else None
+
+    def _by_slopes(self, fit: _Fit | None, aim: int, column: int, by: float, least: float) -> float:
+        if fit is None or not (fit.sound[column] and fit.slopes[:, column].any()):
+            return math.nan
+        binding = [True] * len(self._ranges) + [i.holds_back(self._pick) for i in self._limits]
+        if (binding & ~fit.sound).any():
+            return math.nan
+        radius = REACH * by / np.abs(fit.slopes[:, column]).max()
+        changes = radius * np.vstack([fit.slopes, -fit.slopes]) * fit.sound
+        now = self._least(changes, aim, column, 0)
+        gain = now - self._least(changes, aim, column, by)
+        # The pick is as good as the search could find, so what the slopes promise with no limit
+        # eased shows how far they can be trusted.
+        return gain if -now / REACH <= max(MOST_DOUBT * gain, least / 2) else math.nan
+
+    def _by_neighbours(self, aim: int, column: int, by: float) -> list[float]:
+        """The gain of easing and the cost of tightening. Gaps in the data push them apart."""
+        changes = self._changes[np.abs(self._moves).max(axis=1, initial=0) <= MIXED_WITHIN]
+        if not len(changes):
+            return [math.nan]
+        eased, now, tightened = (self._least(changes, aim, column, s * by / 2) for s in (1, 0, -1))
+        return [2 * (now - eased), 2 * (tightened - now)]
+
+    def _least(self, changes: Floats, aim: int, column: int, by: float) -> float:
+        """The best change in one objective, with one limit moved."""
+        room, uses = self._room.copy(), changes.copy()
+        room[column] += by
+        uses[:, aim] = 0
+        uses = np.hstack([uses, -uses[:, self._equal]])
+        return best_mix(changes[:, aim], uses, np.append(room, room[self._equal]))
+
+
+def _agreed(estimates: list[float], least: float) -> float | None:
+    low, high = np.min(estimates), np.max(estimates)
+    if high <= least:
+        return 0.0
+    return estimates[0] if high <= AGREEMENT * low else None
+
+
+def _neighbours(
+    pick: Mapping[str, Any], designs: pd.DataFrame, study: Study
+) -> tuple[pd.DataFrame, Floats]:
+    """With the moves that lead to them, in shares of the continuous variables' ranges."""
+    same, moves = np.ones(len(designs), bool), [np.empty((len(designs), 0))]
+    for variable in study.variables:
+        values, at = designs[variable.name].to_numpy(), pick[variable.name]
+        if not variable.continuous:
+            same &= values == at
+        elif variable.log:
+            moves.append((values / at - 1) / math.log(variable.high / variable.low))
+        else:
+            moves.append((values - at) / (variable.high - variable.low))
+    rows = np.flatnonzero(same)
+    found = np.column_stack(moves)[rows]
+    nearest = np.argsort((found**2).sum(axis=1), kind="stable")[:NEIGHBOURS]
+    designs = designs.iloc[rows[nearest]]
+    built = ~in_holes(designs, study)
+    return designs[built], found[nearest][built]
+
+
+def _fit(moves: Floats, changes: Floats, bandwidth: float) -> _Fit | None:
+    """A quadratic whose weights fall as its error grows, with the cube of the distance."""
+    count = moves.shape[1]
+    first, second = np.triu_indices(count)
+    if len(first) - count > MOST_CROSS_TERMS:
+        first = second = np.arange(count)
+    terms = np.column_stack([np.ones(len(moves)), moves, moves[:, first] * moves[:, second]])
+    if not count or len(moves) < 3 * terms.shape[1]:
+        return None
+    weights = (1 + (moves**2).sum(axis=1, keepdims=True) / bandwidth**2) ** -1.5
+    factors = np.linalg.lstsq(terms * weights, changes * weights)[0]
+    left = np.linalg.norm((terms @ factors - changes) * weights, axis=0)
+    return _Fit(
+        factors[1 : count + 1], left <= WORST_FIT * np.linalg.norm(changes * weights, axis=0)
+    )
