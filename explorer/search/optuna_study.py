@@ -43,10 +43,9 @@ class SideStudy(optuna.Study):
         self.exhausted = True
 
     def learn(self, rows: Rows) -> None:
-        """Add designs that others found, apart from any outside the study's ranges."""
+        """Add designs that others found."""
         archive, space = self._archive, self._archive.space
-        unit = archive.unit[rows]
-        rows = rows[((unit > -1e-9) & (unit < 1 + 1e-9)).all(axis=1) & ~archive.failed[rows]]
+        rows = rows[~archive.failed[rows]]
         designs = space.coordinates(archive.unit[rows]).tolist()
         for design, (costs, limits) in zip(designs, self._results(rows), strict=True):
             pairs = zip(self._distributions.items(), design, strict=True)

@@ -1,10 +1,14 @@
 """A search of an array function in this process, with no files: quick enough for many seeds."""
 
+from dataclasses import replace
+
 import numpy as np
+from explorer.search.opening import Opening
 
 from explorer.search.runner import Search
 from explorer.study.constraints import constraints_from
-from explorer.study.definition import ModelRecord, Objective, Study, Variable
+from explorer.study.definition import START, ModelRecord, Objective, Study, Variable
+from explorer.study.evaluated import Evaluated
 from explorer.study.outcome import Outcome
 from explorer.study.rules import parse_rule
 
@@ -32,9 +36,13 @@ def study_of(ranges, objectives, limits=None, rules=(), **keys):
     )
 
 
-def search(model, *study, **keys):
-    """The archive at the search's end."""
-    running = Search(study_of(*study, **keys), Workers(model), lambda *_: None)
+def search(model, *parts, start=None, **keys):
+    """The archive at the search's end. `start` is an earlier search's."""
+    study = study_of(*parts, **keys)
+    none = Evaluated.joined([], len(study.variables))
+    known = Evaluated.joined(start.batches, len(study.variables)) if start else none
+    known = replace(known, engines=np.full(len(known), START, object))
+    running = Search(study, Opening(known, none, len(known)), Workers(model), lambda *_: None)
     running.run()
     return running.archive
 

@@ -10,13 +10,11 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from explorer.search.archive import Archive
 from explorer.search.engines import is_optuna
 from explorer.search.engines.grid import fits_whole
 from explorer.search.plan import cheap, costly, descent, equalities, false_fronts, listed
-from explorer.search.plan.sharing import ROUNDS_IN_CYCLE, in_lanes, spent
+from explorer.search.plan.sharing import ROUNDS_IN_CYCLE, in_lanes
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
 from explorer.study.definition import Study
@@ -43,8 +41,8 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     look = situation.first_look(archive)
     if descent.suits(archive):
         look = min(look, descent.first_look(archive))
-    if (unseen := _unseen(archive, look)) > 0 or stalled:
-        return _first_look(archive, unseen, situation.width(archive))
+    if archive.size < look or stalled:  # earlier results count, and so may do for a first look
+        return _first_look(archive, look - archive.size, situation.width(archive))
     if descent.suits(archive) and descent.is_due(archive, rounds):
         return descent.next_round(archive)
     if situation is cheap and false_fronts.is_due(archive, rounds):
@@ -59,14 +57,6 @@ def _whole_grid(archive: Archive) -> RoundPlan:
     budget = archive.study.budget
     width = in_lanes(min(budget, archive.space.size) / _GRID_STEPS)
     return RoundPlan({"grid": 1}, width, math.ceil(budget / width))
-
-
-def _unseen(archive: Archive, wanted: float) -> float:
-    """How many of the first look's designs are missing. Earlier results in the ranges count."""
-    given = archive.unit[: archive.size - spent(archive)]
-    if spent(archive) >= wanted:
-        return 0
-    return wanted - spent(archive) - (np.abs(given - 0.5) <= 0.5).all(axis=1).sum()
 
 
 def _first_look(archive: Archive, designs: float, width: int) -> RoundPlan:
