@@ -37,7 +37,7 @@ def write(name, text):
 
 
 def built_in():
-    return {"model": "cam-geneva", "fixed": {"k_v": 0.9}}
+    return {"model": "cam-geneva", "fixed": {"k_a": 0.4, "k_v": 0.9}}
 
 
 def function():

@@ -32,7 +32,7 @@ class ProgramModel(LoadedModel):
             )
         written, inputs = bundle.written, bundle.inputs
         outputs = [
-            Output(name, f"{output.take or 'the one'} match in {output.file or 'what is printed'}")
+            Output(name, f"From {output.file or 'what the commands print'}")
             for name, output in written.outputs.items()
         ]
         self.declaration = Model(

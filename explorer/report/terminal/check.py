@@ -26,7 +26,10 @@ def print_check(check: Document) -> None:
     say()
     say(f"Variables that move nothing: {', '.join(check['idle_variables']) or 'none'}.")
     say(f"Outputs that never move: {', '.join(check['constant_outputs']) or 'none'}.")
-    say(f"A second call gives {'the same' if check['repeats'] else 'other'} outputs.")
+    if check["repeats"]:
+        say("A second call gives the same outputs.")
+    elif check["noisy_outputs"]:
+        say(f"A second call gives other values of {', '.join(check['noisy_outputs'])}.")
     say(_forecast(check))
     for warning in check["warnings"]:
         say(f"Warning: {warning}", stderr=True)

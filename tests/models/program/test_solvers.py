@@ -19,10 +19,24 @@ STEPS = {"inner_mm": 600, "middle_mm": 400, "outer_mm": 200}  # each step's dist
 
 
 @pytest.fixture
-def beam(folder, monkeypatch):
+def example(folder, monkeypatch):
     require("ccx", "calculix-ccx")
     monkeypatch.setattr(bench, "SPARE_S", 0.0)  # a failed check need not make so sure
     return Path(shutil.copytree(ROOT / "examples/beam", "examples/beam"))
+
+
+@pytest.fixture
+def beam(example):
+    """The example with a fifth of its elements, to be quick."""
+    lines = ["*NODE", *(f"{node + 1}, {12.5 * node}, 0, 0" for node in range(49))]
+    for step, name in enumerate(["INNER", "MIDDLE", "OUTER"]):
+        lines.append(f"*ELEMENT, TYPE=B32R, ELSET={name}")
+        elements = range(8 * step + 1, 8 * step + 9)
+        lines += [f"{e}, {2 * e - 1}, {2 * e}, {2 * e + 1}" for e in elements]
+    lines += ["*ELSET, ELSET=EALL", "INNER, MIDDLE, OUTER"]
+    lines += ["*NSET, NSET=WALL", "1", "*NSET, NSET=TIP", "49", ""]
+    (example / "mesh.inp").write_text("\n".join(lines))
+    return example
 
 
 def replace_in(path, old, new):
@@ -46,8 +60,17 @@ def assert_follows_beam_theory(table):
     assert table["stress_mpa"].tolist() == pytest.approx(peak.tolist(), rel=0.01)
 
 
+def test_the_example_follows_beam_theory_and_buckles_as_prandtl_found(example):
+    designs = pd.DataFrame([[6.0, 60.0, 60.0, 60.0], [9.0, 70.0, 45.0, 25.0]], columns=list(BAR))
+    table = explorer.evaluate(BEAM, designs)
+    assert_follows_beam_theory(table)
+    sideways, twisting = 210_000 * 60 * 6**3 / 12, 210_000 / 2.6 * 0.312 * 60 * 6**3
+    critical_n = 4.013 * math.sqrt(sideways * twisting) / 600**2
+    assert table["buckling"][0] == pytest.approx(critical_n / 1000, rel=0.03)
+
+
 def test_the_page_leads_from_a_check_to_a_report_of_true_beams(beam, cli):
-    replace_in(beam / "beam.toml", "budget = 200", "budget = 40")
+    replace_in(beam / "beam.toml", "budget = 120", "budget = 20")
     checked, *_ = follow("docs/programs.md", cli)
     assert "A run makes sense" in checked
     run = explorer.load("beam")
@@ -59,6 +82,8 @@ def test_the_page_leads_from_a_check_to_a_report_of_true_beams(beam, cli):
 
 @pytest.mark.parametrize("load_n", [1.234567890123456e-05, -3.3333333333333333e-104])
 def test_ccx_takes_a_long_number_whole_and_its_own_are_read(beam, load_n):
+    deck = beam / "beam.inp"
+    deck.write_text("".join(deck.read_text().partition("*END STEP\n")[:2]))
     solver = explorer.Program(beam / "beam.program.toml")
     tip_mm = solver(**BAR, load_n=1.0)["tip_mm"] * load_n
     assert solver(**BAR, load_n=load_n)["tip_mm"] == pytest.approx(tip_mm, rel=1e-5, abs=0)
@@ -70,7 +95,7 @@ def test_an_error_of_ccx_is_quoted(beam, cli):
 
 
 def test_a_mistyped_keyword_does_not_pass_the_check(beam, cli):
-    replace_in(beam / "beam.inp", "*CLOAD", "*CLAOD")
+    replace_in(beam / "beam.inp", "*STATIC\n*CLOAD", "*STATIC\n*CLAOD")
     cli("check", BEAM).refuses("*WARNING", status=1)
     replace_in(beam / "beam.program.toml", r", '\*WARNING'", "")
     cli("check", BEAM).refuses("tip_mm was 0", "stress_mpa was 0", "keyword mistyped", status=1)
