@@ -30,7 +30,7 @@ def after_run(tmp_path_factory):
         yield follow_example("run", {"__name__": "__main__"})
 
 
-@pytest.mark.parametrize("name", ["Run", *(name for name in FUNCTIONS if name != "run")])
+@pytest.mark.parametrize("name", ["Program", "Run", *(name for name in FUNCTIONS if name != "run")])
 def test_the_example_gives_what_it_shows(name, after_run):
     follow_example(name, after_run)
 

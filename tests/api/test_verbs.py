@@ -108,7 +108,7 @@ def test_start_takes_designs_in_pythons_usual_forms(form, folder):
 )
 def test_a_slip_gets_its_remedy_and_a_short_traceback(call, words, builtin_run, folder):
     with pytest.raises(explorer.InputError, match=words) as caught:
-        call(builtin_run("cam-geneva"))
+        call(builtin_run("ratchet-impact"))
     assert len(list(traceback.walk_tb(caught.tb))) == 3  # this test, the lambda and the verb
 
 

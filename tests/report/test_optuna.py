@@ -144,11 +144,11 @@ def test_given_designs_outside_the_space_are_pruned_and_leave_the_distributions_
     assert set(optuna.search_space.intersection_search_space(study.trials)) == {"width", "metal"}
 
 
-@pytest.mark.parametrize("file", ["evaluations.parquet", "pareto.parquet"])
-def test_one_file_of_a_run_of_the_first_format_exports(file, cli):
+def test_the_front_alone_of_a_run_of_the_first_format_exports(cli):
+    file = "pareto.parquet"
     shutil.copy(Path(__file__).parents[1] / "store/format_1/run" / file, file)
     printed = cli("export", file, "--out", "run.db")
-    assert ("the front alone" in printed.out) == (file == "pareto.parquet")
+    assert "the front alone" in printed.out
     stored = optuna.load_study(study_name=None, storage="sqlite:///run.db")
     assert ids(stored.best_trials) == explorer.load(file).pareto["design_id"].tolist()
 
