@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,18 +9,19 @@ import numpy as np
 from objectives.cam_geneva import measures
 from objectives.cam_geneva.linkage import Linkage
 from objectives.cam_geneva.loads import miss
-from objectives.cam_geneva.measures import ERROR, JAM, PRESSURE, SHARED
+from objectives.cam_geneva.measures import ERROR, EVERYWHERE, PRESSURE, Phase
 from objectives.cam_geneva.motion import cross_on_entry, engage, move_follower
-from objectives.cam_geneva.peaks import Flags, Indices, Sample, maxima
+from objectives.cam_geneva.peaks import Indices, Sample, maxima
 from objectives.model import Floats
 
-INDEX_CELLS, SLIDE_CELLS, RETURN_CELLS = 40, 12, 32
+# As k_v nears 1, or with a strong shape, the return spins the link faster than a coarse grid can
+# follow. This is the limit, as ψ″ at entry with half the return's arc for the unit of angle.
+WHIRLING_BEND = 50
 
 
 class Extremes(NamedTuple):
-    """NaN stands for what is unbounded, or needs a linkage that closes or a return with an arc."""
+    """NaN stands for what is unbounded, and for what needs a return that has no arc."""
 
-    closure: Floats  # the least 1 − |h|/λa in the index. The slide always closes
     index_pressure: Floats  # passes π/2 where the follower goes through a dead point
     idle_pressure: Floats
     curvature: Floats
@@ -39,59 +39,65 @@ class Extremes(NamedTuple):
     entry_miss: Floats
 
 
+def closure_margin(linkage: Linkage) -> Floats:
+    """The least 1 − |h|/λa in the index. The slide closes whenever triangle AOC exists."""
+    return -_largest(measures.CLOSURE, linkage, _nothing_known(measures.CLOSURE, linkage))[0]
+
+
 @np.errstate(divide="ignore", invalid="ignore")  # the entry may be a dead point
 def turn_extremes(linkage: Linkage) -> Extremes:
-    """For designs that assemble. Each phase need only beat what the earlier ones found."""
-    unknown = np.full((measures.INDEX_ROWS, len(linkage.crank)), -np.inf)
-    index = _largest(measures.index_measures, linkage, INDEX_CELLS, unknown)
-    closing = index[JAM] < 0
-    index[:JAM, ~closing] = np.nan
-    whole = closing & (linkage.half_return > 0)
-    known = unknown[: measures.RETURN_ROWS]
-    known[PRESSURE + 1 : SHARED] = index[PRESSURE + 1 : SHARED]  # the idle angle is reported apart
-    back = _largest(measures.return_measures, linkage, RETURN_CELLS, known, only=whole)
-    known = np.concatenate([back[:SHARED], index[[ERROR]]])
-    turn = _largest(measures.slide_measures, linkage, SLIDE_CELLS, known, only=closing)
+    """For designs that close. Each phase need only beat what the earlier ones found."""
+    index = _largest(measures.INDEX, linkage, _nothing_known(measures.INDEX, linkage))
+    known = _nothing_known(measures.RETURN, linkage)
+    known[EVERYWHERE] = index[EVERYWHERE]
+    back = _largest_in_return(linkage, known)
+    known = _nothing_known(measures.SLIDE, linkage)
+    known[[PRESSURE, *EVERYWHERE]], known[ERROR] = back[[PRESSURE, *EVERYWHERE]], index[ERROR]
+    turn = _largest(measures.SLIDE, linkage, known)
 
-    crank, arm, arm_cos = linkage.crank, linkage.follower_arm, turn[measures.OUTWARD] - 1
+    crank, arm, arm_cos = linkage.crank, linkage.follower_arm, turn[measures.ARM_COS]
     entry = engage(linkage, cross_on_entry(linkage))
-    entry_miss = miss(linkage, entry, move_follower(linkage, entry.link))
     return Extremes(
-        closure=-index[JAM],
         index_pressure=np.arccos(np.clip(1 - index[PRESSURE], -1.0, 1.0)),
         idle_pressure=np.arccos(np.clip(1 - turn[PRESSURE], -1.0, 1.0)),
         curvature=turn[measures.CURVATURE],
         link_acceleration=turn[measures.ACCELERATION],
         cam_radius=np.sqrt(np.abs(crank * crank + arm * arm + 2 * crank * arm * arm_cos)),
         least_slot_radius=np.minimum(-index[measures.INWARD], _least_slot_radius_in_slide(linkage)),
-        rim_depth=-index[measures.ESCAPE],
-        rim_clearance=-back[measures.STRIKE],
+        rim_depth=-index[measures.RIM_FAULT],
+        rim_clearance=-back[measures.RIM_FAULT],
         largest_slot_roller=measures.largest_roller(back[measures.CROWDING]),
         slot_force=index[measures.SLOT_FORCE],
         groove_force=turn[measures.GROOVE_FORCE],
         force_on_flat=turn[measures.FLAT_FORCE],
         crank_torque=np.maximum(turn[measures.DRIVING], turn[measures.BRAKING]),
         cross_error=turn[ERROR],
-        entry_miss=np.where(closing, entry_miss, np.nan),
+        entry_miss=miss(linkage, entry, move_follower(linkage, entry.link)),
     )
 
 
-def _largest(
-    measure: Callable[[Linkage, Floats], Sample],
-    linkage: Linkage,
-    cells: int,
-    known: Floats,
-    only: Flags | bool = True,
-) -> Floats:
-    """NaN for the designs that `only` leaves out."""
+def _largest_in_return(linkage: Linkage, known: Floats) -> Floats:
+    # The quintic's slope in the middle goes with an eighth of its bend, and each shape adds to it.
+    bend = 6 * linkage.quintic_3 + 20 * linkage.quintic_5
+    whirl = np.abs(bend + 8 * linkage.odd_shape) + 14 * np.abs(linkage.even_shape)
+    whirling = whirl > WHIRLING_BEND
     found = np.full(known.shape, np.nan)
-    chosen = np.broadcast_to(only, len(linkage.crank)).nonzero()[0]
-
-    def sample(designs: Indices, u: Floats) -> Sample:
-        return measure(linkage.take(chosen[designs]), u)
-
-    found[:, chosen] = maxima(sample, cells, known[:, chosen])
+    for group, phase in ((~whirling, measures.RETURN), (whirling, measures.WHIRLING_RETURN)):
+        if len(part := np.flatnonzero(group & (linkage.half_return > 0))):
+            found[:, part] = _largest(phase, linkage.take(part), known[:, part])
     return found
+
+
+def _nothing_known(phase: Phase, linkage: Linkage) -> Floats:
+    return np.full((phase.rows, len(linkage.crank)), -np.inf)
+
+
+def _largest(phase: Phase, linkage: Linkage, known: Floats) -> Floats:
+    def sample(designs: Indices, u: Floats) -> Sample:
+        table = np.empty((phase.rows, len(u), len(designs)))
+        return phase.measure(linkage.take(designs), u, table)
+
+    return maxima(sample, phase.cells, known, phase.primaries)
 
 
 def _least_slot_radius_in_slide(linkage: Linkage) -> Floats:

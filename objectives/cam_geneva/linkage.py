@@ -67,7 +67,9 @@ class Linkage(NamedTuple):
         square_to_resting_slot = pi / 2 + lead * (half_step - pi / 2)
         half_return = pi / 2 + (half_step - gamma)
         speed_squared = (inputs["crank_speed_rpm"] * pi / 30) ** 2
-        quintic = _quintic(crank, gamma_cos, gamma_sin, half_return)
+        quintic = _quintic(
+            np.arctan2(gamma_sin, gamma_cos - crank), crank * np.sin(gamma), half_return
+        )
         return cls(
             law=law_numbers(inputs["motion_law"]),
             unit_mm=unit_mm,
@@ -102,16 +104,13 @@ class Linkage(NamedTuple):
         return Linkage._make([field[designs] for field in cast("tuple[NDArray[Any], ...]", self)])
 
 
-def _quintic(
-    crank: Floats, gamma_cos: Floats, gamma_sin: Floats, half_return: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _quintic(fold: Floats, height: Floats, half_return: Floats) -> tuple[Floats, Floats, Floats]:
     """The factors of t, t³ and t⁵ in ψ − φ, where t goes from −1 at exit to 1 at entry.
 
-    At entry A crosses the rim square to OA, so that ψ′ = 1 and ψ″ = −1 / (λ1 sin γ). The exit is
-    the entry's mirror image, which makes the quintic odd.
+    At entry ψ − φ is `fold`, and C is `height` off OA. A crosses the rim square to OA, so that
+    ψ′ = 1 and ψ″ = −1 / height. The exit is the entry's mirror image, which makes the quintic odd.
     """
-    fold = np.arctan2(gamma_sin, gamma_cos - crank)
-    bend = -(half_return**2) / np.maximum(crank * gamma_sin, 1e-60)  # finite for a flat triangle
+    bend = -(half_return**2) / np.maximum(height, 1e-60)  # finite for a flat triangle
     fifth = (bend + 3 * fold) / 8
     third = -fold / 2 - 2 * fifth
     return fold - third - fifth, third, fifth

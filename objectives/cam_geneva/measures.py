@@ -6,7 +6,9 @@ dead point, or the stress in an undercut groove.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import pi
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +24,7 @@ from objectives.cam_geneva.motion import (
     engage,
     link_in_return,
     move_follower,
+    slot_offset,
 )
 from objectives.cam_geneva.peaks import Divisor, Sample
 from objectives.model import Floats
@@ -30,55 +33,73 @@ from objectives.trig import cos_sin
 RIM_ROUNDING = 1e-8  # A is exactly on the rim at entry and exit
 MOUTH_ROUNDING = 1e-11  # and exactly in the middle of the slot's mouth
 DIVISOR_ROUNDING = 1e-13  # below this a divisor is noise, which no finer grid resolves
-# Of the link on the crank. As k_v nears 1, or with a strong shape, the return spins it far faster.
-WHIRLING_SPEED = 2.0
 
-# The rows of a table. Every phase has those before SHARED, and then some of its own.
-PRESSURE, CURVATURE, ACCELERATION, OUTWARD, GROOVE_FORCE, FLAT_FORCE = range(6)
-# The torque has a row for each sign: near a jam it swings from peak to peak within one cell.
-DRIVING, BRAKING, SHARED = range(6, 9)
-ERROR, SLIDE_ROWS = SHARED, SHARED + 1
-ESCAPE, INWARD, SLOT_FORCE, JAM, INDEX_ROWS = range(SLIDE_ROWS, SLIDE_ROWS + 5)
-STRIKE, CROWDING, RETURN_ROWS = range(SHARED, SHARED + 3)
+# The rows of a table. Those of the motion are primary, so that no load can change them.
+PRESSURE, CURVATURE, ACCELERATION, ARM_COS, RIM_FAULT, INWARD = range(6)
+# The others count from the end. The torque has a row for each sign: near a jam it swings from
+# peak to peak within one cell.
+GROOVE_FORCE, FLAT_FORCE, DRIVING, BRAKING, ERROR, SLOT_FORCE = range(-1, -7, -1)
+CROWDING = ERROR  # in the return, where A is not in the slot
 ON_GROOVE = [GROOVE_FORCE, FLAT_FORCE]
+EVERYWHERE = [CURVATURE, ACCELERATION, ARM_COS, *ON_GROOVE, DRIVING, BRAKING]
 
 
-def index_measures(linkage: Linkage, u: Floats) -> Sample:
+class Phase(NamedTuple):
+    """How a part of the turn is searched."""
+
+    measure: Callable[[Linkage, Floats, Floats], Sample]  # fills the table that it is given
+    cells: int
+    primaries: int
+    secondaries: int
+
+    @property
+    def rows(self) -> int:
+        return self.primaries + self.secondaries
+
+
+def _closure(linkage: Linkage, u: Floats, table: Floats) -> Sample:
+    np.subtract(np.abs(slot_offset(linkage, cross_in_index(linkage, u))), 1, out=table[0])
+    return Sample(table)
+
+
+def _index(linkage: Linkage, u: Floats, table: Floats) -> Sample:
     cross = cross_in_index(linkage, u)
     pose = engage(linkage, cross)
     moment, torque, slot_force = loads.index_loads(linkage, cross, pose)
-    table, divisors = _engaged_measures(linkage, pose, moment, torque, INDEX_ROWS)
     depth, engaged_arc = linkage.rim - pose.slot_radius, pi - 2 * linkage.entry_angle
-    table[ESCAPE] = -_rim_gap_rate(depth, cross.crank_angle - linkage.entry_angle, engaged_arc)
+    table[RIM_FAULT] = -_rim_gap_rate(depth, cross.crank_angle - linkage.entry_angle, engaged_arc)
     np.negative(pose.slot_radius, out=table[INWARD])
     np.abs(slot_force, out=table[SLOT_FORCE])
-    np.subtract(np.abs(pose.offset), 1, out=table[JAM])
-    return Sample(table, [*divisors, Divisor(pose.slot_radius, [SLOT_FORCE, ERROR, *ON_GROOVE])])
+    return _engaged(linkage, pose, moment, torque, table, [SLOT_FORCE, ERROR, *ON_GROOVE])
 
 
-def slide_measures(linkage: Linkage, u: Floats) -> Sample:
+def _slide(linkage: Linkage, u: Floats, table: Floats) -> Sample:
     pose = engage(linkage, cross_in_slide(linkage, u))
     moment, torque = loads.link_loads(linkage, pose.link)
-    table, divisors = _engaged_measures(linkage, pose, moment, torque, SLIDE_ROWS)
-    return Sample(table, [*divisors, Divisor(pose.slot_radius, [ERROR])])
+    return _engaged(linkage, pose, moment, torque, table, [ERROR])
 
 
-def return_measures(linkage: Linkage, u: Floats) -> Sample:
+def _return(linkage: Linkage, u: Floats, table: Floats) -> Sample:
     u = u - 0.7 * u * (1 - u) * (1 - 2 * u)  # closer samples at the ends, where the link is jerked
     link = link_in_return(linkage, u)
-    moment, torque = loads.link_loads(linkage, link)
-    table, follower, wall = _cam_measures(linkage, link, moment, torque, RETURN_ROWS)
+    follower, wall = _fill_cam_rows(linkage, link, *loads.link_loads(linkage, link), table)
     crank_cos, crank_sin = cos_sin(cross_in_return(linkage, u).crank_angle)
     x, y = linkage.crank + linkage.driver_arm * link.fold_cos, linkage.driver_arm * link.fold_sin
     height = x * crank_sin + y * crank_cos
     beyond = x * x + y * y + 1 - 2 * linkage.centres * height  # |AB|² − rim², as OB² − rim² is 1
     arc = 2 * linkage.half_return
-    table[STRIKE] = -_rim_gap_rate(beyond / (2 * linkage.rim), arc * u, arc)
+    table[RIM_FAULT] = -_rim_gap_rate(beyond / (2 * linkage.rim), arc * u, arc)
     aside = np.abs(x * crank_cos - y * crank_sin)
     table[CROWDING] = _crowding(linkage, aside, linkage.centres - height, beyond)
-    speed = Divisor(follower.speed_squared + DIVISOR_ROUNDING, [CURVATURE])
-    divisors = [speed, Divisor(follower.pressure_cos, ON_GROOVE), wall]
-    return Sample(table, divisors, hurried=np.abs(link.speed - 1) > WHIRLING_SPEED)
+    divisors = (Divisor(follower.pressure_cos, ON_GROOVE), wall)
+    return Sample(table, follower.speed_squared + DIVISOR_ROUNDING, divisors)
+
+
+CLOSURE = Phase(_closure, cells=24, primaries=1, secondaries=0)
+INDEX = Phase(_index, cells=40, primaries=6, secondaries=6)
+SLIDE = Phase(_slide, cells=12, primaries=4, secondaries=5)
+RETURN = Phase(_return, cells=32, primaries=5, secondaries=5)
+WHIRLING_RETURN = RETURN._replace(cells=512)
 
 
 def largest_roller(crowding: Floats) -> Floats:
@@ -86,33 +107,37 @@ def largest_roller(crowding: Floats) -> Floats:
     return -crowding / (1 - np.abs(crowding))
 
 
-def _engaged_measures(
-    linkage: Linkage, pose: Engaged, moment: Floats, torque: Floats, rows: int
-) -> tuple[Floats, list[Divisor]]:
-    table, follower, wall = _cam_measures(linkage, pose.link, moment, torque, rows)
+def _engaged(
+    linkage: Linkage,
+    pose: Engaged,
+    moment: Floats,
+    torque: Floats,
+    table: Floats,
+    at_hub: list[int],
+) -> Sample:
+    """Fill in the rest of a table. The rows `at_hub` have no bound if A reaches the hub."""
+    follower, wall = _fill_cam_rows(linkage, pose.link, moment, torque, table)
     np.divide(loads.miss(linkage, pose, follower), pose.slot_radius, out=table[ERROR])
-    # Where the link cannot reach the slot this is negative, and only JAM has a meaning.
-    speed = follower.speed_squared * (1 - pose.offset * pose.offset) + DIVISOR_ROUNDING
+    speed = follower.speed_squared * (pose.reach * pose.reach) + DIVISOR_ROUNDING
     lever = Divisor(follower.pressure_cos, [ERROR, *ON_GROOVE])
-    return table, [Divisor(speed, [*range(min(rows, JAM))]), lever, wall]
+    return Sample(table, speed, (lever, wall, Divisor(pose.slot_radius, at_hub)))
 
 
-def _cam_measures(
-    linkage: Linkage, link: Link, moment: Floats, torque: Floats, rows: int
-) -> tuple[Floats, Follower, Divisor]:
-    """A table with the shared rows filled in, the follower, and how far it is from an undercut."""
+def _fill_cam_rows(
+    linkage: Linkage, link: Link, moment: Floats, torque: Floats, table: Floats
+) -> tuple[Follower, Divisor]:
+    """Those that every phase has. Gives the follower, and how far it is from an undercut."""
     follower = move_follower(linkage, link)
-    table = np.empty((rows, *moment.shape))
     np.subtract(1, follower.pressure_cos, out=table[PRESSURE])
     np.abs(follower.curvature, out=table[CURVATURE])
     np.abs(link.acceleration, out=table[ACCELERATION])
-    np.add(1, follower.arm_cos, out=table[OUTWARD])  # off zero, as a climb's tolerance is relative
-    table[DRIVING] = torque
-    np.negative(torque, out=table[BRAKING])
+    table[ARM_COS] = follower.arm_cos
     force = loads.groove_force(linkage, follower, moment)
     np.abs(force, out=table[GROOVE_FORCE])
     table[FLAT_FORCE] = loads.force_on_flat(linkage, follower, force)
-    return table, follower, Divisor(1 - table[CURVATURE] * linkage.roller, [FLAT_FORCE])
+    table[DRIVING] = torque
+    np.negative(torque, out=table[BRAKING])
+    return follower, Divisor(1 - table[CURVATURE] * linkage.roller, [FLAT_FORCE])
 
 
 def _rim_gap_rate(gap: Floats, angle: Floats, arc: Floats) -> Floats:

@@ -71,6 +71,13 @@ def _at_rest(crank_angle: Floats, slot_angle: Floats) -> Cross:
     return Cross(crank_angle, slot_angle, still, still)
 
 
+def slot_offset(linkage: Linkage, cross: Cross) -> Floats:
+    """h/λa: the distance of C from the slot's axis, over the length that has to bridge it."""
+    _, crank_sin = cos_sin(cross.crank_angle - cross.slot_angle)
+    slot_cos, _ = cos_sin(cross.slot_angle)
+    return (linkage.crank * crank_sin - linkage.centres * slot_cos) / linkage.driver_arm
+
+
 def engage(linkage: Linkage, cross: Cross) -> Engaged:
     """The pose that keeps A on the slot's axis, worked in the slot's frame and in units of λa."""
     crank, centres = linkage.crank / linkage.driver_arm, linkage.centres / linkage.driver_arm

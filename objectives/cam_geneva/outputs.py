@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.cam_geneva.checks import PIN_SHARE, SLOT_SHARE
-from objectives.cam_geneva.extremes import Extremes, turn_extremes
+from objectives.cam_geneva.extremes import Extremes, closure_margin, turn_extremes
 from objectives.cam_geneva.laws import PEAK_ACCELERATIONS
 from objectives.cam_geneva.linkage import Linkage
 from objectives.cam_geneva.loads import hertz_stress_mpa
@@ -54,9 +54,12 @@ def _compute_chunk(inputs: Columns) -> Columns:
     crank_triangle = np.minimum(1 - k_v, k_v - np.abs(1 - k_a) / (1 + k_a)) - ROUNDING
     link_triangle = np.minimum(1 + k_c - k_b, k_b - np.abs(1 - k_c)) + ROUNDING
 
+    closure = np.full(len(k_a), np.nan)
     assembled = np.flatnonzero(crank_triangle > 0)
+    closure[assembled] = closure_margin(linkage.take(assembled))
     table = np.full((len(Extremes._fields), len(k_a)), np.nan)
-    table[:, assembled] = turn_extremes(linkage.take(assembled))
+    closing = np.flatnonzero(closure > 0)
+    table[:, closing] = turn_extremes(linkage.take(closing))
     turn = Extremes._make(table)
 
     with_crank, with_follower = _where(crank_triangle > 0), _where(link_triangle >= 0)
@@ -69,7 +72,7 @@ def _compute_chunk(inputs: Columns) -> Columns:
     margins = {
         "crank_triangle_margin": crank_triangle,
         "link_triangle_margin": link_triangle,
-        "closure_margin": turn.closure,
+        "closure_margin": closure,
         "return_margin_deg": np.degrees(2 * linkage.half_return) * with_crank,
         "hub_margin_mm": turn.least_slot_radius * unit_mm,
         "engagement_margin": turn.rim_depth,

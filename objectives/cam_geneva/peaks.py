@@ -3,8 +3,11 @@
 A coarse grid brackets the peaks, and Newton's method climbs those that could be the highest. A
 peak too narrow for the grid can only arise where some divisor comes close to zero, so the grid is
 first made finer wherever a divisor changes quickly, and under flat tops. Where one reaches zero,
-the measures that it divides have no maximum, and get NaN. Every step looks at one design alone: no
-result depends on the rest of the batch.
+the measures that it divides have no maximum, and get NaN.
+
+Every step looks at one design alone: no result depends on the rest of the batch. Measures come in
+two kinds. Secondary ones gain from every refinement, but primary ones only from their own, so that
+they come out the same to the last digit whatever the secondary ones are.
 """
 
 from __future__ import annotations
@@ -20,7 +23,9 @@ from objectives.model import Floats
 Indices = NDArray[np.intp]
 Flags = NDArray[np.bool_]
 
+PRIMARY, SECONDARY = range(2)
 STEEP_RATIO = 2.0  # between the divisors of neighbouring samples
+NEAR_POLE = 0.25  # a secondary divisor that stays above this makes no narrow peak
 PLATEAU_SHARE = 1e-3  # of the value; a twin peak hides some twentieth of this
 FIVE_NODES = np.arange(-2, 3)[:, None]
 SUBCELLS = 8
@@ -35,14 +40,14 @@ ROUNDING = 1e-14
 
 
 class Divisor(NamedTuple):
-    values: Floats  # [sample, design]
-    measures: list[int]  # that it divides. It is followed while the first of them has a maximum
+    values: Floats  # [sample, design], of the order of 1 when all is well
+    measures: list[int]  # the secondary ones that it blows up; it is followed while the first lasts
 
 
 class Sample(NamedTuple):
     values: Floats  # [measure, sample, design]
+    primary_divisor: Floats | None = None  # [sample, design], positive
     divisors: Sequence[Divisor] = ()
-    hurried: Flags | None = None  # [sample, design]: where the first grid is too coarse as it is
 
 
 Sampler = Callable[[Indices, Floats], Sample]  # of some designs, at u[sample, design]
@@ -64,80 +69,87 @@ class Peaks(NamedTuple):
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a sample may fall on a pole
-def maxima(sample: Sampler, cells: int, known: Floats) -> Floats:
-    """The largest of each measure, or `known[measure, design]` where nothing exceeds that."""
+def maxima(sample: Sampler, cells: int, known: Floats, primaries: int) -> Floats:
+    """The largest of each measure, or `known[measure, design]` where nothing exceeds that.
+
+    The first `primaries` measures are the primary ones.
+    """
     best = known.copy()
     designs = np.arange(best.shape[1])
     if not len(designs):
         return best
-    width = 1 / cells
-    values, steep, rising_ends = _first_grid(sample, cells, best)
-    start, found = np.zeros(len(designs)), []
+    nodes = np.append(np.arange(cells + 1), (PROBE, cells - PROBE))
+    probed = sample(designs, nodes[:, None] / cells)
+    peaks = _survey(sample, probed, best, primaries)
+    # A third of all tops are at an end, and need no climb if the measure is still rising there.
+    rising = probed.values[:, : cells + 1 : cells] > probed.values[:, -2:]
+    end = (peaks.u > 0.5).astype(np.intp)
+    topped = (np.abs(peaks.u - end) < ROUNDING) & rising[peaks.measure, end, peaks.design]
+    _climb(sample, peaks.take(~topped), best)
+    return best
+
+
+def _survey(sample: Sampler, grid: Sample, best: Floats, primaries: int) -> Peaks:
+    """Refine the probed first grid until it shows every peak, raising `best` on the way."""
+    values, designs = grid.values[:, :-2].copy(), np.arange(best.shape[1])
+    np.maximum(best, values.max(axis=1), out=best)
+    start, width, found = np.zeros(len(designs)), 1 / (values.shape[1] - 1), []
+    for_primaries = np.ones(len(designs), dtype=np.bool_)  # the columns that they asked for
     for level in range(1, MOST_LEVELS + 1):
-        if level == MOST_LEVELS:
-            steep[:] = False
-        measure, node, column, places = _promising(values, best[:, designs], steep)
+        steep = _steep_samples(grid, values.shape[1], designs, best) & (level < MOST_LEVELS)
+        measure, node, column, places = _promising(values, best[:, designs], steep, primaries)
         spread = np.full(len(column), width / SPREADS_IN_CELL)
         u, low, high = start[column] + width * places
         found.append(Peaks(measure, designs[column], u, low, high, spread))
 
-        unresolved = steep[:-1] | steep[1:]
-        _mark_plateaus(unresolved, values, measure, node, column)
-        cell, column = np.divmod(unresolved.ravel().nonzero()[0], len(designs))
+        unresolved = steep[:, :-1] | steep[:, 1:]
+        _mark_plateaus(unresolved, values, measure, node, column, primaries)
+        cell, column = np.divmod(unresolved.any(axis=0).ravel().nonzero()[0], len(designs))
         if not len(cell) or level == MOST_LEVELS:
             break
+        for_primaries = for_primaries[column] & unresolved[PRIMARY, cell, column]
         designs, start, width = designs[column], start[column] + width * cell, width / SUBCELLS
-        values, divisors, _ = sample(designs, start + width * SUBNODES)
+        grid = sample(designs, start + width * SUBNODES)
+        values = grid.values
+        values[:primaries, :, ~for_primaries] = -np.inf
         _raise_to(best, np.arange(len(best))[:, None], designs, values.max(axis=1))
-        steep = _steep_samples(divisors, designs, best, len(SUBNODES))
-    peaks = Peaks._make(map(np.concatenate, zip(*found, strict=True)))
-    # A third of all tops are at an end, and need no climb if the measure is still rising there.
-    side = (peaks.u > 0.5).astype(np.intp)
-    at_end = (np.abs(peaks.u - side) < ROUNDING) & rising_ends[peaks.measure, side, peaks.design]
-    _climb(sample, peaks.take(~at_end), best)
-    return best
-
-
-def _first_grid(sample: Sampler, cells: int, best: Floats) -> tuple[Floats, Flags, Flags]:
-    """Raise `best` by it. Gives values, steep samples, and which [measure, end, design] rise."""
-    designs = np.arange(best.shape[1])
-    nodes = np.append(np.arange(cells + 1), (PROBE, cells - PROBE))
-    probed, divisors, hurried = sample(designs, nodes[:, None] / cells)
-    values = probed[:, :-2].copy()
-    np.maximum(best, values.max(axis=1), out=best)
-    steep = _steep_samples(divisors, designs, best, cells + 1)
-    if hurried is not None:
-        steep |= hurried[:-2]
-    return values, steep, values[:, ::cells] > probed[:, -2:]
+    return Peaks._make(map(np.concatenate, zip(*found, strict=True)))
 
 
 def _raise_to(best: Floats, measure: Indices, design: Indices, values: Floats) -> None:
     np.maximum.at(best.reshape(-1), (measure * best.shape[1] + design).ravel(), values.ravel())
 
 
-def _steep_samples(
-    divisors: Sequence[Divisor], designs: Indices, best: Floats, count: int
-) -> Flags:
-    """Where a divisor is far below a neighbour's. One that reaches zero puts NaN into `best`."""
-    steep = np.zeros((count, len(designs)), dtype=np.bool_)
-    for values, measures in divisors:
-        divisor = values[:count]
-        if len(poles := designs[divisor.min(axis=0) <= 0]):
-            best[np.array(measures)[:, None], poles] = np.nan
-        limit = divisor * np.where(np.isnan(best[measures[0]][designs]), np.nan, STEEP_RATIO)
-        steep[1:] |= divisor[:-1] > limit[1:]
-        steep[:-1] |= divisor[1:] > limit[:-1]
+def _steep_samples(grid: Sample, count: int, designs: Indices, best: Floats) -> Flags:
+    """[kind, sample, design]: where a divisor is far below a neighbour's. Poles void `best`."""
+    steep = np.zeros((2, count, len(designs)), dtype=np.bool_)
+    if grid.primary_divisor is not None:
+        steep[:] = _is_steep(grid.primary_divisor[:count])
+    for values, measures in grid.divisors:
+        least = values.min(axis=0)
+        near = ((least < NEAR_POLE) & ~np.isnan(best[measures[0]][designs])).nonzero()[0]
+        if len(near):
+            pole = least[near] <= 0
+            best[np.array(measures)[:, None], designs[near[pole]]] = np.nan
+            steep[SECONDARY][:, near] |= _is_steep(values[:count, near]) & ~pole
+    return steep
+
+
+def _is_steep(divisor: Floats) -> Flags:
+    steep, limit = np.zeros(divisor.shape, dtype=np.bool_), STEEP_RATIO * divisor
+    steep[1:] = divisor[:-1] > limit[1:]
+    steep[:-1] |= divisor[1:] > limit[:-1]
     return steep
 
 
 def _promising(
-    values: Floats, best: Floats, steep: Flags
+    values: Floats, best: Floats, steep: Flags, primaries: int
 ) -> tuple[Indices, Indices, Indices, Floats]:
     """Where the tops are that might beat `best`, and (guess, low, high) for each, in cells."""
     _, samples, columns = values.shape
     rising = values[:, 1:] > values[:, :-1]
     top = np.empty(values.shape, dtype=np.bool_)
-    top[:] = ~steep  # a finer grid will cover those
+    top[:primaries], top[primaries:] = ~steep  # a finer grid will cover those
     top[:, 1:] &= rising
     top[:, :-1] &= ~rising
     place = top.ravel().nonzero()[0]
@@ -160,7 +172,7 @@ def _promising(
 
 
 def _mark_plateaus(
-    cells: Flags, values: Floats, measure: Indices, node: Indices, column: Indices
+    cells: Flags, values: Floats, measure: Indices, node: Indices, column: Indices, primaries: int
 ) -> None:
     """Mark the cells around each top that is so square that it may be two peaks side by side."""
     _, samples, columns = values.shape
@@ -169,7 +181,8 @@ def _mark_plateaus(
     bend = 2 * c - b - d
     squareness = 2 * c - a - e - 4 * bend  # the fourth difference, negated
     square = (squareness > 2 * np.abs(bend) + PLATEAU_SHARE * np.abs(c) + 1e-9).nonzero()[0]
-    cells[around[:4, square], column[square]] = True
+    kind = (measure[square] >= primaries).astype(np.intp)
+    cells[kind, around[:4, square], column[square]] = True
 
 
 def _climb(sample: Sampler, peaks: Peaks, best: Floats) -> None:

@@ -15,6 +15,7 @@ from tests.objectives.cam_geneva_designs import (
     raise_k_v,
     random_designs,
     random_drives,
+    row,
     take,
 )
 from tests.objectives.cam_geneva_grid import on_grid
@@ -200,6 +201,29 @@ def test_results_do_not_depend_on_the_batch_or_the_thread():
     for rows, part in zip(selections, parts, strict=True):
         for name in NUMBERS:
             assert part[name].tobytes() == whole[name][rows].tobytes(), name
+
+
+@pytest.mark.parametrize("entry", REFERENCE["stored_by_format_1"])
+def test_designs_stored_before_the_drive_s_inputs_keep_their_figures(entry):
+    """A stored pick sits on its limits to seven digits, and its run lacks the later inputs."""
+    outputs = row(MODEL.compute(**{k: np.array([v]) for k, v in entry["inputs"].items()}), 0)
+    expected = entry["outputs"]
+    assert {name: outputs[name] for name in expected} == pytest.approx(expected, rel=1e-11)
+
+
+def test_the_duty_changes_no_figure_of_the_motion():
+    designs = random_drives(1500, seed=7)
+    duty = ("crank_speed_rpm", "cross_inertia_kg_m2", "link_inertia_kg_m2", "load_torque_nm")
+    loaded = MODEL.compute(**designs)
+    standard = MODEL.compute(**{k: v for k, v in designs.items() if k not in duty})
+    changed = {n for n in NUMBERS if not np.array_equal(loaded[n], standard[n], equal_nan=True)}
+    assert changed >= ON_GROOVE | {"slot_force_max_n", "crank_torque_max_nm"}
+    assert not changed & {*MARGIN_NAMES, "link_acceleration_max", "cam_radius_max_mm"}
+
+
+def test_a_misspelt_input_is_not_taken_for_one_left_out():
+    with pytest.raises(TypeError, match="no input 'kv'"):
+        MODEL.compute(kv=np.array([0.9]))
 
 
 def test_an_unknown_law_is_not_taken_for_another():

@@ -4,7 +4,7 @@ from scipy.optimize import differential_evolution
 
 from benchmarks.cam_geneva_grid import on_uniform_grid
 from objectives.cam_geneva import MODEL
-from objectives.cam_geneva.peaks import Divisor, Sample, maxima
+from objectives.cam_geneva.peaks import Sample, maxima
 from tests.objectives.cam_geneva_designs import (
     LAW_NAMES,
     batch,
@@ -105,9 +105,11 @@ def test_a_peak_a_million_times_narrower_than_the_grid_is_found():
 
     def sample(designs, u):
         divisor = 1 + ((u - centres[designs]) / 1e-7) ** 2
-        return Sample((1 / divisor)[None], [Divisor(divisor, [0])])
+        return Sample((1 / divisor)[None], divisor)
 
-    assert maxima(sample, 10, np.full((1, 5), -np.inf))[0] == pytest.approx(1, abs=1e-5)
+    assert maxima(sample, 10, np.full((1, 5), -np.inf), primaries=1)[0] == pytest.approx(
+        1, abs=1e-5
+    )
 
 
 def test_a_dead_point_reads_exactly_ninety_degrees():
