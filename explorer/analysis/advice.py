@@ -11,9 +11,10 @@ import pandas as pd
 from explorer.analysis.alternatives import alternatives, trade_text
 from explorer.analysis.reasons import Reasons, explain
 from explorer.analysis.recommend import Ranking
+from explorer.analysis.scores import SCORE_DECIMALS
 from explorer.analysis.shortlist import Shortlist
 from explorer.display import records
-from explorer.store.runs import Run
+from explorer.store.runs import Run, costs_of
 
 if TYPE_CHECKING:
     from explorer.analysis.rounding.result import Rounding
@@ -64,7 +65,11 @@ class Advice:
         """None with tolerances, since each would need a sample of its own."""
         ranked = self.ranking.designs.head(0) if self.survivors else self.ranking.designs
         picks = pd.concat([self.designs.head(1), self.origins.head(1)])
-        return alternatives(ranked, picks, self.shortlist.ranges, self.run.study)
+        ranges, study = self.shortlist.ranges, self.run.study
+        # An end of the front that is no bargain is offered only for want of anything else.
+        regret = self.ranking.scoring.regret(costs_of(ranked, study)).round(SCORE_DECIMALS)
+        found = alternatives(ranked[(regret <= 1).all(axis=1)], picks, ranges, study)
+        return found if len(found) else alternatives(ranked, picks, ranges, study)
 
     @cached_property
     def trades(self) -> list[str]:

@@ -152,7 +152,8 @@ class Neighbourhood:
         return self._raw_slacks(designs, allowance) / self._lengths
 
     def _values(self, designs: pd.DataFrame) -> Floats:
-        return designs[self._names].to_numpy(float)
+        columns = [designs[name].to_numpy(float) for name in self._names]
+        return np.reshape(columns, (len(columns), len(designs))).T
 
     def _digits(self, values: Floats) -> Floats:
         columns = [grid.digits(column) for grid, column in zip(self._grids, values.T, strict=True)]

@@ -86,7 +86,7 @@ class Rounder:
             if not len(proposals):
                 return
             self._near.try_out(proposals[: self._trials.batch])
-            if not generous and self._best(digits, allowance) is None:
+            if not generous and self._best(digits, allowance) == best:
                 self._near.lose_faith()
 
     def _confirmed(self, digits: int, allowance: float) -> Rows:
