@@ -130,10 +130,11 @@ def _from_signature(function: Callable[..., Any], name: str) -> tuple[Model, boo
 
 def _failure(error: BaseException) -> Failure:
     report = traceback.TracebackException.from_exception(error)
-    ours = Path(__file__).parent
-    report.stack[:] = [frame for frame in report.stack if Path(frame.filename).parent != ours]
+    ours = Path(__file__).parents[2]
+    report.stack[:] = [f for f in report.stack if not Path(f.filename).is_relative_to(ours)]
     text = f"{type(error).__name__}: {' '.join(str(error).split())[:300]}".removesuffix(": ")
-    return Failure(text.encode(errors="replace").decode(), "".join(report.format()))
+    has_place = report.stack or isinstance(error, SyntaxError)
+    return Failure(text, "".join(report.format()) if has_place else "")
 
 
 class _Pipes:

@@ -37,7 +37,7 @@ class Sandbox:
         self._title = source.title
         self._description: Description | None = None
         self._uses: list[Use] = []
-        self._timed_out = False
+        self._timed_out = self._died = False
         self._scratch = None
         if source.fresh_folder:
             self._scratch = Path(tempfile.mkdtemp(prefix="explorer-")).resolve()
@@ -78,7 +78,7 @@ class Sandbox:
         """The `count` replies to a request. If the process is lost, a Failure ends them early."""
         self._send((request, glancing))
         replies = [self._receive(timeout_s)]
-        while len(replies) < count and not self._lost(replies[-1]):
+        while len(replies) < count and not (self._timed_out or self._died):
             replies.append(self._receive(timeout_s))
         return replies
 
@@ -86,9 +86,6 @@ class Sandbox:
         """The files that the model has used since this was last asked."""
         uses, self._uses = self._uses, []
         return uses
-
-    def _lost(self, reply: Any) -> bool:
-        return self._timed_out or (isinstance(reply, Failure) and not reply.traceback)
 
     def _send(self, request: tuple[Any, ...]) -> None:
         assert self._process.stdin is not None
@@ -106,6 +103,7 @@ class Sandbox:
             while isinstance(reply := pickle.load(self._process.stdout), Use):
                 self._uses.append(reply)
         except (EOFError, ValueError, pickle.UnpicklingError):
+            self._died = True
             return Failure(self._cause_of_death(timeout_s))
         finally:
             if timer:
