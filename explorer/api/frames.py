@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.reasons import explain
 from explorer.display import duration_text, plain
 
 Document = dict[str, Any]
@@ -24,7 +24,8 @@ def advice_frame(advice: Advice, with_alternatives: bool) -> pd.DataFrame:
     if with_alternatives:
         designs = pd.concat([designs, advice.alternatives], ignore_index=True)
         designs["trade"] = [""] * len(advice.designs) + advice.trades
-    designs.attrs = plain(explain(advice.pick, advice.origin, advice.shortlist))
+    first_only = advice if advice.rounding else replace(advice, top=1)  # `top` may be thousands
+    designs.attrs = plain(first_only.reasons[0])
     if advice.rounding:
         designs.attrs |= plain(
             {"calls": advice.rounding.calls, "losses": advice.rounding.losses[0]}
