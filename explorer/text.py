@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from explorer.errors import InputError, suggestion
 
@@ -33,6 +34,15 @@ def match_name(word: str, known: Iterable[str], what: str, where: str) -> str:
     if found is None:
         raise InputError(f"{where}: '{word}' is not {what}. {suggestion(word, names)}")
     return found
+
+
+def distinct(names: Iterable[Any], where: str) -> list[Any]:
+    seen: dict[Any, None] = {}
+    for name in names:
+        if name in seen:
+            raise InputError(f"{where}: {name!r} is given twice. Keep one of them.")
+        seen[name] = None
+    return list(seen)
 
 
 def is_number(text: str) -> bool:

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import logging
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import replace
-from decimal import Decimal
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from explorer.errors import InputError
+from explorer.study.baseline import with_baseline
 from explorer.study.constraints import Constraint, constraints_from
 from explorer.study.definition import Objective, Study, Value, Variable
 from explorer.study.engine_names import ENGINE_NAMES
@@ -19,18 +17,14 @@ from explorer.study.rules import Rule, parse_rule
 from explorer.study.schema import (
     Limits,
     StudyFile,
-    VariableTable,
 )
 from explorer.study.space import Space
-from explorer.study.values import checked_value, checked_values, typed_values, value_of_variable
-from explorer.text import find_name, match_name
-from objectives.model import Input
+from explorer.study.values import checked_values, typed_values
+from explorer.study.variables import parse_variable
+from explorer.text import distinct, find_name, match_name
 
 # A model that takes arrays is cheap, and a front of three objectives needs many designs.
 DEFAULT_BUDGET, DEFAULT_VECTORIZED_BUDGET = 20_000, 50_000
-MAX_STEPS = 10**12
-
-log = logging.getLogger(__name__)
 
 
 def resolve(
@@ -43,11 +37,11 @@ def resolve(
 ) -> Study:
     """`seen_outputs` are those of a plain function, where a trial call has shown them."""
     variables = tuple(
-        _variable(model, word, table, f"{where}: variables.{word}")
+        parse_variable(model, word, table, f"{where}: variables.{word}")
         for word, table in written.variables.items()
     )
     search = written.search
-    varied = _distinct([variable.name for variable in variables], f"{where}: variables")
+    varied = distinct([variable.name for variable in variables], f"{where}: variables")
     fixed = checked_values(model, written.fixed, f"{where}: fixed")
     settings = typed_values(model, overrides.settings, [*varied, *fixed])
     for both in (name for name in varied if name in fixed or name in settings):
@@ -67,25 +61,21 @@ def resolve(
     objectives = tuple(
         Objective(measure(word, "objectives"), sense) for word, sense in written.objectives.items()
     )
-    _distinct([objective.name for objective in objectives], f"{where}: objectives")
+    distinct([objective.name for objective in objectives], f"{where}: objectives")
     limited = [measure(word, "constraints") for word in written.constraints]
-    _distinct(limited, f"{where}: constraints")
+    distinct(limited, f"{where}: constraints")
     constraints = tuple(
         constraint
         for measured, limits in zip(limited, written.constraints.values(), strict=True)
         for constraint in _constraints(measured, limits, f"{where}: constraints.{measured}")
     )
     listed = [_engine(item, f"{where}: search.engines") for item in search.engines or ()]
-    _distinct((name for name, sampler in listed if sampler is not None), f"{where}: search.engines")
+    distinct((name for name, sampler in listed if sampler is not None), f"{where}: search.engines")
     engines = dict(listed)
     constants = defaults | fixed
-    baseline = _baseline(model, written.baseline, variables, constants, f"{where}: baseline")
-    variables = tuple(_admitting(v, baseline[v.name]) if baseline else v for v in variables)
-    baseline = {
-        v.name: value_of_variable(v, baseline[v.name], f"{where}: baseline")
-        for v in variables
-        if baseline
-    }
+    variables, baseline = with_baseline(
+        model, written.baseline, variables, constants, f"{where}: baseline"
+    )
     rules = _rules(written.rules, variables, constants, baseline, where)
     time_limit_s = seconds_of(search.time_limit, f"{where}: search.time_limit")
     usual_budget = DEFAULT_VECTORIZED_BUDGET if model.record.vectorized else DEFAULT_BUDGET
@@ -123,40 +113,6 @@ def _engine(item: Any, where: str) -> tuple[str, Any]:
     return match_name(item, ENGINE_NAMES, "an engine", where), None
 
 
-def _baseline(
-    model: ModelInterface,
-    written: Mapping[str, Any] | None,
-    variables: Sequence[Variable],
-    constants: Mapping[str, Value],
-    where: str,
-) -> dict[str, Value]:
-    if written is None:
-        return {}
-    names = [variable.name for variable in variables]
-    given = checked_values(model, written, where, [*names, *constants])
-    for name, value in given.items():
-        if name not in names and value != constants.get(name):
-            raise InputError(
-                f"{where}: '{name}' is not a variable of this study. Remove it from [baseline], "
-                "or add it to [variables]."
-            )
-    for name in names:
-        if name not in given:
-            raise InputError(
-                f"{where} has no value for '{name}'. Give every variable one, or remove [baseline]."
-            )
-    return given
-
-
-def _admitting(variable: Variable, value: Value) -> Variable:
-    """The design in use may have a size between whole steps, or one that is no longer listed."""
-    if isinstance(value, float) and not value.is_integer() and not variable.categorical:
-        variable = replace(variable, whole=False, values=tuple(map(float, variable.values)))
-    if isinstance(value, str) != isinstance((variable.values or (0,))[0], str):
-        return variable
-    return variable.holding([value_of_variable(variable, value, "baseline")])
-
-
 def _rules(
     written: Mapping[str, str],
     variables: Sequence[Variable],
@@ -186,74 +142,6 @@ def _rules(
                 "Change one of them, or make the rule a limit in [constraints]."
             )
     return rules
-
-
-def _distinct(names: Iterable[Any], where: str) -> list[Any]:
-    seen: dict[Any, None] = {}
-    for name in names:
-        if name in seen:
-            raise InputError(f"{where}: {name!r} is given twice. Keep one of them.")
-        seen[name] = None
-    return list(seen)
-
-
-def _variable(model: ModelInterface, word: str, table: VariableTable, where: str) -> Variable:
-    item = model.find_input(word, where)
-    if table.values is not None:
-        if table.model_fields_set != {"values"}:
-            raise InputError(f"{where}: 'values' stands alone. Remove min, max, step and log.")
-        return _listed(item, table.values, model.declared, where)
-    if item.choices:
-        example = ", ".join(f'"{choice}"' for choice in item.choices)
-        raise InputError(f"{where}: this input has no range. Write {{ values = [{example}] }}.")
-    if table.min is None or table.max is None:
-        raise InputError(f"{where}: give both min and max, or a list of values.")
-    if table.min > table.max:
-        raise InputError(f"{where}: min {table.min} is above max {table.max}. Swap them.")
-    if table.min == table.max:
-        raise InputError(f"{where}: min equals max. Widen the range or move it to [fixed].")
-    if table.log and table.min <= 0:
-        raise InputError(f"{where}: log = true needs a min above 0. Raise min or remove log.")
-    low, high = (
-        float(checked_value(item, end, where, declared=True)) for end in (table.min, table.max)
-    )
-    step = 1 if table.step is None and item.whole else table.step
-    if step is None:
-        return Variable(item.name, low, high, log=table.log)
-    if item.whole and step != int(step):
-        raise InputError(f"{where}: {item.name} is a whole number. Use a whole step.")
-    whole = item.whole or (not model.declared and isinstance(step, int) and low.is_integer())
-    if whole and max(-low, high) > 2**53:
-        raise InputError(f"{where}: the range is too large for whole numbers. Keep below 9e15.")
-    last = _last_step(low, high, step, where)
-    return Variable(item.name, low, last, float(step), table.log, whole)
-
-
-def _listed(item: Input, written: list[Any], declared: bool, where: str) -> Variable:
-    values = [checked_value(item, value, where, declared=declared) for value in written]
-    kinds = {type(value) for value in values}
-    if kinds == {int, float}:
-        values = [float(value) for value in values]
-    elif len(kinds) > 1:
-        raise InputError(f"{where}: values mixes kinds. Use only numbers or only text.")
-    _distinct(values, where)
-    return Variable(item.name, values=tuple(sorted(values) if kinds <= {int, float} else values))
-
-
-def _last_step(low: float, high: float, step: float, where: str) -> float:
-    if step <= 0:
-        raise InputError(f"{where}: step must be above 0, not {step}. Change it.")
-    start, stride = Decimal(repr(low)), Decimal(repr(step))
-    steps = int((Decimal(repr(high)) - start) / stride)
-    if steps > MAX_STEPS:
-        raise InputError(f"{where}: this makes over {MAX_STEPS:.0e} steps. Leave step out.")
-    last = float(start + steps * stride)
-    if last != high:
-        log.warning(
-            "%s: steps of %s do not reach max %.15g; the last value is %.15g.",
-            *(where, step, high, last),
-        )
-    return last
 
 
 def _measure(

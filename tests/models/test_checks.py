@@ -1,11 +1,11 @@
 import re
+from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import explorer
-from explorer.search.engines import load_engine
 from tests.search.problems import assert_same_tables
 
 SECTION = """
@@ -104,7 +104,7 @@ def test_a_time_limit_does_not_hide_noise(cli, own_study):
         "    return", "    time.sleep(0.01)\n    return"
     )
     study = own_study("import time\n" + model, LINE.replace("20", "5000"))
-    load_engine("sobol")  # its import is not what should use up the time
+    import_module("explorer.search.engines.sobol")  # its import is not what should use up the time
     result = cli("run", study, "--time-limit", "2s", "--jobs", 1)
     assert result.status == 0
     assert "time limit" in result.err

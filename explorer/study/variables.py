@@ -1,0 +1,80 @@
+"""From a line under `[variables]` to a checked Variable."""
+
+from __future__ import annotations
+
+import logging
+from decimal import Decimal
+from typing import Any
+
+from explorer.errors import InputError
+from explorer.study.definition import Variable
+from explorer.study.interface import ModelInterface
+from explorer.study.schema import (
+    VariableTable,
+)
+from explorer.study.values import checked_value
+from explorer.text import distinct
+from objectives.model import Input
+
+MAX_STEPS = 10**12
+
+log = logging.getLogger(__name__)
+
+
+def parse_variable(model: ModelInterface, word: str, table: VariableTable, where: str) -> Variable:
+    item = model.find_input(word, where)
+    if table.values is not None:
+        if table.model_fields_set != {"values"}:
+            raise InputError(f"{where}: 'values' stands alone. Remove min, max, step and log.")
+        return _listed(item, table.values, model.declared, where)
+    if item.choices:
+        example = ", ".join(f'"{choice}"' for choice in item.choices)
+        raise InputError(f"{where}: this input has no range. Write {{ values = [{example}] }}.")
+    if table.min is None or table.max is None:
+        raise InputError(f"{where}: give both min and max, or a list of values.")
+    if table.min > table.max:
+        raise InputError(f"{where}: min {table.min} is above max {table.max}. Swap them.")
+    if table.min == table.max:
+        raise InputError(f"{where}: min equals max. Widen the range or move it to [fixed].")
+    if table.log and table.min <= 0:
+        raise InputError(f"{where}: log = true needs a min above 0. Raise min or remove log.")
+    low, high = (
+        float(checked_value(item, end, where, declared=True)) for end in (table.min, table.max)
+    )
+    step = 1 if table.step is None and item.whole else table.step
+    if step is None:
+        return Variable(item.name, low, high, log=table.log)
+    if item.whole and step != int(step):
+        raise InputError(f"{where}: {item.name} is a whole number. Use a whole step.")
+    whole = item.whole or (not model.declared and isinstance(step, int) and low.is_integer())
+    if whole and max(-low, high) > 2**53:
+        raise InputError(f"{where}: the range is too large for whole numbers. Keep below 9e15.")
+    last = _last_step(low, high, step, where)
+    return Variable(item.name, low, last, float(step), table.log, whole)
+
+
+def _listed(item: Input, written: list[Any], declared: bool, where: str) -> Variable:
+    values = [checked_value(item, value, where, declared=declared) for value in written]
+    kinds = {type(value) for value in values}
+    if kinds == {int, float}:
+        values = [float(value) for value in values]
+    elif len(kinds) > 1:
+        raise InputError(f"{where}: values mixes kinds. Use only numbers or only text.")
+    distinct(values, where)
+    return Variable(item.name, values=tuple(sorted(values) if kinds <= {int, float} else values))
+
+
+def _last_step(low: float, high: float, step: float, where: str) -> float:
+    if step <= 0:
+        raise InputError(f"{where}: step must be above 0, not {step}. Change it.")
+    start, stride = Decimal(repr(low)), Decimal(repr(step))
+    steps = int((Decimal(repr(high)) - start) / stride)
+    if steps > MAX_STEPS:
+        raise InputError(f"{where}: this makes over {MAX_STEPS:.0e} steps. Leave step out.")
+    last = float(start + steps * stride)
+    if last != high:
+        log.warning(
+            "%s: steps of %s do not reach max %.15g; the last value is %.15g.",
+            *(where, step, high, last),
+        )
+    return last
