@@ -14,6 +14,8 @@ from explorer.models.workbook.repairs import REPAIRS
 from explorer.models.workbook.repairs.extents import Extents
 from explorer.models.workbook.repairs.values import Value, elementwise, error, failing_softly
 
+_SCRATCH = "scratch"
+
 
 @dataclass(frozen=True)
 class Calculation:
@@ -31,9 +33,9 @@ class Engine:
     def __init__(self, calculation: Calculation) -> None:
         self._sheets = [sheet_name(index) for index in range(calculation.sheet_count)]
         self._workbook = _workbook(self._sheets, calculation.dates_from_1904)
-        self._scratch = _workbook(self._sheets[:1], calculation.dates_from_1904)
         self._extents = Extents()
-        self._workbook.register_function("X.EACH", elementwise(self._call_alone))
+        scratch = _Scratch(calculation.dates_from_1904)
+        self._workbook.register_function("X.EACH", elementwise(scratch.call))
         for repair in (self._extents.shift, self._extents.fill, self._extents.element):
             # Volatile, since what they note and keep is hidden from the engine.
             name = f"X.{repair.__name__.upper()}"
@@ -61,14 +63,24 @@ class Engine:
             return Error.__members__.get(value["kind"], Error.Value)
         return value
 
-    def _call_alone(self, name: str, *arguments: Value) -> Value:
-        """One of the engine's own functions, for one element of an array."""
-        sheet = self._sheets[0]
-        for row, argument in enumerate(arguments, start=1):
-            self._scratch.set_value(sheet, row, 1, argument)
-        formula = "=" + call(name, *(f"A{row + 1}" for row in range(len(arguments))))
-        self._scratch.set_formula(sheet, 1, 2, formula)
-        return self._scratch.evaluate_cell(sheet, 1, 2)
+
+class _Scratch:
+    """A second workbook, in which one of the engine's functions is called on single values."""
+
+    def __init__(self, dates_from_1904: bool) -> None:
+        self._workbook = _workbook([_SCRATCH], dates_from_1904)
+        self._rows: dict[tuple[str, int], int] = {}  # a row for each function and its arguments
+
+    def call(self, name: str, *arguments: Value) -> Value:
+        key = name, len(arguments)
+        if key not in self._rows:
+            row = self._rows[key] = len(self._rows) + 1
+            cells = (Cell(0, row, place + 2).address for place in range(len(arguments)))
+            self._workbook.set_formula(_SCRATCH, row, 1, "=" + call(name, *cells))
+        for column, argument in enumerate(arguments, start=2):
+            self._workbook.set_value(_SCRATCH, self._rows[key], column, argument)
+        self._workbook.evaluate_all()
+        return self._workbook.get_value(_SCRATCH, self._rows[key], 1)
 
 
 def _workbook(sheets: list[str], dates_from_1904: bool) -> formualizer.Workbook:

@@ -43,6 +43,7 @@ NA = "its output 'y' is #N/A, first seen in Sheet!B2"
         ("=" + "IF(x>1," * 60 + "x" + ",0)" * 60, {2: 2}),
         ("=SUM(G1,x)+COUNT(G1:G2)", {2: 2}),
         ("=G1", {2: 0}),
+        ("=INDEX(_xlfn._xlws.SORT(D1:D3,,-1),x)+SUM(_xlfn.SEQUENCE(2,,5))", {1: 41, 3: 21}),
     ],
 )
 def test_a_formula_at_several_inputs(tmp_path, formula, expected):

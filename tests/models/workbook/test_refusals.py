@@ -35,6 +35,7 @@ OBSTACLES = {
     '=TEXT(x,"dd.mm.")': "TEXT with a format",
     "=SUMPRODUCT(LARGE(E1:E3,{1,2}))": "LARGE an array",
     "=IFERROR(VLOOKUP(x,E1:F3,2),0)": "Sheet!E1 and on, where keys are out of order",
+    "=TREND(E1:E2,,x)": "an argument of TREND empty",
     "=SUM(x,": "cannot be read",
 }
 

@@ -6,46 +6,33 @@ import re
 from collections.abc import Callable
 
 from explorer.models.workbook.cells import Area, Refusal
+from explorer.models.workbook.formulas.conditional import rewrite_conditional
 from explorer.models.workbook.formulas.functions import GIVE_ARRAYS, SIGNATURES, takes
 from explorer.models.workbook.formulas.lookups import rewrite_lookup
 from explorer.models.workbook.formulas.offset import rewrite_offset
 from explorer.models.workbook.formulas.site import Site
-from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, shape_of
+from explorer.models.workbook.formulas.terms import Shape, Term, call, shape_of
 from explorer.models.workbook.repairs import ELEMENTWISE
-from explorer.models.workbook.repairs.matrices import AGGREGATE_KINDS
+from explorer.models.workbook.repairs.arrays import AGGREGATE_KINDS
 
-# The engine hands an omitted argument to a repair as 0, which is not what these mean by it.
-_DEFAULTS = {
-    ("CEILING.MATH", 1): "1",
-    ("FLOOR.MATH", 1): "1",
-    ("XLOOKUP", 3): "#N/A",
-    ("XLOOKUP", 5): "1",
-    ("XMATCH", 3): "1",
-}
 _PLAIN_FORMAT = re.compile(r'"(#,##|#*)0(\.0+)?(%|E\+00)?"', re.IGNORECASE)
 _LONGEST_NUMBERING = 10_000
 
 
 def rewrite_call(name: str, arguments: list[Term], site: Site) -> Term:
-    letters = takes(name, len(arguments))
-    arguments = [
-        Term(_DEFAULTS.get((name, place), "")) if term is OMITTED else term
-        for place, term in enumerate(arguments)
-    ]
     _refuse_unlike_a_spreadsheet(name, arguments, site)
     if name == "SWITCH" and len(arguments) > 2:
         return _switch(arguments, site)
     if name == "SEARCH":  # the engine minds the case of letters beyond ASCII
         arguments[:2] = [Term(call("LOWER", term), term.shape) for term in arguments[:2]]
-    pairs = list(zip(arguments, letters, strict=True))
+    pairs = zip(arguments, takes(name, len(arguments)), strict=True)
     if any(term.shape for term, letter in pairs if letter in "vtc"):
         return Term(_for_each_element(name, arguments), Shape.ARRAY)
     if name in _REWRITERS and arguments:
         return _REWRITERS[name](name, arguments, site)
     if name in ("ROW", "COLUMN"):
         return _position(name, [site.read(_extent(site))], site)
-    texts = [call("X.CRITERION", term) if letter == "c" else term for term, letter in pairs]
-    return Term(call(name, *texts), Shape.ARRAY if name in GIVE_ARRAYS else Shape.ONE)
+    return Term(call(name, *arguments), Shape.ARRAY if name in GIVE_ARRAYS else Shape.ONE)
 
 
 def _refuse_unlike_a_spreadsheet(name: str, arguments: list[Term], site: Site) -> None:
@@ -122,23 +109,12 @@ def _fitted(name: str, arguments: list[Term], site: Site) -> Term:
     return Term(call(name, *arguments), shape_of(*arguments[2:3] or arguments))
 
 
-def _conditional_sum(name: str, arguments: list[Term], site: Site) -> Term:
-    """SUMIF and AVERAGEIF stretch the range that they add up to the size of the tested one."""
-    tested, summed = arguments[0].area, arguments[-1].area
-    if len(arguments) == 3 and tested and summed and arguments[0].fixed and arguments[2].fixed:
-        bottom, right = summed.top + tested.height - 1, summed.left + tested.width - 1
-        site.forget(summed)
-        arguments[2] = site.read(summed._replace(bottom=bottom, right=right))
-    criteria = [call("X.CRITERION", term) for term in arguments[1:2]]
-    return Term(call(name, arguments[0], *criteria, *arguments[2:]))
-
-
 _REWRITERS: dict[str, Callable[[str, list[Term], Site], Term]] = {
     **dict.fromkeys(("ROW", "COLUMN", "ROWS", "COLUMNS"), _position),
     **dict.fromkeys(("MATCH", "VLOOKUP", "HLOOKUP", "LOOKUP", "XLOOKUP", "XMATCH"), rewrite_lookup),
     **dict.fromkeys(("IF", "CHOOSE"), _branch),
     **dict.fromkeys(("TREND", "GROWTH"), _fitted),
-    **dict.fromkeys(("SUMIF", "AVERAGEIF"), _conditional_sum),
+    **dict.fromkeys(("SUMIF", "SUMIFS", "AVERAGEIF", "AVERAGEIFS"), rewrite_conditional),
     "INDEX": _index,
     "OFFSET": rewrite_offset,
 }

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Refusal
 from explorer.models.workbook.formulas.site import Site
-from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, numbers_of
+from explorer.models.workbook.formulas.terms import Shape, Term, call, numbers_of
 
 _BLANKS_BEYOND_USE = 1000
 
 
 def rewrite_offset(name: str, arguments: list[Term], site: Site) -> Term:
-    base, down, across, height, width = [*arguments, *[OMITTED] * 4][:5]
+    base, down, across, height, width = [*arguments, *[Term("")] * 4][:5]
     if base.area is None or (base.shape and not base.fixed):
         raise Refusal("uses OFFSET from a range that moves. Start it from a fixed cell")
     start = base.area

@@ -50,9 +50,6 @@ class Term(NamedTuple):
         return Term.of(Area.of(crossing)) if self.area.holds(crossing) else Term("#VALUE!")
 
 
-OMITTED = Term("")
-
-
 def sheet_name(index: int) -> str:
     return f"sheet_{index}"
 

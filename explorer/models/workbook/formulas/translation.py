@@ -15,10 +15,10 @@ from formualizer import ASTNode
 from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Refusal
 from explorer.models.workbook.file.book import Book, Name
 from explorer.models.workbook.formulas.calls import rewrite_call
-from explorer.models.workbook.formulas.functions import takes
+from explorer.models.workbook.formulas.functions import omitted, takes
 from explorer.models.workbook.formulas.references import EXTERNAL, resolve
 from explorer.models.workbook.formulas.site import Site
-from explorer.models.workbook.formulas.terms import OMITTED, Shape, Term, call, numbers_of, shape_of
+from explorer.models.workbook.formulas.terms import Shape, Term, call, numbers_of, shape_of
 
 _PREFIXES = re.compile(r"^(_XL[A-Z]+\.)+")
 _SURELY_READABLE_LENGTH = 200
@@ -84,8 +84,6 @@ class _Translator:
                 return Term(node.to_formula()[1:])
             case "Array":
                 return Term(node.to_formula()[1:], Shape.ARRAY)
-            case "Omitted":
-                return OMITTED
             case "Reference":
                 return self._reference(node.get_reference_string() or "", scope)
             case "UnaryOp":
@@ -182,13 +180,17 @@ class _Translator:
         if name == "ANCHORARRAY" and len(nodes) == 1:
             area = self.term(nodes[0], scope).area
             spilling = area and self._site.book.formula(area.first)
-            return (
-                self._site.read(spilling.extent) if spilling and spilling.extent else Term("#REF!")
-            )
+            extent = spilling.extent if spilling else None
+            anchored = extent and area == Area.of(extent.first)
+            return self._site.read(extent) if extent and anchored else Term("#REF!")
         if name == "INDIRECT" and [node.node_type() for node in nodes] == ["Literal"]:
             return self._reference(str(nodes[0].get_literal_value()), replace(scope, shift=(0, 0)))
-        letters = takes(name, len(nodes))
-        arguments = [self._argument(*pair, scope) for pair in zip(nodes, letters, strict=True)]
+        arguments = [
+            Term(omitted(name, place))
+            if nodes[place].node_type() == "Omitted"
+            else self._argument(nodes[place], letter, scope)
+            for place, letter in enumerate(takes(name, len(nodes)))
+        ]
         return rewrite_call(name, arguments, self._site)
 
     def _let(self, nodes: list[ASTNode], scope: _Scope, last: bool) -> Term:
@@ -204,12 +206,14 @@ class _Translator:
         return Term(call("LET", variable, value, result), shape_of(result))
 
     def _argument(self, node: ASTNode, letter: str, scope: _Scope) -> Term:
-        if letter == "t":
-            value = self._value(node, scope, last=True)
-            return Term(call("CONCATENATE", value), shape_of(value))
-        if letter in "vc":
-            return self._value(node, scope, last=True)
-        return self.term(node, replace(scope, array=True) if letter == "a" else scope, last=True)
+        if letter in "vtc":
+            term = self._value(node, scope, last=True)
+            repair = {"t": "CONCATENATE", "c": "X.CRITERION"}.get(letter)
+            return Term(call(repair, term), shape_of(term)) if repair else term
+        term = self.term(node, replace(scope, array=True) if letter == "a" else scope, last=True)
+        if letter == "n" and '"' in term.text and term.shape is not Shape.RANGE and not term.area:
+            return Term(call("X.NO_TEXT", term))  # the engine would pass over it, as in a range
+        return term
 
 
 def _bare(name: str) -> str:

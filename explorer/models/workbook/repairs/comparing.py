@@ -53,5 +53,6 @@ FUNCTIONS: dict[str, Repair] = {
     "X.LE": _comparison(operator.le),
     "X.GT": _comparison(operator.gt),
     "X.GE": _comparison(operator.ge),
+    "X.IS_ERROR": elementwise(lambda value: float(type(value) is dict)),
     "X.CRITERION": lambda value: without_noise(value) if type(value) is float else value,
 }

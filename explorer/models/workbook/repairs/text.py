@@ -51,4 +51,5 @@ FUNCTIONS: dict[str, Repair] = {
 OF_RANGES: dict[str, Repair] = {
     "CONCAT": lambda *values: joined("", False, *values),
     "TEXTJOIN": joined,
+    "X.NO_TEXT": lambda value: as_number(value) if type(value) is str else value,
 }

@@ -1,4 +1,4 @@
-"""The functions of matrices, and AGGREGATE over arrays, which the engine lacks."""
+"""Functions of whole arrays that the engine lacks, or has only in part."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from explorer.models.workbook.repairs.values import (
     error,
     flat,
     is_number,
+    without_noise,
 )
 from objectives.model import Floats
 
@@ -68,9 +69,18 @@ def aggregate(kind: Value, options: Value, *values: Value) -> float:
     return numbers[int(place) - 1]
 
 
+def _whole_numbers(*values: Value) -> list[int]:
+    numbers = [as_number(value) for value in flat(*values) if value is not None]
+    if any(number < 0 for number in numbers):
+        raise ValueError
+    return [int(without_noise(number)) for number in numbers]
+
+
 FUNCTIONS: dict[str, Repair] = {
     "MMULT": product,
     "MINVERSE": lambda value: np.linalg.inv(_matrix(value, square=True)).tolist(),
     "MDETERM": lambda value: float(np.linalg.det(_matrix(value, square=True))),
     "AGGREGATE": aggregate,
+    "GCD": lambda *values: float(math.gcd(*_whole_numbers(*values))),
+    "LCM": lambda *values: float(math.lcm(*_whole_numbers(*values))),
 }
