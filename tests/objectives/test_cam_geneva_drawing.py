@@ -10,10 +10,11 @@ from objectives.cam_geneva.groove import require_groove
 from objectives.cam_geneva.laws import LAWS
 from objectives.cam_geneva.turn import Turn
 from objectives.drawing import CannotDraw
-from tests.objectives.cam_geneva_designs import LAW_NAMES, evaluate
+from tests.objectives.cam_geneva_designs import DRIVE, LAW_NAMES, evaluate
 from tests.objectives.cam_geneva_grid import law, trace
 
 LEADING = {"crank_side": "leading", "follower_side": "right"}
+SHAPED = {"index_stretch": 0.4, "return_shape_1": 0.2, "return_shape_2": 1.0}
 
 
 def points_of(shape):
@@ -45,7 +46,7 @@ def test_laws_have_the_right_values_and_derivatives(entry):
 
 
 @pytest.mark.parametrize("name", LAW_NAMES)
-@pytest.mark.parametrize("sides", [{}, LEADING])
+@pytest.mark.parametrize("sides", [{}, LEADING, SHAPED, LEADING | {"index_stretch": 1.0}])
 def test_rates_match_differences_over_the_turn_and_its_joints(name, sides):
     turn = Turn(MODEL.defaults | {"k_v": 0.85, "motion_law": name} | sides)
     angles, step = np.linspace(turn.joints[0], turn.joints[-1], 40_001, retstep=True)
@@ -71,6 +72,7 @@ def test_rates_match_differences_over_the_turn_and_its_joints(name, sides):
     "inputs",
     [
         {},
+        DRIVE,
         {"roller_radius_mm": 30.0},
         {"k_v": 0.96, "roller_radius_mm": 2.0},
         {"centre_distance_mm": 5000.0, "roller_radius_mm": 200.0, "motion_law": "poly345"},
@@ -89,7 +91,7 @@ def test_the_three_curves_are_within_a_hundredth_of_a_millimetre(inputs):
         assert distances(points_of(shape), true).max() < 0.01
 
 
-@pytest.mark.parametrize("inputs", [{}, LEADING, {"slots": 3, "k_a": 0.83, "k_c": 0.15}])
+@pytest.mark.parametrize("inputs", [{}, LEADING, DRIVE, {"slots": 3, "k_a": 0.83, "k_c": 0.15}])
 def test_roller_a_stays_in_a_slot_of_the_drawn_cross_and_clears_it_after(inputs):
     design = MODEL.defaults | inputs
     (cross,) = layer(MODEL.outline(**design), "CROSS")
@@ -99,6 +101,49 @@ def test_roller_a_stays_in_a_slot_of_the_drawn_cross_and_clears_it_after(inputs)
     gaps = distances((poses.driver - 200j) * np.exp(1j * poses.cross_angle), edge) - 8
     assert np.abs(gaps[:600]).max() < 0.01
     assert gaps[600:].min() > -0.01
+
+
+def least_gap_in_return_mm(design):
+    """Between the body of roller A and the cross as it is drawn. It is 0 at the slot's mouth."""
+    outline = MODEL.outline(**design)
+    edge = points_of(layer(outline, "CROSS")[0])
+    edge = (edge + np.linspace(0, 1, 20)[:-1, None] * (np.roll(edge, -1) - edge)).T.ravel()
+    centres = Turn(design).poses(np.linspace(2, 3, 2001)).driver
+    return distances(centres, edge).min() - layer(outline, "LINK")[1].radius_mm
+
+
+def test_roller_a_strikes_the_drawn_cross_just_when_its_clearance_is_used_up():
+    shape = {"index_stretch": 0.28, "return_shape_1": -1.156, "return_shape_2": 4.083}
+    design = MODEL.defaults | shape | {"slots": 8, "k_a": 1.36, "k_b": 1.058, "k_c": 0.112}
+    design |= {"k_v": 0.932}
+    largest_mm = 8 + evaluate(**design)["roller_a_clearance_mm"]
+    fitting, striking = (design | {"roller_radius_mm": largest_mm + mm} for mm in (-0.1, 1.0))
+    assert least_gap_in_return_mm(fitting) > -0.005
+    assert least_gap_in_return_mm(striking) < -0.05
+    assert evaluate(**striking)["roller_a_clearance_mm"] == pytest.approx(-1)
+    for case, warned in ((fitting, False), (striking, True)):
+        assert any("roller A strikes" in text for text in MODEL.outline(**case).warnings) == warned
+
+
+@pytest.mark.parametrize(("roller_mm", "count"), [(8.0, 0), (16.5, 0), (16.8, 1), (26.0, 1)])
+def test_a_roller_d_that_covers_the_pin_is_drawn_with_a_warning(roller_mm, count):
+    """CD is 24.97 mm, and the pin is taken as half as thick as the roller."""
+    warnings = MODEL.outline(**MODEL.defaults | {"roller_radius_mm": roller_mm}).warnings
+    assert ["covers the pin at C" in text for text in warnings] == [True] * count
+
+
+def test_hooks_take_a_design_that_names_only_some_inputs():
+    assert MODEL.outline(k_a=0.5).dimensions == MODEL.outline(**MODEL.defaults).dimensions
+    assert len(MODEL.charts(k_a=0.5)) == 9
+
+
+@pytest.mark.parametrize("sides", [{}, LEADING])
+def test_a_whole_stretch_leaves_no_slide(sides):
+    table = MODEL.curves(**MODEL.defaults | sides | {"index_stretch": 1.0})
+    angle, in_index = table["crank_angle_deg"], table["phase"] == "index"
+    assert list(dict.fromkeys(table["phase"])) == ["index", "return"]
+    assert np.diff(angle).min() > 1e-3
+    assert angle[in_index.sum()] == pytest.approx(180 - angle[0])
 
 
 def test_slots_narrow_rather_than_cut_the_cross_apart():

@@ -12,6 +12,7 @@ from tests.objectives.cam_geneva_designs import (
     evaluate,
     raise_k_v,
     random_designs,
+    random_drives,
     row,
     take,
 )
@@ -34,8 +35,8 @@ def assert_as_on_a_fine_grid(designs, samples=10_001):
             assert outputs[name][index] == pytest.approx(value, **tolerance), (name, design)
 
 
-def some_buildable(count, seed):
-    designs = random_designs(40 * count, seed)
+def some_buildable(count, seed, source=random_designs):
+    designs = source(40 * count, seed)
     return take(designs, np.flatnonzero(buildable(MODEL.compute(**designs)))[:count])
 
 
@@ -48,6 +49,28 @@ def test_random_designs():
 
 def test_random_buildable_designs():
     assert_as_on_a_fine_grid(some_buildable(80, seed=4))
+
+
+def test_random_drives():
+    designs = random_drives(40, seed=8)
+    clear_of_edge = np.abs(MODEL.compute(**designs)["closure_margin"]) > 1e-3
+    assert_as_on_a_fine_grid(take(designs, clear_of_edge), samples=20_001)
+
+
+def test_random_buildable_drives():
+    assert_as_on_a_fine_grid(some_buildable(40, seed=9, source=random_drives))
+
+
+def test_the_stress_in_a_groove_that_is_all_but_undercut():
+    designs = some_buildable(6, seed=10, source=random_drives)
+    tightest_mm = MODEL.compute(**designs)["curvature_radius_min_mm"]
+    assert_as_on_a_fine_grid(designs | {"roller_radius_mm": 0.99 * tightest_mm}, samples=60_001)
+
+
+def test_a_torque_that_swings_from_peak_to_peak_within_a_cell():
+    linkage = {"k_a": 0.433643, "k_b": 0.751609, "k_c": 0.334869, "k_v": 0.981703}
+    shape = {"motion_law": "poly345", "return_shape_1": 1.065, "return_shape_2": 9.98}
+    assert_as_on_a_fine_grid(batch(**linkage, **shape, link_inertia_kg_m2=0.02), samples=40_001)
 
 
 def test_designs_that_barely_close():
