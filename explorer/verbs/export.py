@@ -110,7 +110,8 @@ def export_run(
     written = []
     if outputs.drawings or outputs.table:
         with RunModel(run, model) as run_model:
-            written = _write_designs(_chosen(run_model, design_id, preferences), run_model, outputs)
+            designs, calls = _chosen(run_model, design_id, preferences)
+            written = _write_designs(designs, calls, run_model, outputs)
     elif design_id is not None or preferences != Preferences():
         raise InputError("An Optuna study holds the whole run. Leave out the other options.")
     if outputs.database:
@@ -120,8 +121,10 @@ def export_run(
     return written
 
 
-def _chosen(model: RunModel, design_id: int | None, preferences: Preferences) -> pd.DataFrame:
-    """Best first: the front that passes the filters, or one design."""
+def _chosen(
+    model: RunModel, design_id: int | None, preferences: Preferences
+) -> tuple[pd.DataFrame, int]:
+    """The front that passes the filters, best first, or one design; and the calls that took."""
     if design_id is None:
         advice = advise(model, preferences)
     elif replace(preferences, round=False, steps={}) != Preferences():
@@ -133,23 +136,26 @@ def _chosen(model: RunModel, design_id: int | None, preferences: Preferences) ->
         )
         advice = replace(advice, rounding=rounding_of(advice, steps, model))
     else:
-        return designs_by_id(model.run, [design_id])
+        return designs_by_id(model.run, [design_id]), 0
     for warning in advice.warnings:
         log.warning("%s", warning)
-    return advice.designs if advice.rounding else advice.ranking.designs
+    return (
+        (advice.designs, advice.rounding.calls) if advice.rounding else (advice.ranking.designs, 0)
+    )
 
 
 def _write_designs(
-    designs: pd.DataFrame, model: RunModel, outputs: Outputs
+    designs: pd.DataFrame, calls: int, model: RunModel, outputs: Outputs
 ) -> list[tuple[Path, str]]:
     run, [design] = model.run, records(designs.head(1))
-    written = [(path, design_name(design)) for path in outputs.drawings.values()]
+    name = design_name(design) + f" ({calls:,} model call{'s' * (calls > 1)})" * bool(calls)
+    written = [(path, name) for path in outputs.drawings.values()]
     if outputs.drawings:
-        outputs.draw(model.loaded, {name: design[name] for name in run.study.input_names})
+        outputs.draw(model.loaded, {key: design[key] for key in run.study.input_names})
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
         table = designs.sort_values("design_id")
         write_table(table, outputs.table, units=run.metadata["units"], about=about)
-        what = f"{len(table):,} designs" if len(table) > 1 else design_name(design)
+        what = f"{len(table):,} designs" if len(table) > 1 else name
         written.append((outputs.table, what))
     return written

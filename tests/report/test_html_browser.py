@@ -134,12 +134,12 @@ def test_brushing_and_sorting(report, folder):
     page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
 
 
-def slide_and_compare(page, cli, moves):
+def slide_and_compare(page, cli, moves, methods=("knee", "topsis", "weighted")):
     """Move the sliders at random; `recommend` must agree each time. Returns the picks."""
     chance, picks = random.Random(1), set()
     sliders = page.locator("#sliders input").all()
     for move in range(moves):
-        page.select_option("#method", ("knee", "topsis", "weighted")[move % 3])
+        page.select_option("#method", methods[move % len(methods)])
         for slider in sliders:
             slider.fill(str(chance.randint(0, int(slider.get_attribute("max")))))
         if page.locator("#recommend-command").is_visible():
@@ -165,6 +165,27 @@ def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, c
     assert "at least one objective" in text(page, "#weights-pick")
     page.click("#weights-reset")
     assert selected_id(page) == design["design_id"]
+
+
+@pytest.mark.parametrize("size", [300, 120_000], ids=["scored in the page", "looked up"])
+def test_sliders_follow_targets(report, folder, cli, size):
+    write_bowl(folder / "run", 2, size, others=40)
+    options = ["--target", "f1_mm=4.2", "--target", "x0=0.3", "--where", "x1<=0.9"]
+    [design] = cli("recommend", "run", *options, "--json").json()["designs"]
+    page = report("run", *options)
+    assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
+    assert len(slide_and_compare(page, cli, 3, ["target"])) > 1
+
+
+def test_the_baseline_and_the_alternatives_are_marked(report, folder):
+    engines = [*BEAMS["engine"][:6], "baseline", "de"]
+    page = report(write_beams(folder / "run", engine=engines).path)
+    assert trace(page, "baseline") == {"x": [4], "y": [20], "z": []}
+    assert "load_n 80 20 +60 (+300 %) better" in text(page, ".against")
+    assert "The baseline is not feasible: too thin" in text(page, ".recommendation")
+    assert sorted(trace(page, "alternative")["x"]) == [1, 2, 6, 11]
+    page.click(".alternatives button:text-is('design 1')")
+    assert_selected(page, 1)
 
 
 def test_sliders_break_ties_as_recommend_does(report, folder, cli):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from explorer.display import plain
 from explorer.store.parquet import EVALUATIONS, PARETO, write_table
 from explorer.store.runs import Run, front_of
 from explorer.study.definition import ModelRecord, Objective, Study, Variable
@@ -28,6 +29,8 @@ def write_run(folder, columns, objectives, variables=(), *, complete=True, model
         "units": {name: study.unit(name) for name in table},
         "progress": {"complete": complete, "evaluations": len(table), "failed": 0, "rounds": []},
     }
+    if len(baseline := table[table["engine"] == "baseline"]):
+        metadata["baseline"] = plain(baseline)[0]
     folder.mkdir(parents=True)
     for file, rows in ((EVALUATIONS, table), (PARETO, front_of(table, study))):
         arrow = pa.Table.from_pandas(rows, preserve_index=False)

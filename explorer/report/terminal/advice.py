@@ -14,6 +14,7 @@ from explorer.display import exact, figure, records
 from explorer.report.terminal.designs import design_name, print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say, say_item
 from explorer.store.runs import Run
+from explorer.study.definition import BASELINE
 
 LEAST_LOSS_SHOWN = 1e-4
 
@@ -56,14 +57,14 @@ def why_text(advice: Advice) -> str:
     text = f"{among}, it is {METHODS[scoring.method]}{uneven and f' ({uneven})'}."
     if count == 1 and not advice.survivors:
         text = "No other design is as good." if wanted else "It is the only design to choose from."
+    if advice.origin["engine"] == BASELINE:
+        text += " It is the baseline itself."
     if not wanted:
         return text
-    kept = [f"have {' and '.join(asked)}"] * bool(asked) + ["beat the baseline"] * bool(
+    kept = f" with {' and '.join(asked)}" * bool(asked) + " that beat the baseline" * bool(
         wanted.no_worse
     )
-    return (
-        f"{text} Only designs that {' and '.join(kept)} count: {len(advice.shortlist.designs):,}."
-    )
+    return f"{text} Only designs{kept} count, and the run has {len(advice.shortlist.designs):,}."
 
 
 def rounding_text(advice: Advice) -> str:
@@ -93,15 +94,13 @@ def against_cells(item: Against) -> tuple[str, str, str]:
 def limit_text(limit: Contact, advice: Advice) -> str:
     study = advice.run.study
     kind = "the model's margin" if limit.kind == "margin" else f"the {limit.kind}"
-    value = figure(limit.value, 6)
-    at = (
-        ""
-        if value == figure(limit.limit, 6)
-        else f" (at {value}{' once rounded' * bool(advice.rounding)})"
-    )
-    text = f"{kind} {limit.condition}{at}"
+    value, when = figure(limit.value, 6), " once rounded" * bool(advice.rounding)
+    text, at = f"{kind} {limit.condition}", f" (at {value}{when})"
     if limit.kind == "rule":
-        text = f"{kind} {limit.name}, {limit.condition}"
+        spare = figure(limit.limit - limit.value, 3)
+        text, at = f"{kind} {limit.name}, {limit.condition}", f" ({spare} to spare{when})"
+    if value != figure(limit.limit, 6) and not (limit.kind == "rule" and limit.side == "equals"):
+        text += at
     if limit.easing is None:
         return text
     gains = [
