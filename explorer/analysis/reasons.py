@@ -49,7 +49,9 @@ class Reasons:
     against_baseline: list[Against]
 
 
-def explain(design: Design, origin: Design, shortlist: Shortlist, *, easing: bool) -> Reasons:
+def explain(
+    design: Design, origin: Design, shortlist: Shortlist, *, easing: bool = True
+) -> Reasons:
     """`origin` is the design before any rounding, which may have moved it just off a limit."""
     run, study, front = shortlist.run, shortlist.run.study, shortlist.front
     trade_offs = []

@@ -13,6 +13,7 @@ from objectives.model import Floats
 LEAST_BARGAIN = 0.05
 # The worst bargains go first: on the scale that they set, sound parts look like bad ones too.
 _WORSE_BARGAINS = (1e-5, 1e-4, 1e-3, 4e-3, 0.015)
+_BULK, _STRAY, _STRAYS_BARGAIN = 0.9, 5, 1e-3  # a stray is 5 times as far out as 90 % of a front
 _ROUGH_SAMPLE = 2000
 _LARGEST_SAMPLE = 20_000  # with more than three objectives, where dominance is slow
 
@@ -41,9 +42,12 @@ def extent_of(values: Floats) -> Floats:
 def regret_scale(front: Floats) -> Scale:
     """From the front's best costs to its worst, leaving out ends that are no bargain."""
     ideal, _ = ends(front)
-    scale = Scale(ideal, extent_of(front))
-    rough = _sample(front, _ROUGH_SAMPLE)
-    for bargain in _WORSE_BARGAINS:
+    rough, extent = _sample(front, _ROUGH_SAMPLE), extent_of(front)
+    # Beside a few strays that are far enough out, all the rest would look like the poor end.
+    bulk = _STRAY * np.quantile(rough - ideal, _BULK, axis=0)
+    scale = Scale(ideal, np.where(bulk > 0, np.minimum(extent, bulk), extent))
+    strays = (scale.extent < extent).any()
+    for bargain in _WORSE_BARGAINS[_WORSE_BARGAINS.index(_STRAYS_BARGAIN) if strays else 0 :]:
         scale = _trimmed(scale, rough, bargain)
     whole = front if front.shape[1] <= 3 else _sample(front, _LARGEST_SAMPLE)
     return _trimmed(scale, whole, LEAST_BARGAIN)

@@ -32,7 +32,7 @@ def test_alternatives_lie_a_tenth_of_the_range_apart(cli, folder, objectives):
     found, names = recommended(cli, "--top", 3), run.study.objective_names
     assert (len(found["designs"]), len(found["alternatives"]), found["baseline"]) == (3, 4, None)
     points = np.array([[d[k] for k in names] for d in found["designs"][:1] + found["alternatives"]])
-    for one, other in itertools.combinations(points / np.ptp(run.pareto[names], axis=0), 2):
+    for one, other in itertools.combinations(points / np.ptp(run.pareto[names].values, axis=0), 2):
         assert np.abs(one - other).max() >= 0.1
 
 

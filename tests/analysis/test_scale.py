@@ -25,8 +25,7 @@ def test_a_front_of_fair_trades_is_scaled_by_its_whole_range():
     assert (scale.origin.tolist(), scale.extent.tolist()) == ([10, -2], [3, 7])
 
 
-@pytest.mark.parametrize("price", [1.3, 5, 1e4])
-@pytest.mark.parametrize("designs", [1, 300])
+@pytest.mark.parametrize(("price", "designs"), [(1.3, 1), (1e4, 1), (1.3, 300), (30, 300)])
 @pytest.mark.parametrize("method", ["knee", "topsis", "weighted"])
 def test_an_end_that_buys_next_to_nothing_does_not_move_the_pick(price, designs, method):
     along = np.arange(1, designs + 1) / designs

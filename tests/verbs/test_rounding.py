@@ -79,7 +79,7 @@ def test_a_model_with_a_small_budget_gets_few_calls_and_they_are_counted(cli, ow
     assert found["designs"][0]["area"] == pytest.approx(least)
     assert f"{100 * (least / run['recommended']['area'] - 1):.3g} % in area" in found["warnings"][0]
 
-    for step, words in (("r=50", "no multiple"), ("r=0", "above 0"), ("rr=1", "Did you mean 'r'")):
+    for step, words in (("r=50", "no multiple"), ("r=0", "above 0"), ("rr=1", "not a variable")):
         cli("recommend", "study", "--step", step).refuses(words)
 
 
