@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import io
 import json
+import re
+import zipfile
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +26,7 @@ EXCEL_MAX_ROWS = 1_048_576
 _EXCEL_MAX_COLUMNS = 16_384
 _EXCEL_MAX_TEXT_LENGTH = 32_767
 _EXCEL_MAX_WHOLE = 10**15  # Excel keeps 15 digits
+_FORMULA = re.compile(rb"<(\w+:)?f[ >]")
 
 
 def write_table(
@@ -49,6 +54,7 @@ def write_table(
             content = _json({rows_key: records, **notes})
         case ".xlsx":
             _check_excel_limits(frame, path)
+            _spare_formulas(path)
             content = _workbook(frame, notes, rows_key)
         case ".parquet":
             content = _parquet(frame, notes)
@@ -111,6 +117,17 @@ def _check_excel_limits(frame: pd.DataFrame, path: Path) -> None:
             raise InputError(
                 f"Cannot write {path}: Excel holds {limit:,} {what}, and this table has "
                 f"{count:,}. Write it as .csv or .parquet."
+            )
+
+
+def _spare_formulas(path: Path) -> None:
+    """A table never has formulas, so such a workbook is someone's work: a model, perhaps."""
+    with contextlib.suppress(OSError, zipfile.BadZipFile, zlib.error), zipfile.ZipFile(path) as old:
+        sheets = (name for name in old.namelist() if "worksheets/" in name)
+        if any(_FORMULA.search(old.read(name)) for name in sheets):
+            raise InputError(
+                f"{path} is a workbook with formulas, which would be lost. "
+                "Name another file, or delete this one first."
             )
 
 

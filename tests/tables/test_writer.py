@@ -93,3 +93,17 @@ def test_what_cannot_be_written_leaves_no_file(tmp_path, name, cells, message):
     with pytest.raises(InputError, match=message):
         write_table(pd.DataFrame({"x": cells}), tmp_path / name, units={})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_workbook_with_formulas_is_not_replaced(tmp_path):
+    path, frame = tmp_path / "shaft.xlsx", pd.DataFrame({"label": ["=1", "<f>"]})
+    path.write_text("not a workbook")
+    for _ in range(2):
+        write_table(frame, path, units={})
+    book = openpyxl.Workbook()
+    book.create_sheet()["B2"] = "=1+1"
+    book.save(path)
+    content = path.read_bytes()
+    with pytest.raises(InputError, match="formulas, which would be lost"):
+        write_table(frame, path, units={})
+    assert path.read_bytes() == content
