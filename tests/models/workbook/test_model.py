@@ -139,7 +139,7 @@ def test_the_manuals_page(cli, folder):
     assert all(pick[name] <= run.baseline[name] for name in ("mass_kg", "deflection_mm", "price"))
     # By hand: F·l³ / (48·E·I) for the saved shaft.
     assert run.baseline["deflection_mm"] == pytest.approx(
-        4673.6 * 400**3 / 48 / 210e3 / 201289, 1e-4
+        4673.6 * 400**3 / 48 / 210e3 / 306796, 1e-4
     )
     assert (folder / "shaft.html").exists()
     assert (folder / "examples" / "shaft" / "shaft.xlsx").read_bytes() == SHAFT.read_bytes()
