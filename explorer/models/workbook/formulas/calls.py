@@ -90,8 +90,8 @@ def _index(name: str, arguments: list[Term], site: Site) -> Term:
 
 
 def _branch(name: str, arguments: list[Term], site: Site) -> Term:
-    shape = max(Shape.RANGE if term.may_be_range else term.shape for term in arguments)
-    return Term(call(name, *arguments), shape)
+    shape = max(term.shape for term in arguments)
+    return Term(call(name, *arguments), shape, chosen=any(t.may_be_range for t in arguments))
 
 
 def _switch(arguments: list[Term], site: Site) -> Term:

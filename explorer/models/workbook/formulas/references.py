@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from explorer.models.workbook.cells import Area, Cell, Refusal, parse_area
+from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Refusal, parse_area
 from explorer.models.workbook.file.book import Book, Name, Table
 
 EXTERNAL = "links to another file. Copy what it needs into this workbook, or break the link"
@@ -33,6 +33,16 @@ def resolve(text: str, book: Book, cell: Cell, shift: tuple[int, int]) -> Area |
         return name
     table = book.tables.get(text.casefold())
     return table and table.data
+
+
+def within_use(area: Area, book: Book) -> Area:
+    """Whole columns or rows, cut just beyond the sheet's last filled cell."""
+    sheet = book.sheet(area.sheet)
+    if area.height == LAST_ROW:
+        area = area._replace(bottom=min(sheet.last_row + 1, LAST_ROW))
+    if area.width == LAST_COLUMN:
+        area = area._replace(right=min(sheet.last_column + 1, LAST_COLUMN))
+    return area
 
 
 def _sheet(title: str, book: Book) -> int:

@@ -19,6 +19,7 @@ class Term(NamedTuple):
     shape: Shape = Shape.ONE
     area: Area | None = None  # for a reference: the cells that it can stand for
     fixed: bool = False  # it stands for all of `area`, whatever the design
+    chosen: bool = False  # it is one of several terms, of which some may be ranges
 
     @classmethod
     def of(cls, area: Area) -> Term:
@@ -36,7 +37,7 @@ class Term(NamedTuple):
     @property
     def may_be_range(self) -> bool:
         """True of INDEX too, which gives a whole column for a row number of 0."""
-        return self.shape is Shape.RANGE or (self.area is not None and not self.fixed)
+        return self.shape is Shape.RANGE or self.chosen or bool(self.area and not self.fixed)
 
     def in_line_with(self, cell: Cell) -> Term:
         """The implicit intersection: what a range gives where one value is wanted."""

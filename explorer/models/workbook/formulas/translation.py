@@ -12,18 +12,17 @@ from typing import NamedTuple
 import formualizer
 from formualizer import ASTNode
 
-from explorer.models.workbook.cells import LAST_COLUMN, LAST_ROW, Area, Cell, Refusal
+from explorer.models.workbook.cells import Area, Cell, Refusal
 from explorer.models.workbook.file.book import Book, Name
 from explorer.models.workbook.formulas.calls import rewrite_call
 from explorer.models.workbook.formulas.functions import omitted, takes
-from explorer.models.workbook.formulas.references import EXTERNAL, resolve
+from explorer.models.workbook.formulas.operators import COMPARISONS, SUMS, binary, span, unary
+from explorer.models.workbook.formulas.references import EXTERNAL, resolve, within_use
 from explorer.models.workbook.formulas.site import Site
 from explorer.models.workbook.formulas.terms import Shape, Term, call, numbers_of, shape_of
 
 _PREFIXES = re.compile(r"^(_XL[A-Z]+\.)+")
 _SURELY_READABLE_LENGTH = 200
-_SUMS = {"+", "-"}
-_COMPARISONS = {"=": "EQ", "<>": "NE", "<": "LT", "<=": "LE", ">": "GT", ">=": "GE"}
 
 
 class Translation(NamedTuple):
@@ -78,7 +77,7 @@ class _Translator:
         self._numbers = itertools.count()
 
     def term(self, node: ASTNode, scope: _Scope, *, last: bool = False) -> Term:
-        """`last` marks a result that is looked at: rounding noise must not stand in for zero."""
+        """`last` marks the last operation of a formula, an argument or a side of a comparison."""
         match node.node_type():
             case "Literal":
                 return Term(node.to_formula()[1:])
@@ -110,12 +109,12 @@ class _Translator:
         book, cell = self._site.book, self._site.cell
         found = resolve(text, book, cell, scope.shift)
         if isinstance(found, Area):
-            return self._site.read(_within_use(found, book))
+            return self._site.read(within_use(found, book))
         if found is None:
             if ":" not in text or "[" in text:
                 raise Refusal(f"uses '{text}', which is not defined. Mend the formula")
             first, _, last = text.partition(":")
-            return self._span(self._reference(first, scope), self._reference(last, scope))
+            return span(self._reference(first, scope), self._reference(last, scope), self._site)
         if found in scope.names:
             raise Refusal(f"is in a circle, through the name {found.name}. Break the circle")
         if book.formula(found.cell) is None:
@@ -127,45 +126,18 @@ class _Translator:
     def _unary(self, operator: str, node: ASTNode, scope: _Scope, last: bool) -> Term:
         if operator in ("@", "#"):
             return self._function("SINGLE" if operator == "@" else "ANCHORARRAY", [node], scope)
-        operand = self._value(node, scope, last=last)
-        if operator == "+":
-            return operand
-        if operator == "-" and operand.number is not None:
-            return Term(f"({-operand.number or 0})")
-        text = f"({operand.text}/100)" if operator == "%" else f"(0-{operand.text})"
-        return Term(text, shape_of(operand))
+        return unary(operator, self._value(node, scope, last=last))
 
     def _binary(self, operator: str, nodes: list[ASTNode], scope: _Scope, last: bool) -> Term:
         if operator == ":":
-            return self._span(*(self.term(node, scope) for node in nodes))
+            return span(self.term(nodes[0], scope), self.term(nodes[1], scope), self._site)
         if operator in (" ", ","):
             raise Refusal("has a union or an intersection of ranges. Name each range by itself")
-        left, right = (self._value(node, scope, last=operator in _COMPARISONS) for node in nodes)
-        if operator in _COMPARISONS:
-            text = call(f"X.{_COMPARISONS[operator]}", left, right)
-        elif operator == "&":
-            text = call("CONCATENATE", left, right)
-        elif operator == "^" and not (right.number and right.number.is_integer()):
-            text = call("POWER", left, right)
-        elif operator in _SUMS and last:
-            text = call("X.ADD" if operator == "+" else "X.SUBTRACT", left, right)
-        else:
+        left, right = (self._value(node, scope, last=operator in COMPARISONS) for node in nodes)
+        if nodes[0].node_type() == "BinaryOp" and {operator, nodes[0].get_operator()} <= {*SUMS}:
             # A long sum does without brackets, of which the engine nests only so many.
-            inner = nodes[0].get_operator() if nodes[0].node_type() == "BinaryOp" else None
-            start = left.text[1:-1] if {operator, inner} <= _SUMS else left.text
-            # With +0 there is no negative zero, which the engine would count as below 0.
-            text = f"({start}{operator}{right.text}{'+0' * last})"
-        return Term(text, shape_of(left, right))
-
-    def _span(self, first: Term, last: Term) -> Term:
-        if not (first.area and last.area):
-            raise Refusal("has a range with an end that is no cell. Mend the formula")
-        around = self._site.read(first.area.spanning(last.area))
-        if first.fixed and last.fixed:
-            return around
-        # ROWS tells the engine to calculate all cells between the ends before this one.
-        text = call("IF", call("ROWS", around), f"{first.text}:{last.text}")
-        return Term(text, Shape.RANGE, around.area)
+            left = left._replace(text=left.text[1:-1])
+        return binary(operator, left, right, last=last)
 
     def _function(
         self, written: str, nodes: list[ASTNode], scope: _Scope, last: bool = False
@@ -219,13 +191,3 @@ class _Translator:
 def _bare(name: str) -> str:
     """A function's or variable's name without the prefixes that files give the newer ones."""
     return _PREFIXES.sub("", name.upper())
-
-
-def _within_use(area: Area, book: Book) -> Area:
-    """Whole columns or rows, cut just beyond the sheet's last filled cell."""
-    sheet = book.sheet(area.sheet)
-    if area.height == LAST_ROW:
-        area = area._replace(bottom=min(sheet.last_row + 1, LAST_ROW))
-    if area.width == LAST_COLUMN:
-        area = area._replace(right=min(sheet.last_column + 1, LAST_COLUMN))
-    return area

@@ -7,7 +7,7 @@ from explorer.models.workbook.repairs.values import Failed, Value, as_number, as
 
 _INCH, _FOOT, _POUND, _GRAVITY = 0.0254, 0.3048, 0.45359237, 9.80665
 _LBF = _POUND * _GRAVITY
-_SIZES_BY_KIND = {
+_SIZES_BY_KIND: dict[str, dict[str, float]] = {
     "length": {"m": 1, "in": _INCH, "ft": _FOOT, "yd": 3 * _FOOT, "mi": 5280 * _FOOT},
     "area": {"m2": 1, "in2": _INCH**2, "ft2": _FOOT**2},
     "volume": {"m3": 1, "l": 1e-3, "L": 1e-3, "in3": _INCH**3, "ft3": _FOOT**3},
