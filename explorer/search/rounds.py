@@ -21,8 +21,9 @@ from explorer.search.job import Engine, Job
 from explorer.study.evaluated import design_keys
 from objectives.model import Floats
 
-# A job that asks this often in a row for nothing new has converged.
-_FRUITLESS_CALLS = 25
+# A job that asks this often in a row for nothing new has converged. One that starts afresh in each
+# round has less to lose.
+_FRUITLESS_CALLS, _FRUITLESS_CALLS_OF_A_LASTING_JOB = 3, 25
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class _Proposer:
         self._waiting: list[bytes] = []
         self._offered = b""  # the last design that it put into a step
         self._fruitless = 0
+        self._patience = _FRUITLESS_CALLS_OF_A_LASTING_JOB if engine.lasting else _FRUITLESS_CALLS
         self._scheduler = getcurrent()
         self.job = Job(archive, np.random.default_rng(seed), self.evaluate, standing, 0, 0)
         self.greenlet = greenlet(lambda: engine.work(self.job))
@@ -52,7 +54,7 @@ class _Proposer:
         row_of = self._archive.row_of
         self._waiting = [key for key in reversed(keys) if key not in row_of]
         self._fruitless = 0 if self._waiting else self._fruitless + 1
-        if self._fruitless > _FRUITLESS_CALLS:
+        if self._fruitless > self._patience:
             raise GreenletExit
         if self._waiting:
             self._scheduler.switch()

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from explorer.pareto import REFERENCE, ends, non_dominated, scaled
 from explorer.search.archive import Archive, Rows
+from explorer.study.definition import START
 from objectives.model import Floats
 
 MANY_OBJECTIVES = 5  # from here on, few designs beat any other
@@ -26,6 +27,9 @@ def elite(archive: Archive, front: Rows, count: int, rng: np.random.Generator) -
     if len(front) >= count:
         return survivors(archive, front, count)
     recent = np.arange(max(0, archive.size - max(_RECENT, 4 * count)), archive.size)
+    if len(recent) < archive.size and archive.engines[recent[0]] == START:
+        # Earlier results were found under other limits, so their order says nothing.
+        recent = np.append(recent, rng.integers(recent[0], size=_RECENT))
     return survivors(archive, np.union1d(front, recent), count)
 
 

@@ -48,3 +48,17 @@ def test_a_false_front_is_left(seed):
     ranges = dict.fromkeys("xabcd", (0, 1))
     front = front_costs(search(model, ranges, ["f0", "f1"], budget=5000, seed=seed))
     assert np.median(np.linalg.norm(front, axis=1)) < 1.05  # the nearest false front is at 2
+
+
+def test_a_space_of_choices_gets_its_exact_front_in_full_steps():
+    tables = np.random.default_rng(3).random((2, 6, 5))
+
+    def model(**choices):
+        picked = tables[:, np.arange(6), np.column_stack(list(choices.values())).astype(int)]
+        return dict(zip("fg", picked.sum(axis=2), strict=True))
+
+    ranges = dict.fromkeys("abcdeh", (0, 4, 1))
+    everything = search(model, ranges, "fg", budget=5**6)
+    archive = search(model, ranges, "fg", budget=3100)
+    assert sorted(front_costs(archive).tolist()) == sorted(front_costs(everything).tolist())
+    assert len(archive.batches) < 3100 / 32

@@ -71,7 +71,7 @@ class _Descent:
         self.limited = np.array([*held, *range(objectives, len(self.weights))], np.intp)
         self.signs = np.where(self.limited < objectives, -1.0, 1.0)
         self.offsets = np.append(np.nan_to_num(limits), -self.probe.margins(self.x, safety))
-        self.objectives = objectives
+        self.objectives, self._archive = objectives, archive
 
     def slacks(self, x: Floats) -> Floats:
         return self.signs * self.probe.values(x)[self.limited] + self.offsets
@@ -83,8 +83,10 @@ class _Descent:
         """SLSQP has no trust region, and one long step can land where nothing can be built."""
         settled = 1e-10 if self.objectives == 1 else 1e-5
         while radius > 1e-5:
-            before = self.merit(self.x)
+            before, evaluated = self.merit(self.x), self._archive.size
             moved = self._within(radius)
+            if moved == 0 and self._archive.size == evaluated:  # it had nothing to try
+                return
             if 0 < moved < 0.9 and before - self.merit(self.x) < settled:
                 return
             radius = min(2.5 * radius, 1) if moved > 0.9 else 0.3 * radius

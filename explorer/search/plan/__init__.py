@@ -13,7 +13,16 @@ from dataclasses import replace
 from explorer.search.archive import Archive
 from explorer.search.engines import is_optuna
 from explorer.search.engines.grid import fits_whole
-from explorer.search.plan import cheap, costly, descent, equalities, false_fronts, listed
+from explorer.search.plan import (
+    cheap,
+    costly,
+    descent,
+    discrete,
+    equalities,
+    false_fronts,
+    listed,
+    settled,
+)
 from explorer.search.plan.sharing import ROUNDS_IN_CYCLE, in_lanes
 from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
@@ -47,9 +56,13 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
         return descent.next_round(archive)
     if situation is cheap and false_fronts.is_due(archive, rounds):
         return false_fronts.next_round(archive)
+    if situation is cheap and settled.suits(archive):
+        return settled.next_round(archive)
     plan = situation.next_round(archive, rounds)
     if study.engines:
         return replace(plan, shares=listed.shares(archive, rounds, plan.width))
+    if situation is usual and discrete.suits(archive):
+        return replace(plan, shares=discrete.shares(archive, rounds, plan.width))
     return plan
 
 
