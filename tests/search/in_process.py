@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
-from explorer.search.opening import Opening
 
 from explorer.search.runner import Search
 from explorer.study.constraints import constraints_from
 from explorer.study.definition import START, ModelRecord, Objective, Study, Variable
 from explorer.study.evaluated import Evaluated
+from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome
 from explorer.study.rules import parse_rule
 
