@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from explorer.search.archive import Archive, Rows
 from explorer.search.gaussian.features import Features
@@ -11,7 +12,9 @@ from explorer.search.gaussian.process import Process
 from objectives.model import Floats
 
 _MOST_ROWS = 130  # a fit's cost grows with their cube
-_FAR_ROWS = 30  # of those come from anywhere, to give the lie of the land
+_POOL = 1000  # they are chosen from this many nearest rows, and as many others
+_FINEST = 0.05  # in the unit cube: within this of the anchor, rows are evenly spaced
+_GRADING = 1.5  # the power of the distance with which their spacing grows beyond
 
 Memory = dict[tuple[str, int], Settings]  # each output's last settings: the next fit starts there
 
@@ -39,10 +42,21 @@ class Evidence:
 
 
 def _rows_around(archive: Archive, anchor: int, rng: np.random.Generator) -> Rows:
-    unit = archive.unit[: archive.size]
-    rows = np.flatnonzero(np.isfinite(unit).all(axis=1))
-    if len(rows) <= _MOST_ROWS:
-        return rows
-    rows = rows[np.argsort(np.linalg.norm(unit[rows] - unit[anchor], axis=1), kind="stable")]
-    near = _MOST_ROWS - _FAR_ROWS
-    return np.append(rows[:near], rng.choice(rows[near:], _FAR_ROWS, replace=False))
+    """Like a graded mesh: close together near the anchor, and ever further apart away from it.
+
+    The nearest rows alone would mostly be twins, such as those from which a slope was taken.
+    """
+    if archive.size <= _MOST_ROWS:
+        return np.arange(archive.size)
+    distance = np.linalg.norm(archive.unit[: archive.size] - archive.unit[anchor], axis=1)
+    pool = np.argsort(distance, kind="stable")
+    if len(pool) > 2 * _POOL:
+        pool = np.append(pool[:_POOL], rng.choice(pool[_POOL:], _POOL, replace=False))
+    unit = archive.unit[pool]
+    spacing = (distance[pool] + _FINEST) ** _GRADING
+    places, gaps = [0], np.full(len(pool), np.inf)
+    while len(places) < _MOST_ROWS:
+        gaps = np.minimum(gaps, cdist(unit[places[-1:]], unit)[0] / spacing)
+        gaps[places[-1]] = -1
+        places.append(int(gaps.argmax()))
+    return pool[places]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Archive
+from explorer.search.archive import Archive, Rows
 from explorer.search.gaussian.evidence import Evidence, Memory
 from explorer.search.gaussian.gain import MOST_RIVALS, Gain
 from explorer.search.gaussian.limits import limits_of, onto_equalities
@@ -12,6 +12,7 @@ from explorer.search.selection import elite
 from objectives.model import Floats
 
 _FEWEST_LEADERS = 4
+_AT_AN_END = 0.6  # the share of forecasts that look hardest at an end of the front
 
 
 class Forecast:
@@ -22,10 +23,9 @@ class Forecast:
     ) -> None:
         standing = archive.standing()
         front = standing.front
-        leaders = elite(archive, front, int(np.clip(len(front), _FEWEST_LEADERS, MOST_RIVALS)), rng)
-        anchor = int(rng.choice(front) if len(front) else leaders[0])
-        self._evidence = evidence = Evidence(archive, anchor, rng, memory, noisy)
-        self.leaders = archive.unit[np.intersect1d([anchor, *leaders], evidence.rows)]
+        leaders = _leaders(archive, front, rng)
+        self.leaders = archive.unit[leaders]
+        self._evidence = evidence = Evidence(archive, int(leaders[0]), rng, memory, noisy)
         self._limits = limits_of(evidence)
         self._gain = Gain(evidence, standing, rng) if len(front) else None
 
@@ -49,3 +49,13 @@ class Forecast:
             self._gain.suppose(point[None], features, likely)
         for limit in self._limits:
             limit.process.suppose(features)
+
+
+def _leaders(archive: Archive, front: Rows, rng: np.random.Generator) -> Rows:
+    """The designs near which to search. The first is the anchor, around which most is learnt."""
+    if len(front) < _FEWEST_LEADERS:
+        return elite(archive, front, _FEWEST_LEADERS, rng)
+    ends = front[archive.costs[front].argmin(axis=0)]
+    anchor = rng.choice(ends if rng.random() < _AT_AN_END else front)
+    distance = np.linalg.norm(archive.unit[front] - archive.unit[anchor], axis=1)
+    return front[np.argsort(distance, kind="stable")[:MOST_RIVALS]]
