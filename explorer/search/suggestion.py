@@ -59,7 +59,7 @@ def _evenly_spread(archive: Archive, taken: Floats, count: int, rng: np.random.G
     # With this weight on the walls the designs cover the box best, rather than line its edges.
     room = 2 * np.sqrt(2 * space.dimensions) * np.maximum(wall, _NEAREST_WALL)
     others = np.vstack([archive.unit[: archive.size], space.unit(taken)])
-    for point in features.of(others[np.isfinite(others).all(axis=1)])[0]:
+    for point in features.of(others)[0]:
         room = np.minimum(room, np.linalg.norm(points - point, axis=1))
     rows = []
     for _ in range(min(count, len(pool))):

@@ -38,6 +38,9 @@ class Evidence:
         known = self._known[:, exists]
         process = Process(known, self.features.variable, values[exists], noise, earlier)
         self._memory[output] = process.settings
+        # Doubt would otherwise stay highest where the model fails, and draw design after design.
+        for place in np.flatnonzero(~exists & self.archive.failed[self.rows]):
+            process.suppose(self._known[:, [place]])
         return process
 
 

@@ -1,0 +1,60 @@
+"""What a few dozen evaluations must find."""
+
+import pytest
+
+import explorer
+from tests.search.problems import BEST_AREA, MODEL, STUDY, VECTORIZED, area_above
+
+BOX = "[variables]\nx = { min = 0.1, max = 2 }\ny = { min = 0.1, max = 2 }\n"
+LEAST_F = '[objectives]\nf = "min"\n'
+
+
+def test_forty_designs_trace_a_front(own_study):
+    run = explorer.run(own_study(MODEL, VECTORIZED + STUDY), budget=40)
+    assert area_above(run.pareto) > 0.97 * BEST_AREA
+    assert run.pareto["f"].min() == pytest.approx(0.2, abs=0.01)
+
+
+@pytest.mark.parametrize("limit", ["min = 0.16", "equals = 0.16"])
+def test_an_optimum_on_a_curved_limit_is_found(own_study, limit):
+    model = 'def evaluate(x, y):\n    return {"f": x + y, "g": x * y}'
+    study = f'{BOX}{LEAST_F}[constraints]\ng = {{ {limit} }}\n[search]\nengines = ["gaussian"]\n'
+    [best] = explorer.run(own_study(model, VECTORIZED + study), budget=40).pareto.itertuples()
+    assert best.f == pytest.approx(0.8, rel=0.005)
+
+
+def test_the_search_learns_where_the_model_fails(own_study):
+    model = """
+def evaluate(x, y):
+    if x + y > 2:
+        raise ValueError("no mesh")
+    return {"f": (x - 0.8) ** 2 + (y - 0.9) ** 2}
+"""
+    run = explorer.run(own_study(model, BOX + LEAST_F), budget=36, jobs=1)
+    assert run.pareto["f"].item() < 1e-3
+    assert run.evaluations["feasible"][8:].mean() > 0.7  # under half of the box is
+
+
+def test_the_best_choice_and_whole_number_are_found(own_study):
+    model = """
+def evaluate(x, y, teeth, metal):
+    price = {"steel": 0.5, "brass": 0.0, "alloy": 0.3}[metal]
+    return {"f": price + (x - 1) ** 2 + y + (teeth / 10 - 2.3) ** 2}
+"""
+    choices = "teeth = { min = 10, max = 40, step = 1 }\n"
+    choices += 'metal = { values = ["steel", "brass", "alloy"] }\n'
+    [best] = explorer.run(own_study(model, BOX + choices + LEAST_F), budget=50).pareto.itertuples()
+    assert (best.teeth, best.metal, best.y) == (23, "brass", 0.1)
+    assert best.x == pytest.approx(1, abs=0.05)
+
+
+def test_more_limits_than_processes_are_all_kept(own_study):
+    model = """
+import numpy as np
+def evaluate(x, y):
+    angles = enumerate(np.arange(20) * np.pi / 10)
+    return {"f": x} | {f"g{i}": (x - 1) * np.cos(a) + (y - 1) * np.sin(a) for i, a in angles}
+"""
+    limits = "[constraints]\n" + "".join(f"g{i} = {{ max = 0.3 }}\n" for i in range(20))
+    run = explorer.run(own_study(model, VECTORIZED + BOX + LEAST_F + limits), budget=24)
+    assert run.pareto["f"].item() == pytest.approx(0.7, abs=0.01)
