@@ -16,8 +16,9 @@ from explorer.study.builtin import builtin_studies
 from objectives import MODELS
 
 STUDY, ANGLE = "cam-geneva-drive", "pressure_angle_max_deg"
-SLOTS = (3, 4, 5, 6, 8)
-BUDGET, MOST_SEEDS = 20_000, 2  # for each number of slots
+# Slots, and the limit on the cross's error: the study's, and once so wide that it does not bind.
+CASES = ((3, 0.2), (3, 1.0), (4, 0.2), (5, 0.2), (6, 0.2), (8, 0.2))
+BUDGET, MOST_SEEDS = 20_000, 2  # for each case
 PAPER = {  # its optima; it has none above five slots
     3: {"k_a": 0.7, "k_c": 0.2, "k_v": 0.991},
     4: {"k_a": 0.5, "k_c": 0.5, "k_v": 0.944},
@@ -42,14 +43,15 @@ def _rows_by_slots(seeds: Sequence[int]) -> Iterator[list[object]]:
     """The study's box and limits, with the angle as its one objective."""
     study = tomllib.loads(builtin_studies()[STUDY].read_text(encoding="utf-8"))
     del study["baseline"]
-    for slots in SLOTS:
+    for slots, error_deg in CASES:
+        study["constraints"]["cross_error_deg"] = {"max": error_deg}
         study |= {"objectives": {ANGLE: "min"}, "fixed": study["fixed"] | {"slots": slots}}
         found = [_least_angle(study, seed=seed, budget=BUDGET) for seed in seeds[:MOST_SEEDS]]
         best = min(found, key=lambda design: design[ANGLE])
         dwells = f"{180 + 360 / slots:.0f}, {360 - best['index_angle_deg']:.1f}"
         inputs = ", ".join(f"{best[name]:.5g}" for name in study["variables"])
-        stress = f"{best['groove_stress_max_mpa']:.0f}"
-        yield [slots, _paper_angle(slots), f"{best[ANGLE]:.2f}", dwells, stress, inputs]
+        price = f"{best['groove_stress_max_mpa']:.0f}, {best['cross_error_deg']:.2f}"
+        yield [slots, _paper_angle(slots), f"{best[ANGLE]:.2f}", dwells, price, inputs]
 
 
 def _default_runs(seeds: Sequence[int]) -> Iterator[list[object]]:
@@ -60,6 +62,6 @@ def _default_runs(seeds: Sequence[int]) -> Iterator[list[object]]:
 
 
 def measure(seeds: Sequence[int]) -> None:
-    headings = ["slots", "paper (deg)", "ours (deg)", "dwell: paper, ours (deg)", "MPa", "inputs"]
-    print_table(headings, _rows_by_slots(seeds))
+    headings = ["slots", "paper (deg)", "ours (deg)", "dwell: paper, ours (deg)"]
+    print_table([*headings, "stress (MPa), error (deg)", "inputs"], _rows_by_slots(seeds))
     print_table([f"{STUDY}, seed", "least angle (deg)", "seconds"], _default_runs(seeds))
