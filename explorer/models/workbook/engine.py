@@ -11,6 +11,7 @@ import formualizer
 from explorer.models.workbook.cells import Cell, Content, Error
 from explorer.models.workbook.formulas.terms import call, sheet_name
 from explorer.models.workbook.repairs import REPAIRS
+from explorer.models.workbook.repairs.bisection import seeker
 from explorer.models.workbook.repairs.extents import Extents
 from explorer.models.workbook.repairs.values import Value, elementwise, error, failing_softly
 
@@ -36,6 +37,7 @@ class Engine:
         self._extents = Extents()
         scratch = _Scratch(calculation.dates_from_1904)
         self._workbook.register_function("X.EACH", elementwise(scratch.call))
+        self._workbook.register_function("X.SEEK", failing_softly(seeker(calculation.constants)))
         for repair in (self._extents.shift, self._extents.fill, self._extents.element):
             # Volatile, since what they note and keep is hidden from the engine.
             name = f"X.{repair.__name__.upper()}"

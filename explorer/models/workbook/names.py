@@ -23,6 +23,7 @@ class Ports(NamedTuple):
     inputs: dict[str, Port]  # the named constants
     outputs: dict[str, Port]  # the named formulas
     needed: list[str]  # the outputs that the study uses; without a study, all
+    for_study: bool
 
 
 def find_ports(book: Book, options: ModelOptions, source: str) -> Ports:
@@ -57,8 +58,8 @@ def find_ports(book: Book, options: ModelOptions, source: str) -> Ports:
             f"{source} has no named cell with a formula. Name the cells of its results, in the "
             "spreadsheet's name box or in the study's [cells]."
         )
-    needed = [name for name in outputs if name in measured or not (varied or measured)]
-    return Ports(inputs, outputs, needed)
+    for_study = bool(varied or measured)
+    return Ports(inputs, outputs, [n for n in outputs if n in measured or not for_study], for_study)
 
 
 def _defined(book: Book) -> tuple[dict[str, Port], dict[str, str]]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from explorer.models.workbook.cells import Area, Cell, Refusal
@@ -19,8 +19,8 @@ class Obstacle(NamedTuple):
 
 
 class Precedents:
-    def __init__(self, book: Book, outputs: Iterable[Cell]) -> None:
-        self._book = book
+    def __init__(self, book: Book, inputs: Collection[Cell], outputs: Iterable[Cell]) -> None:
+        self._book, self._inputs = book, inputs
         self.formulas: dict[Cell, Translation] = {}
         self.direct: dict[Node, list[Node]] = {}  # each node comes after all that it reads
         self.obstacles: dict[Node, Obstacle] = {}  # in the node itself, or anywhere before it
@@ -58,7 +58,7 @@ class Precedents:
         if self._book.formula(node) is None:
             return []
         try:
-            self.formulas[node] = translation = translate(self._book, node)
+            self.formulas[node] = translation = translate(self._book, node, self._inputs)
         except Refusal as cause:
             self.obstacles[node] = Obstacle(node, str(cause))
             return []

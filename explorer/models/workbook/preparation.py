@@ -36,7 +36,8 @@ def prepare(content: bytes, source: str, options: ModelOptions) -> Prepared:
             "shows it. Turn that off, use ROUND where it matters, and save the workbook."
         )
     ports = find_ports(book, options, source)
-    precedents = Precedents(book, (port.cell for port in ports.outputs.values()))
+    inputs = [port.cell for port in ports.inputs.values()]
+    precedents = Precedents(book, inputs, (port.cell for port in ports.outputs.values()))
     outputs = _unobstructed(ports.outputs, precedents.obstacles, ports, book, source)
 
     cells = precedents.of(port.cell for port in outputs.values())
@@ -59,7 +60,7 @@ def prepare(content: bytes, source: str, options: ModelOptions) -> Prepared:
         {_input(name, port, book): port.cell for name, port in ports.inputs.items()},
         {_output(name, port, book, ours[port.cell]): port.cell for name, port in outputs.items()},
         {n: [c for c in precedents.of([p.cell]) if c in formulas] for n, p in outputs.items()},
-        {cell: book.label(cell) for cell in (*formulas, *(p.cell for p in ports.inputs.values()))},
+        {cell: book.label(cell) for cell in (*formulas, *inputs)},
     )
 
 
@@ -76,7 +77,8 @@ def _unobstructed(
         obstacle = obstacles[outputs[name].cell]
         if name in ports.needed:
             label = book.label(obstacle.cell)
-            raise InputError(f"{source}: {name} needs {label}, which {obstacle.cause}.")
+            way_round = "" if ports.for_study else f" Or write a study that leaves {name} out."
+            raise InputError(f"{source}: {name} needs {label}, which {obstacle.cause}.{way_round}")
         lost.setdefault(obstacle, []).append(name)
     for (cell, cause), names in lost.items():
         log.warning(

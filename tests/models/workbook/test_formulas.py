@@ -43,6 +43,7 @@ NA = "its output 'y' is #N/A, first seen in Sheet!B2"
         ("=" + "IF(x>1," * 60 + "x" + ",0)" * 60, {2: 2}),
         ("=SUM(G1,x)+COUNT(G1:G2)", {2: 2}),
         ("=G1", {2: 0}),
+        ('=IFERROR(MATCH(IF(x,"a",15),D1:D2),0)', {0: 1, 1: 0}),
         ("=INDEX(_xlfn._xlws.SORT(D1:D3,,-1),x)+SUM(_xlfn.SEQUENCE(2,,5))", {1: 41, 3: 21}),
     ],
 )
@@ -117,3 +118,9 @@ def test_a_spill_that_changes_its_size_fails_the_design(tmp_path):
         found = results(model, x=[5, 12])
     assert "Sheet!H1, which spills over other cells" in found["y"][0]
     assert (found["y"][1], found["z"][1]) == (600, 240)
+
+
+def test_an_input_may_be_a_key_of_a_lookup(tmp_path):
+    path = write_book(tmp_path / "a.xlsx", {"low": 1, "high": 5, "y": "=MATCH(4,B1:B2)"})
+    with open_book(path) as model:
+        assert results(model, high=[5, 3, 4.5]) == {"y": [1, 2, 1]}

@@ -1,10 +1,10 @@
-"""Lookups go to the engine, which is quick on long tables, wherever it is right."""
+"""Lookups, each in the quickest form that gives the right row."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from explorer.models.workbook.cells import Area, Content, Error, Refusal
+from explorer.models.workbook.cells import Area, Refusal
 from explorer.models.workbook.formulas.site import Site
 from explorer.models.workbook.formulas.terms import Shape, Term, call
 
@@ -17,19 +17,49 @@ _MODE_BY_WORD = {"": 0, "false": 0, "false()": 0, "true": 1, "true()": 1}
 def rewrite_lookup(name: str, arguments: list[Term], site: Site) -> Term:
     if len(arguments) < 2:
         raise Refusal(f"gives {name} too few arguments. Mend the formula")
+    order, keys = _order(name, arguments), _keys(name, arguments[1])
+    text = _quick(name, arguments, keys, order, site) if keys and order is not None else None
+    many = name == "XLOOKUP" and len(arguments) > 2 and not _is_line(arguments[2])
+    return Term(text or call(f"X.{name}", *arguments), Shape.ARRAY if many else Shape.ONE)
+
+
+def _quick(name: str, arguments: list[Term], keys: Area, order: int, site: Site) -> str | None:
+    """The lookup in a form that does not hand the whole table to Python, if there is one."""
     wanted, table, *rest = arguments
-    order = _order(name, arguments)
-    keys = _keys(name, table)
-    # The engine's own LOOKUP takes the blanks below a table for zeros.
-    by_match = name == "LOOKUP" and len(rest) == 1 and _is_line(rest[0])
-    if not (keys and _suits_engine(keys, order, wanted, site)) or (name == "LOOKUP") != by_match:
-        text = call(f"X.{name}", *arguments)
-    else:
-        key = call("X.KEY", wanted, order) if order else wanted
-        text = call(name, key, table, *rest)
-        text = call("INDEX", rest[0], call("MATCH", key, table, 1)) if by_match else text
-    many = name == "XLOOKUP" and bool(rest) and not _is_line(rest[0])
-    return Term(text, Shape.ARRAY if many else Shape.ONE)
+    sheet = site.book.sheet(keys.sheet)
+    cells = sheet.filled_in(keys)
+    values = [sheet.values.get(cell) for cell in cells]
+    constant = not any(map(site.book.formula, cells)) and not any(map(keys.holds, site.inputs))
+    numbers = [value for value in values if type(value) is float]
+    ranked: list[Any] = numbers or [value.lower() for value in values if type(value) is str]
+    if order and ranked != sorted(ranked, reverse=order < 0):
+        if constant and wanted.number is None:  # a fixed 9E99 asks for the last number
+            raise Refusal(
+                f"looks for the nearest key in {site.book.label(keys.first)} and on, where keys "
+                "are out of order. Sort them, or ask for an exact match"
+            )
+        return None
+    if order and constant and numbers:
+        place = call("X.SEEK", wanted, '"' + " ".join(map(str, keys)) + '"', order)
+        if text := _at(place, name, table, rest):
+            return text
+    if None in values or any(0 < abs(number) < _SMALLEST_SAFE_KEY for number in numbers):
+        return None
+    key = call("X.KEY", wanted, order) if order else wanted
+    if name == "LOOKUP":  # the engine's own takes the blanks below a table for zeros
+        return _at(call("MATCH", key, table, 1), name, table, rest)
+    return call(name, key, table, *rest)
+
+
+def _at(place: str, name: str, table: Term, rest: list[Term]) -> str | None:
+    """What a lookup gives for the key at `place`, where INDEX can say that."""
+    if name == "MATCH":
+        return place
+    if name == "LOOKUP":
+        return call("INDEX", rest[0], place) if rest and _is_line(rest[0]) else None
+    if not rest or (rest[0].number or 0) < 1:
+        return None
+    return call("INDEX", table, *((place, rest[0]) if name == "VLOOKUP" else (rest[0], place)))
 
 
 def _order(name: str, arguments: list[Term]) -> int | None:
@@ -55,22 +85,3 @@ def _keys(name: str, table: Term) -> Area | None:
 
 def _is_line(term: Term) -> bool:
     return term.area is not None and min(term.area.height, term.area.width) == 1
-
-
-def _suits_engine(keys: Area, order: int | None, wanted: Term, site: Site) -> bool:
-    if order is None:
-        return False
-    sheet = site.book.sheet(keys.sheet)
-    cells = sheet.filled_in(keys)
-    values: list[Content] = [sheet.values.get(cell) for cell in cells]
-    numbers = [value for value in values if type(value) is float]
-    ranked: list[Any] = numbers or [value.lower() for value in values if type(value) is str]
-    if order and ranked != sorted(ranked, reverse=order < 0):
-        if wanted.number is None and not any(cell in sheet.formulas for cell in cells):
-            raise Refusal(
-                f"looks for the nearest key in {site.book.label(keys.first)} and on, where keys "
-                "are out of order. Sort them, or ask for an exact match"
-            )
-        return False
-    known = not any(value is None or isinstance(value, Error) for value in values)
-    return known and not any(0 < abs(number) < _SMALLEST_SAFE_KEY for number in numbers)

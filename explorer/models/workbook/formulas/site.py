@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from explorer.models.workbook.cells import Area, Cell
@@ -13,6 +14,7 @@ from explorer.models.workbook.formulas.terms import Term
 class Site:
     book: Book
     cell: Cell
+    inputs: Collection[Cell]  # the constants that designs may change
     precedents: list[Area] = field(default_factory=list)
 
     def read(self, area: Area) -> Term:

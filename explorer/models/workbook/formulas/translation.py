@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
@@ -46,10 +46,10 @@ def parse(text: str) -> ASTNode:
         raise Refusal("has a formula that cannot be read. Split it into simpler ones") from None
 
 
-def translate(book: Book, cell: Cell) -> Translation:
+def translate(book: Book, cell: Cell, inputs: Collection[Cell]) -> Translation:
     formula = book.formula(cell)
     assert formula is not None
-    site, extent = Site(book, cell), formula.extent
+    site, extent = Site(book, cell, inputs), formula.extent
     if extent and cell != extent.first:
         first = Area.of(extent.first)
         place = cell.row - extent.top, cell.column - extent.left
