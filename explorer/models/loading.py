@@ -25,6 +25,13 @@ ENDINGS_BY_KIND = {
 }
 
 
+def kind_of_file(name: str) -> str | None:
+    typed = name.strip().lower()
+    return next(
+        (kind for kind, endings in ENDINGS_BY_KIND.items() if typed.endswith(endings)), None
+    )
+
+
 def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedModel:
     """A built-in model by name, the user's own by its file, or a callable. The caller closes it."""
     options = options or ModelOptions()
@@ -33,9 +40,8 @@ def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedMod
     reference = os.fspath(reference)
     if name := find_name(reference, MODELS):
         return BuiltInModel(name)
-    for kind, endings in ENDINGS_BY_KIND.items():
-        if reference.strip().lower().endswith(endings):
-            return import_module(f"explorer.models.{kind}").open_model(reference, options)
+    if kind := kind_of_file(reference):
+        return import_module(f"explorer.models.{kind}").open_model(reference, options)
     return open_function(reference, options)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.checks.trial import output_names
-from explorer.models.loading import load_model
+from explorer.models.loading import kind_of_file, load_model
 from explorer.models.measured import Measurements
 from explorer.study.builtin import builtin_studies, find_study
 from explorer.study.definition import Study
@@ -43,6 +43,11 @@ def load_study(
     """The caller closes the model."""
     if isinstance(reference, str):
         path, where = find_study(reference), reference
+        if kind := kind_of_file(path.name) or ("function" if path.suffix == ".py" else None):
+            raise InputError(
+                f"{where} is a {kind}, not a study. Write a study file with what may vary and "
+                "what matters, and name this as its model."
+            )
         written, folder = read_study_file(path, where), path.parent
     else:
         where = "The study"
@@ -93,5 +98,5 @@ def _is_study(reference: Any) -> bool:
     if not isinstance(reference, str):
         return isinstance(reference, Mapping)
     if reference.lower().endswith(".toml"):
-        return not reference.lower().endswith(".program.toml")
+        return not kind_of_file(reference)
     return bool(find_name(reference, builtin_studies())) and not find_name(reference, MODELS)

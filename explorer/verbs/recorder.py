@@ -72,7 +72,7 @@ class Recorder:
         else:
             self.search = Search(study, opening, workers, self._on_results)
         self._record |= {"versions": _versions(), "overrides": overrides.as_data()}
-        self.pace = Pace(self.search)
+        self.pace = Pace(self.search, workers.jobs)
         self._save_at = self._save_slow_at = 0.0
         self._closed = False
 

@@ -210,7 +210,7 @@ def test_a_slow_model_shows_the_time_left_and_the_best_so_far(own_study):
     study = own_study(MODEL.replace("    print(", "    time.sleep(0.02)\n    print("), STUDY)
     [found] = run_studies([study], Overrides(), jobs=1, display=lambda _: Display())
     assert [status.evaluations for status in seen[:3]] == [1, 2, 3]
-    assert seen[0].seconds_left >= 23 * 0.02
+    assert seen[1].seconds_left >= 22 * 0.02
     assert (seen[-1].seconds_left, seen[-1].total) == (0, 24)
     assert seen[-1].best == found.pareto[["f", "g"]].min().to_dict()
     assert "left; best so far: f 0." in seen[-1].outlook

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, mo
 
 from explorer.encoding import decode
 from explorer.errors import InputError
-from explorer.study.schema import Table, as_list, explain, parse_toml
+from explorer.study.toml_tables import Table, as_list, explain, parse_toml
 from explorer.text import fold
 
 
