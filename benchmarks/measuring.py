@@ -26,7 +26,7 @@ def seconds_of(work: Callable[..., object], *arguments: Any, **options: Any) -> 
     return time.perf_counter() - start
 
 
-def our_run(study: str | Path, **options: Any) -> Result:
+def our_run(study: str | Path | dict[str, Any], **options: Any) -> Result:
     """The clock covers loading the study, starting workers and writing Parquet."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()

@@ -50,6 +50,10 @@ def _study_text(name: str) -> str:
             *(f"f{place} = 'min'" for place in range(problem.n_obj)),
             "[constraints]",
             *(f"g{place} = {{ max = 0 }}" for place in range(problem.n_ieq_constr)),
+            *(
+                f"h{place} = {{ equals = 0, within = 1e-4 }}"
+                for place in range(problem.n_eq_constr)
+            ),
         ]
     )
 
@@ -66,13 +70,16 @@ def _pymoo_costs(name: str, seed: int) -> Floats:
     return np.vstack(seen)
 
 
-def _volumes(name: str, seed: int) -> tuple[float, float]:
-    _, ideal, nadir = PROBLEMS[name]
+def public_front(name: str, seed: int, budget: int = BUDGET) -> Floats:
     with tempfile.TemporaryDirectory() as folder:
-        study = Path(folder) / f"{name}.toml"
+        study = Path(folder) / "public.toml"
         study.write_text(_study_text(name))
-        ours = our_run(study, seed=seed, budget=BUDGET, jobs=1).front
-    return volume(ours, ideal, nadir), volume(_pymoo_costs(name, seed), ideal, nadir)
+        return our_run(study, seed=seed, budget=budget, jobs=1).front
+
+
+def _volumes(name: str, seed: int) -> list[float]:
+    _, ideal, nadir = PROBLEMS[name]
+    return [volume(costs(name, seed), ideal, nadir) for costs in (public_front, _pymoo_costs)]
 
 
 def _row(name: str, seeds: Sequence[int]) -> list[object]:

@@ -15,6 +15,10 @@ SIZES = {"dtlz7": {"n_var": 22}, "wfg4": {"n_var": 12, "n_obj": 3}}
 
 @cache
 def problem_named(name: str) -> Problem:
+    """A number after a slash is that of the objectives, as in dtlz2/6."""
+    name, _, objectives = name.partition("/")
+    if objectives:
+        return get_problem(name, n_var=int(objectives) + 9, n_obj=int(objectives))
     return get_problem(name, **SIZES.get(name, {}))
 
 
@@ -23,7 +27,7 @@ def evaluate(problem: np.ndarray, **variables: Floats) -> Columns:
     found = problem_named(str(problem[0])).evaluate(points, return_as_dictionary=True)
     return {
         f"{kind.lower()}{place}": column
-        for kind in ("F", "G")
+        for kind in ("F", "G", "H")
         if kind in found
         for place, column in enumerate(found[kind].T)
     }

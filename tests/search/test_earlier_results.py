@@ -1,6 +1,7 @@
 """A search that opens with an earlier one's results."""
 
 import numpy as np
+import pytest
 
 from tests.search.in_process import front_costs, search
 
@@ -19,3 +20,13 @@ def test_it_needs_no_first_look_and_spends_its_whole_budget_on_the_new_front():
     f, g = front_costs(archive).T
     assert len(f) > 300
     assert np.median(g - (1 - f**0.5 + 0.2**2)) < 1e-3
+
+
+def test_a_widened_range_gets_a_look():
+    def two_valleys(x, y, z):
+        return {"f": np.minimum((x - 0.5) ** 2, 20 * (x - 2.5) ** 2 - 1) + y + z}
+
+    earlier = search(two_valleys, RANGES, "f", budget=300, engines=("sobol",))
+    archive = search(two_valleys, RANGES | {"x": (0, 3)}, "f", budget=3100, start=earlier)
+    assert (archive.engines[300:364] == "sobol").all()
+    assert front_costs(archive).item() == pytest.approx(-1)

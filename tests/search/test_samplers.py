@@ -15,9 +15,11 @@ from optuna.samplers import (
     TPESampler,
 )
 
+import explorer
 from explorer.errors import InputError
 from explorer.search.engines import require_usable
 from tests.search.in_process import front_costs, search, study_of
+from tests.search.problems import assert_same_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
 RANGES = {"x": (0, 1), "y": (-2, 8)}
@@ -108,3 +110,26 @@ def test_nsga2_breeds_from_what_other_engines_found():
     archive = search(narrow, RANGES, "fg", limits, budget=500, engines=("slsqp", "nsga2"))
     assert archive.feasible[archive.engines == "nsga2"].mean() > 0.15
     assert len(front_costs(archive)) > 5
+
+
+def test_an_interrupted_run_with_a_sampler_resumes_to_the_same_tables(folder):
+    class Interrupting(NSGAIISampler):
+        at = None
+
+        def before_trial(self, study, trial):
+            if trial.number == Interrupting.at:
+                raise KeyboardInterrupt
+
+    study = {
+        "model": model,
+        "vectorized": True,
+        "variables": {name: {"min": low, "max": high} for name, (low, high) in RANGES.items()},
+        "objectives": {"f": "min", "g": "min"},
+        "search": {"budget": 120, "engines": [Interrupting(population_size=8)]},
+    }
+    whole = explorer.run(study, out="whole")
+    Interrupting.at = 90
+    with pytest.raises(KeyboardInterrupt):
+        explorer.run(study, out="cut")
+    Interrupting.at = None
+    assert_same_tables(whole, explorer.run(study, out="cut", resume=True))

@@ -10,6 +10,8 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from explorer.search.archive import Archive
 from explorer.search.engines import is_optuna
 from explorer.search.engines.grid import fits_whole
@@ -29,6 +31,7 @@ from explorer.search.rounds import RoundPlan
 from explorer.study.definition import Study
 
 _STALLED_ROUNDS = 3  # in a row without one new design: there are no more to find
+_NEW_GROUND = 0.3  # of the box: if earlier results leave out more, it gets a look
 _GRID_STEPS = 16  # few, since no step of a grid learns from the one before
 
 
@@ -50,8 +53,8 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
     look = situation.first_look(archive)
     if descent.suits(archive):
         look = min(look, descent.first_look(archive))
-    if archive.size < look or stalled:  # earlier results count, and so may do for a first look
-        return _first_look(archive, look - archive.size, situation.width(archive))
+    if (unseen := _unseen(archive, rounds, look)) > 0 or stalled:
+        return _first_look(archive, unseen, situation.width(archive))
     if descent.suits(archive) and descent.is_due(archive, rounds):
         return descent.next_round(archive)
     if situation is cheap and false_fronts.is_due(archive, rounds):
@@ -70,6 +73,17 @@ def _whole_grid(archive: Archive) -> RoundPlan:
     budget = archive.study.budget
     width = in_lanes(min(budget, archive.space.size) / _GRID_STEPS)
     return RoundPlan({"grid": 1}, width, math.ceil(budget / width))
+
+
+def _unseen(archive: Archive, rounds: Sequence[Record], look: float) -> float:
+    """What is missing of a first look. Earlier results count, as far as they span the ranges."""
+    size = archive.size
+    if size < look or len(rounds) != 1 or rounds[0]["gains"] or size < 2:
+        return look - size
+    # Even points fall a little short of each end, and steps by half a cell.
+    spans = np.ptp(archive.unit[:size], axis=0) * (size + 1) / (size - 1) + 1 / archive.space.levels
+    uncovered = 1 - spans.clip(max=1).prod()
+    return look * uncovered if uncovered > _NEW_GROUND else 0
 
 
 def _first_look(archive: Archive, designs: float, width: int) -> RoundPlan:

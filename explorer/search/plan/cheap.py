@@ -24,7 +24,7 @@ TERMS = {
     "slsqp": Terms(0.15, 24, hope=0.001),
     "evolve": Terms(0.2, hope=0.002),
     "de": Terms(0.2, 24, hope=0.002),
-    "axes": Terms(0.1, hope=0.001),
+    "axes": Terms(0.15, hope=0.004),
     "fill": Terms(0.05),
     "nsga2": Terms(0.03, 2),
 }
