@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from explorer.search.archive import Archive
@@ -22,7 +24,7 @@ class RuleSlacks:
         self._log = np.array([variable.log for variable in free], bool)
         self._low = np.array([variable.low for variable in free], float)
         self._span = np.array([np.log(v.high / v.low) if v.log else v.high - v.low for v in free])
-        held = study.constants | space.columns(space.coordinates(start[None]))
+        held: dict[str, Any] = study.constants | space.columns(space.coordinates(start[None]))
         held |= {variable.name: 0 for variable in free}
         factors, rooms = [], []
         for rule in study.rules:

@@ -7,6 +7,7 @@ sounded, and then the deepest hollows of all variables are tried together.
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
@@ -15,11 +16,12 @@ from objectives.model import Floats
 
 _GLANCE = 10  # designs along each variable
 _RUGGED = 3  # turns from falling to rising or back; a hollow and a hump are still smooth
+_FLAT = 1e-9  # of the front's extent: a smaller rise is rounding
 _FINE = 96  # designs along a rugged variable: enough for some thirty hollows
 _SOUNDINGS = 3  # parabolas in a row, for each hollow
-_MOST_HOLLOWS = 16
+_MOST_HOLLOWS = 16  # of a variable; the rest are plainly shallower
 _BUDGET_SHARE = 0.12  # that one scan may take
-_STARTS = 8
+_STARTS = 4  # of the best designs, from one of which it starts
 
 
 class _Line:
@@ -30,7 +32,7 @@ class _Line:
         self.values, self.losses = np.array([value]), np.array([loss])
         self.best_value, self.best_loss = value, loss
 
-    def add(self, values: Floats, losses: Floats, feasible: np.ndarray) -> None:
+    def add(self, values: Floats, losses: Floats, feasible: NDArray[np.bool_]) -> None:
         allowed = np.where(feasible, losses, np.inf)
         if allowed.min(initial=np.inf) < self.best_loss:
             self.best_value, self.best_loss = values[allowed.argmin()], allowed.min()
@@ -40,7 +42,8 @@ class _Line:
 
     def is_rugged(self) -> bool:
         rises = np.diff(self.losses)
-        return np.count_nonzero(np.diff(np.sign(rises[np.abs(rises) > 1e-9]))) >= _RUGGED
+        turns = np.diff(np.sign(rises[np.abs(rises) > _FLAT]))
+        return bool(np.count_nonzero(turns) >= _RUGGED)
 
     def hollows(self) -> Floats:
         """The lowest points of parabolas through the deepest dips."""
@@ -54,7 +57,7 @@ class _Line:
 
 def scan(job: Job) -> None:
     archive, rng = job.archive, job.rng
-    start = int(rng.choice(elite(archive, job.standing.front, _STARTS, rng)[: _STARTS // 2]))
+    start = int(rng.choice(elite(archive, job.standing.front, _STARTS, rng)))
     if not archive.feasible[start]:
         return
     point, loss = archive.unit[start].copy(), float(_losses(job, np.array([start]))[0])
