@@ -41,7 +41,8 @@ def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
 def _knows_enough(archive: Archive) -> bool:
     """Whether there are more results than a plane needs, so that a bend can show."""
     results = archive.size - archive.failed[: archive.size].sum()
-    return bool(results >= archive.space.dimensions + 3)
+    variables = archive.space.dimensions
+    return bool(results > variables + min(variables, 2))
 
 
 def _evenly_spread(archive: Archive, taken: Floats, count: int, rng: np.random.Generator) -> Floats:

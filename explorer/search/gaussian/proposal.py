@@ -15,10 +15,11 @@ _PARENTS = 12
 # A generation's candidates, and the generations, grow with the variables up to this many.
 _FULL_EFFORT = 4
 _CANDIDATES_FOR_A_VARIABLE = 32
+_MOST_GENERATIONS = 12  # with many variables there is one for every two
 # A process is least sure in the far corners, and would spend the budget there. So a design's
 # promise is lowered by up to this times its squared distance from the best designs. With one or two
-# variables there are few corners, and no caution.
-_MOST_CAUTION = 40
+# variables there are few corners, and with dozens even a good step is a long one.
+_CAUTION_BY_VARIABLES = [2, 6, 12, 30], [0, 40, 10, 2]
 _STEP_POWERS = -2.5, -0.3  # of ten, in the unit cube
 _TO_A_BOUND = 0.3  # variables in a candidate: the best designs often lie on one
 _REDRAWN = 0.15  # the chance for an unordered variable
@@ -48,12 +49,12 @@ def _most_promising(
     space = archive.space
     effort = min(space.dimensions, _FULL_EFFORT)
     size = _CANDIDATES_FOR_A_VARIABLE * effort
-    caution = np.interp(space.dimensions, [2, 6], [0, _MOST_CAUTION]) * rng.random() ** 2
+    caution = np.interp(space.dimensions, *_CAUTION_BY_VARIABLES) * rng.random() ** 2
     anywhere = space.spread(rng.random((size, space.dimensions)))
     near = _offspring(space, forecast.leaders, 2 * size, rng)
     candidates = np.vstack([hints, _some_on_bounds(anywhere, rng), near])
     best, scores = candidates[:0], np.empty(0)
-    for _ in range(effort + 1):
+    for _ in range(max(effort + 1, min(space.dimensions // 2, _MOST_GENERATIONS))):
         designs = space.coordinates(forecast.aimed(candidates))
         keys = enumerate(design_keys(designs))
         designs = designs[[row for row, key in keys if not (key in taken or key in archive.row_of)]]
