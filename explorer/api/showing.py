@@ -155,7 +155,7 @@ def to_optuna(run: RunLike, *, sample: int | None = None) -> optuna.Study:
 
     Args:
         run: The run to convert.
-        sample: The most designs to keep beside the front and the baseline. By default 10,000.
+        sample: The most designs to keep beside the front and the baseline. By default 5,000.
             Of more, a random sample is kept, and a warning says so.
 
     Returns:

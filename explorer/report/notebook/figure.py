@@ -59,7 +59,7 @@ def front_figure(run: Run, pick: pd.DataFrame, axes: Sequence[str] = ()) -> go.F
             "text": escape(study.name),
             "subtitle": {"text": escape(" ".join(notes), quote=False)},
         },
-        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 0.96, "yref": "container"},
+        legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 0.9, "yref": "container"},
         height=600 if draw is _space else 480,
     )
 

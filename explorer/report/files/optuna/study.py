@@ -17,7 +17,7 @@ from explorer.report.files.optuna.trials import trials_of
 from explorer.store.runs import Run, all_designs
 from explorer.study.definition import BASELINE
 
-SAMPLE = 10_000  # designs beside the front; Optuna's tools are slow with many more
+SAMPLE = 5_000  # designs beside the front; Optuna's tools are slow with many more
 ORIGIN_KEY = "explorer:origin"  # a system attribute: the study and model behind the trials
 _DIRECTIONS = {"min": StudyDirection.MINIMIZE, "max": StudyDirection.MAXIMIZE}
 
