@@ -78,7 +78,7 @@ def trade_text(
     design: Mapping[str, Any], pick: Mapping[str, Any], ranges: Floats, study: Study
 ) -> str:
     """What `design` gains on the pick and what that costs, in one sentence."""
-    gains, costs = [], []
+    gains, costs = list[str](), list[str]()
     for objective, size in zip(study.objectives, ranges, strict=True):
         name = objective.name
         change = Change.between(pick[name], design[name], size)

@@ -11,6 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.study.definition import Study
+from explorer.study.rules import Rule
+from objectives.model import Floats
 
 # A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
 Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
@@ -40,12 +42,26 @@ def in_holes(results: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
 
 
 def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
-    """Which designs do. The study's constants stand in for absent columns."""
-    inputs = study.constants | {name: designs[name].to_numpy() for name in designs.columns}
     kept = np.ones(len(designs), bool)
     for rule in study.rules:
-        kept &= rule.holds(inputs)
+        kept &= rule.holds(ruled_inputs(rule, designs, study))
     return kept
+
+
+def rule_slack(rule: Rule, designs: pd.DataFrame, study: Study) -> Floats:
+    """How far each design is below the rule's bound."""
+    values = np.array(list(ruled_inputs(rule, designs, study).values()))
+    return rule.bound - np.array(list(rule.coefficients.values())) @ values
+
+
+def ruled_inputs(rule: Rule, designs: pd.DataFrame, study: Study) -> dict[str, Floats]:
+    """The study's constants stand in for absent columns."""
+    return {
+        name: designs[name].to_numpy(float)
+        if name in designs
+        else np.full(len(designs), study.constants[name], float)
+        for name in rule.coefficients
+    }
 
 
 def commonest(reasons: Sequence[str], samples: int) -> list[ReasonShare]:

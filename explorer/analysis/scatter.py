@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from explorer.analysis.evaluation import Evaluate, keep_rules
+from explorer.analysis.evaluation import Evaluate, keep_rules, rule_slack
 from explorer.errors import InputError
 from explorer.study.constraints import Constraint
 from explorer.study.definition import Study
@@ -152,11 +152,7 @@ class Scatter:
         return [*margins, *map(str, self._judge.constraints), *(r.text for r in self._rules)]
 
     def slacks(self, results: pd.DataFrame) -> Floats:
-        inputs = self.study.constants | {name: results[name].to_numpy() for name in self.inputs}
-        inside = [
-            rule.bound - sum(factor * inputs[name] for name, factor in rule.coefficients.items())
-            for rule in self._rules
-        ]
+        inside = [rule_slack(rule, results, self.study) for rule in self._rules]
         return np.column_stack([self._judge.slacks(results, len(results)), *inside])
 
     def results(self, designs: pd.DataFrame, draws: Floats) -> pd.DataFrame:

@@ -15,6 +15,7 @@ from explorer.analysis.evaluation import (
     ReasonShare,
     commonest,
     in_holes,
+    ruled_inputs,
     silent,
 )
 from explorer.study.definition import Study
@@ -89,10 +90,9 @@ def sobol(
 
 def _barred_by_rules(designs: pd.DataFrame, study: Study) -> list[str]:
     """The reason for each design that breaks a rule."""
-    inputs = study.constants | {name: designs[name].to_numpy() for name in designs.columns}
     reasons = np.full(len(designs), "", object)
     for rule in reversed(study.rules):
-        reasons[~np.broadcast_to(rule.holds(inputs), len(designs))] = rule.reason
+        reasons[~rule.holds(ruled_inputs(rule, designs, study))] = rule.reason
     return reasons[reasons != ""].tolist()
 
 

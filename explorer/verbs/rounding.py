@@ -10,7 +10,7 @@ from explorer.analysis.rounding.search import Sieve, Trials
 from explorer.store.runs import Run
 from explorer.verbs.run_model import RunModel
 
-QUICK_DESIGN_S = 0.002
+QUICK_DESIGN_S = 0.02  # far above what a busy machine makes of a quick function
 LARGEST_BATCH = 100
 RUN_SHARE = 100  # a batch is at most the run's evaluations over this
 USUAL_BATCHES = 9

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from explorer.analysis.evaluation import rule_slack
 from explorer.analysis.figures import NEXT_TO_NOTHING
 from explorer.analysis.recommend import Scoring
 from explorer.analysis.shortlist import Shortlist
@@ -88,9 +89,7 @@ class Demands:
     def slacks(self, designs: pd.DataFrame) -> Floats:
         """A column for each margin, constraint and filter, then for each side of each rule."""
         columns = [self._judge.slacks(designs, len(designs))]
-        for rule, side in self.rule_sides:
-            terms = (c * designs[name].to_numpy(float) for name, c in rule.coefficients.items())
-            columns.append(side * (rule.bound - sum(terms)))
+        columns += [side * rule_slack(rule, designs, self.study) for rule, side in self.rule_sides]
         return np.column_stack(columns)
 
     @cached_property

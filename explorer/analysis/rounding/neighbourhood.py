@@ -86,7 +86,7 @@ class Neighbourhood:
         # The slopes are the origin's, and serve less well the further from it a move is made.
         away = np.linalg.norm((starts - self._centre) / self._spans, axis=1)
         doubt = length * (self._slope_doubt + CURVATURE * (length + 2 * away))
-        moved = self._tangent.slopes.any(axis=1)
+        moved = np.abs(self._tangent.slopes).sum(axis=1) > 0
         moved[self._demands.rule_columns] = False
         worst = slacks[:, moved].min(axis=1, initial=np.inf)
         risk = doubt - worst
@@ -99,7 +99,9 @@ class Neighbourhood:
         totals = self._digits(values[rows]).sum(axis=1)
         allowed = keep_rules(self._designs(values[rows]), self._demands.study)
         rows, totals = (array[allowed & (totals <= most_in_all)] for array in (rows, totals))
-        shortest = np.lexsort((totals, worst[rows] < 0, risk[rows] > 0))
+        distance = np.linalg.norm((values[rows] - self._centre) / self._spans, axis=1)
+        nearest = np.where(risk[rows] > 0, 0, distance)
+        shortest = np.lexsort((nearest, totals, worst[rows] < 0, risk[rows] > 0))
         if not (risk[rows] <= 0).any() and hopeful_only:
             shortest = np.arange(len(rows))
         turns = np.column_stack([shortest, np.arange(len(rows))]).ravel()
