@@ -5,12 +5,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from explorer.analysis.scores import SCORE_DECIMALS
 from explorer.pareto import ends, non_dominated, scaled
 from objectives.model import Floats
 
 # An end of the front that buys less than this share of what it costs does not set the scale.
 LEAST_BARGAIN = 0.05
+SAME_TRADE = 0.01  # of the range
 # The worst bargains go first: on the scale that they set, sound parts look like bad ones too.
 _WORSE_BARGAINS = (1e-5, 1e-4, 1e-3, 4e-3, 0.015)
 _BULK, _STRAY, _STRAYS_BARGAIN = 0.9, 5, 1e-3  # a stray is 5 times as far out as 90 % of a front
@@ -48,9 +51,10 @@ def regret_scale(front: Floats) -> Scale:
     scale = Scale(ideal, np.where(bulk > 0, np.minimum(extent, bulk), extent))
     strays = (scale.extent < extent).any()
     for bargain in _WORSE_BARGAINS[_WORSE_BARGAINS.index(_STRAYS_BARGAIN) if strays else 0 :]:
-        scale = _trimmed(scale, rough, bargain)
+        scale = _spanning(scale, _bargains(scale, rough, bargain))
     whole = front if front.shape[1] <= 3 else _sample(front, _LARGEST_SAMPLE)
-    return _trimmed(scale, whole, LEAST_BARGAIN)
+    kept = _bargains(scale, whole, LEAST_BARGAIN)
+    return _spanning(scale, _without_spikes(scale, kept) if front.shape[1] > 2 else kept)
 
 
 def _sample(front: Floats, count: int) -> Floats:
@@ -58,11 +62,32 @@ def _sample(front: Floats, count: int) -> Floats:
     return front[np.union1d(np.arange(0, len(front), len(front) // count + 1), extremes)]
 
 
-def _trimmed(scale: Scale, front: Floats, bargain: float) -> Scale:
+def _bargains(scale: Scale, front: Floats, bargain: float) -> Floats:
     """Alpha-dominance: each regret is charged a share of all the others before designs compete."""
     regret = scale(front)
     charged = regret + bargain * (regret.sum(axis=1, keepdims=True) - regret)
     # Rounded, so that the last bits, and with them the units, decide nothing.
-    kept = front[non_dominated(charged.round(11))]
+    return front[non_dominated(charged.round(SCORE_DECIMALS))]
+
+
+def _without_spikes(scale: Scale, front: Floats) -> Floats:
+    """Each cost, lowered to the least among the designs that are all but the same in the others.
+
+    A search leaves small gaps along the edges of a surface, and a poor design in one is unbeaten.
+    """
+    count, lowered = front.shape[1], front.copy()
+    hasher = np.random.default_rng(0).integers(2**62, size=count)
+    # Designs that are neighbours share a cell in at least one of these grids, as a rule.
+    for shift in (0.17, 0.5, 0.83):
+        cells = (scale(front) / SAME_TRADE + shift).astype(np.int64) * hasher
+        for column in range(count):
+            others, _ = pd.factorize(cells.sum(axis=1) - cells[:, column])
+            least = np.full(len(front), np.inf)
+            np.minimum.at(least, others, front[:, column])
+            np.minimum(lowered[:, column], least[others], out=lowered[:, column])
+    return lowered
+
+
+def _spanning(scale: Scale, kept: Floats) -> Scale:
     extent = extent_of(np.vstack([scale.origin, kept]))
     return Scale(scale.origin, np.where(extent > 0, extent, scale.extent))

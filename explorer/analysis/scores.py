@@ -13,8 +13,8 @@ from objectives.model import Floats
 SCORE_DECIMALS = 11
 # Around its knee a front is flat, and which design is nearest is the search's luck. The designs
 # within this share of the least distance all count as the knee, and the pick is in their middle.
-AS_NEAR = 0.01
-PULL_TO_MIDDLE = 20
+AS_NEAR = 0.015
+PULL_TO_MIDDLE = 50  # how much more the square of the way to the middle counts than the score's
 
 
 def distance(misses: Floats, weights: Floats) -> Floats:

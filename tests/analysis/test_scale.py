@@ -34,6 +34,15 @@ def test_an_end_that_buys_next_to_nothing_does_not_move_the_pick(price, designs,
     assert with_tail == pytest.approx(pick(CURVE, method=method), abs=0.011)
 
 
+def test_a_spike_in_a_gap_of_a_surface_does_not_set_the_scale():
+    """The plane a + b + c = 2 in the unit cube, and one design in a gap of its edge at a = 1."""
+    b, c = np.random.default_rng(0).random((2, 60_000))
+    plane = np.column_stack([2 - b - c, b, c])[b + c >= 1]
+    plane = plane[np.abs(plane[:, 1:] - 0.5).max(axis=1) > 0.004]
+    extent = regret_scale(np.vstack([plane, [1.06, 0.5, 0.5]])).extent
+    assert extent == pytest.approx([1, 1, 1], abs=0.02)
+
+
 def test_a_weight_of_zero_still_reaches_the_very_end():
     assert pick(np.vstack([[-0.002, 5], CURVE]), weights={"b": 0}).tolist() == [-0.002, 5]
 

@@ -144,7 +144,8 @@ def test_recommend_in_python(run):
 def test_no_survivor(cli, run, folder):
     result = cli("recommend", run.path, "--vary", "x_mm=0.4")  # at best 75 %
     result.refuses("best yield seen is 7", "Tighten", status=3)
-    shutil.copy(run.path / "pareto.parquet", folder)
+    for file in (run.path / "pareto.parquet", run.path.parent / "model.py"):
+        shutil.copy(file, folder)
     alone = cli("recommend", "pareto.parquet", "--vary", "x_mm=0.1")
     alone.refuses("Only the front is here", status=3)
 

@@ -170,7 +170,7 @@ def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, c
 @pytest.mark.parametrize("size", [300, 120_000], ids=["scored in the page", "looked up"])
 def test_sliders_follow_targets(report, folder, cli, size):
     write_bowl(folder / "run", 2, size, others=40)
-    options = ["--target", "f1_mm=4.2", "--target", "x0=0.3", "--where", "x1<=0.9"]
+    options = ["--target", "f1_mm=4.8", "--target", "f0_mm=5.1", "--where", "x1<=0.9"]
     [design] = cli("recommend", "run", *options, "--json").json()["designs"]
     page = report("run", *options)
     assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
