@@ -91,6 +91,12 @@ def test_a_sampler_is_told_constraints_and_other_engines_designs():
     assert set(designs(archive)[archive.engines == "evolve", 0]) & set(seen)
 
 
+def test_cma_es_keeps_to_a_constraint_though_it_reads_none():
+    limits = {"f": {"max": 0.25}}
+    archive = search(model, RANGES, "g", limits, budget=190, **using(CmaEsSampler()))
+    assert front_costs(archive).item() == pytest.approx(0.5, rel=0.01)
+
+
 @pytest.mark.parametrize("sampler", [CmaEsSampler, BruteForceSampler])
 def test_a_sampler_that_cannot_do_the_study_is_refused(sampler):
     with pytest.raises(InputError, match=f"{sampler.__name__} cannot search this study: .+ choose"):

@@ -25,6 +25,7 @@ TERMS = {
     "evolve": Terms(0.2, hope=0.002),
     "de": Terms(0.2, 24, hope=0.002),
     "axes": Terms(0.15, hope=0.004),
+    "ends": Terms(0.2, 20, hope=0.002),
     "fill": Terms(0.05),
     "nsga2": Terms(0.03, 2),
 }
@@ -35,7 +36,7 @@ _STEPS = 8  # in a round: enough to spread the cost of its review
 _MOST_STEPS = 1000  # in a run, since each has a fixed cost
 # A step's width over the evaluations so far. A front that is a curve or a point needs few
 # designs, but as many generations as any other.
-_GROWTH_ON_A_CURVE, _GROWTH_ON_A_SURFACE = 1 / 80, 1 / 40
+_GROWTH_ON_A_CURVE, _GROWTH_ON_A_SURFACE = 1 / 64, 1 / 40
 _OPENING = 3000  # evaluations, in which even the slowest engines repay their time
 _FITTED_FRONT = 2000  # beyond this size, filling does as well as a fit, and far sooner
 _IDLE = 0.1  # of the best engine's gain: a slow engine that earns less takes a rest
@@ -75,6 +76,8 @@ def _resting(archive: Archive, rounds: Sequence[Record]) -> set[str]:
     objectives, gains, resting = len(archive.study.objectives), recent_gains(rounds), set()
     if len(archive.front()) > _FITTED_FRONT or objectives >= MANY_OBJECTIVES:
         resting.add("surrogate")
+    if spent(archive) < _OPENING or objectives > 2:  # a surface's corners matter little
+        resting.add("ends")
     if spent(archive) < _OPENING or "nsga2" not in gains:
         return resting
     if len(rounds) // ROUNDS_IN_CYCLE % (_RESTING_CYCLES + 1) < _RESTING_CYCLES:
