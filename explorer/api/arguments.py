@@ -71,6 +71,12 @@ def whole(number: Any) -> Any:
     return int(number) if is_whole else number
 
 
+def count_of(argument: str, given: Any, least: int) -> int:
+    if not isinstance(count := whole(given), int) or count < least:
+        raise InputError(f"{argument} must be at least {least}, and whole, not {given!r}.")
+    return count
+
+
 def design_id_of(design: Any) -> int:
     if not isinstance(design_id := whole(design), int):
         raise InputError(f"Give a design by its design_id, a whole number, not as {design!r:.60}.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +14,7 @@ from explorer.api.arguments import (
     Choice,
     Function,
     by_name,
+    count_of,
     design_id_of,
     one_or_several,
     preferences_of,
@@ -23,7 +23,6 @@ from explorer.api.arguments import (
 from explorer.api.frames import advice_frame, tolerance_frame
 from explorer.api.runs import Run, RunLike, load
 from explorer.api.tracebacks import brief_errors
-from explorer.study.overrides import require_whole
 from explorer.verbs import recommend as recommending
 from explorer.verbs.choose import comparison, refuse_without_vary
 
@@ -120,7 +119,7 @@ def recommend(
     advice = advised(
         load(run),
         preferences,
-        top=require_whole("top", top, 1, sys.maxsize) or 1,
+        top=count_of("top", top, 1),
         manufacture=manufacture,
         min_yield=min_yield,
         model=model,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
@@ -12,6 +11,7 @@ from explorer.api.arguments import (
     Choice,
     Function,
     PathLike,
+    count_of,
     design_id_of,
     one_or_several,
     path_of,
@@ -22,7 +22,6 @@ from explorer.api.choosing import advised
 from explorer.api.runs import RunLike, load
 from explorer.api.tracebacks import brief_errors
 from explorer.errors import InputError
-from explorer.study.overrides import require_whole
 
 if TYPE_CHECKING:
     import optuna
@@ -169,5 +168,4 @@ def to_optuna(run: RunLike, *, sample: int | None = None) -> optuna.Study:
     """
     from explorer.report.files.optuna.study import SAMPLE, optuna_study
 
-    most = require_whole("sample", sample, 0, sys.maxsize)
-    return optuna_study(load(run), SAMPLE if most is None else most)
+    return optuna_study(load(run), SAMPLE if sample is None else count_of("sample", sample, 0))
