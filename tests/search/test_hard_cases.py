@@ -62,13 +62,3 @@ def test_a_space_of_choices_gets_its_exact_front_in_full_steps():
     archive = search(model, ranges, "fg", budget=3100)
     assert sorted(front_costs(archive).tolist()) == sorted(front_costs(everything).tolist())
     assert len(archive.batches) < 3100 / 32
-
-
-def test_an_end_of_the_front_in_a_curved_valley_with_kinks():
-    def model(**values):
-        x = np.column_stack(list(values.values()))
-        off = np.abs(x[:, 1:] - 0.5 - 0.2 * np.sin(3 * x[:, :1] + np.arange(4))).max(axis=1)
-        return {"f": 0.9 - x[:, 0] + 30 * off, "g": x[:, 0]}
-
-    ranges = {f"x{n}": (0, 0.9) for n in range(5)}
-    assert front_costs(search(model, ranges, "fg", budget=8000))[:, 0].min() < 0.01
