@@ -12,6 +12,7 @@ from explorer.search.rounds import RoundPlan
 
 _STEPS = 8  # in a round
 _FEWEST_STEPS = 40  # in a run: a design needs two or three to arrive, and builds on those before
+_TINY_BUDGET = 150  # up to here no other engine would get far enough to be of use
 _TERMS = {
     "follow": Terms(0.5),
     "slsqp": Terms(0.15, 24),
@@ -40,6 +41,8 @@ def width(archive: Archive) -> int:
 
 def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan:
     designs = width(archive)
+    if archive.study.budget <= _TINY_BUDGET:
+        return RoundPlan({"follow": 1}, designs, _STEPS)
     if not has_trade_off(archive):
         return RoundPlan(_FRONTLESS, designs, _STEPS)
     return RoundPlan(
