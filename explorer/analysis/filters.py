@@ -56,11 +56,13 @@ class Condition:
 class Filter:
     where: tuple[Condition, ...] = ()
     no_worse: tuple[Condition, ...] = ()  # than the baseline, one for each objective
+    baseline_fault: str = ""  # why it is not feasible, which may be why nothing beats it
 
     @classmethod
     def of(cls, run: Run, where: Iterable[str], better: bool) -> Filter:
         conditions = tuple(_condition(text, run) for text in where)
-        return cls(conditions, _no_worse(run.baseline, run.study) if better else ())
+        fault = run.baseline["reason"] if run.baseline else ""
+        return cls(conditions, _no_worse(run.baseline, run.study) if better else (), fault)
 
     def __bool__(self) -> bool:
         return bool(self.where or self.no_worse)
@@ -89,10 +91,12 @@ class Filter:
             designs = designs[passes]
         passes = self._beats_baseline(designs)
         if not passes.any():
+            fault = self.baseline_fault
+            unfair = f"The baseline itself is not feasible: {fault}. " if fault else ""
             raise NoFeasibleDesign(
                 f"No design is better than the baseline: each of the {len(designs):,} feasible "
                 f"designs{' that pass --where' if self.where else ''} is worse in some objective, "
-                "or the same in all. Leave out --better to see the trade-offs against it."
+                f"or the same in all. {unfair}Leave out --better to see the trade-offs against it."
             )
         return designs if passes.all() else designs[passes]
 

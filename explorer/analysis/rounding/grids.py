@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from explorer.analysis.alternatives import sets_kind
 from explorer.analysis.recommend import named_numbers
 from explorer.display import exact
 from explorer.errors import InputError
@@ -17,7 +18,6 @@ from explorer.study.digits import decimals_of, rounded
 from objectives.model import Floats
 
 MOST_DIGITS, ANY_DIGITS = 7, 17
-FEW_LEVELS = 200  # a variable with no more steps than this is round as it is
 NEARBY_LEVELS = 100_000
 MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell them apart
 
@@ -138,8 +138,7 @@ def grids_for(design: Mapping[str, Any], steps: Mapping[str, float], study: Stud
     grids = []
     for variable in study.variables:
         step = steps.get(variable.name)
-        fine = variable.step and variable.high - variable.low > FEW_LEVELS * variable.step
-        if step or variable.continuous or fine:
+        if step or not sets_kind(variable):
             grids.append(_grid(variable, float(design[variable.name]), step))
     return grids
 
