@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import linprog
 
 import explorer
 from benchmarks.measuring import print_table
 from explorer.analysis.advice import Advice
+from explorer.analysis.reasons import Contact
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.rounding.grids import significant_digits
 from explorer.store.runs import Run, costs_of
@@ -21,7 +21,6 @@ from explorer.study.builtin import find_study
 from explorer.verbs.recommend import recommend
 
 STUDIES = ("disc-knife", "toroidal-head", "cam-geneva", "ratchet-impact")
-NEAR_THE_PICK = 0.04  # of the front's range
 
 
 def measure(seeds: Sequence[int]) -> None:
@@ -57,20 +56,23 @@ def _easings(advice: Advice, folder: Path) -> list[list[object]]:
             continue
         gains = [limit.easing.gains.get(name, 0.0) for name in study.objective_names]
         aim = int(np.argmax(gains / advice.shortlist.ranges))
-        data = tomllib.loads(find_study(study.name).read_text(encoding="utf-8"))
-        table = data["constraints" if limit.kind == "constraint" else "variables"]
-        table[limit.name][limit.side] += limit.easing.by * (1 if limit.side == "max" else -1)
-        eased = explorer.run(data, seed=study.seed, out=folder / f"{study.name}-{limit.name}")
-        found = _best_at_pick(advice.run, advice, aim) - _best_at_pick(eased, advice, aim)
-        about = [study.name, limit.condition, limit.easing.by, study.objective_names[aim]]
-        rows.append([*about, f"{gains[aim]:.2g}", f"{found:.2g}"])
+        name = study.objective_names[aim]
+        now, eased = (_best_cost(advice, name, limit, by, folder) for by in (0, limit.easing.by))
+        about = [study.name, limit.condition, limit.easing.by, name]
+        rows.append([*about, f"{gains[aim]:.2g}", f"{now - eased:.2g}"])
     return rows
 
 
-def _best_at_pick(run: Run, advice: Advice, aim: int) -> float:
-    """The front's cost in one objective where it is no worse than the pick in the others."""
-    changes = costs_of(run.pareto, run.study) - costs_of(advice.origins, run.study)
-    changes = changes[(np.abs(changes) <= NEAR_THE_PICK * advice.shortlist.ranges).all(axis=1)]
-    others = np.delete(changes, aim, axis=1).T
-    found = linprog(changes[:, aim], others, np.zeros(len(others)), np.ones((1, len(changes))), [1])
-    return float(found.fun) if found.success else float("nan")
+def _best_cost(advice: Advice, name: str, limit: Contact, by: float, folder: Path) -> float:
+    """From a run on one objective, with the others no worse than the pick's and a limit eased."""
+    study = advice.run.study
+    data = tomllib.loads(find_study(study.name).read_text(encoding="utf-8"))
+    table = data["constraints" if limit.kind == "constraint" else "variables"]
+    table[limit.name][limit.side] += by if limit.side == "max" else -by
+    for other in study.objectives:
+        if other.name != name:
+            side = "max" if data["objectives"].pop(other.name) == "min" else "min"
+            data["constraints"].setdefault(other.name, {})[side] = advice.origin[other.name]
+    out = folder / f"{study.name}-{limit.name}-{by}"
+    run = explorer.run(data, out=out, start=advice.origins[study.variable_names])
+    return float(costs_of(run.pareto, run.study)[0, 0])

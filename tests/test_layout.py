@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -38,6 +39,15 @@ def imports_below(folder):
 def test_the_physics_needs_only_numpy():
     allowed = {"objectives", "numpy", *sys.stdlib_module_names}
     assert [i for i in imports_below("objectives") if i[1].split(".")[0] not in allowed] == []
+
+
+def test_every_library_that_the_tool_imports_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    known = {re.match(r"\w+", line)[0] for line in project["dependencies"]}
+    known |= {"explorer", "objectives", *sys.stdlib_module_names}
+    # From the extra `dask`, and with Jinja.
+    known |= {"distributed", "markupsafe"}
+    assert [i for i in imports_below("explorer") if i[1].split(".")[0] not in known] == []
 
 
 @pytest.mark.parametrize("layer", ALLOWED)

@@ -47,7 +47,8 @@ def nearest_misses(evaluations: pd.DataFrame, study: Study, count: int = 3) -> M
     blockers = []
     for text in dict.fromkeys(text for text, _, _ in conditions):
         sides = [place for place, condition in enumerate(conditions) if condition[0] == text]
-        judged, breaks = ~np.isnan(slacks[:, sides[0]]) & ~failed, broken[:, sides].any(axis=1)
+        judged = ~np.isnan(slacks[:, sides[0]]) & ~failed
+        breaks = np.asarray(broken[:, sides].any(axis=1))
         if culprits := [row for row in rows if breaks[row] and judged[row]]:
             _, name, limit = conditions[sides[broken[culprits[0], sides].argmax()]]
             share, value = breaks[judged].mean(), evaluations[name].iloc[culprits[0]]

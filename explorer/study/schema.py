@@ -78,7 +78,7 @@ class SearchTable(Table):
     budget: Whole | None = Field(default=None, ge=1, le=MAX_BUDGET)
     engines: list[Any] | None = Field(default=None, min_length=1)
     timeout_s: float | None = Field(default=None, gt=0, le=1e7)
-    start: Annotated[list[Any], BeforeValidator(as_list)] = []
+    start: Annotated[list[Any], BeforeValidator(as_list)] = Field(default=[])
     time_limit: Any = None
     fresh_folder: bool = False
     verify: bool = True
@@ -89,12 +89,12 @@ class StudyFile(Table):
     vectorized: bool = False
     seed: Whole = Field(default=1, ge=0, le=MAX_SEED)
     variables: dict[str, VariableTable] = Field(min_length=1, max_length=MAX_VARIABLES)
-    fixed: dict[str, Any] = {}
+    fixed: dict[str, Any] = Field(default={})
     objectives: dict[str, Annotated[Literal["min", "max"], BeforeValidator(_sense)]] = Field(
         min_length=1, max_length=MAX_OBJECTIVES
     )
     constraints: dict[str, Limits] = Field(default={}, max_length=MAX_CONSTRAINTS)
-    cells: dict[str, str] = {}
+    cells: dict[str, str] = Field(default={})
     rules: dict[str, str] = Field(default={}, max_length=MAX_CONSTRAINTS)
     baseline: dict[str, Any] | None = None
     search: SearchTable = SearchTable()

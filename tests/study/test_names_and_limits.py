@@ -76,7 +76,7 @@ def test_a_near_miss_does_not_look_like_its_limit(cli, own_study, limit, words):
 
 
 @pytest.mark.parametrize(
-    "value", [math.inf, math.nan, [1, 2, 3], [[1], [2, 3]], 1j, {}, None, object()], ids=str
+    "value", [math.inf, math.nan, [1, 2, 3], [[1], [2, 3]], 1j, {}, None, object], ids=str
 )
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_only_an_output_that_the_study_uses_can_fail_a_design(value, vectorized):

@@ -16,7 +16,8 @@ def print_misses(misses: Misses, study: Study) -> None:
     for design in records(misses.nearest):
         say(f"Design {design['design_id']}: {design['reason']}")
     for blocker in misses.blockers:
-        nearest = f"{figure_beside(blocker.nearest_value, blocker.limit)} {study.unit(blocker.name)}".strip()
+        value = figure_beside(blocker.nearest_value, blocker.limit)
+        nearest = f"{value} {study.unit(blocker.name)}".strip()
         say(
             f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
             f"break it, and the nearest miss has {nearest}."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +83,8 @@ def fitted(
 
     def surprise(deviations: Floats) -> tuple[float, Floats]:
         value, slopes = misfit(Settings(centre + spread * deviations, variable), features, shares)
-        return (value + deviations @ deviations / 2) / scale, (slopes * spread + deviations) / scale
+        value += float(deviations @ deviations) / 2
+        return value / scale, (slopes * spread + deviations) / scale
 
     if not shares.any():  # equal values teach nothing
         return Settings(centre, variable)
@@ -123,7 +125,7 @@ def misfit(settings: Settings, features: Floats, shares: Floats) -> tuple[float,
     pull = by_entry * falloff
     by_point = 5 / 3 * (pull @ points - pull.sum(axis=1)[:, None] * points)
     by_squeeze = squeezed / (1 + squeezed)
-    slopes = [
+    slopes: list[Any] = [
         np.bincount(settings.variable, -(by_point * points).sum(axis=0)),
         np.bincount(settings.variable, (by_point * features[1]).sum(axis=0) / settings.lengths),
         [settings.noise * by_entry.trace() / 2, (weights / variance + 1) @ by_squeeze - size],
