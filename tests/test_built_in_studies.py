@@ -28,7 +28,7 @@ def test_a_default_run_matches_the_best_front_known(builtin_run, name):
 
 @pytest.mark.parametrize("name", FINE_GRIDS)
 def test_front_designs_hold_on_a_very_fine_grid(builtin_run, name):
-    run = builtin_run(name, budget=None)
+    run = builtin_run(name, budget=None) if name in STUDIES else builtin_run(name)
     ends = explorer.compare(run).drop(columns="best_for")
     for design in pd.concat([ends, run.pareto.sample(12, random_state=0)]).to_dict("records"):
         expected = FINE_GRIDS[name]({key: design[key] for key in run.study.input_names})

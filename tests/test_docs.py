@@ -1,7 +1,6 @@
 """The docs' examples, run in order in an empty folder as a reader would.
 
-A block that starts with `# NAME.py`, `.toml` or `.csv` is saved under that name. `ID` in a command
-stands for the design that was last recommended.
+A block that starts with `# NAME.py`, `.toml` or `.csv` is saved under that name.
 """
 
 import re
@@ -31,9 +30,8 @@ def follow(page, cli):
             subprocess.run([sys.executable, "-c", text], check=True)
         elif language == "sh":
             for line in text.splitlines():
-                picks = re.findall(r"Recommended for .*: design (\d+)", "".join(printed))
                 program, *words = shlex.split(line, comments=True)
-                result = cli(*(picks[-1] if word == "ID" else word for word in words))
+                result = cli(*words)
                 assert (program, result.status) == ("explorer", 0), f"{line}\n{result.err}"
                 printed.append(result.out)
     return printed
@@ -41,9 +39,9 @@ def follow(page, cli):
 
 def test_the_readme(cli):
     follow("README.md", cli)
-    assert Path("cam.dxf").exists()
+    assert len(pd.read_excel("front.xlsx")) == len(explorer.load("disc-knife").pareto)
     assert Path("report.html").exists()
-    assert not explorer.load("ratchet-impact").partial
+    assert not explorer.load("beam").partial
 
 
 def test_the_readme_names_targets_that_make_has():
@@ -53,7 +51,7 @@ def test_the_readme_names_targets_that_make_has():
 
 
 def test_the_tutorial_ends_in_a_cam_and_tells_the_truth_on_the_way(cli):
-    *_, knee, weighted, spread, robust, _, _ = follow("docs/tutorial.md", cli)
+    *_, knee, weighted, spread, robust, drive, gentle, _, _ = follow("docs/tutorial.md", cli)
     front = explorer.load("cam-geneva").pareto
     assert front["pressure_angle_index_deg"].min() < 18
     assert front["link_acceleration_max"].max() > 4 * front["link_acceleration_max"].min()
@@ -62,6 +60,9 @@ def test_the_tutorial_ends_in_a_cam_and_tells_the_truth_on_the_way(cli):
     assert "Costs most yield: k_v" in spread
     yields = [float(re.search(r"Yield: ([\d.]+)", text)[1]) for text in (spread, robust)]
     assert yields[0] < 99 < yields[1]
+    for text, most_deg, most_mpa in ((drive, 38, 440), (gentle, 26.5, 621)):
+        assert float(re.search(r"min pressure_angle_max_deg +([\d.]+)", text)[1]) <= most_deg
+        assert float(re.search(r"min groove_stress_max_mpa +([\d.]+)", text)[1]) < most_mpa
     layers = {entity.dxf.layer for entity in ezdxf.readfile("cam.dxf").modelspace()}
     assert layers >= {"PITCH", "INNER", "OUTER"}
     assert pd.read_csv("cam.csv")["crank_angle_deg"].diff().sum() == pytest.approx(360)
@@ -101,6 +102,17 @@ def test_the_worked_starts(cli):
 
 def test_the_examples_on_results(cli):
     assert follow("docs/results.md", cli)
+
+
+def test_the_examples_on_choosing(cli):
+    *_, stepped = follow("docs/recommend.md", cli)
+    assert float(re.search(r"^tip_radius_mm +([\d.]+)", stepped, re.MULTILINE)[1]) % 5 == 0
+
+
+def test_the_examples_in_python(cli):
+    follow("docs/python.md", cli)
+    assert all(Path(name).exists() for name in ("front.html", "tube.db", "optuna.html"))
+    assert set(explorer.load("bracket").evaluations["engine"]) == {"start", "TPESampler"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

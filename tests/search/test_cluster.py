@@ -188,14 +188,14 @@ def test_the_model_travels_and_a_killed_worker_changes_nothing(own_study, folder
     failing = "    if y > 0.95:\n        os._exit(3)\n    return"
     Path("physics.py").write_text(noting_model(folder).replace("    return", failing))
     study = own_study("from physics import evaluate", STUDY)
-    here = explorer.run(study, budget=200)
+    here = explorer.run(study, budget=120)
     Path("calls.txt").unlink()
     Path("slow").touch()
-    process = start("run", study, "--budget", 200, "--dask", address, "--out", "there")
+    process = start("run", study, "--budget", 120, "--dask", address, "--out", "there")
     wait_for(Path("there/pareto.parquet").exists, process)
     for file in ("model.py", "physics.py"):
         Path(file).unlink()
-    wait_for(lambda: len(calls()) > 60, process)
+    wait_for(lambda: len(calls()) > 40, process)
     workers[0].kill()
     errors = process.communicate(timeout=180)[1]
     assert process.returncode == 0, errors

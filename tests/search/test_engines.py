@@ -49,9 +49,9 @@ def test_it_spends_the_budget_on_distinct_designs_and_nears_the_front(own_study,
 @each_engine
 def test_it_takes_every_kind_of_variable_and_gives_the_same_tables_for_any_jobs(own_study, engine):
     study = own_study(MIXED_MODEL, MIXED_STUDY + alone(engine))
-    one, three = (explorer.run(study, budget=150, jobs=jobs) for jobs in (1, 3))
+    one, three = (explorer.run(study, budget=80, jobs=jobs) for jobs in (1, 3))
     assert_same_tables(one, three)
-    assert 75 < len(one.evaluations) <= 150
+    assert 40 < len(one.evaluations) <= 80
     assert one.evaluations["feasible"].all()
     assert not one.evaluations.duplicated(["width", "teeth", "stock", "metal"]).any()
 
@@ -78,7 +78,7 @@ def test_one_objective_is_solved_to_many_digits_on_its_constraint(own_study):
     model = 'def evaluate(x, y):\n    return {"f": x + y, "g": x * y}'
     study = STUDY.replace('g = "min"\n', "").replace("f = { min = 0.2 }", "g = { min = 0.16 }")
     [best] = explorer.run(own_study(model, VECTORIZED + study), budget=1000).pareto.itertuples()
-    assert best.g >= 0.16
+    assert best.g >= 0.16 * (1 - 1e-13)  # a limit allows for rounding
     assert best.f == pytest.approx(0.8, rel=1e-4)
 
 

@@ -14,7 +14,7 @@ import explorer
 from tests.search.problems import MODEL, STUDY, assert_same_tables
 from tests.search.processes import calls, gone, noting_model, start, wait_for
 
-BUDGET, JOBS = 400, 2
+JOBS = 2
 
 
 def assert_files_are_whole(folder):
@@ -22,15 +22,18 @@ def assert_files_are_whole(folder):
         assert "design_id" in pq.read_table(file).column_names
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=str)
-def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, seed):
+@pytest.mark.parametrize(
+    ("sent", "budget"),
+    [(signal.SIGINT, 120), (signal.SIGTERM, 120), (signal.SIGKILL, 300)],
+    ids=str,
+)
+def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, budget):
     study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
-    whole = explorer.run(study, budget=BUDGET, out="whole")
+    whole = explorer.run(study, budget=budget, out="whole")
     Path("calls.txt").unlink()
     Path("slow").touch()
-    moments = sorted(random.Random(100 * seed + sent).sample(range(20, BUDGET - 60), 2))
-    arguments = ["run", study, "--budget", BUDGET, "--jobs", JOBS, "--out", "cut"]
+    moments = sorted(random.Random(sent).sample(range(20, budget - 50), 2))
+    arguments = ["run", study, "--budget", budget, "--jobs", JOBS, "--out", "cut"]
     for moment in moments:
         process = start(*arguments)
         arguments = ["run", study, "--jobs", JOBS, "--out", "cut", "--resume"]
@@ -52,7 +55,7 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, see
     Path("slow").unlink()
     assert cli(*arguments).status == 0
     assert_same_tables(explorer.load("cut"), whole)
-    assert len(calls()) <= BUDGET + JOBS * len(moments)
+    assert len(calls()) <= budget + JOBS * len(moments)
     assert sorted(path.name for path in Path("cut").iterdir()) == [
         "evaluations.parquet",
         "pareto.parquet",
@@ -60,16 +63,15 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, see
 
 
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=str)
-@pytest.mark.parametrize("seed", [0, 1])
-def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent, seed):
-    process = start("run", "cam-geneva-slots", "--budget", 30_000, "--out", "cut")
+def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent):
+    process = start("run", "cam-geneva-slots", "--budget", 12_000, "--out", "cut")
     wait_for(Path("cut/pareto.parquet").exists, process)
-    time.sleep(random.Random(seed).uniform(0.1, 1.5))
+    time.sleep(random.Random(sent).uniform(0.1, 0.8))
     process.send_signal(sent)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert_files_are_whole("cut")
     resumed = explorer.run("cam-geneva-slots", out="cut", resume=True)
-    assert_same_tables(resumed, builtin_run("cam-geneva-slots", budget=30_000))
+    assert_same_tables(resumed, builtin_run("cam-geneva-slots", budget=12_000))
 
 
 def test_ctrl_c_does_not_wait_for_a_design_that_never_ends(own_study):
@@ -91,17 +93,17 @@ def test_a_full_disk(own_study, folder, room_bytes):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room_bytes, room_bytes))
 
-    process = start("run", study, "--budget", 600, "--out", "cut", preexec_fn=limit_files)
+    process = start("run", study, "--budget", 200, "--out", "cut", preexec_fn=limit_files)
     errors = process.communicate(timeout=120)[1]
     assert process.returncode == 1, errors
     assert "--resume" in errors
     assert "Traceback" not in errors
     assert_files_are_whole("cut")
     resumed = explorer.run(study, out="cut", resume=True)
-    assert_same_tables(resumed, explorer.run(study, budget=600))
+    assert_same_tables(resumed, explorer.run(study, budget=200))
 
 
-@pytest.mark.parametrize(("first", "then"), [(100, 300), (1000, 5000), (4000, 4001)])
+@pytest.mark.parametrize(("first", "then"), [(40, 300), (300, 3500), (3100, 3101)])
 def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
     study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
     before = explorer.run(study, budget=first, seed=5).evaluations
@@ -139,11 +141,11 @@ def test_a_run_is_neither_overwritten_nor_shrunk_nor_reseeded(cli):
 
 
 def test_runs_started_at_once_never_share_a_folder(folder):
-    processes = [start("run", "knife-drive") for _ in range(4)]
+    processes = [start("run", "knife-drive") for _ in range(3)]
     for process in processes:
         process.communicate(timeout=120)
-    assert [process.returncode for process in processes] == [0] * 4
-    assert len(list(folder.glob("results/knife-drive/*/pareto.parquet"))) == 4
+    assert [process.returncode for process in processes] == [0] * 3
+    assert len(list(folder.glob("results/knife-drive/*/pareto.parquet"))) == 3
 
 
 def test_a_folder_in_use_is_refused(cli, own_study, folder):

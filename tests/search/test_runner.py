@@ -77,8 +77,8 @@ def test_the_front_is_exactly_the_feasible_rows_that_nothing_beats(own_study):
 def test_eight_objectives(own_study):
     model = """
         def evaluate(**x):
-            total = sum(x.values()) + 1e-9
-            return {"f" + name: value / total for name, value in x.items()}
+            total = sum(x.values()) + 0.8
+            return {"f" + name: (value + 0.1) / total for name, value in x.items()}
     """
     study = VECTORIZED + "[variables]\n"
     study += "".join(f"x{n} = {{ min = 0, max = 1 }}\n" for n in range(8))

@@ -42,7 +42,7 @@ def test_six_rounds_of_four_find_a_smooth_optimum(suggest, cli):
     assert (best.x, best.y) == (pytest.approx(6.3, abs=0.1), pytest.approx(-0.27, abs=0.02))
     for verb in (["compare"], ["recommend"], ["report"], ["export", "--out", "best.xlsx"]):
         assert cli(*verb, "run").status == 0
-    cli("recommend", "run", "--round").refuses("no model")
+    cli("recommend", "run", "--round").refuses("needs a model")
 
 
 @pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".json", ".parquet"])

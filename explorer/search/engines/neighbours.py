@@ -16,7 +16,8 @@ from explorer.study.space import Space
 from objectives.model import Floats
 
 _FEWEST_PARENTS = 4
-_TRIES = 16  # candidates for each design of a batch, at each reach
+_BATCH = 3  # times its share, since it also fills what the others leave of a step
+_TRIES = 16  # candidates for each design of its share, at each reach
 _FURTHEST = 12  # moves from a parent
 
 
@@ -32,11 +33,11 @@ def explore_nearby(job: Job) -> None:
             designs = designs[archive.space.allows(designs)]
             pairs = zip(design_keys(designs), designs, strict=True)
             fresh |= {key: design for key, design in pairs if key not in archive.row_of}
-            if len(fresh) >= job.width:
+            if len(fresh) >= _BATCH * job.width:
                 break
         if not fresh:
             return
-        job.evaluate(box.unit(np.array(list(fresh.values())[: job.width])))
+        job.evaluate(box.unit(np.array(list(fresh.values())[: _BATCH * job.width])))
 
 
 def _moved(job: Job, parents: Rows, reach: int) -> Floats:
