@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import explorer
+from explorer.store.parquet import FORMAT_VERSION
 from objectives import MODELS
 
 STORED = Path(__file__).parent / "format_1"
@@ -84,14 +85,17 @@ def test_an_unwritable_folder_is_refused(cli):
     cli("run", "knife-drive", "--out", "file/run").refuses("Cannot write a run to file/run")
 
 
-def test_a_run_of_format_1_opens_whole_and_resumes(cli, folder):
-    shutil.copytree(STORED, folder, dirs_exist_ok=True)
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_run_of_each_format_opens_whole_and_resumes(cli, folder, version):
+    shutil.copytree(STORED.with_name(f"format_{version}"), folder, dirs_exist_ok=True)
     stored = pd.read_parquet("run/evaluations.parquet")
     assert explorer.load("run").evaluations.equals(stored)
     assert explorer.load("run").pareto.equals(pd.read_parquet("run/pareto.parquet"))
     for verb in ("compare", "recommend", "report"):
         assert cli(verb, "run").status == 0
-    extended = explorer.run("study.toml", out="run", budget=len(stored) + 40, resume=True)
+    assert cli("export", "run", "--round", "--out", "round.csv").status == 0
+    budget = explorer.load("run").study.budget + 40
+    extended = explorer.run("study.toml", out="run", budget=budget, resume=True)
     assert extended.evaluations.head(len(stored)).equals(stored)
     assert len(extended.evaluations) == len(stored) + 40
 
