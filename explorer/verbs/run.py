@@ -87,6 +87,11 @@ def _prepare_new(
     waiting, room = len(opening.waiting), 0 if study.model.measured else study.budget
     if study.model.measured and not len(opening.known):
         label = reference if isinstance(reference, str) else "The study"
+        if waiting and opening.sources:
+            raise InputError(
+                f"{label} has no model, and no row of its start has all of these results: "
+                f"{', '.join(study.required_outputs)}. Fill in a column for each."
+            )
         raise InputError(
             f"{label}: model is missing, and there are no measured results. Add a model; or get "
             "designs to try from `explorer suggest`, and give their results with --start TABLE."

@@ -82,3 +82,9 @@ def test_suggestions_keep_the_rules_and_begin_with_the_baseline(suggest):
     assert table.iloc[0, :2].tolist() == [2, -0.5]
     assert not table.duplicated().any()
     assert (table["x"] + 5 * table["y"] <= 1).all()
+
+
+def test_a_table_without_one_whole_row_is_told_what_it_lacks(cli):
+    Path("bench.toml").write_text(STUDY + 'objectives.heat = "min"')
+    Path("t.csv").write_text("x,y,loss\n1,0,5")
+    cli("run", "bench.toml", "--start", "t.csv").refuses("no row", "loss, heat")
