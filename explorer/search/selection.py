@@ -112,11 +112,16 @@ def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.
     """
     if expected.shape[1] == 1:
         return np.argsort(expected[:, 0], kind="stable")[:count]
-    chosen = non_dominated(np.vstack([front, expected])) - len(front)
-    chosen = chosen[chosen >= 0]
-    while len(chosen) > 1:
+    if expected.shape[1] <= 3:  # there a beaten design has no worth, which saves a pass
+        chosen = non_dominated(expected)
+    else:
+        chosen = non_dominated(np.vstack([front, expected])) - len(front)
+        chosen = chosen[chosen >= 0]
+    while len(chosen):
         worth = exclusive_worth(np.vstack([front, expected[chosen]]))[len(front) :]
-        chosen = chosen[np.argsort(-worth, kind="stable")[: max(count, int(keep * len(chosen)))]]
-        if len(chosen) <= count:
+        unbeaten = np.count_nonzero(worth)
+        left = min(unbeaten, max(count, int(keep * unbeaten)))
+        chosen = chosen[np.argsort(-worth, kind="stable")[:left]]
+        if left <= count:
             break
     return chosen
