@@ -67,9 +67,14 @@ CASES: dict[str, tuple[Callable[[int, int], float], int]] = {
 def _row(name: str, seeds: Sequence[int]) -> list[object]:
     gap, budget = CASES[name]
     gaps = 100 * np.array(joblib.Parallel(-1)(joblib.delayed(gap)(budget, seed) for seed in seeds))
-    return [name, f"{budget:,}", f"{np.median(gaps):.2f} %", f"{gaps.max():.2f} %"]
+    cells = [
+        f"{np.median(gaps):.2f} %",
+        f"{gaps.max():.2f} %",
+        f"{(gaps > 5).sum()} of {len(gaps)}",
+    ]
+    return [name, f"{budget:,}", *cells]
 
 
 def measure(seeds: Sequence[int]) -> None:
-    headings = ["problem", "budget", "off the optimum, median seed", "worst seed"]
+    headings = ["problem", "budget", "off the optimum, median seed", "worst seed", "over 5 %"]
     print_table(headings, (_row(name, seeds) for name in CASES))

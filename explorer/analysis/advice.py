@@ -28,6 +28,7 @@ class Advice:
     top: int = 1
     survivors: Survivors | None = None
     rounding: Rounding | None = None
+    unroundable: bool = False  # rounding was tried unasked, and failed
 
     @property
     def run(self) -> Run:

@@ -75,7 +75,7 @@ def rounded_if_possible(advice: Advice, model: RunModel) -> Advice:
         return replace(advice, rounding=rounding_of(advice, {}, model))
     except ExplorerError as error:
         log.warning("The design could not be rounded. %s", error)
-        return advice
+        return replace(advice, unroundable=True)
 
 
 def steps_of(preferences: Preferences, run: Run) -> dict[str, float]:

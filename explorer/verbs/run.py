@@ -132,7 +132,8 @@ def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
             with _kept_on_failure(recorder, item.model, again):
-                verifier = check_before(study, workers)
+                given_results = recorder.search.opening.free > 0
+                verifier = check_before(study, workers, given_results=given_results)
                 in_time = _search_in_time(recorder, workers, study.time_limit_s)
                 if verifier and in_time:
                     check_after(verifier, study, recorder.search)

@@ -30,9 +30,12 @@ def outcome_of(workers: Workers, inputs: Columns) -> Outcome:
     return Outcome.in_order(parts)
 
 
-def check_before(study: Study, workers: Workers) -> Verifier | None:
-    """The verifier that has passed the model, or None where there is nothing to check."""
-    if not study.verify or study.model.built_in or study.model.measured:
+def check_before(study: Study, workers: Workers, *, given_results: bool = False) -> Verifier | None:
+    """The verifier that has passed the model, or None where there is nothing to check.
+
+    A built-in model needs no check, but results that were given as its own do.
+    """
+    if not study.verify or study.model.measured or (study.model.built_in and not given_results):
         return None
     verifier = Verifier.of(study, lambda inputs: outcome_of(workers, inputs))
     verifier.check_study(study)

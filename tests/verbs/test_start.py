@@ -214,3 +214,13 @@ def test_a_slow_model_shows_the_time_left_and_the_best_so_far(own_study):
     assert (seen[-1].seconds_left, seen[-1].total) == (0, 24)
     assert seen[-1].best == found.pareto[["f", "g"]].min().to_dict()
     assert "left; best so far: f 0." in seen[-1].outlook
+
+
+def test_a_wrong_result_in_a_table_is_found_out_under_a_built_in_model_too(cli):
+    explorer.run("ratchet-impact", budget=12, out="first")
+    table = pd.read_parquet("first/pareto.parquet")
+    table.assign(contact_stress_mpa=table["contact_stress_mpa"] / 10).to_csv("t.csv", index=False)
+    result = cli("run", "ratchet-impact", "--start", "t.csv", "--budget", 2, "--out", "second")
+    assert "gave another result: contact_stress_mpa" in result.err
+    assert "--round" not in result.out
+    assert "came from `start`" in cli("recommend", "second", "--json").json()["warnings"][0]

@@ -13,7 +13,7 @@ from explorer.models.checks import batches
 from explorer.models.checks.comparing import Findings, numbers, rows_of, usual_size
 from explorer.models.checks.repeats import check_repeat
 from explorer.models.checks.wrapping import check_wrapping
-from explorer.study.definition import START, ModelRecord, Study, Value
+from explorer.study.definition import BASELINE, START, ModelRecord, Study, Value
 from explorer.study.evaluated import Evaluated, inputs_of
 from explorer.study.judge import Judge
 from explorer.study.outcome import Outcome
@@ -87,6 +87,8 @@ class Verifier:
         """Evaluate the first of these rows again, alone; the others too if that is quick."""
         space, used = Space(study.variables), study.required_outputs
         sizes = {name: usual_size(numbers(results.outcome, name)) for name in used}
+        # A baseline's result may have come from `start` too.
+        given = (START, BASELINE) if (results.engines == START).any() else ()
         for row in rows:
             design = inputs_of(study, space, results.coordinates[[row]])
             remedy = batches.REMEDY if self._vectorized else _OUTSIDE_REMEDY
@@ -98,7 +100,7 @@ class Verifier:
                 sizes,
                 f"design {row}",
                 4 if self._quick else 2,
-                None if results.engines[row] == START else remedy,
+                None if results.engines[row] in given else remedy,
                 self.findings,
             )
             if not holds:

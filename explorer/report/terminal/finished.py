@@ -36,7 +36,7 @@ def print_finished(run: Run, advice: Advice | None) -> None:
     if advice:
         print_recommendation(advice)
         print_warnings(advice, of_run=False)
-        if not (advice.rounding or run.study.model.measured):
+        if not (advice.rounding or advice.unroundable or run.study.model.measured):
             say("\nFor round numbers that the model confirms:")
             say(f"  {command_line('recommend', run.path, '--round')}", wrap=False)
     elif len(run.evaluations):
