@@ -81,7 +81,10 @@ def export(
             help="One design. Default: the front for a table, the recommended design otherwise.",
         ),
     ] = None,
-    out: Out = None,
+    out: Annotated[
+        Path | None,
+        Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet, .dxf or .db."),
+    ] = None,
     curves: Curves = None,
     method: Method = None,
     weights: Weights = None,

@@ -12,7 +12,11 @@ RunArgument = Annotated[str, Argument(metavar="RUN", help=_RUN_HELP)]
 RunArguments = Annotated[list[str], Argument(metavar="RUN...", help=_RUN_HELP)]
 StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
 ModelArgument = Annotated[
-    str, Argument(metavar="MODEL", help='A built-in name, "file.py:function", or a study file.')
+    str,
+    Argument(
+        metavar="MODEL",
+        help='A built-in name, "file.py:function", a workbook, a program file or a study file.',
+    ),
 ]
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]

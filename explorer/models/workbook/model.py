@@ -46,10 +46,6 @@ class WorkbookModel(LoadedModel):
         columns = {self._inputs[name]: self._contents(name, v) for name, v in inputs.items()}
         return self._thread.submit(self._batch, columns, batch_length(inputs)).result()
 
-    def evaluate_anew(self, inputs: Columns) -> Outcome:
-        with WorkbookModel(self._prepared, self.declaration, self.record) as fresh:
-            return fresh.evaluate(inputs)
-
     def _contents(self, name: str, column: NDArray[Any]) -> list[Content]:
         if column.dtype.kind in "iuf":
             return column.astype(float).tolist()
