@@ -20,7 +20,7 @@ from objectives.model import Floats
 BUDGETS = (100, 1000)
 # Ten generations are too few for pymoo's usual population, so it gets a smaller one too.
 RIVALS = PEERS | {"pymoo NSGA-II, population 25": partial(pymoo_nsga2, population=25)}
-_PEER_SEEDS = 5  # at most, since TPE is slow
+_PEER_SEEDS = range(1, 6)  # few, since TPE takes minutes for one run
 
 
 def _ours(study: str, budget: int, seed: int) -> list[float]:
@@ -41,7 +41,7 @@ def _over(seeds: Sequence[int], work: Callable[[int], list[float]]) -> Floats:
 
 
 def _rows(study: str, seeds: Sequence[int]) -> Iterator[list[object]]:
-    peers = [_over(seeds[:_PEER_SEEDS], partial(_theirs, who, study)) for who in RIVALS]
+    peers = [_over(_PEER_SEEDS, partial(_theirs, who, study)) for who in RIVALS]
     for place, budget in enumerate(BUDGETS):
         ours, by_optuna = _over(seeds, partial(_ours, study, budget))
         cells = [f"{q.mean():.3f} ({q.min():.3f})" for q in (ours, *(p[place] for p in peers))]
