@@ -39,7 +39,7 @@ def follow(page, cli):
 
 def test_the_readme(cli):
     follow("README.md", cli)
-    assert len(pd.read_excel("front.xlsx")) == len(explorer.load("disc-knife").pareto)
+    assert len(pd.read_csv("front.csv")) == len(explorer.load("disc-knife").pareto)
     assert Path("report.html").exists()
     assert not explorer.load("beam").partial
 
