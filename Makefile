@@ -3,13 +3,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 STUDIES := $(basename $(notdir $(wildcard studies/*.toml)))
 
-.PHONY: run test lint bench
+.PHONY: run test test-slow lint bench
 
 run: .venv/run.ready
 	$(BIN)/explorer run $(sort $(STUDIES))
 
-test: .venv/test.ready
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(ARGS)
+# Three workers fill two cores, since many tests wait for processes of their own.
+test: MARKED := not slow
+test-slow: MARKED := slow
+test test-slow: .venv/test.ready
+	$(BIN)/python -m compileall -q explorer objectives
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m "$(MARKED)" $(ARGS)
 
 lint: .venv/lint.ready
 	$(BIN)/ruff check .

@@ -50,6 +50,7 @@ def test_the_readme_names_targets_that_make_has():
     assert targets <= set(re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.MULTILINE))
 
 
+@pytest.mark.slow
 def test_the_tutorial_ends_in_a_cam_and_tells_the_truth_on_the_way(cli):
     *_, knee, weighted, spread, robust, drive, gentle, _, _ = follow("docs/tutorial.md", cli)
     front = explorer.load("cam-geneva").pareto
@@ -68,6 +69,7 @@ def test_the_tutorial_ends_in_a_cam_and_tells_the_truth_on_the_way(cli):
     assert pd.read_csv("cam.csv")["crank_angle_deg"].diff().sum() == pytest.approx(360)
 
 
+@pytest.mark.slow
 def test_the_worked_own_models(cli):
     printed = follow("docs/own-models.md", cli)
     # By hand: 79,300 × 3.6⁴ / (8 × 25³ × 5).
@@ -78,6 +80,7 @@ def test_the_worked_own_models(cli):
     assert "Not feasible: the bore leaves no wall" in printed[-1]
 
 
+@pytest.mark.slow
 def test_the_worked_rules(cli):
     follow("docs/studies.md", cli)
     table = explorer.load("mount").evaluations
@@ -87,6 +90,7 @@ def test_the_worked_rules(cli):
     assert table["load_n"].max() == pytest.approx(2260.8, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_worked_deadline_and_resume(cli):
     follow("docs/long-runs.md", cli)
     assert explorer.load("lunch").partial
@@ -100,6 +104,7 @@ def test_the_worked_starts(cli):
     assert (len(bench.evaluations), bench.pareto["roughness"].tolist()) == (3, [1.6])
 
 
+@pytest.mark.slow
 def test_the_examples_on_results(cli):
     assert follow("docs/results.md", cli)
 
@@ -109,6 +114,7 @@ def test_the_examples_on_choosing(cli):
     assert float(re.search(r"^tip_radius_mm +([\d.]+)", stepped, re.MULTILINE)[1]) % 5 == 0
 
 
+@pytest.mark.slow
 def test_the_examples_in_python(cli):
     follow("docs/python.md", cli)
     assert all(Path(name).exists() for name in ("front.html", "tube.db", "optuna.html"))

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import logging
 import signal
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -85,12 +87,17 @@ def _interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+@functools.cache  # Typer would otherwise read every command's signature again for each call
+def _parser() -> Callable[..., object]:
+    return typer.main.get_command(app)
+
+
 def execute(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
     logger, handler = logging.getLogger("explorer"), _Warnings()
     logger.addHandler(handler)
     try:
-        app(arguments, prog_name=command_name())
+        _parser()(arguments, prog_name=command_name())
     except SystemExit as end:
         return int(end.code or 0)
     except ExplorerError as error:

@@ -61,6 +61,7 @@ def notebook(tmp_path_factory):
     manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_the_example_goes_from_a_function_to_a_round_design(notebook):
     stored = nbformat.read(ROOT / "examples/notebook/shaft.ipynb", as_version=4)
     nbformat.validate(stored)
@@ -108,6 +109,7 @@ def test_an_interrupted_kernel_says_how_to_go_on_and_that_works(notebook):
     assert kept.isin(finished.evaluations["x"]).all()
 
 
+@pytest.mark.slow
 def test_the_readmes_example_works_pasted_into_a_notebook_and_the_interpreter(notebook, folder):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     example = re.search(r"^```python\n(.*?)^```", readme, re.MULTILINE | re.DOTALL)[1]

@@ -71,6 +71,7 @@ def test_importing_the_package_or_a_program_loads_no_table_library():
     )
 
 
+@pytest.mark.slow
 def test_numpys_numbers_and_series_serve_as_pythons(folder):
     one, held = np.int64(1), pd.Series({"piston_mass_kg": np.float32(0.5)})
     run = explorer.run("ratchet-impact", seed=one, budget=np.int32(200), jobs=one, settings=held)

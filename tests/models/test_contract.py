@@ -183,6 +183,7 @@ def test_the_verbs_that_take_a_study(study):
     assert shares["total"][RADIUS, DISTANCE] > shares["total"][RADIUS, "slots"] > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", KINDS, indirect=True)
 def test_a_run_begun_on_a_cluster_goes_on_here_and_serves_every_verb(study, scheduler):
     begun = explorer.run(study, dask=scheduler)

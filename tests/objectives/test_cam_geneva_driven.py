@@ -32,6 +32,7 @@ def run(builtin_run):
     return builtin_run("cam-geneva-drive", budget=None)
 
 
+@pytest.mark.slow
 def test_the_study_s_front_holds_on_a_fine_grid_and_reaches_its_angle(run):
     front = run.pareto.sort_values("pressure_angle_max_deg")
     assert front["pressure_angle_max_deg"].iloc[0] <= 26.5
@@ -42,6 +43,7 @@ def test_the_study_s_front_holds_on_a_fine_grid_and_reaches_its_angle(run):
         assert {name: design[name] for name in expected} == pytest.approx(expected, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_study_starts_from_the_paper_s_design(run):
     assert run.baseline["pressure_angle_max_deg"] == pytest.approx(63.647, abs=0.02)
     assert run.baseline["groove_stress_max_mpa"] == pytest.approx(620.99, rel=1e-3)

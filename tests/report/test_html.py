@@ -117,6 +117,7 @@ def test_a_filter_may_empty_one_of_several_runs(cli, folder):
     assert "Run 1: a No design passes the filters" in words_of("report.html")
 
 
+@pytest.mark.slow
 def test_many_wide_runs_with_long_reasons_fit_the_limit(cli, folder):
     random = np.random.default_rng(0)
     for name in "abcdef":
@@ -163,6 +164,7 @@ def test_an_own_model_is_drawn_and_measured_on_request(cli, own_run):
     assert [float(share) for share in shares.groups()] == pytest.approx([0.8, 0.2], abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hook", "words"),
     [
@@ -191,6 +193,7 @@ def test_a_changed_model_is_not_run(cli, own_run, folder):
     assert not (folder / "loaded").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study", ["disc-knife", "knife-drive", "toroidal-head", "cam-geneva-slots", "ratchet-impact"]
 )

@@ -167,6 +167,7 @@ def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, c
     assert selected_id(page) == design["design_id"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [300, 120_000], ids=["scored in the page", "looked up"])
 def test_sliders_follow_targets(report, folder, cli, size):
     write_bowl(folder / "run", 2, size, others=40)
@@ -188,6 +189,7 @@ def test_the_baseline_and_the_alternatives_are_marked(report, folder):
     assert_selected(page, 1)
 
 
+@pytest.mark.slow
 def test_sliders_break_ties_as_recommend_does(report, folder, cli):
     grid = np.random.default_rng(0).permutation([(a, b) for a in range(9) for b in range(9 - a)])
     columns = {"a": grid[:, 0] / 10, "b": grid[:, 1] * 3, "c": grid.sum(axis=1), "same": 7.0}
@@ -198,6 +200,7 @@ def test_sliders_break_ties_as_recommend_does(report, folder, cli):
     assert text(page, "#pairs .plot:first-child .xtitle") == "same"
 
 
+@pytest.mark.slow
 def test_a_million_evaluations_are_thinned_and_the_sliders_stay_exact(report, folder, cli):
     run = write_bowl(folder / "run", 2, 300_000, others=700_000)
     page = report("run")
@@ -209,6 +212,7 @@ def test_a_million_evaluations_are_thinned_and_the_sliders_stay_exact(report, fo
     assert len(slide_and_compare(page, cli, 3)) > 1
 
 
+@pytest.mark.slow
 def test_a_wide_table_says_that_its_sliders_see_only_the_page(report, folder, cli):
     write_bowl(folder / "run", 16, 3000, others=200, variables=200)
     page = report("run")
@@ -218,6 +222,7 @@ def test_a_wide_table_says_that_its_sliders_see_only_the_page(report, folder, cl
     assert page.locator(".axis").count() == 216
 
 
+@pytest.mark.slow
 def test_three_objectives_are_shown_in_space_and_in_pairs(report, folder):
     run = write_bowl(folder / "run", 3, 150, others=10)
     page = report("run", webgl=True)
@@ -248,6 +253,7 @@ def test_three_objectives_are_shown_in_space_and_in_pairs(report, folder):
     assert text(page, "#pairs .ytitle") == "f1_mm (mm) f2_mm (mm) f2_mm (mm)"
 
 
+@pytest.mark.slow
 def test_the_cam_is_drawn_and_turns(report, builtin_run):
     run = builtin_run("cam-geneva")
     page = report(run.path)
@@ -272,6 +278,7 @@ def test_the_cam_is_drawn_and_turns(report, builtin_run):
     assert crank() == pytest.approx(-start, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_runs_are_laid_over_each_other(report, folder):
     write_beams(folder / "old")
     lighter = BEAMS | {"mass_kg": np.subtract(BEAMS["mass_kg"], 0.5), "width_mm": 0.25}
@@ -289,6 +296,7 @@ def test_runs_are_laid_over_each_other(report, folder):
     assert text(page, "#weights-pick") == "★ Run 2, design 0"
 
 
+@pytest.mark.slow
 def test_one_objective_over_log_categorical_and_boolean_variables(report, folder):
     variables = [
         Variable("gap_mm", 0.001, 10, log=True),
@@ -325,6 +333,7 @@ def test_without_a_front_the_nearest_misses_are_shown(report, folder):
     assert_selected(page, 4)
 
 
+@pytest.mark.slow
 def test_a_run_whose_every_output_is_missing(report, folder):
     nothing = {"mass_kg": np.nan, "load_n": np.nan, "feasible": False, "reason": "it failed"}
     write_beams(folder / "run", **nothing)
@@ -333,6 +342,7 @@ def test_a_run_whose_every_output_is_missing(report, folder):
     assert "Not feasible: it failed" in text(page, "#selected")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [0, 2])
 def test_a_front_that_came_alone(report, folder, size):
     write_beams(folder / "run", feasible=np.arange(8) < size)

@@ -102,6 +102,7 @@ def test_the_file_holds_the_same_study_and_optuna_can_go_on_with_it(run, study, 
     assert [path.name for path in tmp_path.iterdir()] == ["run.db"]
 
 
+@pytest.mark.slow
 def test_a_sample_keeps_the_front_and_says_what_it_is(builtin_run, caplog):
     run = builtin_run("cam-geneva", budget=600)
     study = optuna_study(run, sample=200)

@@ -83,6 +83,7 @@ def model_file(text):
     return load_model("model.py:f")
 
 
+@pytest.mark.slow
 def test_a_built_in_study_gives_the_same_tables(folder, cluster, builtin_run):
     run = explorer.run("cam-geneva", budget=4000, dask=cluster.address)
     assert_same_tables(run, builtin_run("cam-geneva"))
@@ -183,6 +184,7 @@ def test_a_task_that_kills_its_workers_names_the_last(small_cluster):
         assert worker.address in str(connection.explain(KilledWorker("task", worker, 3)))
 
 
+@pytest.mark.slow
 def test_the_model_travels_and_a_killed_worker_changes_nothing(own_study, folder, cluster):
     address, workers = cluster.address, cluster.workers
     failing = "    if y > 0.95:\n        os._exit(3)\n    return"

@@ -24,7 +24,11 @@ def assert_files_are_whole(folder):
 
 @pytest.mark.parametrize(
     ("sent", "budget"),
-    [(signal.SIGINT, 120), (signal.SIGTERM, 120), (signal.SIGKILL, 300)],
+    [
+        (signal.SIGINT, 120),
+        pytest.param(signal.SIGTERM, 120, marks=pytest.mark.slow),
+        pytest.param(signal.SIGKILL, 300, marks=pytest.mark.slow),
+    ],
     ids=str,
 )
 def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, budget):
@@ -62,6 +66,7 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, bud
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=str)
 def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent):
     process = start("run", "cam-geneva-slots", "--budget", 12_000, "--out", "cut")
@@ -86,6 +91,7 @@ def test_ctrl_c_does_not_wait_for_a_design_that_never_ends(own_study):
     assert explorer.load("study").evaluations.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room_bytes", [9000, 14_000])
 def test_a_full_disk(own_study, folder, room_bytes):
     study = own_study("import time\n" + MODEL.replace(":\n", ":\n    time.sleep(0.002)\n"), STUDY)
@@ -134,10 +140,10 @@ def test_a_changed_study_or_model_is_not_resumed(cli, own_study, file, old, new,
 
 def test_a_run_is_neither_overwritten_nor_shrunk_nor_reseeded(cli):
     run = ["run", "ratchet-impact", "--out", "run", "--budget"]
-    assert cli(*run, 200).status == 0
-    cli(*run, 200).refuses("already holds a run")
-    cli(*run, 100, "--resume").refuses("search.budget: was 200; is now 100")
-    cli(*run, 300, "--resume", "--seed", 9).refuses("seed: was 1; is now 9")
+    assert cli(*run, 20).status == 0
+    cli(*run, 20).refuses("already holds a run")
+    cli(*run, 10, "--resume").refuses("search.budget: was 20; is now 10")
+    cli(*run, 30, "--resume", "--seed", 9).refuses("seed: was 1; is now 9")
 
 
 def test_runs_started_at_once_never_share_a_folder(folder):

@@ -57,7 +57,9 @@ def test_a_slow_model_is_shared_out_with_the_same_tables(own_study):
     assert len(set(calls())) == 1 + 3
 
 
-@pytest.mark.parametrize("name", ["cam-geneva-slots", "toroidal-head"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("cam-geneva-slots", marks=pytest.mark.slow), "toroidal-head"]
+)
 def test_the_seed_alone_decides_a_built_in_run(folder, builtin_run, name):
     assert_same_tables(builtin_run(name), explorer.run(name, budget=4000, seed=1, jobs=1))
     assert not builtin_run(name).pareto.equals(builtin_run(name, seed=2).pareto)

@@ -84,6 +84,7 @@ def test_a_study_of_other_variables_is_refused(ours):
         trials_frame(study, ours)
 
 
+@pytest.mark.slow
 def test_an_exported_run_comes_back_with_its_figures_and_its_study(builtin_run, tmp_path):
     run, path = builtin_run("ratchet-impact", budget=200), tmp_path / "a 100% run?.db"
     write_optuna(run, path)

@@ -108,6 +108,7 @@ BLEND = {
 }
 
 
+@pytest.mark.slow
 def test_every_analysis_keeps_to_rules_ranges_and_steps(folder):
     run = explorer.run(BLEND, jobs=1)
     for steps in ({}, {"a": 0.05, "layers": 5}):

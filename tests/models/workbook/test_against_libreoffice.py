@@ -132,6 +132,7 @@ def agree(ours, theirs):
     return ours == (theirs or "")
 
 
+@pytest.mark.slow
 def test_what_engineers_write(recalculated):
     path = recalculated / "formulas.xlsx"
     columns = dict(enumerate(FORMULAS, start=FIRST_COLUMN))

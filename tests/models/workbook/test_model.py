@@ -131,6 +131,7 @@ def test_a_table_of_designs_may_hold_text_and_percent(cli, folder):
     assert pd.read_csv("out.csv")["y"].tolist() == [0.5, 0.75]
 
 
+@pytest.mark.slow
 def test_the_manuals_page(cli, folder):
     shutil.copytree(SHAFT.parent, folder / "examples" / "shaft")
     follow("docs/workbooks.md", cli)
