@@ -81,7 +81,7 @@ def _worst_load_case(x: Floats) -> Answer:
     return [misfit, np.abs(x - 0.2).sum(axis=1)], []
 
 
-# The search's constants were chosen on these, and on the built-in studies.
+# The search's constants were chosen on these, on others like them, and on the built-in studies.
 TUNING = {
     "four-bar truss": Problem(_four_bar_truss, [1, 2**0.5, 2**0.5, 1], [3] * 4),
     "welded_beam": _public("welded_beam"),

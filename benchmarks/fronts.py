@@ -15,8 +15,9 @@ from benchmarks.plot import Curve, plot_quality
 from benchmarks.quality import STUDIES, quality
 
 # How many times our run's time each peer is given.
-PATIENCE = {"pymoo NSGA-II": 12, "Optuna NSGA-II": 2, "Optuna TPE": 2}
-SMALLER_BUDGETS = (1000, 4000, 12_000)  # for our curve in the plot
+PATIENCE = {"pymoo NSGA-II": 16, "Optuna NSGA-II": 2, "Optuna TPE": 2}
+# For our curve in the plot. Still smaller ones take longer, since they think about each design.
+SMALLER_BUDGETS = (4000, 12_000)
 
 
 def _time_to_reach(study: str, trace: Trace, goal: float) -> float:

@@ -62,3 +62,14 @@ def test_a_space_of_choices_gets_its_exact_front_in_full_steps():
     archive = search(model, ranges, "fg", budget=3100)
     assert sorted(front_costs(archive).tolist()) == sorted(front_costs(everything).tolist())
     assert len(archive.batches) < 3100 / 32
+
+
+def test_forty_designs_heed_the_weak_variables_of_a_concave_front():
+    def model(angle, **others):
+        off = np.column_stack(list(others.values())) - [0.7, 0.25, 0.35, 0.6]
+        return on_sphere(angle[:, None] * np.pi / 2, 1 + (off**2).sum(axis=1))
+
+    ranges = dict.fromkeys(["angle", *"abcd"], (0, 1))
+    runs = [search(model, ranges, ["f0", "f1"], budget=40, seed=seed) for seed in range(1, 5)]
+    radii = np.linalg.norm(np.vstack([front_costs(run) for run in runs]), axis=1)
+    assert np.median(radii) < 1.02  # a random design lies at 1.5

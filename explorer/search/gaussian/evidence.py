@@ -36,7 +36,8 @@ class Evidence:
         exists = np.isfinite(values)
         noise, earlier = MEASURED if self.noisy else COMPUTED, self._memory.get(output)
         known = self._known[:, exists]
-        process = Process(known, self.features.variable, values[exists], noise, earlier)
+        cost = output[0] == "cost"
+        process = Process(known, self.features.variable, values[exists], noise, earlier, cost=cost)
         self._memory[output] = process.settings
         # Doubt would otherwise stay highest where the model fails, and draw design after design.
         for place in np.flatnonzero(~exists & self.archive.failed[self.rows]):

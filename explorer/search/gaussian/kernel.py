@@ -24,8 +24,19 @@ class Prior:
     high: float
 
 
-# Logarithms of a length scale, over the root of the number of variables: distances grow so.
-_LENGTH = Prior(np.log(0.5), 1.3, np.log(0.01), np.log(100))
+@dataclass(frozen=True)
+class Lengths:
+    """A belief about the length scales' logarithms, over the root of the number of variables."""
+
+    each: Prior
+    shared_spread: float = 0  # of a shift that all have in common
+
+
+_LENGTH_RANGE = np.log(0.01), np.log(100)
+# A limit often depends on few variables, and may forget the others.
+UNEVEN = Lengths(Prior(np.log(0.5), 1.3, *_LENGTH_RANGE))
+# A cost that forgot a weak variable would leave it anywhere, and the front short of its best.
+ALIKE = Lengths(Prior(np.log(0.7), 0.4, *_LENGTH_RANGE), 0.6)
 _BEND = Prior(0.3, 0.5, 0, 1)  # from a linear axis to a logarithmic one
 _SQUEEZE = Prior(0, 3, -4, 9)  # the logarithm of k, where values v are warped to log(1 + k v)
 # Logarithms of the share of variance that is noise. For a model it stands for kinks and jumps.
@@ -69,22 +80,26 @@ def fitted(
     variable: NDArray[np.intp],
     shares: Floats,
     noise: Prior,
+    lengths: Lengths,
     earlier: Settings | None,
 ) -> Settings:
     """The most probable settings for values that run from 0 to 1."""
     count = int(variable[-1]) + 1
-    priors = [_LENGTH] * count + [_BEND] * count + [noise, _SQUEEZE]
+    priors = [lengths.each] * count + [_BEND] * count + [noise, _SQUEEZE]
     centre, spread, low, high = np.array([(p.centre, p.spread, p.low, p.high) for p in priors]).T
     for column in (centre, low, high):
-        column[:count] += np.log(count) / 2
+        column[:count] += np.log(count) / 2  # distances grow so
+    shared = count * (lengths.shared_spread / lengths.each.spread) ** 2
 
     # The first step is as long as the gradient, which grows with the number of values.
     scale = 4 * len(shares)
 
     def surprise(deviations: Floats) -> tuple[float, Floats]:
         value, slopes = misfit(Settings(centre + spread * deviations, variable), features, shares)
-        value += float(deviations @ deviations) / 2
-        return value / scale, (slopes * spread + deviations) / scale
+        pull = deviations.copy()  # of the priors, towards their centres
+        pull[:count] -= deviations[:count].mean() * shared / (1 + shared)
+        value += float(deviations @ pull) / 2
+        return value / scale, (slopes * spread + pull) / scale
 
     if not shares.any():  # equal values teach nothing
         return Settings(centre, variable)

@@ -7,11 +7,14 @@ from numpy.typing import NDArray
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dtrtri
 
-from explorer.search.gaussian.kernel import Prior, Settings, correlation, fitted
+from explorer.search.gaussian.kernel import ALIKE, UNEVEN, Prior, Settings, correlation, fitted
 from objectives.model import Floats
 
 _LEAST_VARIANCE = 1e-14  # of the prior's: below this, rounding decides
 _SUPPOSED_NOISE = 1e-9  # keeps a supposed result apart from a known one at the same place
+# Far from all known designs, a cost is expected to be worse than this share of them. With the plain
+# mean, doubt alone would draw a small budget into the corners.
+_PESSIMISM = 0.9
 
 
 class Process:
@@ -24,21 +27,27 @@ class Process:
         values: Floats,
         noise: Prior,
         earlier: Settings | None = None,
+        *,
+        cost: bool = False,
     ) -> None:
         low, high = values.min(), values.max()
         self._side = 1.0 if np.median(values) <= values.mean() else -1.0
         self._origin = low if self._side > 0 else high
         self._range = self._side * (high - low or abs(high) or 1.0)
         shares = (values - self._origin) / self._range
-        self.settings = fitted(features, variable, shares, noise, earlier)
+        self.settings = fitted(
+            features, variable, shares, noise, ALIKE if cost else UNEVEN, earlier
+        )
         self._points = self.settings.placed(features)
         matrix = correlation(self._points, self._points) + self.settings.noise * np.eye(len(values))
         self._whiten = dtrtri(cholesky(matrix, lower=True), lower=True)[0]
-        ones, white = self._whiten.sum(axis=1), self._whiten @ self.warped(values)
-        self._mean = ones @ white / (ones @ ones)
-        self._white = white - self._mean * ones
+        warped = self.warped(values)
+        ones, white = self._whiten.sum(axis=1), self._whiten @ warped
+        level = ones @ white / (ones @ ones)
         # Equal values leave every reason to look elsewhere.
-        self._variance = self._white @ self._white / len(values) if low < high else 1.0
+        self._variance = np.mean((white - level * ones) ** 2) if low < high else 1.0
+        self._mean = max(level, np.quantile(warped, _PESSIMISM)) if cost else level
+        self._white = white - self._mean * ones
 
     def warped(self, values: Floats) -> Floats:
         squeezed = self.settings.squeeze * (values - self._origin) / self._range

@@ -21,7 +21,7 @@ _MOST_GENERATIONS = 12  # with many variables there is one for every two
 # variables there are few corners, and with dozens even a good step is a long one.
 _CAUTION_BY_VARIABLES = [2, 6, 12, 30], [0, 40, 10, 2]
 _STEP_POWERS = -2.5, -0.3  # of ten, in the unit cube
-_TO_A_BOUND = 0.3  # variables in a candidate: the best designs often lie on one
+_TO_A_BOUND = 0.1  # variables in a candidate: the best designs often lie on one
 _REDRAWN = 0.15  # the chance for an unordered variable
 
 
