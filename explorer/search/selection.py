@@ -119,7 +119,7 @@ def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.
         chosen = chosen[chosen >= 0]
     while len(chosen):
         worth = exclusive_worth(np.vstack([front, expected[chosen]]))[len(front) :]
-        unbeaten = np.count_nonzero(worth)
+        unbeaten = int(np.count_nonzero(worth))
         left = min(unbeaten, max(count, int(keep * unbeaten)))
         chosen = chosen[np.argsort(-worth, kind="stable")[:left]]
         if left <= count:
