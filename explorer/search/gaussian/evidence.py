@@ -31,12 +31,11 @@ class Evidence:
         self._known = self.features.of(archive.unit[self.rows])
         self._memory = memory
 
-    def fit(self, output: tuple[str, int], values: Floats) -> Process:
+    def fit(self, output: tuple[str, int], values: Floats, *, cost: bool = False) -> Process:
         """`values` has one for each of `rows`, or NaN."""
         exists = np.isfinite(values)
         noise, earlier = MEASURED if self.noisy else COMPUTED, self._memory.get(output)
         known = self._known[:, exists]
-        cost = output[0] == "cost"
         process = Process(known, self.features.variable, values[exists], noise, earlier, cost=cost)
         self._memory[output] = process.settings
         # Doubt would otherwise stay highest where the model fails, and draw design after design.

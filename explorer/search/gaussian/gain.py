@@ -27,7 +27,7 @@ class Gain:
         self._processes = [
             None
             if objective.name in archive.study.variable_names
-            else evidence.fit(("cost", place), archive.costs[rows, place])
+            else evidence.fit(("cost", place), archive.costs[rows, place], cost=True)
             for place, objective in enumerate(self._objectives)
         ]
         front = archive.costs[standing.front]
