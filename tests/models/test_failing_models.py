@@ -42,8 +42,8 @@ def assert_only_these_fail(run, bad, words):
 
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_costs_one_design_alike_with_one_job_and_many(own_study, fault):
-    search = "[search]\nengines = ['evolve']\n" + ("timeout_s = 1" if "sleep" in fault else "")
-    study = own_study(SCALAR.replace("FAULT", fault), STUDY + search)
+    timeout = "[search]\ntimeout_s = 1" if "sleep" in fault else ""
+    study = own_study(SCALAR.replace("FAULT", fault), STUDY + timeout)
     one, two = (explorer.run(study, budget=40, jobs=jobs) for jobs in (1, 2))
     assert len(one.evaluations) == 40
     assert_only_these_fail(one, one.evaluations["y"] > 0.85, FAULTS[fault])
