@@ -12,7 +12,7 @@ import optuna
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem
 
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 from objectives import MODELS
 from objectives.model import Floats
 

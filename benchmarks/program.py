@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks.measuring import our_run, print_table, seconds_of
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 
 STUDY = Path(__file__).parents[1] / "examples/beam/beam.toml"
 CALLS = 15

@@ -15,10 +15,10 @@ from benchmarks.measuring import print_table
 from explorer.analysis.advice import Advice
 from explorer.analysis.reasons import Contact
 from explorer.analysis.recommend import Preferences
-from explorer.analysis.rounding.grids import significant_digits
+from explorer.analysis.rounding_grids import significant_digits
+from explorer.api.recommend import recommendation
 from explorer.store.runs import Run, costs_of
 from explorer.study.builtin import find_study
-from explorer.verbs.recommend import recommend
 
 STUDIES = ("disc-knife", "toroidal-head", "cam-geneva", "ratchet-impact")
 
@@ -32,13 +32,13 @@ def measure(seeds: Sequence[int]) -> None:
         headings = ["study", "spread of the pick", "most digits", "calls", "seconds to round"]
         print_table(headings, (_picks(study, found) for study, found in runs.items()))
         headings = ["study", "limit", "eased by", "objective", "gain foretold", "gain found"]
-        advices = (recommend(found[0], Preferences()) for found in runs.values())
+        advices = (recommendation(found[0], Preferences()) for found in runs.values())
         print_table(headings, (row for advice in advices for row in _easings(advice, Path(folder))))
 
 
 def _picks(study: str, runs: Sequence[Run]) -> list[object]:
     start = time.perf_counter()
-    advices = [recommend(run, Preferences(round=True)) for run in runs]
+    advices = [recommendation(run, Preferences(round=True)) for run in runs]
     seconds = (time.perf_counter() - start) / len(runs)
     picks = np.vstack([costs_of(advice.origins, advice.run.study) for advice in advices])
     spread = np.ptp(picks, axis=0) / np.min([a.shortlist.ranges for a in advices], axis=0)

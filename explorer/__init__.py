@@ -11,11 +11,19 @@ from explorer.errors import ExplorerError, InputError, ModelError, NoFeasibleDes
 from explorer.namesake import refuse_namesake
 
 if TYPE_CHECKING:
-    from explorer.api.choosing import compare, recommend, tolerance
-    from explorer.api.evaluating import catalogue, check, describe, evaluate, fit_force, sensitivity
+    from explorer.api.catalogue import catalogue, describe
+    from explorer.api.check import check
+    from explorer.api.compare import compare
+    from explorer.api.evaluate import evaluate
+    from explorer.api.export import export, to_optuna
+    from explorer.api.fit_force import fit_force
+    from explorer.api.recommend import plot, recommend
+    from explorer.api.report import write_report
+    from explorer.api.run import run
     from explorer.api.runs import Run, load
-    from explorer.api.searching import run, suggest
-    from explorer.api.showing import export, plot, to_optuna, write_report
+    from explorer.api.sensitivity import sensitivity
+    from explorer.api.suggest import suggest
+    from explorer.api.tolerance import tolerance
     from explorer.models.program.standalone import Program
 
 __all__ = [
@@ -44,11 +52,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "api.choosing": ("compare", "recommend", "tolerance"),
-    "api.evaluating": ("catalogue", "check", "describe", "evaluate", "fit_force", "sensitivity"),
+    "api.catalogue": ("catalogue", "describe"),
+    "api.check": ("check",),
+    "api.compare": ("compare",),
+    "api.evaluate": ("evaluate",),
+    "api.export": ("export", "to_optuna"),
+    "api.fit_force": ("fit_force",),
+    "api.recommend": ("plot", "recommend"),
+    "api.report": ("write_report",),
+    "api.run": ("run",),
     "api.runs": ("Run", "load"),
-    "api.searching": ("run", "suggest"),
-    "api.showing": ("export", "plot", "to_optuna", "write_report"),
+    "api.sensitivity": ("sensitivity",),
+    "api.suggest": ("suggest",),
+    "api.tolerance": ("tolerance",),
     "models.program.standalone": ("Program",),
 }
 

@@ -15,12 +15,13 @@ ALLOWED = {
     "study": set(),
     "tables": set(),
     "models": {"study", "tables"},
-    "search": {"study", "models"},
+    "evaluation": {"study", "tables", "models"},
+    "search": {"study", "evaluation"},
     "store": {"study"},
     "analysis": {"study", "store"},
-    "report": {"study", "tables", "store", "analysis"},
-    "verbs": {"study", "tables", "models", "search", "store", "analysis", "report"},
-    "cli": {"study", "tables", "store", "analysis", "report", "verbs"},
+    "report": {"study", "tables", "evaluation", "store", "analysis"},
+    "api": {"study", "tables", "models", "evaluation", "search", "store", "analysis", "report"},
+    "cli": {"study", "tables", "store", "analysis", "report", "api", "web"},
 }
 
 
@@ -52,14 +53,14 @@ def test_every_library_that_the_tool_imports_is_declared():
 
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_data_flows_one_way(layer):
-    barred = [["explorer", name] for name in {*ALLOWED, "api"} - ALLOWED[layer] - {layer}]
+    barred = [["explorer", name] for name in {*ALLOWED, "web"} - ALLOWED[layer] - {layer}]
     assert [i for i in imports_below(f"explorer/{layer}") if i[1].split(".")[:2] in barred] == []
 
 
-def test_only_the_search_uses_joblib_and_nothing_uses_the_peer():
+def test_only_the_evaluation_uses_joblib_and_nothing_uses_the_peer():
     for file, name in imports_below("explorer"):
         assert not name.startswith("pymoo")
-        assert not name.startswith("joblib") or file.parent.name == "search", file
+        assert not name.startswith("joblib") or file.parent.name == "evaluation", file
 
 
 def test_the_tool_knows_no_mechanism_by_name():

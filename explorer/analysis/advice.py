@@ -10,14 +10,13 @@ import pandas as pd
 
 from explorer.analysis.alternatives import alternatives, trade_text
 from explorer.analysis.reasons import Reasons, explain
-from explorer.analysis.recommend import Ranking
-from explorer.analysis.scores import SCORE_DECIMALS
+from explorer.analysis.recommend import SCORE_DECIMALS, Ranking
 from explorer.analysis.shortlist import Shortlist
 from explorer.display import records
 from explorer.store.runs import Run, costs_of
 
 if TYPE_CHECKING:
-    from explorer.analysis.rounding.result import Rounding
+    from explorer.analysis.rounding import Rounding
     from explorer.analysis.survivors import Survivors
 
 

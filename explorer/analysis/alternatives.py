@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.analysis.figures import Change
-from explorer.analysis.scale import Scale
+from explorer.analysis.recommend import Scale
 from explorer.display import exact, figure
 from explorer.store.runs import costs_of
 from explorer.study.definition import Study, Variable

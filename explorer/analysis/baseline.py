@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.figures import Change, number, usual_size
-from explorer.analysis.filters import Filter
+from explorer.analysis.shortlist import Filter
 from explorer.store.runs import Run
 
 

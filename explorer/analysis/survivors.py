@@ -2,20 +2,33 @@
 
 from __future__ import annotations
 
+import bisect
+import itertools
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import bdtr
 
 from explorer.analysis.recommend import Preferences, Ranking, rank
-from explorer.analysis.scatter import Sampling, Scatter, percent_of_zero, yield_interval
-from explorer.analysis.screening import Screen, most_losses
+from explorer.analysis.tolerance import Sampling, Scatter, percent_of_zero, yield_interval
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import costs_of, front_of
 from objectives.model import Floats
 
 YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
+
+Rows = NDArray[np.intp]
+
+REPORTED, SECOND = 0, 1  # streams of draws
+MOST_PROBES = 48
+LARGEST_BLOCK = 4096
+SMALL_SAMPLES = (32, 256, 2048)
+SMALL_SAMPLE_DESIGNS = 64
+FLUKE = 1e-4  # the chance that a small sample rejects a design that has the minimum yield
 
 
 @dataclass(frozen=True)
@@ -128,3 +141,166 @@ def _none_survives(
         f"design {design_id}. {remedy}. `explorer tolerance` with --design {design_id} shows "
         "which tolerance costs most."
     )
+
+
+def most_losses(samples: int, min_yield: float) -> int:
+    """How many samples a survivor may lose; -1 if so few samples cannot prove the yield."""
+
+    def too_many(lost: int) -> bool:
+        return yield_interval(samples - lost, samples)[0] < min_yield
+
+    return bisect.bisect_left(range(samples + 1), True, key=too_many) - 1
+
+
+@dataclass
+class _Probe:
+    """A draw so far inside the tolerances that too many samples lie beyond any plane through it.
+
+    Where the feasible region is convex, a design that fails this one draw would lose them all.
+    """
+
+    draw: Floats
+    rejections: float = 0.0  # of late
+
+
+class _FullSample:
+    def __init__(self, draws: Floats) -> None:
+        self.draws = draws
+        # Worst corners come first, until it is known which draws have sunk other designs.
+        self.danger = 1e-3 * np.linalg.norm(draws, axis=1)
+
+    def probe(self, direction: Floats, allowed: int) -> _Probe:
+        """The centre of the cut across `direction` that has just `allowed` draws beyond it."""
+        way = direction / (np.linalg.norm(direction) or 1.0)
+        outermost = self.draws[np.argsort(-(self.draws @ way))]
+        window = allowed // 3
+        centre = outermost[allowed - window : allowed + window + 1].mean(axis=0)
+        return _Probe(centre + way * ((outermost[allowed] - centre) @ way))
+
+
+class Screen:
+    def __init__(
+        self, designs: pd.DataFrame, scatter: Scatter, min_yield: float, *, probing: bool = True
+    ) -> None:
+        sampling = scatter.sampling
+        self.ruled_out = np.zeros(len(designs), bool)
+        self.feasible_samples: dict[int, int] = {}  # of each survivor, in the reported sample
+        self._designs = designs[scatter.inputs]
+        self._scatter, self._min_yield = scatter, min_yield
+        self._allowed = most_losses(sampling.samples, min_yield)
+        self._second = _FullSample(sampling.draws(SECOND))
+        self._reported = _FullSample(sampling.draws(REPORTED))
+        self._samples = [self._second, self._reported]  # the last to reject a design is first
+        self._had_small_samples = np.zeros(len(designs), bool)
+        self._sampled: list[int] = []
+        # No point has more than half of the samples beyond it in every direction.
+        self._probing = probing and min_yield > 0.5
+        directions = _axes_and_corners(len(sampling.tolerances)) if self._probing else []
+        self._probes = [self._second.probe(way, self._allowed) for way in directions]
+
+    def survivors(self, rows: Rows) -> Iterator[int]:
+        """The survivors among `rows`, in order. The caller may add to `ruled_out` meanwhile."""
+        start, size = 0, 8
+        while start < len(rows):
+            block = rows[start : start + size]
+            start, size = start + size, min(2 * size, LARGEST_BLOCK)
+            self._try_all_probes(block)
+            for place, row in enumerate(block.tolist()):
+                if self.ruled_out[row]:
+                    continue
+                if row in self.feasible_samples or self._survives(row, block[place + 1 :]):
+                    yield row
+
+    def sturdiest(self) -> tuple[int, int]:
+        """The best of a spread of designs, and its feasible samples in the reported sample."""
+        spread = np.linspace(0, len(self._designs) - 1, 1024).astype(np.intp)
+        rows = np.union1d(spread, np.array(self._sampled[-256:], np.intp))
+        for count, keep in ((16, 128), (128, 16), (1024, 1)):
+            if len(rows) > keep:
+                kept = self._feasible(rows, self._second.draws[:count]).sum(axis=1)
+                rows = rows[np.argsort(-kept, kind="stable")[:keep]]
+        return int(rows[0]), int(self._feasible(rows, self._reported.draws).sum())
+
+    def _feasible(self, rows: Rows, draws: Floats) -> NDArray[np.bool_]:
+        return self._scatter.feasible(self._designs.iloc[rows], draws)
+
+    def _undecided(self, rows: Rows) -> Rows:
+        return rows[~self.ruled_out[rows] & ~np.isin(rows, list(self.feasible_samples))]
+
+    def _try_all_probes(self, rows: Rows) -> None:
+        self._probes.sort(key=lambda probe: -probe.rejections)
+        del self._probes[MOST_PROBES:]
+        for probe in self._probes:
+            probe.rejections /= 2
+        for start, end in itertools.pairwise((0, 1, 2, 4, 8, 16, MOST_PROBES)):
+            self._try_probes(rows, self._probes[start:end])
+
+    def _try_probes(self, rows: Rows, probes: list[_Probe]) -> None:
+        rows = self._undecided(rows)
+        if len(rows) and probes:
+            lost = ~self._feasible(rows, np.array([probe.draw for probe in probes]))
+            self.ruled_out[rows] = lost.any(axis=1)
+            for probe, count in zip(probes, lost.sum(axis=0), strict=True):
+                probe.rejections += count
+
+    def _try_small_samples(self, rows: Rows) -> None:
+        """Where many losses are allowed, rejecting by the count alone would be dear."""
+        rows = self._undecided(rows)[:SMALL_SAMPLE_DESIGNS]
+        rows = rows[~self._had_small_samples[rows]]
+        self._had_small_samples[rows] = True
+        for count in SMALL_SAMPLES:
+            if len(rows) and count <= self._allowed / 2:
+                kept = self._feasible(rows, self._second.draws[:count]).sum(axis=1)
+                self.ruled_out[rows] = bdtr(kept, count, self._min_yield) < FLUKE
+                rows = self._undecided(rows)
+
+    def _survives(self, row: int, waiting: Rows) -> bool:
+        """The full test. What a failure teaches is tried at once on the `waiting` designs."""
+        self._sampled.append(row)
+        for sample in self._samples:
+            draws, results = self._until_too_many_losses(row, sample)
+            lost = ~results["feasible"].to_numpy(bool)
+            if lost.sum() > self._allowed:
+                self.ruled_out[row] = True
+                if sample is not self._samples[0]:
+                    self._samples.reverse()
+                if self._probing:
+                    way = _way_to_fail(draws, lost, self._scatter.slacks(results))
+                    self._probes.append(sample.probe(way, self._allowed))
+                    self._try_probes(waiting, self._probes[-1:])
+                self._try_small_samples(waiting)
+                return False
+            if sample is self._reported:
+                reported = int((~lost).sum())
+        self.feasible_samples[row] = reported
+        return True
+
+    def _until_too_many_losses(self, row: int, sample: _FullSample) -> tuple[Floats, pd.DataFrame]:
+        order = np.argsort(-sample.danger, kind="stable")
+        parts, done, losses = [], 0, 0
+        while done < len(order) and losses <= self._allowed:
+            stage = order[done : max(4 * done, 3 * self._allowed // 2 + 16)]
+            parts.append(self._scatter.results(self._designs.iloc[[row]], sample.draws[stage]))
+            lost = ~parts[-1]["feasible"].to_numpy(bool)
+            sample.danger[stage] = np.where(lost, 1, 0.5 * sample.danger[stage])
+            done, losses = done + len(stage), losses + int(lost.sum())
+        return sample.draws[order[:done]], pd.concat(parts)
+
+
+def _axes_and_corners(dimensions: int) -> list[Floats]:
+    axes = [*np.eye(dimensions), *-np.eye(dimensions)]
+    if not 1 < dimensions <= 4:
+        return axes
+    return [*np.array(list(itertools.product((-1.0, 1.0), repeat=dimensions))), *axes]
+
+
+def _way_to_fail(draws: Floats, lost: NDArray[np.bool_], slacks: Floats) -> Floats:
+    """Straight at the limit that is broken most often; failing that, towards the lost draws."""
+    broken = (slacks < 0).sum(axis=0)
+    if broken.any():
+        slack = slacks[:, broken.argmax()]
+        known = np.isfinite(slack)
+        terms = np.column_stack([draws[known], np.ones(known.sum())])
+        if np.ptp(slack[known]) and known.sum() > terms.shape[1]:
+            return -np.linalg.lstsq(terms, slack[known])[0][:-1]
+    return draws[lost].mean(axis=0)

@@ -9,8 +9,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analysis.recommend import Ranking
-from explorer.analysis.scores import closeness, first
+from explorer.analysis.recommend import Ranking, closeness, first
 
 NO_PICK = -1  # where every weight is 0
 

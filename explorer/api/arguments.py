@@ -18,6 +18,8 @@ PathLike = str | os.PathLike[str]
 StudyLike = PathLike | Mapping[str, Any]
 Function = Callable[..., Any]
 
+Document = dict[str, Any]
+
 
 class Choice(TypedDict, total=False):
     """The arguments of `recommend` that say which design is wanted."""
@@ -107,3 +109,20 @@ def model_reference(model: Any) -> Any:
             "Give the function itself, without calling it."
         )
     return study_reference(model)
+
+
+def start_sources(start: Any) -> tuple[Any, ...]:
+    """A Series is one design, and a list of dicts is one table."""
+    sources = one_or_several(dict(start) if isinstance(start, pd.Series) else start)
+    rows = len(sources) > 1 and all(map(is_one_design, sources))
+    return (pd.DataFrame(map(dict, sources)),) if rows else sources
+
+
+def frame_of(rows: list[dict[str, Any]], document: Document) -> pd.DataFrame:
+    frame = pd.DataFrame(rows)
+    frame.attrs = document
+    return frame
+
+
+def with_interval(name: str, value: float, interval: list[float]) -> dict[str, float]:
+    return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}

@@ -1,11 +1,19 @@
-"""Runs as Python's users hold them."""
+"""Runs as Python's users hold them, and a run's model, opened when it is first needed."""
 
 from __future__ import annotations
 
+import contextlib
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self
+
+from explorer.analysis.evaluation import Evaluate
 from explorer.api.arguments import PathLike, path_of
-from explorer.api.tracebacks import brief_errors
+from explorer.api.errors import brief_errors
 from explorer.errors import ExplorerError
 from explorer.store import runs
+
+if TYPE_CHECKING:
+    from explorer.models.base import LoadedModel
 
 
 class Run(runs.Run):
@@ -25,11 +33,11 @@ class Run(runs.Run):
 
     def _repr_html_(self) -> str | None:
         from explorer.analysis.recommend import Preferences
+        from explorer.api.recommend import recommendation
         from explorer.report.notebook.summary import summary
-        from explorer.verbs.recommend import recommend
 
         try:
-            pick = None if self.pareto.empty else recommend(self, Preferences()).designs
+            pick = None if self.pareto.empty else recommendation(self, Preferences()).designs
             return summary(self, pick)
         except ExplorerError:  # its files are gone, so the notebook falls back on `repr`
             return None
@@ -51,3 +59,32 @@ def load(run: RunLike) -> Run:
     """
     found = runs.load_run(run if isinstance(run, runs.Run) else path_of("A run", run))
     return found if isinstance(found, Run) else Run(found.path)
+
+
+class RunModel:
+    """`given` is the callable that made the run, for when that run's process has ended."""
+
+    def __init__(self, run: runs.Run, given: Any = None, jobs: int | None = None) -> None:
+        self.run, self._given, self._jobs = run, given, jobs
+        self._stack = contextlib.ExitStack()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @cached_property
+    def loaded(self) -> LoadedModel:
+        from explorer.models.loading import reload_model
+
+        return self._stack.enter_context(reload_model(self.run.study, self.run.folder, self._given))
+
+    @cached_property
+    def evaluate(self) -> Evaluate:
+        from explorer.evaluation.evaluator import evaluator  # this loads the search
+
+        checked = self.run.metadata["format_version"] > 1  # by the search, before it began
+        return self._stack.enter_context(
+            evaluator(self.loaded, self.run.study, self._jobs, verify=not checked)
+        )

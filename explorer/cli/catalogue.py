@@ -12,18 +12,18 @@ from explorer.cli.options import Json, ModelArgument, StudyArgument
 
 def list_all(as_json: Json = False) -> None:
     """List the built-in models and studies."""
+    from explorer.api.catalogue import catalogue_document
     from explorer.report.terminal.catalogue import print_catalogue
     from explorer.report.terminal.printing import print_json
-    from explorer.verbs.catalogue import catalogue
 
-    (print_json if as_json else print_catalogue)(catalogue())
+    (print_json if as_json else print_catalogue)(catalogue_document())
 
 
 def describe(model: ModelArgument, as_json: Json = False) -> None:
     """Show a model's inputs, outputs, units and assumptions."""
+    from explorer.api.catalogue import description
     from explorer.report.terminal.catalogue import print_description
     from explorer.report.terminal.printing import print_json
-    from explorer.verbs.catalogue import description
 
     (print_json if as_json else print_description)(description(model))
 
@@ -33,9 +33,9 @@ def init(
     file: Annotated[Path | None, Argument(help="Where to write it. Default: STUDY.toml.")] = None,
 ) -> None:
     """Write a commented study file to edit."""
+    from explorer.api.catalogue import copy_study
     from explorer.platforms import command_line
     from explorer.report.terminal.printing import say
-    from explorer.verbs.catalogue import copy_study
 
     path = copy_study(study, file)
     say(f"Wrote {path}. Edit it, then: {command_line('run', path)}", wrap=False)

@@ -7,30 +7,15 @@ from typing import Annotated
 
 from typer import Option
 
-from explorer.cli.choose import preferences
 from explorer.cli.options import (
-    Better,
+    Curves,
     Encoding,
     Jobs,
     Json,
-    Method,
     ModelArgument,
-    Round,
-    RunArgument,
+    Out,
     Settings,
-    Steps,
-    Targets,
-    Weights,
-    Where,
 )
-
-Out = Annotated[
-    Path | None,
-    Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet or .dxf to write."),
-]
-Curves = Annotated[
-    Path | None, Option("--curves", metavar="TABLE", help="Write the design's curves here.")
-]
 
 
 def evaluate(
@@ -49,12 +34,12 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Evaluate one design, or a table of designs."""
+    from explorer.api.evaluate import evaluate_typed
+    from explorer.api.export import Outputs
     from explorer.display import records
     from explorer.report.terminal.designs import print_evaluated, print_table_summary
     from explorer.report.terminal.printing import print_json, say
     from explorer.text import parse_assignments
-    from explorer.verbs.evaluate import evaluate_typed
-    from explorer.verbs.export import Outputs
 
     outputs = Outputs(out, curves, inputs=[designs] if designs else [])
     typed = parse_assignments(settings or (), "--set")
@@ -69,45 +54,3 @@ def evaluate(
         print_evaluated(results, record, inputs)
     for path in outputs.paths:
         say(f"Wrote {path}", wrap=False, stderr=as_json)
-
-
-def export(
-    reference: RunArgument,
-    design_id: Annotated[
-        int | None,
-        Option(
-            "--design",
-            metavar="ID",
-            help="One design. Default: the front for a table, the recommended design otherwise.",
-        ),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet, .dxf or .db."),
-    ] = None,
-    curves: Curves = None,
-    method: Method = None,
-    weights: Weights = None,
-    targets: Targets = None,
-    where: Where = None,
-    better: Better = False,
-    rounding: Round = False,
-    steps: Steps = None,
-    as_json: Json = False,
-) -> None:
-    """Write a front or a design as a table, a part as DXF, or a run for Optuna (.db)."""
-    from explorer.report.terminal.comparison import print_partial_notice
-    from explorer.report.terminal.printing import print_json, say
-    from explorer.store.runs import load_run
-    from explorer.verbs.export import Outputs, export_run
-
-    run = load_run(reference)
-    outputs = Outputs(out, curves, inputs=[])
-    wishes = preferences(method, weights, targets, where, better, rounding, steps)
-    written = export_run(run, design_id, wishes, outputs)
-    if as_json:
-        print_json({"written": {str(path): what for path, what in written}, "partial": run.partial})
-        return
-    print_partial_notice([run])
-    for path, what in written:
-        say(f"Wrote {what} to {path}", wrap=False)

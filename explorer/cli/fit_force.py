@@ -30,11 +30,11 @@ def fit_force(
     as_json: Json = False,
 ) -> None:
     """Fit a measured force pulse, and size the motor for it."""
+    from explorer.api.fit_force import fitted_force
     from explorer.report.terminal.force_fit import force_fit_document, print_force_fit
     from explorer.report.terminal.printing import print_json, say
-    from explorer.verbs import fit_force as verb
 
-    fit = verb.fit_force(
+    fit = fitted_force(
         table,
         time_unit=time_unit,
         force_unit=force_unit,

@@ -13,15 +13,13 @@ import typer
 
 from explorer.cli import (
     catalogue,
-    check,
     choose,
     evaluate,
+    explore,
     fit_force,
     report,
     run,
-    sensitivity,
     suggest,
-    tolerance,
 )
 from explorer.errors import ExplorerError
 from explorer.platforms import command_name
@@ -40,15 +38,15 @@ app.command("list")(catalogue.list_all)
 app.command()(catalogue.describe)
 app.command()(catalogue.init)
 app.command()(evaluate.evaluate)
-app.command()(check.check)
+app.command()(run.check)
 app.command()(run.run)
 app.command()(suggest.suggest)
 app.command()(choose.compare)
 app.command()(choose.recommend)
-app.command()(sensitivity.sensitivity)
-app.command()(tolerance.tolerance)
+app.command()(explore.sensitivity)
+app.command()(explore.tolerance)
 app.command()(report.report)
-app.command()(evaluate.export)
+app.command()(choose.export)
 app.command()(fit_force.fit_force)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
@@ -63,4 +64,13 @@ Round = Annotated[
 Steps = Annotated[
     list[str] | None,
     Option("--step", metavar="NAME=STEP", help="Round a variable to this grid. Repeatable."),
+]
+
+
+Out = Annotated[
+    Path | None,
+    Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet or .dxf to write."),
+]
+Curves = Annotated[
+    Path | None, Option("--curves", metavar="TABLE", help="Write the design's curves here.")
 ]

@@ -52,14 +52,14 @@ def report(
     as_json: Json = False,
 ) -> None:
     """Write an interactive report, as one offline HTML file."""
+    from explorer.api.report import report_on
     from explorer.report.terminal.comparison import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
     from explorer.store.runs import load_run
-    from explorer.verbs.report import write_report
 
     runs = [load_run(reference) for reference in references]
     wishes = preferences(method, weights, targets, where, better, rounding, steps)
-    written = write_report(runs, out, wishes, sensitivity, jobs)
+    written = report_on(runs, out, wishes, sensitivity, jobs)
     if as_json:
         print_json(written)
         return

@@ -1,4 +1,4 @@
-"""`run`."""
+"""`run` and `check`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Encoding, Jobs, Json, Settings, Start
+from explorer.cli.options import Encoding, Jobs, Json, Settings, Start, StudyArgument
 
 
 def run(
@@ -37,15 +37,15 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Search for the best trade-offs, and save them as Parquet."""
+    from explorer.api.compare import require_front
+    from explorer.api.recommend import closing_advice
+    from explorer.api.run import run_studies
     from explorer.report.terminal.finished import finished_document, print_finished
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
     from explorer.study.overrides import Overrides, require_whole
     from explorer.study.schema import MAX_BUDGET, MAX_SEED
     from explorer.text import parse_assignments
-    from explorer.verbs.choose import require_front
-    from explorer.verbs.recommend import closing_advice
-    from explorer.verbs.run import run_studies
 
     overrides = Overrides(
         require_whole("seed", seed, 0, MAX_SEED),
@@ -72,3 +72,38 @@ def run(
     for finished, _ in runs:
         if not finished.partial:  # a time limit is no failure, whatever was found by then
             require_front(finished)
+
+
+def check(
+    reference: StudyArgument,
+    budget: Annotated[
+        int | None, Option("--budget", metavar="N", help="Replaces the study's in the forecast.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Try a study's model before hours are spent.
+
+    Evaluates one design twice, nudges each variable, and forecasts the time for the budget.
+    Exits with 0 only if a run would make sense.
+    """
+    from functools import partial
+
+    from explorer.api.check import check_study
+    from explorer.errors import ModelError
+    from explorer.platforms import command_line
+    from explorer.report.terminal.check import print_check
+    from explorer.report.terminal.printing import print_json, say
+    from explorer.study.overrides import Overrides
+    from explorer.text import parse_assignments
+
+    overrides = Overrides(budget=budget, settings=parse_assignments(settings or (), "--set"))
+    document = check_study(reference, overrides, jobs, partial(say, stderr=True))
+    (print_json if as_json else print_check)(document)
+    if not document["ok"]:
+        raise ModelError("\n".join(["A run would make no sense.", *document["problems"]]))
+    if not as_json:
+        given = [("--budget", budget), ("--jobs", jobs), *(("--set", s) for s in settings or ())]
+        words = [word for option in given if option[1] is not None for word in option]
+        say(f"\nA run makes sense. Next: {command_line('run', reference, *words)}", wrap=False)

@@ -27,16 +27,16 @@ def suggest(
     Fill in the results, or the word "failed", and ask again with --start for each table so far.
     Rows that are still empty count as under way.
     """
+    from explorer.api.suggest import suggestions
     from explorer.display import exact, records
     from explorer.platforms import command_line
     from explorer.report.terminal.printing import print_json, print_table, say
     from explorer.study.overrides import Overrides
     from explorer.text import parse_assignments
-    from explorer.verbs import suggest as verb
 
     fixed = parse_assignments(settings or (), "--set")
     overrides = Overrides(seed, settings=fixed, start=start or (), encoding=encoding)
-    asked, designs = verb.suggest(study, overrides, count, out)
+    asked, designs = suggestions(study, overrides, count, out)
     if as_json:
         print_json({"designs": designs, "out": out})
         return

@@ -13,8 +13,8 @@ import numpy as np
 
 from explorer.errors import InputError
 from explorer.study.definition import ModelRecord
-from explorer.study.interface import ModelInterface
 from explorer.study.outcome import Outcome
+from explorer.study.values import ModelInterface
 from objectives.drawing import CannotDraw
 from objectives.model import Columns, Input, Model
 
@@ -63,6 +63,27 @@ class LoadedModel(ModelInterface, ABC):
         """Whether a call here could disturb a worker's call in the same folder."""
         return False
 
+    def remarks(self, design: Mapping[str, Any]) -> list[str]:
+        """What `check` should say about one design, such as where it locks."""
+        return []
+
+    def confirm(self, design: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
+        """Have an independent program compute one design. Says what came of it, if there is one."""
+        return ""
+
+    def write_filled(self, design: Mapping[str, Any], path: Path) -> None:
+        """Write a copy of the model's file with the design typed in."""
+        raise InputError(
+            f"{self.record.reference} is not a workbook, so there is nothing to type a design "
+            "into. Use --out TABLE instead."
+        )
+
+    def starter_study(self, reference: str) -> str:
+        """The text of a first study of this model, which that study names as `reference`."""
+        from explorer.models.starter import starter_study
+
+        return starter_study(self.declaration, reference)
+
     def _call_hook(self, hook: str, design: dict[str, Any]) -> Any:
         raise NotImplementedError(hook)  # only a kind whose record lists hooks needs this
 
@@ -110,6 +131,9 @@ def record_of(model: Model, reference: str, **details: Any) -> ModelRecord:
         title=model.title,
         source=model.source,
         units=model.units,
+        descriptions={
+            q.name: q.description for q in (*model.inputs, *model.outputs) if q.description
+        },
         margins=model.margins,
         cautions=model.cautions,
         tolerance_note=model.tolerance_note,

@@ -20,6 +20,7 @@ from objectives import MODELS, Model
 
 # Each kind of file has a module of its name, with `open_model(reference, options)`.
 ENDINGS_BY_KIND = {
+    "mechanism": (".mechanism.toml",),
     "program": (".program.toml",),
     "workbook": (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods"),
 }
@@ -61,7 +62,7 @@ def _open_object(model: Any, options: ModelOptions) -> LoadedModel:
 def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
     """The model that made a run, provided that it is as it was. `given` is the user's `model=`."""
     record = study.model
-    if record.measured:
+    if not record.abilities.evaluates:
         raise InputError(NO_MODEL)
     options = ModelOptions(
         vectorized=record.vectorized,
@@ -82,7 +83,7 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
 
 
 def _find(record: ModelRecord, run_folder: Path, options: ModelOptions) -> LoadedModel:
-    if record.built_in:
+    if not record.abilities.has_files:
         return load_model(record.reference)
     if record.kind == "callable":
         return reopen_callable(record, options)
@@ -95,8 +96,7 @@ def _find(record: ModelRecord, run_folder: Path, options: ModelOptions) -> Loade
 def _difference(model: LoadedModel, then: ModelRecord) -> str:
     now = model.record
     name_then, name_now = (r.reference.rpartition(":")[2].strip() for r in (then, now))
-    named = then.kind in ("built-in", "function", "callable")
-    if now.kind != then.kind or (named and name_now != name_then):
+    if now.kind != then.kind or (then.abilities.named and name_now != name_then):
         return f"that was the {then.kind} {then.reference}"
     changed = model.changed_files(then)
     return f"{', '.join(changed)} has changed since" if changed else ""

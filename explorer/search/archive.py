@@ -9,16 +9,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from explorer.pareto import cost_matrix, ends, non_dominated
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.judge import Judge
+from explorer.study.outcome import Rows
 from explorer.study.space import Space
 from objectives.model import Floats
 
-Rows = NDArray[np.intp]
 _SCALE_SAMPLE = 512
 
 

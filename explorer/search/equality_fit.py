@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial.distance import cdist
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _NEWTON_STEPS = 5

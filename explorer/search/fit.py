@@ -8,7 +8,8 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial.distance import cdist
 
-from explorer.search.archive import Archive, Rows, Standing
+from explorer.search.archive import Archive, Standing
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _MOST_CHOICES = 32  # of one unordered variable that the fit tells apart

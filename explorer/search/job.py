@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from explorer.search.archive import Archive, Rows, Standing
+from explorer.search.archive import Archive, Standing
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 

@@ -17,9 +17,10 @@ from optuna.distributions import (
 from optuna.samplers import BaseGASampler, BaseSampler, CmaEsSampler
 from optuna.trial import TrialState, create_trial
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.job import Job
 from explorer.study.definition import Variable
+from explorer.study.outcome import Rows
 
 _FAR_OFF = 1e3  # stands for a scaled slack that does not exist
 

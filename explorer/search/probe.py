@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Rows
 from explorer.search.job import Job
 from explorer.search.rule_slacks import RuleSlacks
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _DIFFERENCE = 1e-5  # in the unit cube: well above the rounding of a design's values

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from explorer.pareto import hypervolume, scaled
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.selection import exclusive_worth
+from explorer.study.outcome import Rows
 
 Record = dict[str, Any]
 

@@ -15,10 +15,11 @@ import numpy as np
 from greenlet import GreenletExit, getcurrent, greenlet
 from numpy.typing import NDArray
 
-from explorer.search.archive import Archive, Rows, Standing
+from explorer.search.archive import Archive, Standing
 from explorer.search.engines import load_engine
 from explorer.search.job import Engine, Job
 from explorer.study.evaluated import design_keys
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 # A job that asks this often in a row for nothing new has converged. One that starts afresh in each

@@ -12,17 +12,17 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
-from explorer.models.checks.trial import TRIAL_DESIGNS, require_some_success
-from explorer.search.archive import Archive, Rows
+from explorer.evaluation.studies import TRIAL_DESIGNS, require_some_success
+from explorer.evaluation.workers import Workers
+from explorer.search.archive import Archive
 from explorer.search.plan import next_round, rounds_in_cycle
 from explorer.search.review import review_round
 from explorer.search.rounds import Cycle
-from explorer.search.workers import Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys, inputs_of
 from explorer.study.judge import Judge
 from explorer.study.opening import Opening
-from explorer.study.outcome import Outcome
+from explorer.study.outcome import Outcome, Rows
 from explorer.study.space import Space
 from objectives.model import Floats
 
@@ -105,7 +105,7 @@ class Search:
     def run(self) -> None:
         if not self.rounds:
             self._open()
-        if self.study.model.measured:
+        if not self.study.model.abilities.evaluates:
             return
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():

@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from explorer.pareto import REFERENCE, ends, non_dominated, scaled
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.study.definition import START
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 MANY_OBJECTIVES = 5  # from here on, few designs beat any other

@@ -1,8 +1,8 @@
-"""A checked, frozen study, and its form as plain data in a run's metadata."""
+"""A checked, frozen study, its form as plain data, and what differs between two."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
@@ -80,18 +80,45 @@ class Objective:
         return 1.0 if self.sense == "min" else -1.0
 
 
+@dataclass(frozen=True, kw_only=True)
+class Abilities:
+    """What the rest of the tool may count on in a kind of model."""
+
+    evaluates: bool = True  # False: its results are measured on a real machine
+    quick: bool = False  # thousands of calls take a moment, whatever the model's file says
+    trusted: bool = False  # it runs no code of the user's: it needs no checks, and no permission
+    keeps_state: bool = False  # its calls share a process, so one may disturb the next
+    has_files: bool = True  # False: it comes with the product, and may gain outputs in a release
+    named: bool = False  # its name tells it from another in the same files
+    reads_text: bool = False  # its outputs are picked from text, where a zero may be a misreading
+
+
+# A stored run must know these without opening its model, so they are not on the models' classes.
+ABILITIES = {
+    "built-in": Abilities(quick=True, trusted=True, has_files=False, named=True),
+    "mechanism": Abilities(quick=True, trusted=True),
+    "formulas": Abilities(quick=True, trusted=True),
+    "function": Abilities(keeps_state=True, named=True),
+    "callable": Abilities(keeps_state=True, named=True),
+    "program": Abilities(reads_text=True),
+    "workbook": Abilities(),
+    "measured": Abilities(evaluates=False),
+}
+
+
 @dataclass(frozen=True)
 class ModelRecord:
     """What a run remembers of its model, so that its results can be read without loading it."""
 
     reference: str  # a built-in name, or "file.py:function" as the study spells it
     vectorized: bool = False
-    kind: str = "built-in"  # or "function", "callable", "program", "workbook", "measured"
+    kind: str = "built-in"  # a key of ABILITIES
     path: str = ""  # an own model's file; in a stored run, from the run's folder if that serves
     fingerprints: dict[str, str] = field(default_factory=dict)  # SHA-256 of each source file
     title: str = ""
     source: str = ""
     units: dict[str, str] = field(default_factory=dict)
+    descriptions: dict[str, str] = field(default_factory=dict)
     margins: tuple[Margin, ...] = ()
     cautions: tuple[Caution, ...] = ()
     hooks: tuple[str, ...] = ()
@@ -99,13 +126,8 @@ class ModelRecord:
     cells: dict[str, str] = field(default_factory=dict)  # a workbook's, as the study names them
 
     @property
-    def built_in(self) -> bool:
-        return self.kind == "built-in"
-
-    @property
-    def measured(self) -> bool:
-        """Whether there is no model: the results come from a real machine."""
-        return self.kind == "measured"
+    def abilities(self) -> Abilities:
+        return ABILITIES[self.kind]
 
     def unit(self, name: str) -> str:
         return self.units.get(name, unit_of(name))
@@ -224,3 +246,37 @@ class Study:
             fresh_folder=data["search"]["fresh_folder"],
             verify=data["search"]["verify"],
         )
+
+
+def differences(studies: Sequence[Study]) -> dict[str, list[Any]]:
+    """Each setting on which the studies disagree, with every study's value (None: not set)."""
+    settings = [_settings(study) for study in studies]
+    keys = dict.fromkeys(key for setting in settings for key in setting)
+    by_key = {key: [setting.get(key) for setting in settings] for key in keys}
+    return {key: found for key, found in by_key.items() if any(v != found[0] for v in found)}
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    data = study.as_data()
+    tables = ("variables", "objectives", "constraints", "rules", "baseline", "search")
+    sections = {name: data[name] for name in tables} | {"cells": study.model.cells}
+    sections["fixed"] = study.constants
+    sections["model file"] = {name: sha[:12] for name, sha in study.model.fingerprints.items()}
+    flat = {name: data[name] for name in ("model", "vectorized", "seed")}
+    for section, entries in sections.items():
+        separator = " " if section == "model file" else "."
+        flat |= {f"{section}{separator}{name}": value for name, value in entries.items()}
+    return flat
+
+
+def setting_text(value: Any) -> str:
+    """A setting's value in a few words."""
+    if value is None or value == []:
+        return "not set"
+    if isinstance(value, dict):
+        return ", ".join(f"{key} {setting_text(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        return ", ".join(map(setting_text, value))
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.15g}" if isinstance(value, float) else str(value)

@@ -42,7 +42,7 @@ class Evaluated:
         space, outcome = Space(study.variables), self.outcome
         inputs = space.columns(self.coordinates)
         inputs |= {k: np.broadcast_to(value, len(self)) for k, value in study.constants.items()}
-        if study.model.built_in:  # a run keeps its columns, whatever its model has gained since
+        if not study.model.abilities.has_files:  # a run keeps its columns, if its model gains some
             kept = {k: outcome.outputs[k] for k in study.model.units if k in outcome.outputs}
             outcome = replace(outcome, outputs=kept)
         verdicts = Judge.of(study).verdicts(inputs, outcome)
@@ -67,7 +67,7 @@ class Evaluated:
         outputs = {name: column for name, column in table.items() if name not in other}
         # A required output that no design has yet was only a placeholder in the table.
         for name in study.required_outputs:
-            if not study.model.built_in and np.isnan(outputs[name]).all():
+            if study.model.abilities.has_files and np.isnan(outputs[name]).all():
                 del outputs[name]
         outcome = Outcome(len(table["reason"]), outputs, failures)
         return cls(Space(study.variables).coordinates_of(table), table["engine"], outcome)

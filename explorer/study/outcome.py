@@ -32,6 +32,7 @@ class Unusable:
     text: str
 
 
+Rows = NDArray[np.intp]
 Cell = float | str | Unusable | None
 Row = Mapping[str, Cell] | Failure
 

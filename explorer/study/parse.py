@@ -7,11 +7,9 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from explorer.errors import InputError
-from explorer.study.baseline import with_baseline
 from explorer.study.constraints import Constraint, constraints_from
 from explorer.study.definition import Objective, Study, Value, Variable
 from explorer.study.engine_names import ENGINE_NAMES
-from explorer.study.interface import ModelInterface
 from explorer.study.overrides import Overrides, seconds_of
 from explorer.study.rules import Rule, parse_rule
 from explorer.study.schema import (
@@ -19,8 +17,8 @@ from explorer.study.schema import (
     StudyFile,
 )
 from explorer.study.space import Space
-from explorer.study.values import checked_values, typed_values
-from explorer.study.variables import parse_variable
+from explorer.study.values import ModelInterface, checked_values, typed_values
+from explorer.study.variables import parse_variable, with_baseline
 from explorer.text import distinct, find_name, match_name
 
 # A model that takes arrays is cheap, and a front of three objectives needs many designs.

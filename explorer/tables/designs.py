@@ -2,19 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterable, Sequence
+from difflib import SequenceMatcher
+from functools import cache
 from pathlib import Path
+from typing import Any, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from explorer.errors import InputError
-from explorer.tables import Column, Table, read_table
-from explorer.tables.input_cells import read_input
-from explorer.tables.input_headings import differs_only_in_unit, named_by, resembled_by
-from explorer.tables.table import quoted
+from explorer.tables import Column, Table, read_numbers, read_table
+from explorer.tables.headings import is_unit, spellings_of, split_unit, squash, words_of
+from explorer.tables.numbers import is_numeric, is_written_whole
+from explorer.tables.table import is_empty, quoted
+from explorer.text import find_name
 from objectives.model import Input, Model, Quantity
+from objectives.units import UNIT_BY_SUFFIX
 
 RUN_COLUMNS = tuple(map(Quantity, ("design_id", "feasible", "reason", "engine")))
+
+AnyQuantity = TypeVar("AnyQuantity", bound=Quantity)
+
+_MISSPELT_FROM_SIMILARITY = 0.8
+_REMARK_WORDS = {"note", "notes", "label", "comment", "comments"}
+_EASILY_SWAPPED = {"diameter": "radius", "dia": "radius", "velocity": "speed", "center": "centre"}
+
+_LARGEST_EXACT_WHOLE = 2**53 - 1
+_TRUTH_BY_WORD = {"true": True, "false": False}
+_ANSWER_BY_WORD = _TRUTH_BY_WORD | {"yes": True, "no": False, "1": True, "0": False}
 
 
 def read_designs(
@@ -124,3 +140,152 @@ def _unused_name(heading: str, taken: Container[str]) -> str:
         count += 1
         name = f"{heading} ({count})"
     return name
+
+
+def named_by(heading: str, quantities: Sequence[AnyQuantity]) -> list[AnyQuantity]:
+    """Those that `heading` spells, unit included: exactly, or else in any case and spacing."""
+    exact = [item for item in quantities if item.name == heading.strip()]
+    key = squash(heading)
+    return exact or [item for item in quantities if key in _spellings(item.name, item.unit)]
+
+
+def resembled_by(heading: str, inputs: Iterable[Input]) -> Input | None:
+    """The input that a heading most likely means, though it does not spell it."""
+    words = words_of(heading)
+    if not words or words[0] in _REMARK_WORDS:
+        return None
+    bare_words = words_of(split_unit(heading)[0]) or words
+    alike = [item for item in inputs if _resembles(words, bare_words, item)]
+    return max(
+        alike, key=lambda item: _similarity(squash(heading), squash(item.name)), default=None
+    )
+
+
+def differs_only_in_unit(heading: str, item: Input) -> bool:
+    return squash(split_unit(heading)[0]) in map(squash, (item.name, _stem(item.name, item.unit)))
+
+
+def _stem(name: str, unit: str) -> str:
+    """The name without the suffix that stands for its unit."""
+    for suffix, suffix_unit in UNIT_BY_SUFFIX.items():
+        if suffix_unit == unit and name.lower().endswith(suffix):
+            return name[: -len(suffix)]
+    return name
+
+
+@cache
+def _spellings(name: str, unit: str) -> set[str]:
+    starts = {squash(name), squash(_stem(name, unit))}
+    return {squash(name)} | {start + end for start in starts for end in spellings_of(unit)}
+
+
+def _resembles(words: list[str], bare_words: list[str], item: Input) -> bool:
+    stem_words = words_of(_stem(item.name, item.unit))
+    if not stem_words:
+        return False
+    whole, bare, stem = "".join(words), "".join(bare_words), "".join(stem_words)
+    said = {_EASILY_SWAPPED.get(word, word) for word in bare_words}
+    meant = {_EASILY_SWAPPED.get(word, word) for word in stem_words}
+    return (
+        (whole.startswith(stem) and is_unit(whole.removeprefix(stem)))  # kniferadiusin
+        or meant <= said  # Number of slots
+        or (said <= meant and (stem_words[-1] in said or bare != whole))  # Speed; Knife (mm)
+        or (len(whole) > 2 and whole in spellings_of(item.unit))  # RPM
+        or _is_misspelling(bare, stem)
+        or _is_misspelling(whole, squash(item.name))
+    )
+
+
+def _is_misspelling(word: str, name: str) -> bool:
+    if _similarity(word, name) >= _MISSPELT_FROM_SIMILARITY:
+        return True
+    # One slip weighs too much in the similarity of short names: k_d for k_a, tlit for tilt.
+    if len(word) != len(name) or word[0] != name[0]:
+        return False
+    return sorted(word) == sorted(name) or sum(a != b for a, b in zip(word, name, strict=True)) == 1
+
+
+def _similarity(word: str, name: str) -> float:
+    return SequenceMatcher(None, word, name).ratio()
+
+
+def read_input(table: Table, column: Column, item: Input) -> pd.Series:
+    """The column's values, of the input's type and within its range."""
+    if item.choices:
+        return _read_choices(table, column, item)
+    if not item.description and item.range_text == Input(item.name).range_text:
+        return _read_undeclared(table, column, item)
+    return _read_in_range(table, column, item)
+
+
+def _read_in_range(table: Table, column: Column, item: Input) -> pd.Series:
+    values = read_numbers(table, column, item.unit)
+    for position in np.flatnonzero(~item.admits(values))[:1]:
+        raise InputError(
+            f"{table.place(column, position)}: {item.name} must be {item.range_text}, "
+            f"not {values[position]:.15g}."
+        )
+    if not item.whole:
+        return pd.Series(values)
+    for position in np.flatnonzero(np.abs(values) > _LARGEST_EXACT_WHOLE)[:1]:
+        raise InputError(
+            f"{table.place(column, position)}: {values[position]:g} is too large for a whole "
+            f"number. Keep within {_LARGEST_EXACT_WHOLE}."
+        )
+    return pd.Series(values.astype(np.int64))
+
+
+def _read_choices(table: Table, column: Column, item: Input) -> pd.Series:
+    texts = _texts(table, column)
+    choice_by_text = {text: find_name(text, item.choices) for text in dict.fromkeys(texts)}
+    for text, choice in choice_by_text.items():
+        if choice is None:
+            raise InputError(
+                f"{table.place(column, texts.index(text))}: {item.name} must be "
+                f"{item.range_text}, not {quoted(text)}."
+            )
+    return pd.Series([choice_by_text[text] for text in texts], dtype="str")
+
+
+def _read_undeclared(table: Table, column: Column, item: Input) -> pd.Series:
+    """An argument of a plain function: its cells, and its default, tell its type."""
+    if column.cells.dtype.kind == "i" and not column.cells.hasnans:
+        return column.cells.astype(np.int64)
+    if column.cells.dtype.kind == "f":
+        return pd.Series(read_numbers(table, column))
+    texts = _texts(table, column)
+    # As text, "false" would reach the function as a true value.
+    truths = _ANSWER_BY_WORD if isinstance(item.default, bool) else _TRUTH_BY_WORD
+    if all(text.lower() in truths for text in texts):
+        return pd.Series([truths[text.lower()] for text in texts], dtype=bool)
+    if isinstance(item.default, bool):
+        position = next(i for i, text in enumerate(texts) if text.lower() not in truths)
+        raise InputError(
+            f"{table.place(column, position)}: {item.name} must be true or false, "
+            f"not {quoted(texts[position])}."
+        )
+
+    cells = column.cells.tolist()
+    if not _means_numbers(cells, item):
+        return pd.Series(texts, dtype="str")
+    values = read_numbers(table, column, item.unit)
+    whole = all(map(is_written_whole, cells)) and np.all(np.abs(values) <= _LARGEST_EXACT_WHOLE)
+    return pd.Series(values.astype(np.int64) if whole else values)
+
+
+def _means_numbers(cells: list[Any], item: Input) -> bool:
+    numeric = (is_numeric(cell, item.unit) for cell in cells)
+    if isinstance(item.default, str):
+        return all(numeric)
+    return is_numeric(item.default) or any(numeric)
+
+
+def _texts(table: Table, column: Column) -> list[str]:
+    cells = column.cells.tolist()
+    for position, cell in enumerate(cells):
+        if is_empty(cell):
+            raise InputError(
+                f"{table.place(column, position)}: the cell is empty. "
+                "Fill it in, or delete the row."
+            )
+    return [str(cell).strip() for cell in cells]

@@ -16,12 +16,13 @@ from explorer.errors import InputError
 from explorer.tables import Column, Table, read_numbers, read_table
 from explorer.tables.designs import (
     RUN_COLUMNS,
+    differs_only_in_unit,
     find_inputs,
     lookalike_problem,
+    named_by,
+    read_input,
     refuse_inputs_above_header,
 )
-from explorer.tables.input_cells import read_input
-from explorer.tables.input_headings import differs_only_in_unit, named_by
 from explorer.tables.numbers import is_numeric
 from explorer.tables.table import is_empty, quoted
 from explorer.text import fold

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from explorer.analysis.recommend import Preferences, rank
-from explorer.analysis.scale import regret_scale
+from explorer.analysis.recommend import Preferences, rank, regret_scale
 from explorer.pareto import non_dominated
 from explorer.study.definition import ModelRecord, Objective, Study
 

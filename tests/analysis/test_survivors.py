@@ -6,9 +6,14 @@ import pytest
 from scipy.stats import binomtest, norm
 
 from explorer.analysis.recommend import Preferences, rank
-from explorer.analysis.scatter import Sampling, Scatter, parse_tolerances, yield_interval
 from explorer.analysis.survivors import best_survivors
-from explorer.analysis.tolerance import tolerate
+from explorer.analysis.tolerance import (
+    Sampling,
+    Scatter,
+    parse_tolerances,
+    tolerate,
+    yield_interval,
+)
 from explorer.errors import NoFeasibleDesign
 from explorer.store.runs import front_of
 from explorer.study.constraints import Constraint

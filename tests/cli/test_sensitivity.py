@@ -1,8 +1,8 @@
 import pytest
 
 import explorer
-from explorer.verbs.run_model import RunModel
-from explorer.verbs.sensitivity import sensitivity_of_run
+from explorer.api.runs import RunModel
+from explorer.api.sensitivity import sensitivity_of_run
 
 ISHIGAMI = """
     from numpy import sin

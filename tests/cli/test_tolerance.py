@@ -137,7 +137,7 @@ def test_recommend_in_python(run):
     strict = explorer.recommend(run, vary={"load": "5%"}, min_yield=0.9999, where="side==right")
     assert strict[["x_mm", "side", "yield"]].to_numpy().tolist() == [[2.1, "right", 1]]
     assert strict["yield_low"][0] >= 0.9999
-    with pytest.raises(InputError, match="--vary"):
+    with pytest.raises(InputError, match="Add `vary`"):
         explorer.recommend(run, min_yield=0.9)
 
 

@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 import explorer
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 from explorer.study.judge import Judge
 from tests.models.workbook.books import write_book
 

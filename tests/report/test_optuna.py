@@ -7,8 +7,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from optuna.trial import TrialState
 
 import explorer
-from explorer.report.files.optuna.database import write_optuna
-from explorer.report.files.optuna.study import optuna_study
+from explorer.report.files.optuna import optuna_study, write_optuna
 
 MODEL = """
 def evaluate(width, gap, pitch, teeth, turns, size, metal, oiled):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 from explorer.search.archive import Archive
 from explorer.search.suggestion import suggest
 from explorer.study.evaluated import Evaluated

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from explorer.errors import InputError
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 from explorer.study.builtin import builtin_studies
 from explorer.study.constraints import Constraint
 from explorer.study.definition import Objective, Study, Variable

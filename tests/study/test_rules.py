@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from explorer.errors import InputError
-from explorer.models.studies import load_study
+from explorer.evaluation.studies import load_study
 from explorer.study.rules import parse_rule
 from explorer.study.space import Space
 

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from explorer.analysis.convergence import best_so_far, hypervolume_so_far
-from explorer.analysis.scores import AS_NEAR, PULL_TO_MIDDLE, SCORE_DECIMALS
+from explorer.analysis.recommend import AS_NEAR, PULL_TO_MIDDLE, SCORE_DECIMALS
 from explorer.display import figure, plain
 from explorer.pareto import hypervolume_is_exact
 from explorer.platforms import command_name

@@ -28,7 +28,7 @@ from explorer.report.terminal.comparison import spent_text
 from explorer.report.terminal.designs import headline_names
 from explorer.report.terminal.printing import printable
 from explorer.report.terminal.sensitivity import UNEVEN
-from explorer.study.differences import differences, setting_text
+from explorer.study.definition import differences, setting_text
 
 PAGE_BYTES = 10_000_000
 PROSE_BYTES = 700_000  # a first guess at all but Plotly, the drawings and the designs

@@ -9,7 +9,7 @@ from explorer.analysis.baseline import Against, baseline_note
 from explorer.analysis.figures import Change, figures_of
 from explorer.analysis.reasons import Contact, TradeOff
 from explorer.analysis.recommend import METHODS
-from explorer.analysis.rounding.result import scale_text
+from explorer.analysis.rounding import scale_text
 from explorer.display import exact, figure, records
 from explorer.report.terminal.designs import design_name, print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say, say_item

@@ -22,8 +22,7 @@ from explorer.report.terminal.designs import (
 )
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
-from explorer.study.definition import RESERVED_COLUMNS
-from explorer.study.differences import differences, setting_text
+from explorer.study.definition import RESERVED_COLUMNS, differences, setting_text
 
 
 def run_summary(run: Run) -> dict[str, Any]:
@@ -49,7 +48,7 @@ def spent_text(run: Run) -> str:
     spent = (
         f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
     )
-    if run.study.model.measured:
+    if not run.study.model.abilities.evaluates:
         return f"{run.metadata['progress']['evaluations']:,} measured designs"
     return f"{spent}, and {given:,} given results" if given else spent
 

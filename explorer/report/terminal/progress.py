@@ -37,7 +37,7 @@ def progress_bar(study: Study) -> Iterator[status.Progress]:
         console=console(stderr=True),
         refresh_per_second=4,
         redirect_stdout=False,
-        disable=study.model.measured,
+        disable=not study.model.abilities.evaluates,
     )
     began = time.monotonic()
     next_line = began + _FIRST_LINE_S

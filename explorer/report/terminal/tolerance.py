@@ -9,9 +9,8 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.scatter import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling
 from explorer.analysis.survivors import Survivors
-from explorer.analysis.tolerance import Tolerated
+from explorer.analysis.tolerance import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling, Tolerated
 from explorer.display import exact, figure, plain, records
 from explorer.platforms import command_line
 from explorer.report.terminal.advice import print_choice, recommendation_document

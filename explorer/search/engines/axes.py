@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _TRIES_FOR_A_VARIABLE = 2  # at least, in one batch

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import differential_evolution
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 16, 256

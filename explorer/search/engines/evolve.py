@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from explorer.pareto import non_dominated
-from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite, survivors
 from explorer.search.variation import crossed, mutated, shifted
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 80, 2000

@@ -6,9 +6,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from explorer.pareto import scaled
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.job import Engine, Job
 from explorer.search.selection import exclusive_worth, most_promising
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _CANDIDATES = 4  # for each design that is evaluated

@@ -8,10 +8,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Archive, Rows, Standing
+from explorer.search.archive import Archive, Standing
 from explorer.search.equality_fit import EqualityFit
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite, most_promising
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _CENTRES = 240  # of the fit; a third each are the latest designs, the best, and any

@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite
 from explorer.study.evaluated import design_keys
+from explorer.study.outcome import Rows
 from explorer.study.space import Space
 from objectives.model import Floats
 

@@ -10,10 +10,10 @@ from optuna import Study
 from optuna.samplers import BaseSampler, NSGAIIISampler, NSGAIISampler, TPESampler
 from optuna.samplers.nsgaii import PolynomialMutation, SBXCrossover
 
-from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.optuna_study import SideStudy
 from explorer.search.selection import elite
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 16, 100

@@ -9,9 +9,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.search.archive import Rows
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _GLANCE = 10  # designs along each variable

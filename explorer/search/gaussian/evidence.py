@@ -5,10 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.gaussian.features import Features
 from explorer.search.gaussian.kernel import COMPUTED, MEASURED, Settings
 from explorer.search.gaussian.process import Process
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _MOST_ROWS = 130  # a fit's cost grows with their cube

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.archive import Archive, Rows
+from explorer.search.archive import Archive
 from explorer.search.gaussian.evidence import Evidence, Memory
 from explorer.search.gaussian.gain import MOST_RIVALS, Gain
 from explorer.search.gaussian.limits import limits_of, onto_equalities
 from explorer.search.selection import elite
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 _FEWEST_LEADERS = 4

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import explorer
+from explorer.evaluation import probing
 from explorer.models.base import ModelOptions
-from explorer.search.trial import bench
 from tests.models.program.solvers import PROGRAM, one_call, require
 from tests.test_docs import ROOT, follow
 
@@ -21,7 +21,7 @@ STEPS = {"inner_mm": 600, "middle_mm": 400, "outer_mm": 200}  # each step's dist
 @pytest.fixture
 def example(folder, monkeypatch):
     require("ccx", "calculix-ccx")
-    monkeypatch.setattr(bench, "SPARE_S", 0.0)  # a failed check need not make so sure
+    monkeypatch.setattr(probing, "SPARE_S", 0.0)  # a failed check need not make so sure
     return Path(shutil.copytree(ROOT / "examples/beam", "examples/beam"))
 
 

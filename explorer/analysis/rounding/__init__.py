@@ -1,1 +1,0 @@
-"""Round numbers for a design, which the model itself confirms."""

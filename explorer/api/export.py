@@ -1,0 +1,237 @@
+"""`export`: tables, curves and outlines as files."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Unpack
+
+import pandas as pd
+
+from explorer.analysis.recommend import Preferences
+from explorer.api.arguments import (
+    Choice,
+    Function,
+    PathLike,
+    count_of,
+    design_id_of,
+    path_of,
+    preferences_of,
+)
+from explorer.api.errors import brief_errors
+from explorer.api.recommend import advise, rounding_of, steps_of
+from explorer.api.runs import RunLike, RunModel, load
+from explorer.display import records
+from explorer.errors import InputError
+from explorer.files import require_writable
+from explorer.models.base import LoadedModel
+from explorer.report.terminal.designs import design_name
+from explorer.store.parquet import EVALUATIONS, PARETO
+from explorer.store.runs import Run, designs_by_id
+from explorer.study.definition import ModelRecord
+from explorer.tables.writer import TABLE_SUFFIXES, write_table
+from objectives.drawing import CannotDraw
+from objectives.units import unit_of
+
+if TYPE_CHECKING:
+    import optuna
+
+
+DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """The files asked for with --out and --curves, checked before any work is done."""
+
+    out: Path | None
+    curves: Path | None
+    inputs: Sequence[Path] = ()  # files that are being read, and must not be replaced
+
+    def __post_init__(self) -> None:
+        for option, path, suffixes in (
+            ("--out", self.out, (*TABLE_SUFFIXES, ".dxf", *DATABASE_SUFFIXES)),
+            ("--curves", self.curves, TABLE_SUFFIXES),
+        ):
+            if path and path.suffix.lower() not in suffixes:
+                raise InputError(f"{option} {path}: end the name in one of {', '.join(suffixes)}.")
+        taken = [path.resolve() for path in self.inputs]
+        for path in self.paths:
+            if path.resolve() in taken or (path.name in (PARETO, EVALUATIONS) and path.exists()):
+                raise InputError(f"Writing {path} would replace a file in use. Name another.")
+            require_writable(path)
+            taken.append(path.resolve())
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for path in (self.out, self.curves) if path]
+
+    @property
+    def table(self) -> Path | None:
+        return self._out_as(TABLE_SUFFIXES)
+
+    @property
+    def database(self) -> Path | None:
+        return self._out_as(DATABASE_SUFFIXES)
+
+    def _out_as(self, suffixes: Collection[str]) -> Path | None:
+        return self.out if self.out and self.out.suffix.lower() in suffixes else None
+
+    @property
+    def drawings(self) -> dict[str, Path]:
+        """The files that come from a model's hooks, by hook."""
+        wanted = {"outline": self._out_as([".dxf"]), "curves": self.curves}
+        return {hook: path for hook, path in wanted.items() if path}
+
+    def require_hooks(self, model: ModelRecord) -> None:
+        for hook in self.drawings.keys() - set(model.hooks):
+            if not model.abilities.evaluates:
+                raise InputError(f"A study without a model has no {hook}. Use --out TABLE instead.")
+            instead = "--curves TABLE" if "curves" in model.hooks else "--out TABLE"
+            raise InputError(f"{model.reference} has no {hook} to write. Use {instead} instead.")
+
+    def draw(self, model: LoadedModel, inputs: Mapping[str, Any]) -> None:
+        """Write the outline and the curves of one design: both, or neither."""
+        try:
+            drawn = {hook: model.draw(hook, inputs) for hook in self.drawings}
+        except CannotDraw as refusal:
+            raise InputError(str(refusal)) from None
+        if "outline" in drawn:
+            from explorer.report.files.dxf import write_dxf  # ezdxf is slow to import
+
+            write_dxf(drawn["outline"], self.drawings["outline"])
+            for warning in drawn["outline"].warnings:
+                log.warning("%s", warning)
+        if "curves" in drawn:
+            table = pd.DataFrame(drawn["curves"])
+            about = {"model": model.record.reference, "design": dict(inputs)}
+            units = {name: unit_of(name) for name in table.columns}
+            write_table(table, self.drawings["curves"], units=units, about=about, rows_key="points")
+
+
+def export_run(
+    run: Run, design_id: int | None, preferences: Preferences, outputs: Outputs, model: Any = None
+) -> list[tuple[Path, str]]:
+    """Write the files, and return each with what it holds."""
+    if not outputs.paths:
+        raise InputError("Name a file to write, with --out FILE or --curves TABLE.")
+    outputs.require_hooks(run.study.model)
+    written = []
+    if outputs.drawings or outputs.table:
+        with RunModel(run, model) as run_model:
+            designs, calls = _chosen(run_model, design_id, preferences)
+            written = _write_designs(designs, calls, run_model, outputs)
+    elif design_id is not None or preferences != Preferences():
+        raise InputError("An Optuna study holds the whole run. Leave out the other options.")
+    if outputs.database:
+        from explorer.report.files.optuna import write_optuna  # Optuna is slow to import
+
+        written.append((outputs.database, write_optuna(run, outputs.database)))
+    return written
+
+
+def _chosen(
+    model: RunModel, design_id: int | None, preferences: Preferences
+) -> tuple[pd.DataFrame, int]:
+    """The front that passes the filters, best first, or one design; and the calls that took."""
+    if design_id is None:
+        advice = advise(model, preferences)
+    elif replace(preferences, round=False, steps={}) != Preferences():
+        raise InputError("--design has made the choice already. Leave out the other options.")
+    elif preferences.rounds:
+        steps, advice = steps_of(preferences, model.run), advise(model, Preferences())
+        advice = replace(
+            advice, ranking=replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
+        )
+        advice = replace(advice, rounding=rounding_of(advice, steps, model))
+    else:
+        return designs_by_id(model.run, [design_id]), 0
+    for warning in advice.warnings:
+        log.warning("%s", warning)
+    return (
+        (advice.designs, advice.rounding.calls) if advice.rounding else (advice.ranking.designs, 0)
+    )
+
+
+def _write_designs(
+    designs: pd.DataFrame, calls: int, model: RunModel, outputs: Outputs
+) -> list[tuple[Path, str]]:
+    run, [design] = model.run, records(designs.head(1))
+    name = design_name(design) + f" ({calls:,} model call{'s' * (calls > 1)})" * bool(calls)
+    written = [(path, name) for path in outputs.drawings.values()]
+    if outputs.drawings:
+        outputs.draw(model.loaded, {key: design[key] for key in run.study.input_names})
+    if outputs.table:
+        about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
+        table = designs.sort_values("design_id")
+        write_table(table, outputs.table, units=run.metadata["units"], about=about)
+        what = f"{len(table):,} designs" if len(table) > 1 else name
+        written.append((outputs.table, what))
+    return written
+
+
+@brief_errors
+def export(
+    run: RunLike,
+    out: PathLike | None = None,
+    *,
+    design: int | None = None,
+    curves: PathLike | None = None,
+    model: Function | None = None,
+    **choice: Unpack[Choice],
+) -> Path:
+    """Write the front as a table, a design as a drawing, or the run as an Optuna study.
+
+    Args:
+        run: The run to write.
+        out: The file, whose suffix picks the format: a table's, .dxf, or .db for Optuna.
+        design: A `design_id`, to write that design alone. By default a table holds the front, and
+            a drawing is of the recommended design.
+        curves: A table's file for one design's curves, if the model has any.
+        model: The callable that made the run, for `round` in a later process.
+        choice: `method`, `weights`, `targets`, `where`, `better`, `round` and `steps`, which
+            choose the design as in `recommend`.
+
+    Returns:
+        The file `out`, or else `curves`.
+
+    Example, after that of `explorer.run`:
+        >>> import pandas as pd
+        >>> len(pd.read_csv(explorer.export(run, "front.csv"))) == len(run.pareto)
+        True
+    """
+
+    outputs = Outputs(
+        None if out is None else path_of("out", out),
+        None if curves is None else path_of("curves", curves),
+    )
+    design_id = None if design is None else design_id_of(design)
+    export_run(load(run), design_id, preferences_of(choice), outputs, model)
+    return outputs.paths[0]
+
+
+@brief_errors
+def to_optuna(run: RunLike, *, sample: int | None = None) -> optuna.Study:
+    """Make an Optuna study, in memory, whose `best_trials` are the run's front.
+
+    Args:
+        run: The run to convert.
+        sample: The most designs to keep beside the front and the baseline. By default 5,000.
+            Of more, a random sample is kept, and a warning says so.
+
+    Returns:
+        A study with distributions, directions, metric names, constraints and failed trials. A
+        trial's user attributes hold its `design_id` and its other outputs.
+
+    Example, after that of `explorer.run`:
+        >>> trials = explorer.to_optuna(run).best_trials
+        >>> [trial.user_attrs["design_id"] for trial in trials] == list(run.pareto["design_id"])
+        True
+    """
+    from explorer.report.files.optuna import SAMPLE, optuna_study
+
+    return optuna_study(load(run), SAMPLE if sample is None else count_of("sample", sample, 0))

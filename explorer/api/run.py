@@ -1,0 +1,354 @@
+"""`run`: search a study and keep the results, or go on with an earlier search."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from explorer.api.arguments import (
+    PathLike,
+    StudyLike,
+    by_name,
+    path_of,
+    start_sources,
+    study_reference,
+    whole,
+)
+from explorer.api.errors import brief_errors
+from explorer.api.recorder import Recorder, check_after, check_before, check_late
+from explorer.api.runs import Run
+from explorer.api.start import gather
+from explorer.errors import ExplorerError, InputError, ModelError, Stopped, UnsoundModel
+from explorer.evaluation.studies import StudyReference, load_study, study_name
+from explorer.evaluation.workers import Workers
+from explorer.models.base import LoadedModel
+from explorer.platforms import command_line, quote
+from explorer.report.notebook.progress import in_notebook, progress_bar
+from explorer.report.status import Progress, ProgressDisplay
+from explorer.search.engines import require_usable
+from explorer.store.folder import RunFolder, claim, new_run_path
+from explorer.store.parquet import EVALUATIONS, read_metadata
+from explorer.store.runs import RESULTS, is_run, latest_run
+from explorer.study.builtin import is_builtin
+from explorer.study.definition import Study, differences, setting_text
+from explorer.study.opening import Opening
+from explorer.study.overrides import Overrides
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class _Prepared:
+    reference: StudyReference
+    study: Study
+    model: LoadedModel
+    overrides: Overrides
+    path: Path | None  # None: a new folder under results/
+    opening: Opening | None  # None: that of the run which is resumed
+
+
+def no_progress(study: Study) -> contextlib.AbstractContextManager[Progress]:
+    return contextlib.nullcontext(lambda _: None)
+
+
+def run_studies(
+    references: Sequence[StudyReference],
+    overrides: Overrides,
+    *,
+    out: Path | None = None,
+    jobs: int | None = None,
+    resume: bool = False,
+    dask: str | None = None,
+    display: ProgressDisplay = no_progress,
+    from_python: bool = False,
+) -> Iterator[Run]:
+    """Check every study, then run one after the other."""
+    names = [study_name(reference) for reference in references]
+    if len(set(names)) < len(names) and (out or resume):
+        raise InputError("Two of these studies have one name, and so one folder. Run them apart.")
+    with contextlib.ExitStack() as stack:
+        prepared = []
+        for reference, name in zip(references, names, strict=True):
+            path = out / name if out and len(names) > 1 else out
+            if resume and path is None:
+                path = latest_run(RESULTS / name)
+            if resume and path and is_run(path):
+                prepared.append(_prepare_resumed(reference, overrides, path, stack))
+                continue
+            if resume:
+                log.warning("There is no run to resume, so a new one starts.")
+            prepared.append(_prepare_new(reference, overrides, path, stack))
+        for item in prepared:
+            require_usable(item.study)
+        for item in prepared:
+            yield _run(item, Sitting(jobs, dask, from_python), display)
+
+
+def _prepare_new(
+    reference: StudyReference, overrides: Overrides, path: Path | None, stack: contextlib.ExitStack
+) -> _Prepared:
+    study, model = load_study(reference, overrides)
+    stack.enter_context(model)
+    study, opening = gather(study, model, overrides.encoding)
+    waiting, room = len(opening.waiting), 0 if not study.model.abilities.evaluates else study.budget
+    if not study.model.abilities.evaluates and not len(opening.known):
+        label = reference if isinstance(reference, str) else "The study"
+        if waiting and opening.sources:
+            raise InputError(
+                f"{label} has no model, and no row of its start has all of these results: "
+                f"{', '.join(study.required_outputs)}. Fill in a column for each."
+            )
+        raise InputError(
+            f"{label}: model is missing, and there are no measured results. Add a model; or get "
+            "designs to try from `explorer suggest`, and give their results with --start TABLE."
+        )
+    if waiting > room and not study.model.abilities.evaluates:
+        log.warning("Designs that have no results yet are left out: %d.", waiting)
+    elif waiting > room:
+        log.warning(
+            "start: %s designs have no results, and the budget pays for only %s of them. "
+            "Raise --budget to leave room for a search.",
+            *(f"{waiting:,}", f"{room:,}"),
+        )
+    opening = replace(opening, waiting=opening.waiting.take(np.arange(min(waiting, room))))
+    return _Prepared(reference, study, model, overrides, path, opening)
+
+
+def _prepare_resumed(
+    reference: StudyReference, overrides: Overrides, path: Path, stack: contextlib.ExitStack
+) -> _Prepared:
+    earlier, metadata = read_metadata(path / EVALUATIONS)
+    if metadata.get("unsound"):
+        raise InputError(f"Cannot resume {path}; begin a new run. {metadata['unsound']}")
+    overrides = inherited(overrides, earlier, metadata)
+    study, model = load_study(reference, overrides)
+    stack.enter_context(model)
+    if overrides.start:
+        log.warning("A resumed run keeps the designs that it began with, so --start is not read.")
+    study = continued(earlier, study, model, reference, path)
+    return _Prepared(reference, study, model, overrides, path, None)
+
+
+def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
+    study = item.study
+    compared = study.required_outputs if study.verify else ()
+    with item.model, Workers(item.model, sitting.jobs, sitting.dask, compared=compared) as workers:
+        path = item.path or new_run_path(study.name)
+        again = sitting.resume_command(item.reference, path)
+        with claim(path, resume=item.opening is None) as folder, display(study) as progress:
+            recorder = _recorder(item, workers, folder, progress)
+            with _kept_on_failure(recorder, item.model, again):
+                given_results = recorder.search.opening.free > 0
+                verifier = check_before(study, workers, given_results=given_results)
+                in_time = _search_in_time(recorder, workers, study.time_limit_s)
+                if verifier and in_time:
+                    check_after(verifier, study, recorder.search)
+                elif verifier and not sitting.dask:
+                    check_late(verifier.findings, replace(study, model=item.model.record), recorder)
+                recorder.close(complete=in_time, findings=verifier.findings if verifier else None)
+    for warning in verifier.findings.warnings if verifier else ():
+        log.warning("%s", warning)
+    if not in_time:
+        log.warning(
+            "The time limit is reached. The results so far are kept. Go on with:\n%s", again
+        )
+    return Run(path)
+
+
+def _recorder(item: _Prepared, workers: Workers, folder: RunFolder, progress: Progress) -> Recorder:
+    if item.opening is None:  # only now that the folder is locked can it not change any more
+        earlier = read_metadata(folder.path / EVALUATIONS)[0]
+        continued(earlier, item.study, item.model, item.reference, folder.path)
+    recorder = Recorder(
+        item.study, item.model, item.overrides, item.opening, workers, folder, progress
+    )
+    try:
+        recorder.save()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write a run to {folder.path}: {error.strerror}. "
+            "Make room, or choose another folder with --out."
+        ) from None
+    return recorder
+
+
+def _search_in_time(recorder: Recorder, workers: Workers, limit_s: float | None) -> bool:
+    """False if the time ran out first."""
+    if limit_s is None:
+        recorder.search.run()
+        return True
+    timer = threading.Timer(min(limit_s, threading.TIMEOUT_MAX), workers.stop)
+    timer.daemon = True
+    timer.start()
+    try:
+        recorder.search.run()
+    except Stopped:
+        return False
+    finally:
+        timer.cancel()
+    return True
+
+
+@contextlib.contextmanager
+def _kept_on_failure(recorder: Recorder, model: LoadedModel, again: str) -> Iterator[None]:
+    """Whatever stops the run, save its results and say how to go on."""
+    try:
+        yield
+    except BaseException as error:
+        model.close()
+        with contextlib.suppress(OSError):  # the last tables and the journal are still there
+            if isinstance(error, UnsoundModel):
+                recorder.condemn(str(error))
+            else:
+                recorder.close(complete=False)
+        if isinstance(error, KeyboardInterrupt):
+            raise KeyboardInterrupt(f"The results so far are kept. Go on with:\n{again}") from None
+        if isinstance(error, OSError | ExplorerError) and not isinstance(
+            error, InputError | ModelError
+        ):
+            cause = str(getattr(error, "strerror", None) or error).rstrip(".")
+            raise ExplorerError(
+                f"The run stopped: {cause}. What it had saved is whole. "
+                f"Once that is mended, go on with:\n{again}"
+            ) from error
+        raise
+
+
+def inherited(overrides: Overrides, earlier: Study, metadata: dict[str, Any]) -> Overrides:
+    """What was given on the command line before still holds, unless it is given anew."""
+    before = metadata["overrides"]
+    return replace(
+        overrides,
+        seed=before["seed"] if overrides.seed is None else overrides.seed,
+        budget=overrides.budget or (None if before["budget"] is None else earlier.budget),
+        settings=overrides.settings or before["settings"],
+    )
+
+
+def continued(
+    earlier: Study, study: Study, model: LoadedModel, reference: StudyReference, path: Path
+) -> Study:
+    """The earlier study, with today's budget and with what serves only one sitting."""
+    sitting = ("verify", "time_limit_s", "start", "samplers")
+    going_on = replace(earlier, **{name: getattr(study, name) for name in sitting})
+    # A model may have gained inputs, and a built-in study a baseline. The run does without them.
+    known = {name: value for name, value in study.defaults.items() if name in earlier.input_names}
+    built_in = isinstance(reference, str) and is_builtin(reference)
+    files = replace(study.model, fingerprints=earlier.model.fingerprints)
+    today = replace(
+        study,
+        defaults=known,
+        model=files,
+        baseline=earlier.baseline if built_in else study.baseline,
+    )
+    changed = differences([going_on, today])
+    if study.budget > earlier.budget:
+        del changed["search.budget"]
+    lines = [
+        f"  {key}: was {setting_text(old)}; is now {setting_text(new)}"
+        for key, (old, new) in changed.items()
+    ]
+    lines += [
+        f"  model file {name}: is not as it was" for name in model.changed_files(earlier.model)
+    ]
+    if lines:
+        raise InputError(
+            f"Cannot resume {path}, because this has changed:\n" + "\n".join(lines) + "\n"
+            "Only the budget may change, and only upwards. Undo it, or begin a new run that uses "
+            f"these results, with --start {quote(str(path))} in place of --resume."
+        )
+    record = model.record if study.model.abilities.has_files else earlier.model
+    return replace(going_on, model=record, budget=study.budget)
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """How a run is carried out. None of this changes its tables."""
+
+    jobs: int | None = None
+    dask: str | None = None
+    from_python: bool = False
+
+    def resume_command(self, reference: StudyReference, path: Path) -> str:
+        options = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
+        given = {name: value for name, value in options.items() if value is not None}
+        if isinstance(reference, str) and not self.from_python:
+            words = [word for name, value in given.items() for word in (f"--{name}", value)]
+            return "  " + command_line("run", reference, *words, "--resume")
+        study = repr(reference) if isinstance(reference, str) else "study"
+        arguments = "".join(f", {name}={value!r}" for name, value in given.items())
+        return f"  explorer.run({study}{arguments}, resume=True)"
+
+
+@brief_errors
+def run(
+    study: StudyLike,
+    *,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    budget: int | None = None,
+    jobs: int | None = None,
+    resume: bool = False,
+    dask: str | None = None,
+    start: Any = None,
+    time_limit: str | float | timedelta | None = None,
+    settings: Mapping[str, Any] | None = None,
+    encoding: str | None = None,
+) -> Run:
+    """Search for the best trade-offs, and save them. A notebook shows a progress bar.
+
+    Args:
+        study: A built-in study's name, a study file, or a dict with such a file's keys. In a
+            dict, `model` may be any callable, and `search.engines` may hold Optuna samplers.
+        out: The run's folder. By default a new one, results/STUDY/TIME.
+        seed: Replaces the study's.
+        budget: The most designs to evaluate. Replaces the study's.
+        jobs: How many designs to evaluate at once. By default one for each core.
+        resume: Finish or extend the run in `out`, or else the study's latest.
+        dask: The address of a Dask scheduler to evaluate on.
+        start: Designs to begin with: a run, a frame, a table's file or an Optuna study, or a
+            list of these. Those that come with their results cost no budget.
+        time_limit: When to stop, as "10min", seconds or a timedelta. The run can be resumed.
+        settings: Inputs to hold at these values, as `--set` does.
+        encoding: That of text tables in `start`, such as "cp1251", if it is guessed wrongly.
+
+    Returns:
+        The run. If nothing is feasible, its `pareto` is empty.
+
+    Example:
+        >>> import math
+        >>> import explorer
+        >>> def tube(outer, wall):
+        ...     inner = outer - 2 * wall
+        ...     area = math.pi / 4 * (outer**2 - inner**2)
+        ...     return dict(area=area, inertia=math.pi / 64 * (outer**4 - inner**4))
+        >>> study = dict(
+        ...     model=tube,
+        ...     variables=dict(outer=dict(min=2, max=5), wall=dict(min=0.1, max=0.9)),
+        ...     objectives=dict(area="min", inertia="max"),
+        ...     baseline=dict(outer=5, wall=0.9),
+        ... )
+        >>> run = explorer.run(study, budget=300)
+        >>> len(run.evaluations), bool(run.pareto["feasible"].all())
+        (300, True)
+    """
+    held = by_name("settings", settings)
+    [finished] = run_studies(
+        [study_reference(study)],
+        Overrides(seed, budget, held, start_sources(start), time_limit, encoding),
+        out=None if out is None else path_of("out", out),
+        jobs=whole(jobs),
+        resume=resume,
+        dask=dask,
+        display=progress_bar if in_notebook() else no_progress,
+        from_python=True,
+    )
+    return finished

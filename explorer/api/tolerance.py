@@ -1,0 +1,199 @@
+"""`tolerance` and `recommend --vary`: a run's designs as they would be made."""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from explorer.analysis.evaluation import Notify, silent
+from explorer.analysis.recommend import Preferences, rank
+from explorer.analysis.survivors import most_losses
+from explorer.analysis.tolerance import (
+    DEFAULT_SAMPLES,
+    DISTRIBUTIONS,
+    Sampling,
+    Scatter,
+    parse_tolerances,
+    tolerate,
+)
+from explorer.api.arguments import (
+    Document,
+    Function,
+    by_name,
+    design_id_of,
+    frame_of,
+    whole,
+    with_interval,
+)
+from explorer.api.compare import require_front
+from explorer.api.errors import brief_errors
+from explorer.api.runs import RunLike, RunModel, load
+from explorer.errors import InputError
+from explorer.report.terminal.tolerance import tolerance_document
+from explorer.store.parquet import EVALUATIONS
+from explorer.store.runs import Run, all_designs, designs_by_id
+from explorer.study.overrides import require_whole
+from explorer.study.schema import MAX_SEED
+from explorer.text import match_name, parse_number
+
+DEFAULT_MIN_YIELD, HIGHEST_MIN_YIELD = 0.99, 0.99999
+FEWEST_SAMPLES, MOST_SAMPLES = 10, 1_000_000
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Manufacture:
+    """How a design is to be sampled, as the user typed it."""
+
+    vary: Mapping[str, float | str]
+    distribution: str | None = None
+    samples: int | str | None = None
+    seed: int | str | None = None
+    jobs: int | None = None
+
+    def __post_init__(self) -> None:
+        samples = require_whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
+        object.__setattr__(self, "samples", samples)
+        object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
+
+
+def tolerance_of_design(
+    run: Run,
+    design_id: int | None,
+    manufacture: Manufacture,
+    notify: Notify = silent,
+    model: Any = None,
+) -> Document:
+    """The document of `tolerance --json`; without an id, for the recommended design."""
+    if design_id is None:
+        design = rank(require_front(run), run.study, Preferences()).designs.head(1)
+    else:
+        design = designs_by_id(run, [design_id])
+    samples = int(manufacture.samples or DEFAULT_SAMPLES)
+    with RunModel(run, model, manufacture.jobs) as run_model:
+        scatter = _scatter(run_model, manufacture, samples)
+        varied = len(scatter.sampling.tolerances)
+        count = samples * (varied + 1) if varied > 1 else samples + 1
+        notify(f"Evaluating up to {count:,} designs. Fewer --samples take less time.")
+        found = tolerate(design, scatter)
+    return tolerance_document(run, design, scatter.sampling, found, scatter.evaluations)
+
+
+def scatter_to_prove(
+    min_yield: float | str | None, manufacture: Manufacture, model: RunModel
+) -> tuple[Scatter, float]:
+    """A scatter with enough samples to prove the yield, and that yield as a share."""
+    least = DEFAULT_MIN_YIELD if min_yield is None else _share(str(min_yield))
+    samples = _enough_samples(int(manufacture.samples or 0), least)
+    if all_designs(model.run) is model.run.pareto:
+        log.warning("Only the front is here. To step back from it, put %s beside it.", EVALUATIONS)
+    return _scatter(model, manufacture, samples), least
+
+
+def _scatter(model: RunModel, manufacture: Manufacture, samples: int) -> Scatter:
+    study = model.run.study
+    distribution = match_name(
+        manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
+    )
+    seed = study.seed if manufacture.seed is None else int(manufacture.seed)
+    tolerances = parse_tolerances(manufacture.vary, study, model.loaded.declaration.inputs)
+    return Scatter(study, Sampling(tolerances, distribution, samples, seed), model.evaluate)
+
+
+def _share(typed: str) -> float:
+    text = typed.strip()
+    share = parse_number(text.removesuffix("%"), "--min-yield")
+    if text.endswith("%"):
+        share = round(share / 100, 15)
+    if HIGHEST_MIN_YIELD < share <= 1:
+        raise InputError(
+            f"--min-yield {typed}: samples cannot prove so high a yield. "
+            f"Ask for at most {HIGHEST_MIN_YIELD}."
+        )
+    if not 0 < share < 1:
+        raise InputError(f"--min-yield {typed}: write a share between 0 and 1, as 0.99 or 99%.")
+    return share
+
+
+def _enough_samples(asked: int, min_yield: float) -> int:
+    samples = asked or DEFAULT_SAMPLES
+    while most_losses(samples, min_yield) < 0:
+        if asked:
+            raise InputError(
+                f"--samples {asked} cannot prove a yield of {min_yield:.10g}, even if none is "
+                f"lost. Give at least {math.ceil(math.log(0.025) / math.log(min_yield))}."
+            )
+        samples *= 10
+    return samples
+
+
+@brief_errors
+def tolerance(
+    run: RunLike,
+    vary: Mapping[str, float | str],
+    *,
+    design: int | None = None,
+    distribution: str | None = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    model: Function | None = None,
+) -> pd.DataFrame:
+    """Sample a design within tolerances, for its spread and its yield.
+
+    Args:
+        run: The run that holds the design.
+        vary: The ± of each input that scatters, in its own unit or as text such as "2%".
+        design: A `design_id`. By default the recommended design.
+        distribution: "uniform" within the ± (the default), or "normal", where the ± is 3σ.
+        samples: How many parts to draw. By default 10,000.
+        seed: Of the samples. By default the run's.
+        jobs: How many designs to evaluate at once.
+        model: The callable that made the run, in a later process.
+
+    Returns:
+        A row for each `objective`: its `nominal`, `mean`, `std`, `min` and `max`, the `low` and
+        `high` ends of its central 95 %, and the tolerance that `costs_most` of its spread. Every
+        row has the design's `yield`, with its 95 % interval `yield_low` and `yield_high`.
+        `attrs` holds all that `explorer tolerance --json` gives.
+
+    Example, after that of `explorer.run`:
+        >>> spread = explorer.tolerance(run, {"outer": 0.01, "wall": 0.01}, samples=200)
+        >>> spread[["objective", "costs_most", "yield"]]
+          objective costs_most  yield
+        0      area       wall    1.0
+        1   inertia       wall    1.0
+    """
+
+    manufacture = manufacture_of(vary, distribution, samples, seed, jobs)
+    design_id = None if design is None else design_id_of(design)
+    return tolerance_frame(tolerance_of_design(load(run), design_id, manufacture, model=model))
+
+
+def manufacture_of(
+    vary: Any, distribution: str | None, samples: int | None, seed: int | None, jobs: int | None
+) -> Manufacture:
+
+    return Manufacture(
+        by_name("vary", vary), distribution, whole(samples), whole(seed), whole(jobs)
+    )
+
+
+def tolerance_frame(document: Document) -> pd.DataFrame:
+    rows = [
+        {
+            "objective": name,
+            **{key: spread[key] for key in ("nominal", "mean", "std", "min", "max")},
+            **dict(zip(("low", "high"), spread["central_95"], strict=True)),
+            "costs_most": document["costs_most"]["spread"][name],
+            **with_interval("yield", document["yield"], document["yield_interval"]),
+        }
+        for name, spread in document["objectives"].items()
+    ]
+    return frame_of(rows, document)

@@ -1,0 +1,95 @@
+"""`sensitivity` and `tolerance`."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from typer import Option
+
+from explorer.cli.options import Jobs, Json, RunArgument, Settings, StudyArgument
+
+Vary = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="NAME=±TOL", help="An input's tolerance: 0.002 or 2%. Repeatable."),
+]
+Distribution = Annotated[
+    str | None,
+    Option("--distribution", metavar="D", help="uniform within ± (default), or normal: ± is 3σ."),
+]
+Samples = Annotated[
+    str | None, Option("--samples", metavar="N", help="Samples of a design. Default: 10000.")
+]
+Seed = Annotated[
+    str | None, Option("--seed", metavar="N", help="Of the samples. Default: the run's.")
+]
+
+
+def sensitivity(
+    reference: StudyArgument,
+    samples: Annotated[
+        str | None,
+        Option(
+            "--samples",
+            metavar="N",
+            help="Costs N × (variables + 2) evaluations. A power of two; default 16384.",
+        ),
+    ] = None,
+    seed: Annotated[str | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Show which variables move each objective.
+
+    Gives Sobol indices, or local slopes where part of the box cannot be built.
+    """
+    from functools import partial
+
+    from explorer.api.sensitivity import sensitivity_of_study
+    from explorer.report.terminal.printing import print_json, say
+    from explorer.report.terminal.sensitivity import print_sensitivity
+    from explorer.study.overrides import Overrides, require_whole
+    from explorer.study.schema import MAX_SEED
+    from explorer.text import parse_assignments
+
+    overrides = Overrides(
+        require_whole("seed", seed, 0, MAX_SEED),
+        settings=parse_assignments(settings or (), "--set"),
+    )
+    document = sensitivity_of_study(reference, overrides, samples, jobs, partial(say, stderr=True))
+    (print_json if as_json else print_sensitivity)(document)
+
+
+def notify(notice: str) -> None:
+    from explorer.report.terminal.printing import say
+
+    say(notice, stderr=True)
+
+
+def tolerance(
+    reference: RunArgument,
+    design_id: Annotated[
+        int | None, Option("--design", metavar="ID", help="Default: the recommended design.")
+    ] = None,
+    vary: Vary = None,
+    distribution: Distribution = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Sample a design within tolerances, for its spread and yield."""
+    from explorer.api.tolerance import Manufacture, tolerance_of_design
+    from explorer.report.terminal.printing import print_json
+    from explorer.report.terminal.tolerance import print_tolerance
+    from explorer.store.runs import load_run
+    from explorer.text import parse_assignments
+
+    run = load_run(reference)
+    tolerances = parse_assignments(vary or (), "--vary")
+    manufacture = Manufacture(tolerances, distribution, samples, seed, jobs)
+    document = tolerance_of_design(run, design_id, manufacture, notify)
+    if as_json:
+        print_json(document)
+    else:
+        print_tolerance(document, run.study)

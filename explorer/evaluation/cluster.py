@@ -1,0 +1,226 @@
+"""Evaluating parcels on a Dask cluster, with the results of a local run or not at all."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import math
+import pickle
+import queue
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
+from functools import partial
+
+import numpy as np
+
+from explorer.errors import ExplorerError, InputError, Stopped, UnsoundModel
+from explorer.evaluation import on_worker
+from explorer.evaluation.dask_connection import Scheduler
+from explorer.evaluation.on_worker import Reply
+from explorer.models.base import LoadedModel
+from explorer.study.outcome import Outcome
+from objectives.model import Columns
+
+POLL_S = 0.2
+LIFE_SIGN_S = 2.0
+
+LONGEST_PARCEL_S = 5.0
+FREE_S, SHARE_OF_RUN = 30.0, 0.02  # the time that all checks together may take
+AGREEMENT = 1e-6  # of an output's size: other processors and solvers' tolerances stay below this
+
+log = logging.getLogger(__name__)
+
+
+class Cluster:
+    """`compared` are the outputs in which each worker must agree with this machine."""
+
+    def __init__(
+        self,
+        scheduler: Scheduler,
+        model: LoadedModel,
+        compared: Sequence[str],
+        stopped: threading.Event,
+    ) -> None:
+        self._scheduler, self._model, self._stopped = scheduler, model, stopped
+        self._spot_checks = SpotChecks(model, compared)
+        self._tokens: list[str] = []  # one for each time that the model was packed
+        self._supplied: dict[str, float] = {}  # when each worker was sent the latest
+        self._pack()
+        try:
+            self._supply(list(scheduler.threads()))
+        except ExplorerError as error:
+            raise InputError(
+                f"--dask: {error} Then repeat the command, with --resume if the run has begun."
+            ) from None
+
+    @property
+    def threads(self) -> int:
+        return sum(self._scheduler.threads().values())
+
+    def close(self) -> None:
+        with contextlib.suppress(ExplorerError):  # the scheduler may be gone
+            self._scheduler.run(list(self._scheduler.threads()), on_worker.release, self._tokens)
+
+    def evaluate(self, parcels: Sequence[Columns]) -> Iterator[tuple[int, Outcome, float]]:
+        """Each parcel's number, outcome and seconds, as soon as it is done."""
+        for number, reply in self._replies(parcels):
+            assert reply.outcome is not None
+            again = partial(self._again, parcels[number], reply.worker)
+            if fault := self._spot_checks.fault(parcels[number], reply, again):
+                raise ExplorerError(
+                    f"{self._named(reply.worker)} does not compute what this machine does: "
+                    f"{fault}. Give it the same libraries, programs and data files."
+                )
+            yield number, reply.outcome, reply.seconds
+
+    def _again(self, parcel: Columns, worker: str) -> Reply:
+        [(_, reply)] = self._replies([parcel], near=worker)
+        return reply
+
+    def _replies(self, parcels: Sequence[Columns], near: str = "") -> Iterator[tuple[int, Reply]]:
+        done: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
+        pending: dict[Future[Reply], tuple[int, str, float]] = {}
+
+        def submit(number: int) -> None:
+            token = self._tokens[-1]
+            future = self._scheduler.submit(on_worker.evaluate, token, parcels[number], near=near)
+            pending[future] = number, token, time.monotonic()
+            future.add_done_callback(done.put)
+
+        for number in range(len(parcels)):
+            submit(number)
+        while pending:
+            future = self._next(done)
+            number, token, submitted = pending.pop(future)
+            reply = self._reply_of(future)
+            if self._stands(reply, token, submitted):
+                yield number, reply
+            else:
+                submit(number)
+
+    def _next(self, done: queue.SimpleQueue[Future[Reply]]) -> Future[Reply]:
+        ask_at = time.monotonic() + LIFE_SIGN_S
+        while not self._stopped.is_set():
+            with contextlib.suppress(queue.Empty):
+                return done.get(timeout=POLL_S)
+            if time.monotonic() > ask_at:
+                self._scheduler.require_life()
+                ask_at = time.monotonic() + LIFE_SIGN_S
+        raise Stopped
+
+    def _reply_of(self, future: Future[Reply]) -> Reply:
+        try:
+            return future.result()
+        except Exception as error:
+            # A worker that joined late may not even have the function that it was to run.
+            self._supply([w for w in self._scheduler.threads() if w not in self._supplied])
+            raise self._scheduler.explain(error) from None
+
+    def _stands(self, reply: Reply, token: str, submitted: float) -> bool:
+        """False if the parcel must be evaluated again."""
+        latest = token == self._tokens[-1]
+        if reply.outcome is None and reply.error is None:
+            if latest and self._supplied.get(reply.worker, -math.inf) <= submitted:
+                self._supply([w for w in self._scheduler.threads() if w == reply.worker])
+            return False
+        try:
+            if reply.report is not None and not self._model.accepts(reply.report):
+                if latest:
+                    self._pack()
+                return False
+            if reply.error:
+                raise reply.error
+        except UnsoundModel:
+            raise
+        except ExplorerError as error:
+            raise ExplorerError(f"{self._named(reply.worker)} cannot go on. {error}") from None
+        for warning in reply.warnings:
+            log.warning("%s says: %s", self._named(reply.worker), warning)
+        return True
+
+    def _named(self, worker: str) -> str:
+        return f"The worker at {self._scheduler.label(worker)}"
+
+    def _pack(self) -> None:
+        self._pickled = pickle.dumps(self._model)
+        self._tokens.append(uuid.uuid4().hex)
+        self._supplied.clear()
+
+    def _supply(self, workers: list[str]) -> None:
+        """Send the model to workers that run the same code as this machine."""
+        if not workers:
+            return
+        ours = on_worker.sources()
+        for worker, theirs in self._scheduler.run(workers, on_worker.sources).items():
+            if isinstance(theirs, OSError):  # it has just left
+                continue
+            found = theirs if isinstance(theirs, dict) else {}
+            if different := [name for name in ours if found.get(name) != ours[name]]:
+                detail = f"its {different[0]} differs" if found else f"{theirs!r}"
+                raise ExplorerError(
+                    f"{self._named(worker)} does not have this version of mechanism-explorer "
+                    f"({detail}). Install the same code on every worker, and restart them."
+                )
+        self._scheduler.run(workers, on_worker.receive, self._tokens[-1], self._pickled)
+        self._supplied |= dict.fromkeys(workers, time.monotonic())
+
+
+class SpotChecks:
+    """Checks each worker's first result, and the first of each kind of failure on it."""
+
+    def __init__(self, model: LoadedModel, compared: Sequence[str]) -> None:
+        self._model, self._compared = model, compared
+        self._seen: set[tuple[str, str]] = set()
+        self._began, self._spent_s = time.monotonic(), 0.0
+
+    def fault(self, inputs: Columns, reply: Reply, again: Callable[[], Reply]) -> str:
+        """How the worker differs, if it does. `again` has it repeat the parcel."""
+        assert reply.outcome is not None
+        kinds = {"", *(f.text.partition(":")[0] for f in reply.outcome.failures.values())}
+        unseen = {(reply.worker, kind) for kind in kinds - {"timeout"}} - self._seen
+        start = time.monotonic()
+        affordable = self._spent_s < FREE_S + SHARE_OF_RUN * (start - self._began)
+        if not (unseen and self._compared and affordable and reply.seconds < LONGEST_PARCEL_S):
+            return ""
+        if self._model.uses_scratch_files:
+            return ""
+        self._seen |= unseen
+        fault = ""
+        with contextlib.suppress(ExplorerError):  # the solver may be on the workers alone
+            fault = self._lasting_difference(inputs, reply.outcome, again)
+        self._spent_s += time.monotonic() - start
+        return fault
+
+    def _lasting_difference(
+        self, inputs: Columns, there: Outcome, again: Callable[[], Reply]
+    ) -> str:
+        here = self._model.evaluate(inputs)
+        fault = self._difference(there, here)
+        # Chance is not the worker's fault, so each side must agree with itself.
+        for _ in range(2 * bool(fault)):
+            repeated = again().outcome
+            assert repeated is not None
+            pairs = [(here, self._model.evaluate(inputs)), (there, repeated)]
+            if any(self._difference(a, b) or self._difference(b, a) for a, b in pairs):
+                return ""
+        return fault
+
+    def _difference(self, there: Outcome, here: Outcome) -> str:
+        for row, failure in there.failures.items():
+            if row not in here.failures and not failure.text.startswith("timeout"):
+                return f"a design that works here fails there ({failure.text})"
+        failed = [*here.failures, *there.failures]
+        rows = np.setdiff1d(np.arange(here.size), failed)
+        for name in self._compared if len(rows) else ():
+            ours, theirs = here.column(name)[rows], there.column(name)[rows]
+            if ours.dtype == object or theirs.dtype == object:
+                continue
+            scale = np.abs(ours[np.isfinite(ours)])
+            allowed = AGREEMENT * np.median(scale) if len(scale) else 0.0
+            same = np.isclose(theirs, ours, rtol=AGREEMENT, atol=allowed, equal_nan=True)
+            for row in np.flatnonzero(~same)[:1]:
+                return f"a design's {name} is {theirs[row]:.9g} there and {ours[row]:.9g} here"
+        return ""

@@ -1,0 +1,176 @@
+"""Evaluating a batch in joblib's threads here, or on a Dask cluster.
+
+The clock decides only where work runs and in what parcels, never what is evaluated.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Self
+
+import joblib
+import numpy as np
+
+from explorer.errors import Stopped
+from explorer.evaluation.dask_connection import connect
+from explorer.models.base import LoadedModel, batch_length
+from explorer.study.outcome import Outcome, Rows
+from explorer.study.overrides import require_whole
+from objectives.model import Columns
+
+if TYPE_CHECKING:
+    from explorer.evaluation.cluster import Cluster
+
+
+# joblib looks for results every 10 ms, so shorter batches are done sooner without it.
+WORTH_SHARING_S = 0.05
+PARCEL_S = 0.02  # a quick scalar model's designs travel in parcels that take about this long
+MOST_PARCELS = 256
+MAX_JOBS = 1024
+
+Deliver = Callable[[Rows, Outcome, float], None]
+
+
+class Workers:
+    """`compared` are the outputs in which a cluster's workers must agree with this machine."""
+
+    def __init__(
+        self,
+        model: LoadedModel,
+        jobs: int | None = None,
+        dask: str | None = None,
+        compared: Sequence[str] = (),
+    ) -> None:
+        if jobs != -1:
+            require_whole("jobs", jobs, 1, MAX_JOBS)
+        self._model = model
+        self._jobs: int = joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
+        self._address, self._compared = dask, compared
+        self._cluster: Cluster | None = None
+        self._design_s: float | None = None  # what one design has cost of late
+        self._stack = contextlib.ExitStack()
+        self._parallel: joblib.Parallel | None = None
+        self._turn = threading.Lock()
+        self._proved_slow = False
+        self._stopped = threading.Event()
+
+    def __enter__(self) -> Self:
+        if self._address is not None:
+            from explorer.evaluation.cluster import Cluster  # its import reads every source file
+
+            with contextlib.ExitStack() as stack:
+                scheduler = stack.enter_context(connect(self._address))
+                self._cluster = Cluster(scheduler, self._model, self._compared, self._stopped)
+                stack.callback(self._cluster.close)
+                self._stack = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    @property
+    def jobs(self) -> int:
+        """How many designs run at once."""
+        return max(self._cluster.threads, 1) if self._cluster else self._jobs
+
+    def stop(self) -> None:
+        """Close the model, and make `evaluate` raise `Stopped`. Any thread may call this."""
+        self._stopped.set()
+        self._model.close()
+
+    def _threads(self) -> joblib.Parallel:
+        if self._parallel is None:
+            parallel = joblib.Parallel(
+                self._jobs,
+                "threading",
+                return_as="generator_unordered",
+                batch_size=1,
+                pre_dispatch="all",
+            )
+            self._parallel = self._stack.enter_context(parallel)
+        return self._parallel
+
+    def evaluate(self, inputs: Columns, deliver: Deliver, wanted: Rows | None = None) -> None:
+        """Evaluate the `wanted` rows, handing over each parcel as soon as it is done.
+
+        `deliver` gets the rows, their outcome and the seconds taken. Any thread may call it.
+        """
+        parcels = self._parcels(batch_length(inputs), wanted)
+        work = [(rows, {name: v[rows] for name, v in inputs.items()}) for rows in parcels]
+        size, spent_s = sum(map(len, parcels)), []
+
+        def hand_over(rows: Rows, outcome: Outcome, seconds: float) -> None:
+            spent_s.append(seconds)
+            deliver(rows, outcome, seconds)
+
+        def here(rows: Rows, parcel: Columns) -> None:
+            with self._taking_turns():
+                outcome, seconds = self._timed(parcel)
+            hand_over(rows, outcome, seconds)
+
+        if self._stopped.is_set():
+            raise Stopped
+        if self._cluster:
+            for number, outcome, seconds in self._cluster.evaluate([p for _, p in work]):
+                hand_over(parcels[number], outcome, seconds)
+        elif self._worth_sharing(size, len(work)):
+            # Threads are enough: an own model runs in processes, and NumPy releases the lock.
+            list(self._threads()(joblib.delayed(here)(*w) for w in work))
+        else:
+            for rows, parcel in work:
+                here(rows, parcel)
+        if size:
+            self._design_s = max(sum(spent_s) / size, 0.5 * (self._design_s or 0))
+
+    def _timed(self, inputs: Columns) -> tuple[Outcome, float]:
+        start = time.perf_counter()
+        try:
+            outcome = None if self._stopped.is_set() else self._model.evaluate(inputs)
+        except Exception:
+            if not self._stopped.is_set():
+                raise
+        # Designs that were ended on purpose must not be recorded as failures.
+        if self._stopped.is_set() or outcome is None:
+            raise Stopped
+        return outcome, time.perf_counter() - start
+
+    def _worth_sharing(self, size: int, parcels: int) -> bool:
+        long_enough = self._design_s is None or self._design_s * size >= WORTH_SHARING_S
+        return self._jobs > 1 and parcels > 1 and long_enough
+
+    @contextlib.contextmanager
+    def _taking_turns(self) -> Iterator[None]:
+        """Until a model proves slow, its first parcels share one process rather than start more."""
+        waits = self._design_s is None and not self._proved_slow
+        has_turn = waits and self._turn.acquire(timeout=WORTH_SHARING_S)
+        self._proved_slow |= waits and not has_turn
+        try:
+            yield
+        finally:
+            if has_turn:
+                self._turn.release()
+
+    def _parcels(self, size: int, wanted: Rows | None) -> list[Rows]:
+        rows = np.arange(size)
+        if self._model.record.vectorized:
+            # Array code can round differently in another batch, so these cuts follow from the
+            # batch's size alone.
+            count = min(math.ceil(size / self._model.declaration.batch_size), MOST_PARCELS)
+            parcels = np.array_split(rows, max(count, 1))
+            if wanted is not None:
+                parcels = [np.intersect1d(parcel, wanted) for parcel in parcels]
+        else:
+            rows = rows if wanted is None else wanted
+            each = 1 if self._design_s is None else max(1, int(PARCEL_S / (self._design_s + 1e-7)))
+            parcels = [rows[start : start + each] for start in range(0, len(rows), each)]
+        return [parcel for parcel in parcels if len(parcel)]
+
+
+def outcome_of(workers: Workers, inputs: Columns) -> Outcome:
+    parts: list[tuple[Rows, Outcome]] = []
+    workers.evaluate(inputs, lambda rows, outcome, _: parts.append((rows, outcome)))
+    return Outcome.in_order(parts)

@@ -1,1 +1,0 @@
-"""Checks on a model. Their calls enter no table and no budget."""

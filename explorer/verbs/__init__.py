@@ -1,1 +1,0 @@
-"""One module for each verb. Only here are the layers wired together."""
