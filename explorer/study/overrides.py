@@ -32,6 +32,8 @@ class Overrides:
     start: Sequence[Any] = ()  # paths, runs, frames or Optuna studies; they replace the study's
     time_limit: str | float | timedelta | None = None
     encoding: str | None = None  # of the tables to start from
+    asynchronous: bool | None = None
+    retry_failed: bool = False  # evaluate the failed designs of a resumed run, or of `start`, again
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
