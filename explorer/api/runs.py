@@ -1,19 +1,27 @@
-"""Runs as Python's users hold them, and a run's model, opened when it is first needed."""
+"""Which run or study a name means, and a run's model, opened when it is first needed."""
 
 from __future__ import annotations
 
 import contextlib
+import logging
+import tomllib
+from collections.abc import Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 from explorer.analysis.evaluation import Evaluate
 from explorer.api.arguments import PathLike, path_of
 from explorer.api.errors import brief_errors
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, InputError
 from explorer.store import runs
+from explorer.study.builtin import builtin_studies, find_study
+from explorer.text import find_name
 
 if TYPE_CHECKING:
     from explorer.models.base import LoadedModel
+
+log = logging.getLogger(__name__)
 
 
 class Run(runs.Run):
@@ -57,8 +65,78 @@ def load(run: RunLike) -> Run:
         >>> explorer.load("tube").pareto.equals(run.pareto)
         True
     """
-    found = runs.load_run(run if isinstance(run, runs.Run) else path_of("A run", run))
-    return found if isinstance(found, Run) else Run(found.path)
+    if isinstance(run, runs.Run):
+        return run if isinstance(run, Run) else Run(run.path)
+    typed = path_of("A run", run)
+    found = Run(runs.load_run(typed).path)
+    if found.path != typed:
+        _say_which_run(typed, found)
+    return found
+
+
+def _say_which_run(typed: Path, run: Run) -> None:
+    name, made_from = run.study.name, run.metadata.get("study_file")
+    file = typed if typed.is_file() else Path(f"{name}.toml")
+    built_in = builtin_studies().get(name)
+    other = built_in and _changes(made_from, written_settings(built_in))
+    aside = " Its study differs from the built-in one of that name." if other else ""
+    log.info("Using %s, the latest run of %s.%s", run.path, name, aside)
+    if changed := _changes(made_from, written_settings(file)):
+        log.warning(
+            "%s differs from the study of this run, in %s. For results of that file, run it first.",
+            *(file, changed),
+        )
+
+
+def say_which_study(reference: Any) -> None:
+    """For a verb that takes a study: a bare name means the built-in one, whatever else has it."""
+    built_in = builtin_studies()
+    name = isinstance(reference, str) and find_name(reference, built_in)
+    if not name or Path(reference).is_file():
+        return
+    ours, file, run = written_settings(built_in[name]), Path(f"{name}.toml"), latest_run_of(name)
+    log.info("Using the built-in study %s.", name)
+    rivals = {str(file): written_settings(file)}
+    if run:
+        rivals[f"The run {run.path}"] = run.metadata.get("study_file")
+    for rival, theirs in rivals.items():
+        if changed := _changes(ours, theirs):
+            log.warning(
+                "%s differs from the built-in study, in %s. If you meant it, give its path.",
+                *(rival, changed),
+            )
+
+
+def latest_run_of(name: str) -> Run | None:
+    """None where there is no such run, or only a damaged one."""
+    try:
+        return Run(runs.load_run(name).path)
+    except InputError:
+        return None
+
+
+def written_settings(reference: str | Path | Mapping[str, Any]) -> dict[str, str] | None:
+    """What a study's file says, for telling two versions apart without opening a model."""
+    if isinstance(reference, Mapping):
+        return None
+    try:
+        data = tomllib.loads(find_study(str(reference)).read_text(encoding="utf-8-sig"))
+    except (InputError, OSError, ValueError):
+        return None
+    settings = {}
+    for key, value in data.items():
+        if key not in ("seed", "search"):  # these change the search, but not the problem
+            table = value if isinstance(value, dict) else {"": value}
+            settings |= {f"{key}.{name}".rstrip("."): str(item) for name, item in table.items()}
+    return settings
+
+
+def _changes(one: Mapping[str, str] | None, other: Mapping[str, str] | None) -> str:
+    """The first few settings that differ; empty if none does, or if either side is unknown."""
+    if one is None or other is None:
+        return ""
+    keys = [key for key in {**one, **other} if one.get(key) != other.get(key)]
+    return ", ".join(keys[:3]) + f" and {len(keys) - 3} more" * (len(keys) > 3)
 
 
 class RunModel:

@@ -79,13 +79,13 @@ def tolerance(
     as_json: Json = False,
 ) -> None:
     """Sample a design within tolerances, for its spread and yield."""
+    from explorer.api.runs import load
     from explorer.api.tolerance import Manufacture, tolerance_of_design
     from explorer.report.terminal.printing import print_json
     from explorer.report.terminal.tolerance import print_tolerance
-    from explorer.store.runs import load_run
     from explorer.text import parse_assignments
 
-    run = load_run(reference)
+    run = load(reference)
     tolerances = parse_assignments(vary or (), "--vary")
     manufacture = Manufacture(tolerances, distribution, samples, seed, jobs)
     document = tolerance_of_design(run, design_id, manufacture, notify)

@@ -73,9 +73,9 @@ def _tell(message: str) -> None:
     say(message.replace("`explorer ", f"`{command_name()} "), wrap=False, stderr=True)
 
 
-class _Warnings(logging.Handler):
+class _Notices(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        _tell(f"Warning: {record.getMessage()}")
+        _tell("Warning: " * (record.levelno > logging.INFO) + record.getMessage())
 
 
 def _interrupt(*_: object) -> None:
@@ -92,8 +92,10 @@ def _parser() -> Callable[..., object]:
 
 def execute(arguments: list[str]) -> int:
     """Carry out a command line, and return its exit status."""
-    logger, handler = logging.getLogger("explorer"), _Warnings()
+    logger, handler = logging.getLogger("explorer"), _Notices()
+    level = logger.level
     logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
     try:
         _parser()(arguments, prog_name=command_name())
     except SystemExit as end:
@@ -105,6 +107,7 @@ def execute(arguments: list[str]) -> int:
         return INTERRUPTED
     finally:
         logger.removeHandler(handler)
+        logger.setLevel(level)
     return 0
 
 
