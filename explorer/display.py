@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
 def figure(value: Any, digits: int = 5) -> str:
@@ -66,3 +69,14 @@ def plain(value: Any) -> Any:
 def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     """One dict for each row. Unlike `iloc`, this keeps each column's type."""
     return frame.to_dict("records")
+
+
+def design_name(design: Mapping[str, Any]) -> str:
+    if plain(design["design_id"]) is None:
+        return f"design {design['rounded_from']}, rounded"
+    return f"design {design['design_id']}"
+
+
+def printable(text: str) -> str:
+    """Control characters in a user's text must not steer the terminal."""
+    return _CONTROL.sub("\N{REPLACEMENT CHARACTER}", text)

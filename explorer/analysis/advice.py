@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from explorer.analysis.alternatives import alternatives, trade_text
+from explorer.analysis.compare import run_summary
+from explorer.analysis.misses import Misses, nearest_misses
 from explorer.analysis.reasons import Reasons, explain
 from explorer.analysis.recommend import SCORE_DECIMALS, Ranking
 from explorer.analysis.shortlist import Shortlist
-from explorer.display import records
+from explorer.display import plain, records
 from explorer.store.runs import Run, costs_of
 
 if TYPE_CHECKING:
@@ -82,3 +84,71 @@ class Advice:
         rounding = self.rounding.warnings if self.rounding else []
         found = [*self.run.metadata.get("warnings", []), self.shortlist.doubt, *rounding]
         return [text for text in found if text]
+
+    def to_dict(self) -> dict[str, Any]:
+        run, scoring = self.run, self.ranking.scoring
+        document = {
+            "run": str(run.path),
+            "partial": run.partial,
+            "method": scoring.method,
+            "weights": scoring.weights,
+            "targets": scoring.targets,
+            "designs": self.designs,
+            "reasons": self.reasons,
+            **self.beside_the_pick(),
+            "units": run.metadata["units"],
+        }
+        return plain(document)
+
+    def beside_the_pick(self) -> dict[str, Any]:
+        """The keys that `recommend --json` and `run --json` share."""
+        rounding = self.rounding
+        return {
+            "alternatives": self.alternatives,
+            "trades": self.trades,
+            "baseline": self.run.baseline,
+            "rounding": rounding
+            and {"calls": rounding.calls, "steps": rounding.steps, "losses": rounding.losses},
+            "warnings": self.warnings,
+        }
+
+    def to_frame(self, *, alternatives: bool = False) -> pd.DataFrame:
+        designs = self.designs.copy()
+        if alternatives:
+            designs = pd.concat([designs, self.alternatives], ignore_index=True)
+            designs["trade"] = [""] * len(self.designs) + self.trades
+        first_only = self if self.rounding else replace(self, top=1)  # `top` may be thousands
+        designs.attrs = plain(first_only.reasons[0])
+        if self.rounding:
+            designs.attrs |= plain(
+                {"calls": self.rounding.calls, "losses": self.rounding.losses[0]}
+            )
+        return designs
+
+
+@dataclass(frozen=True)
+class Finished:
+    """What a search ends with: its pick, or else what stands in the way of one."""
+
+    run: Run
+    advice: Advice | None  # None if no design is feasible
+
+    @cached_property
+    def misses(self) -> Misses | None:
+        if self.advice or self.run.evaluations.empty:
+            return None
+        return nearest_misses(self.run.evaluations, self.run.study)
+
+    def to_dict(self) -> dict[str, Any]:
+        run, advice = self.run, self.advice
+        summary = run_summary(run) | {"failed": run.metadata["progress"]["failed"]}
+        if advice is None:
+            return plain(summary | {"misses": self.misses, "baseline": run.baseline})
+        picks = {"recommended": advice.origin, "rounded": advice.pick if advice.rounding else None}
+        return plain(summary | picks | advice.beside_the_pick())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The pick, or else the nearest misses."""
+        if self.advice:
+            return self.advice.to_frame()
+        return self.misses.nearest if self.misses else self.run.evaluations

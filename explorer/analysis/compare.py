@@ -1,19 +1,83 @@
-"""Comparing: the ends of one front, designs side by side, and the fronts of several runs."""
+"""Comparing: the ends of a front, designs with each other and the baseline, and several runs."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.figures import Change, usual_size
-from explorer.display import records
+from explorer.analysis.figures import Change, number, usual_size
+from explorer.analysis.shortlist import Filter
+from explorer.display import plain, records
 from explorer.errors import InputError
 from explorer.pareto import dominated_by, hypervolume, hypervolume_is_exact, scaled
 from explorer.store.runs import Run, costs_of
-from explorer.study.definition import Study
+from explorer.study.definition import Study, differences
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """Of several runs, a row each. Of one, the designs asked for or the best for each objective."""
+
+    runs: Sequence[Run]
+    table: pd.DataFrame
+
+    @property
+    def differences(self) -> dict[str, list[Any]]:
+        """Each setting on which the runs' studies disagree."""
+        return differences([run.study for run in self.runs])
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table
+
+    def to_dict(self) -> dict[str, Any]:
+        run, table = self.runs[0], self.table
+        if len(self.runs) > 1:
+            baselines = [run.baseline for run in self.runs]
+            return plain({"runs": table, "differences": self.differences, "baselines": baselines})
+        document = run_summary(run) | {
+            "designs": table,
+            "baseline": run.baseline,
+            "against_baseline": [against_baseline(design, run) for design in records(table)],
+            "units": run.metadata["units"],
+        }
+        if "best_for" not in table:
+            changes = changes_from_first(table, run.pareto)
+            document |= {
+                "differences": [{k: c.difference for k, c in row.items()} for row in changes],
+                "differences_percent": [{k: c.percent for k, c in row.items()} for row in changes],
+            }
+        return plain(document)
+
+
+def run_summary(run: Run) -> dict[str, Any]:
+    return {
+        "study": run.study.name,
+        "path": str(run.path),
+        "evaluations": run.metadata["progress"]["evaluations"],
+        "front_size": len(run.pareto),
+        "partial": run.partial,
+    }
+
+
+def spent_text(run: Run) -> str:
+    """Results that a run began with cost no budget."""
+    given = run.metadata.get("start", {}).get("free", 0)
+    spent = (
+        f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
+    )
+    if not run.study.model.abilities.evaluates:
+        return f"{run.metadata['progress']['evaluations']:,} measured designs"
+    return f"{spent}, and {given:,} given results" if given else spent
+
+
+def headline_names(study: Study) -> list[str]:
+    """What varies, what matters and what is limited."""
+    limited = [constraint.name for constraint in study.constraints]
+    return list(dict.fromkeys([*study.variable_names, *study.objective_names, *limited]))
 
 
 def best_for_each_objective(front: pd.DataFrame, study: Study) -> pd.DataFrame:
@@ -80,3 +144,48 @@ def compare_runs(runs: Sequence[Run]) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+@dataclass(frozen=True)
+class Against:
+    name: str
+    value: float
+    baseline: float  # NaN where the baseline has no value
+    difference: float
+    percent: float | None
+    verdict: str  # of an objective: "better", "worse" or "same"; otherwise empty
+
+    @property
+    def change(self) -> Change:
+        return Change(self.difference, self.percent)
+
+
+def against_baseline(design: Mapping[str, Any], run: Run) -> list[Against]:
+    """The objectives, then what the constraints limit. Empty for a run without a baseline."""
+    if run.baseline is None:
+        return []
+    signs = {objective.name: objective.sign for objective in run.study.objectives}
+    found = []
+    for name in dict.fromkeys([*signs, *(item.name for item in run.study.constraints)]):
+        value, base = (number(row.get(name)) for row in (design, run.baseline))
+        change = Change.between(base, value, usual_size(run.pareto[name]))
+        verdict = ""
+        if name in signs and pd.notna(change.difference):
+            worsening = signs[name] * change.difference
+            verdict = "worse" if worsening > 0 else "better" if worsening else "same"
+        found.append(Against(name, value, base, change.difference, change.percent, verdict))
+    return found
+
+
+def baseline_note(run: Run) -> str:
+    """Why the baseline is not among the designs to choose from, if it is not."""
+    if run.baseline is None or run.baseline["feasible"]:
+        return ""
+    return f"The baseline is not feasible: {run.baseline['reason']}"
+
+
+def designs_beating_baseline(run: Run) -> int | None:
+    """Of the front. None where there is no baseline, or it lacks an objective."""
+    if run.baseline is None or any(pd.isna(run.baseline[k]) for k in run.study.objective_names):
+        return None
+    return int(Filter.of(run, (), better=True).holds(run.pareto).sum())

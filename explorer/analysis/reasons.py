@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.baseline import Against, against_baseline
+from explorer.analysis.compare import Against, against_baseline
 from explorer.analysis.easing import Easing, Surroundings
 from explorer.analysis.figures import Change, usual_size
 from explorer.analysis.limits import filter_limits, limits_of

@@ -58,6 +58,13 @@ class Preferences:
     better: bool = False  # only designs that are no worse than the baseline in any objective
     round: bool = False
     steps: Mapping[str, float | str] = field(default_factory=dict)  # these imply `round`
+    # The rest are for `recommend` alone.
+    top: int = 1
+    vary: Mapping[str, float | str] = field(default_factory=dict)  # tolerances to survive
+    min_yield: float | str | None = None
+    distribution: str | None = None
+    samples: int | str | None = None
+    seed: int | str | None = None
 
     @property
     def rounds(self) -> bool:

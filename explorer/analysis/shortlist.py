@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
 from explorer.analysis.figures import figures_of
-from explorer.analysis.recommend import extent_of
+from explorer.analysis.recommend import Preferences, extent_of
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import Run, all_designs, costs_of, front_of
 from explorer.study.constraints import Constraint
@@ -30,10 +30,27 @@ _CONDITION = re.compile(r"([^<>=!≤≥]+)(<=|>=|==|!=|[<>=≤≥])([^<>=!≤≥
 _SIDES = {"<=": ["max"], "<": ["max"], ">=": ["min"], ">": ["min"], "==": ["min", "max"], "!=": []}
 
 
+def require_front(run: Run) -> pd.DataFrame:
+    if run.pareto.empty:
+        remedy = "Loosen the constraints or widen the ranges, and run the study again."
+        if not run.study.model.abilities.evaluates:
+            remedy = "Loosen the constraints, or measure more designs."
+        elif run.partial:
+            remedy = "It is a partial run: finish it with `explorer run ... --resume`."
+        remedy = run.metadata.get("unsound") or remedy
+        raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
+    return run.pareto
+
+
 @dataclass(frozen=True)
 class Shortlist:
     run: Run
     filter: Filter
+
+    @classmethod
+    def of(cls, run: Run, preferences: Preferences) -> Shortlist:
+        require_front(run)
+        return cls(run, Filter.of(run, preferences.where, preferences.better))
 
     @cached_property
     def designs(self) -> pd.DataFrame:

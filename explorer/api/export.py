@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -20,16 +20,14 @@ from explorer.api.arguments import (
     path_of,
     preferences_of,
 )
+from explorer.api.choice import Chosen, choose
 from explorer.api.errors import brief_errors
-from explorer.api.recommend import advise, rounding_of, steps_of
 from explorer.api.runs import RunLike, RunModel, load
-from explorer.display import records
 from explorer.errors import InputError
 from explorer.files import require_writable
 from explorer.models.base import LoadedModel
-from explorer.report.terminal.designs import design_name
 from explorer.store.parquet import EVALUATIONS, PARETO
-from explorer.store.runs import Run, designs_by_id
+from explorer.store.runs import Run
 from explorer.study.definition import ModelRecord
 from explorer.tables.writer import TABLE_SUFFIXES, write_table
 from objectives.drawing import CannotDraw
@@ -113,64 +111,49 @@ class Outputs:
             write_table(table, self.drawings["curves"], units=units, about=about, rows_key="points")
 
 
+@dataclass(frozen=True)
+class Exported:
+    run: Run
+    written: dict[Path, str]  # each file, and what it holds
+
+    def to_dict(self) -> dict[str, Any]:
+        written = {str(path): what for path, what in self.written.items()}
+        return {"written": written, "partial": self.run.partial}
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(list(self.written.items()), columns=["file", "holds"])
+
+
 def export_run(
-    run: Run, design_id: int | None, preferences: Preferences, outputs: Outputs, model: Any = None
-) -> list[tuple[Path, str]]:
-    """Write the files, and return each with what it holds."""
+    model: RunModel, design_id: int | None, preferences: Preferences, outputs: Outputs
+) -> Exported:
+    run = model.run
     if not outputs.paths:
         raise InputError("Name a file to write, with --out FILE or --curves TABLE.")
     outputs.require_hooks(run.study.model)
-    written = []
+    written = {}
     if outputs.drawings or outputs.table:
-        with RunModel(run, model) as run_model:
-            designs, calls = _chosen(run_model, design_id, preferences)
-            written = _write_designs(designs, calls, run_model, outputs)
+        written = _write_designs(choose(model, preferences, design_id), model, outputs)
     elif design_id is not None or preferences != Preferences():
         raise InputError("An Optuna study holds the whole run. Leave out the other options.")
     if outputs.database:
         from explorer.report.files.optuna import write_optuna  # Optuna is slow to import
 
-        written.append((outputs.database, write_optuna(run, outputs.database)))
-    return written
+        written[outputs.database] = write_optuna(run, outputs.database)
+    return Exported(run, written)
 
 
-def _chosen(
-    model: RunModel, design_id: int | None, preferences: Preferences
-) -> tuple[pd.DataFrame, int]:
-    """The front that passes the filters, best first, or one design; and the calls that took."""
-    if design_id is None:
-        advice = advise(model, preferences)
-    elif replace(preferences, round=False, steps={}) != Preferences():
-        raise InputError("--design has made the choice already. Leave out the other options.")
-    elif preferences.rounds:
-        steps, advice = steps_of(preferences, model.run), advise(model, Preferences())
-        advice = replace(
-            advice, ranking=replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
-        )
-        advice = replace(advice, rounding=rounding_of(advice, steps, model))
-    else:
-        return designs_by_id(model.run, [design_id]), 0
-    for warning in advice.warnings:
-        log.warning("%s", warning)
-    return (
-        (advice.designs, advice.rounding.calls) if advice.rounding else (advice.ranking.designs, 0)
-    )
-
-
-def _write_designs(
-    designs: pd.DataFrame, calls: int, model: RunModel, outputs: Outputs
-) -> list[tuple[Path, str]]:
-    run, [design] = model.run, records(designs.head(1))
-    name = design_name(design) + f" ({calls:,} model call{'s' * (calls > 1)})" * bool(calls)
-    written = [(path, name) for path in outputs.drawings.values()]
+def _write_designs(chosen: Chosen, model: RunModel, outputs: Outputs) -> dict[Path, str]:
+    run, design, calls = model.run, chosen.design, chosen.calls
+    name = chosen.name + f" ({calls:,} model call{'s' * (calls > 1)})" * bool(calls)
+    written = dict.fromkeys(outputs.drawings.values(), name)
     if outputs.drawings:
         outputs.draw(model.loaded, {key: design[key] for key in run.study.input_names})
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
-        table = designs.sort_values("design_id")
+        table = chosen.designs.sort_values("design_id")
         write_table(table, outputs.table, units=run.metadata["units"], about=about)
-        what = f"{len(table):,} designs" if len(table) > 1 else name
-        written.append((outputs.table, what))
+        written[outputs.table] = f"{len(table):,} designs" if len(table) > 1 else name
     return written
 
 
@@ -210,7 +193,8 @@ def export(
         None if curves is None else path_of("curves", curves),
     )
     design_id = None if design is None else design_id_of(design)
-    export_run(load(run), design_id, preferences_of(choice), outputs, model)
+    with RunModel(load(run), model) as run_model:
+        export_run(run_model, design_id, preferences_of(choice), outputs)
     return outputs.paths[0]
 
 

@@ -2,10 +2,18 @@
 
 from __future__ import annotations
 
+import functools
+import inspect
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from explorer.text import parse_assignments
+
+if TYPE_CHECKING:
+    from explorer.analysis.recommend import Preferences
 
 _RUN_HELP = "A run's folder, a Parquet file, or a study's name (its latest run)."
 
@@ -65,8 +73,9 @@ Steps = Annotated[
     list[str] | None,
     Option("--step", metavar="NAME=STEP", help="Round a variable to this grid. Repeatable."),
 ]
-
-
+DesignId = Annotated[
+    int | None, Option("--design", metavar="ID", help="This design, not the recommended one.")
+]
 Out = Annotated[
     Path | None,
     Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet or .dxf to write."),
@@ -74,3 +83,50 @@ Out = Annotated[
 Curves = Annotated[
     Path | None, Option("--curves", metavar="TABLE", help="Write the design's curves here.")
 ]
+
+
+def preferences(
+    method: Method = None,
+    weights: Weights = None,
+    targets: Targets = None,
+    where: Where = None,
+    better: Better = False,
+    rounding: Round = False,
+    steps: Steps = None,
+) -> Preferences:
+    from explorer.analysis.recommend import Preferences
+
+    return Preferences(
+        method,
+        parse_assignments(weights or (), "--weight"),
+        parse_assignments(targets or (), "--target"),
+        where or (),
+        better,
+        rounding,
+        parse_assignments(steps or (), "--step"),
+    )
+
+
+def with_preferences(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options of `preferences`, in place of its parameter of that name."""
+    options = _parameters(preferences)
+
+    @functools.wraps(command)
+    def parsed(**given: Any) -> None:
+        chosen = preferences(**{option.name: given.pop(option.name) for option in options})
+        command(preferences=chosen, **given)
+
+    shown = [
+        parameter
+        for own in _parameters(command)
+        for parameter in (options if own.name == "preferences" else [own])
+    ]
+    parsed.__signature__ = inspect.Signature(shown)  # type: ignore[attr-defined]
+    parsed.__annotations__ = {parameter.name: parameter.annotation for parameter in shown}
+    return parsed
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    # The class itself would bring pandas, for which --help must not wait.
+    found = inspect.signature(function, eval_str=True, locals={"Preferences": object})
+    return [item.replace(kind=item.KEYWORD_ONLY) for item in found.parameters.values()]

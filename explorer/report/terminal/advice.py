@@ -1,118 +1,31 @@
-"""A recommendation as JSON, in sentences, and in the terminal."""
+"""A recommendation in the terminal, on its own or at the end of a search."""
 
 from __future__ import annotations
 
 from typing import Any
 
-from explorer.analysis.advice import Advice
-from explorer.analysis.baseline import Against, baseline_note
-from explorer.analysis.figures import Change, figures_of
-from explorer.analysis.reasons import Contact, TradeOff
-from explorer.analysis.recommend import METHODS
-from explorer.analysis.rounding import scale_text
-from explorer.display import exact, figure, records
-from explorer.report.terminal.designs import design_name, print_cautions, print_designs
+from explorer.analysis.advice import Advice, Finished
+from explorer.analysis.misses import Misses
+from explorer.display import design_name, figure_beside, records
+from explorer.platforms import command_line
+from explorer.report.note import (  # noqa: F401
+    Section,
+    against_cells,
+    heading,
+    limit_text,
+    rounding_text,
+    sections,
+    trade_cells,
+    why_text,
+)
+from explorer.report.terminal.comparison import print_run_summary
+from explorer.report.terminal.designs import print_designs
 from explorer.report.terminal.printing import print_table, say, say_item
-from explorer.store.runs import Run
-from explorer.study.definition import BASELINE
-
-LEAST_LOSS_SHOWN = 1e-4
+from explorer.study.definition import Study
 
 
 def recommendation_document(advice: Advice) -> dict[str, Any]:
-    run, scoring = advice.run, advice.ranking.scoring
-    return {
-        "run": str(run.path),
-        "partial": run.partial,
-        "method": scoring.method,
-        "weights": scoring.weights,
-        "targets": scoring.targets,
-        "designs": advice.designs,
-        "reasons": advice.reasons,
-        **surroundings_document(advice),
-        "units": run.metadata["units"],
-    }
-
-
-def surroundings_document(advice: Advice) -> dict[str, Any]:
-    """What stands beside the pick, wherever one is given."""
-    rounding = advice.rounding
-    return {
-        "alternatives": advice.alternatives,
-        "trades": advice.trades,
-        "baseline": advice.run.baseline,
-        "rounding": rounding
-        and {"calls": rounding.calls, "steps": rounding.steps, "losses": rounding.losses},
-        "warnings": advice.warnings,
-    }
-
-
-def why_text(advice: Advice) -> str:
-    scoring, wanted = advice.ranking.scoring, advice.shortlist.filter
-    count, asked = len(advice.ranking.designs), [condition.text for condition in wanted.where]
-    among = f"Of {count:,} designs on the front"
-    if advice.survivors:
-        among = f"Of the designs with a yield of at least {100 * advice.survivors.min_yield:.10g} %"
-    uneven = ", ".join(f"{name} × {w:g}" for name, w in scoring.weights.items() if w != 1)
-    text = f"{among}, it is {METHODS[scoring.method]}{uneven and f' ({uneven})'}."
-    if count == 1 and not advice.survivors:
-        text = "No other design is as good." if wanted else "It is the only design to choose from."
-    if advice.origin["engine"] == BASELINE:
-        text += " It is the baseline itself."
-    if not wanted:
-        return text
-    kept = f" with {' and '.join(asked)}" * bool(asked) + " that beat the baseline" * bool(
-        wanted.no_worse
-    )
-    return f"{text} Only designs{kept} count, and the run has {len(advice.shortlist.designs):,}."
-
-
-def rounding_text(advice: Advice) -> str:
-    if advice.rounding is None:
-        return ""
-    calls, loss = advice.rounding.calls, max(advice.rounding.losses[0].values())
-    cost = "next to nothing"
-    if loss >= LEAST_LOSS_SHOWN:
-        cost = f"{figure(100 * loss, 2)} % of {scale_text(advice.shortlist)}"
-    return (
-        f"The model confirms the round design as feasible ({calls:,} call{'s' * (calls != 1)}). "
-        f"Rounding gives up {cost if loss else 'nothing'}."
-    )
-
-
-def trade_cells(trade: TradeOff) -> tuple[str, str, str]:
-    """The value, the best, and what is given up."""
-    loss = str(Change(trade.given_up, trade.given_up_percent)).replace("(+", "(").removeprefix("+")
-    return *figures_of(trade.value, trade.best), loss or "nothing"
-
-
-def against_cells(item: Against) -> tuple[str, str, str]:
-    """The value, the baseline's, and the change."""
-    return *figures_of(item.value, item.baseline), str(item.change)
-
-
-def limit_text(limit: Contact, advice: Advice) -> str:
-    study = advice.run.study
-    kind = "the model's margin" if limit.kind == "margin" else f"the {limit.kind}"
-    value, when = figure(limit.value, 6), " once rounded" * bool(advice.rounding)
-    text, at = f"{kind} {limit.condition}", f" (at {value}{when})"
-    if limit.kind == "rule":
-        spare = figure(limit.limit - limit.value, 3)
-        text, at = f"{kind} {limit.name}, {limit.condition}", f" ({spare} to spare{when})"
-    if value != figure(limit.limit, 6) and not (limit.kind == "rule" and limit.side == "equals"):
-        text += at
-    if limit.easing is None:
-        return text
-    gains = [
-        f"{figure(gain, 2)} {study.unit(name)}".strip() + f" in {name}"
-        for name, gain in limit.easing.gains.items()
-        if gain
-    ]
-    if not gains:
-        return f"{text}: easing this alone gains next to nothing"
-    unit = "" if limit.kind == "rule" else study.unit(limit.name)
-    by = f"{exact(limit.easing.by)} {unit}".strip()
-    return f"{text}: easing it by {by} gains about {', or '.join(gains)}"
+    return advice.to_dict()
 
 
 def print_warnings(advice: Advice, *, of_run: bool = True) -> None:
@@ -124,53 +37,63 @@ def print_warnings(advice: Advice, *, of_run: bool = True) -> None:
 
 def print_choice(advice: Advice) -> None:
     """The pick, with its reasons."""
-    study, pick, reasons = advice.run.study, advice.pick, advice.reasons[0]
-    say(f"Recommended for {study.name}: {design_name(pick)}", style="bold")
-    say(f"{why_text(advice)} {rounding_text(advice)}".strip())
-    say()
-    _print_parameters(pick, advice.run)
-    say()
-    rows = [
-        [f"{objective.sense} {objective.name}", *trade_cells(trade), study.unit(objective.name)]
-        for objective, trade in zip(study.objectives, reasons.trade_offs, strict=True)
-    ]
-    print_table(["objective", "value", "best", "gives up", "unit"], rows, left=(0, 4))
-    say()
-    if reasons.against_baseline:
-        _print_against(reasons.against_baseline, advice.run)
-        say()
-    for name, target in advice.ranking.scoring.targets.items():
-        say(f"Target {name} = {exact(target)}: it has {figure(pick[name])} {study.unit(name)}")
-    say("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
-    for limit in reasons.sits_on:
-        say_item(limit_text(limit, advice))
-    print_cautions([pick], study.model)
+    say(heading(advice), style="bold")
+    for place, section in enumerate(sections(advice)):
+        if place:
+            say()
+        _print_section(section)
 
 
-def _print_parameters(pick: dict[str, Any], run: Run) -> None:
-    study = run.study
-    designs = {"value": pick} | ({"baseline": run.baseline} if run.baseline else {})
-    rows = [
-        [name, *(exact(design[name]) for design in designs.values()), study.unit(name)]
-        for name in [*study.variable_names, *study.fixed]
-    ]
-    print_table(["parameter", *designs, "unit"], rows, left=(0, len(designs) + 1))
-
-
-def _print_against(figures: list[Against], run: Run) -> None:
-    rows = [[item.name, *against_cells(item), item.verdict] for item in figures]
-    print_table(["against the baseline", "value", "baseline", "change", ""], rows, left=(0, 4))
-    if note := baseline_note(run):
-        say(note, style="yellow")
+def _print_section(section: Section) -> None:
+    for text in section.lead:
+        say(text)
+    if section.rows:
+        print_table(section.headings, section.rows, left=section.left)
+    for place, item in enumerate(section.items):
+        say_item(f"{design_name(section.designs[place])}: {item}" if section.designs else item)
+    for text in section.notices:
+        say(text, style="yellow")
 
 
 def print_recommendation(advice: Advice) -> None:
     print_choice(advice)
-    if len(advice.alternatives):
-        say("\nAlternatives:")
-    for design, trade in zip(records(advice.alternatives), advice.trades, strict=True):
-        say_item(f"{design_name(design)}: {trade}")
     if len(advice.designs) > 1:
         say()
         labels = [f"rank {place + 1}" for place in range(len(advice.designs))]
         print_designs(advice.designs, advice.run.study, labels)
+
+
+def print_finished(finished: Finished) -> None:
+    run, advice = finished.run, finished.advice
+    print_run_summary(run)
+    if failed := run.metadata["progress"]["failed"]:
+        say(f"The model failed on {failed:,} designs: see `reason` in the evaluations.")
+    say()
+    if advice:
+        print_recommendation(advice)
+        print_warnings(advice, of_run=False)
+        if not (advice.rounding or advice.unroundable or not run.study.model.abilities.evaluates):
+            say("\nFor round numbers that the model confirms:")
+            say(f"  {command_line('recommend', run.path, '--round')}", wrap=False)
+    elif finished.misses:
+        _print_misses(finished.misses, run.study)
+    say()
+
+
+def _print_misses(misses: Misses, study: Study) -> None:
+    say("No design is feasible. The nearest misses:", style="bold")
+    print_designs(misses.nearest, study)
+    say()
+    for design in records(misses.nearest):
+        say(f"Design {design['design_id']}: {design['reason']}")
+    for blocker in misses.blockers:
+        value = figure_beside(blocker.nearest_value, blocker.limit)
+        nearest = f"{value} {study.unit(blocker.name)}".strip()
+        say(
+            f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
+            f"break it, and the nearest miss has {nearest}."
+        )
+        if any(
+            c.equality and not c.tolerance for c in study.constraints if str(c) == blocker.condition
+        ):
+            say("That leaves no room. Unless it is a count, give it `within`.")

@@ -7,14 +7,20 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.baseline import against_baseline, baseline_note, designs_beating_baseline
-from explorer.analysis.compare import changes_between, changes_from_first
+from explorer.analysis.compare import (
+    Comparison,
+    baseline_note,
+    changes_between,
+    changes_from_first,
+    designs_beating_baseline,
+    run_summary,
+    spent_text,
+)
 from explorer.analysis.figures import figures_of
-from explorer.display import exact, figure, records
+from explorer.display import design_name, exact, figure, records
 from explorer.platforms import command_name
 from explorer.report.terminal.designs import (
     cells,
-    design_name,
     headline_names,
     print_cautions,
     print_columns,
@@ -22,17 +28,7 @@ from explorer.report.terminal.designs import (
 )
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
-from explorer.study.definition import RESERVED_COLUMNS, differences, setting_text
-
-
-def run_summary(run: Run) -> dict[str, Any]:
-    return {
-        "study": run.study.name,
-        "path": str(run.path),
-        "evaluations": run.metadata["progress"]["evaluations"],
-        "front_size": len(run.pareto),
-        "partial": run.partial,
-    }
+from explorer.study.definition import RESERVED_COLUMNS, setting_text
 
 
 def print_run_summary(run: Run) -> None:
@@ -40,17 +36,6 @@ def print_run_summary(run: Run) -> None:
     counts = f"{summary['evaluations']:,} evaluations, {summary['front_size']:,} on the front"
     say(f"{run.study.name}: {counts}", style="bold")
     say(f"In {run.path}", wrap=False)
-
-
-def spent_text(run: Run) -> str:
-    """Results that a run began with cost no budget."""
-    given = run.metadata.get("start", {}).get("free", 0)
-    spent = (
-        f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
-    )
-    if not run.study.model.abilities.evaluates:
-        return f"{run.metadata['progress']['evaluations']:,} measured designs"
-    return f"{spent}, and {given:,} given results" if given else spent
 
 
 def print_partial_notice(runs: Sequence[Run]) -> None:
@@ -61,33 +46,11 @@ def print_partial_notice(runs: Sequence[Run]) -> None:
             say(f"Better designs may be missing. Finish it with `{resume}`.\n")
 
 
-def comparison_document(runs: Sequence[Run], table: pd.DataFrame) -> dict[str, Any]:
-    if len(runs) > 1:
-        return {
-            "runs": table,
-            "differences": differences([run.study for run in runs]),
-            "baselines": [run.baseline for run in runs],
-        }
-    run = runs[0]
-    document = run_summary(run) | {
-        "designs": table,
-        "baseline": run.baseline,
-        "against_baseline": [against_baseline(design, run) for design in records(table)],
-        "units": run.metadata["units"],
-    }
-    if "best_for" not in table:
-        changes = changes_from_first(table, run.pareto)
-        document |= {
-            "differences": [{k: c.difference for k, c in row.items()} for row in changes],
-            "differences_percent": [{k: c.percent for k, c in row.items()} for row in changes],
-        }
-    return document
-
-
-def print_comparison(runs: Sequence[Run], table: pd.DataFrame) -> None:
+def print_comparison(comparison: Comparison) -> None:
+    runs, table = comparison.runs, comparison.table
     print_partial_notice(runs)
     if len(runs) > 1:
-        _print_runs(table, differences([run.study for run in runs]))
+        _print_runs(table, comparison.differences)
         _print_baselines(runs)
         return
     if "best_for" in table:

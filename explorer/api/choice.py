@@ -1,0 +1,149 @@
+"""Which design of a run is meant. Every verb that starts from one design asks here."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from explorer.analysis.advice import Advice, Finished
+from explorer.analysis.evaluation import Notify, silent
+from explorer.analysis.recommend import Preferences, rank
+from explorer.analysis.rounding import Rounding, Sieve, Trials, round_designs
+from explorer.analysis.rounding_grids import checked_steps
+from explorer.analysis.shortlist import Shortlist
+from explorer.api.runs import RunModel
+from explorer.display import design_name, records
+from explorer.errors import ExplorerError, InputError
+from explorer.store.runs import Run, designs_by_id
+
+PROMPT_S = 1.0
+WORTH_A_NOTICE_S = 5.0
+
+QUICK_DESIGN_S = 0.02  # far above what a busy machine makes of a quick function
+LARGEST_BATCH = 100
+RUN_SHARE = 100  # a batch is at most the run's evaluations over this
+USUAL_BATCHES = 9
+USUAL_LOAD_S = 0.4  # of an own model, where the run does not tell
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Chosen:
+    designs: pd.DataFrame  # best first: the front that passes the filters, or the one design
+    calls: int = 0  # of the model, for rounding
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """Its inputs and outputs. A round one has `rounded_from`, and no `design_id`."""
+        return records(self.designs.head(1))[0]
+
+    @property
+    def name(self) -> str:
+        return design_name(self.design)
+
+
+def choose(
+    model: RunModel, preferences: Preferences, design_id: int | None = None, notify: Notify = silent
+) -> Chosen:
+    """The design with that id, or else the recommended one. Only rounding opens the model."""
+    if design_id is None:
+        advice = advise(model, preferences, notify)
+    elif replace(preferences, round=False, steps={}) != Preferences():
+        raise InputError("--design has made the choice already. Leave out the other options.")
+    elif preferences.rounds:
+        steps, advice = steps_of(preferences, model.run), advise(model, Preferences())
+        ranking = replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
+        advice = replace(advice, ranking=ranking)
+        advice = replace(advice, rounding=rounding_of(advice, steps, model))
+    else:
+        return Chosen(designs_by_id(model.run, [design_id]))
+    warn_of(advice)
+    if advice.rounding:
+        return Chosen(advice.designs, advice.rounding.calls)
+    return Chosen(advice.ranking.designs)
+
+
+def advise(model: RunModel, preferences: Preferences, notify: Notify = silent) -> Advice:
+    """A recommendation that takes no tolerances into account."""
+    run = model.run
+    steps, shortlist = steps_of(preferences, run), Shortlist.of(run, preferences)
+    advice = Advice(shortlist, rank(shortlist.front, run.study, preferences), preferences.top)
+    if not preferences.rounds:
+        return advice
+    if preferences.top * expected_seconds(run) > WORTH_A_NOTICE_S:
+        notify("Rounding. The model has to confirm each design that is tried.")
+    return replace(advice, rounding=rounding_of(advice, steps, model))
+
+
+def finish(run: Run, jobs: int | None = None) -> Finished:
+    """What a search ends with: the round design, where that is quick and the study allows it."""
+    if run.pareto.empty:
+        return Finished(run, None)
+    with RunModel(run, jobs=jobs) as model:
+        advice = advise(model, Preferences())
+        prompt = run.study.model.abilities.evaluates and expected_seconds(run) < PROMPT_S
+        if prompt and run.study.verify:
+            advice = rounded_if_possible(advice, model)
+        return Finished(run, advice)
+
+
+def warn_of(advice: Advice) -> None:
+    for warning in advice.warnings:
+        log.warning("%s", warning)
+
+
+def rounded_if_possible(advice: Advice, model: RunModel) -> Advice:
+    """Where nobody asked for rounding, its failure must not cost the pick."""
+    try:
+        return replace(advice, rounding=rounding_of(advice, {}, model))
+    except ExplorerError as error:
+        log.warning("The design could not be rounded. %s", error)
+        return replace(advice, unroundable=True)
+
+
+def steps_of(preferences: Preferences, run: Run) -> dict[str, float]:
+    if preferences.rounds and not run.study.model.abilities.evaluates:
+        raise InputError(
+            "A round design needs a model to confirm it, and this run has only measurements. "
+            "Leave out --round and --step, or make the round design and measure it."
+        )
+    return checked_steps(preferences.steps, run.study)
+
+
+def batch_size(run: Run) -> int:
+    """Only a model that is quick, and that the user has spent many calls on, gets many more."""
+    progress, model = run.metadata["progress"], run.study.model
+    design_s = progress.get("design_s")
+    quick = model.abilities.quick or (
+        model.vectorized if design_s is None else design_s < QUICK_DESIGN_S
+    )
+    return min(max(progress["evaluations"] // RUN_SHARE, 1), LARGEST_BATCH) if quick else 1
+
+
+def expected_seconds(run: Run) -> float:
+    """To load the model and round one design; infinite where the model was never timed."""
+    progress = run.metadata["progress"]
+    if run.study.model.abilities.quick:
+        return 0.0
+    if progress.get("design_s") is None:
+        return float("inf")
+    calls = 1 + len(run.study.variables) + USUAL_BATCHES * batch_size(run)
+    return (progress.get("load_s") or USUAL_LOAD_S) + calls * progress["design_s"]
+
+
+def rounding_of(
+    advice: Advice,
+    steps: Mapping[str, float],
+    model: RunModel,
+    sieve: Sieve | None = None,
+) -> Rounding:
+    # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
+    trials = Trials(model.evaluate, LARGEST_BATCH if sieve else batch_size(advice.run), sieve)
+    return round_designs(
+        advice.origins, advice.shortlist, advice.ranking.scoring, dict(steps), trials
+    )
