@@ -18,16 +18,16 @@ from explorer.api.arguments import (
     whole,
 )
 from explorer.api.errors import brief_errors
-from explorer.api.recorder import check_before
 from explorer.api.start import gather
 from explorer.display import duration_text, plain
 from explorer.errors import InputError, UnsoundModel
 from explorer.evaluation import diagnosis
+from explorer.evaluation.checks import check_before
 from explorer.evaluation.diagnosis import measures
 from explorer.evaluation.probing import (
-    Bench,
     Nudge,
-    Tried,
+    Sample,
+    Survey,
     find_start,
     look_elsewhere,
     noise_between,
@@ -60,13 +60,13 @@ def check_study(
         gather(study, model, overrides.encoding)  # refuses a `start` that a run would refuse
         cores, jobs = Workers(model).jobs, Workers(model, jobs).jobs
         with Workers(model, min(jobs, cores)) as workers:  # `jobs` may be those of a cluster
-            bench = Bench(study, workers)
-            start = find_start(bench)
+            survey = Survey(study, workers)
+            start = find_start(survey)
             if start is None:
-                findings: dict[str, Any] = {"problems": [diagnosis.why_nothing_works(bench)]}
+                findings: dict[str, Any] = {"problems": [diagnosis.why_nothing_works(survey)]}
             else:
-                findings = _examine(bench, start, workers, notify)
-    document = _document(bench, start or bench.tried[0], jobs) | findings
+                findings = _examine(survey, start, notify)
+    document = _document(survey, start or survey.samples[0], jobs) | findings
     if start is not None:
         document["forecast_s"] = document["design_s"] * math.ceil(document["designs"] / jobs)
         if document["forecast_s"] > LONG_RUN_S and not study.time_limit_s:
@@ -76,22 +76,22 @@ def check_study(
     return document | {"ok": not document["problems"]}
 
 
-def _examine(bench: Bench, start: Tried, workers: Workers, notify: Notify) -> dict[str, Any]:
-    study = bench.study
-    if bench.call_s > SLOW_CALL_S:
+def _examine(survey: Survey, start: Sample, notify: Notify) -> dict[str, Any]:
+    study = survey.study
+    if survey.call_s > SLOW_CALL_S:
         calls = 1 + len(study.variables)
-        notify(f"A call took {duration_text(bench.call_s)}. At least {calls} more will follow.")
-    [again] = bench.evaluate(start.coordinates[None])
+        notify(f"A call took {duration_text(survey.call_s)}. At least {calls} more will follow.")
+    [again] = survey.evaluate(start.coordinates[None])
     noise = noise_between(start, again)
-    nudges = nudge_each(bench, start, noise)
-    look_elsewhere(bench, measures(study))
-    problems = list(diagnosis.problems(bench))
-    warnings = list(diagnosis.warnings(bench, again, noise, nudges))
+    nudges = nudge_each(survey, start, noise)
+    look_elsewhere(survey, measures(study))
+    problems = list(diagnosis.problems(survey))
+    warnings = list(diagnosis.warnings(survey, again, noise, nudges))
     try:
-        warnings += _verify(bench, workers, steady=noise.keys().isdisjoint(study.required_outputs))
+        warnings += _verify(survey, steady=noise.keys().isdisjoint(study.required_outputs))
     except UnsoundModel as error:
         problems.insert(0, str(error))
-    variables = [_variable(bench, name, nudges.get(name)) for name in study.variable_names]
+    variables = [_variable(survey, name, nudges.get(name)) for name in study.variable_names]
     given = [name for name, value in start.outputs.items() if value is not None]
     return {
         "problems": problems,
@@ -100,32 +100,34 @@ def _examine(bench: Bench, start: Tried, workers: Workers, notify: Notify) -> di
         "noisy_outputs": list(noise),
         "variables": variables,
         "idle_variables": [item["name"] for item in variables if item["moves"] == []],
-        "constant_outputs": still(bench, given),
-        "design_s": bench.design_s(),
+        "constant_outputs": still(survey, given),
+        "design_s": survey.design_s(),
     }
 
 
-def _verify(bench: Bench, workers: Workers, *, steady: bool) -> list[str]:
+def _verify(survey: Survey, *, steady: bool) -> list[str]:
     """The checks that a run makes before its search and after it. Returns their warnings."""
-    verifier = check_before(bench.study, workers)
+    verifier = check_before(survey.study, survey.evaluator, given_results=False)
     if verifier is None:
         return []
-    keeps_state = bench.study.model.abilities.keeps_state
-    if keeps_state and steady and bench.affords(_CALLS_TO_VERIFY):
-        verifier.check_results(bench.study, bench.results(), [bench.tried.index(bench.sound[0])])
+    keeps_state = survey.study.model.abilities.keeps_state
+    if keeps_state and steady and survey.affords(_CALLS_TO_VERIFY):
+        verifier.check_results(
+            survey.study, survey.results(), [survey.samples.index(survey.sound[0])]
+        )
     return verifier.findings.warnings
 
 
-def _document(bench: Bench, start: Tried, jobs: int) -> dict[str, Any]:
+def _document(survey: Survey, start: Sample, jobs: int) -> dict[str, Any]:
     """All the keys, with the values that they have if no design works."""
-    study = bench.study
+    study = survey.study
     return {
         "study": study.name,
         "model": study.model.reference,
         "ok": False,
         "problems": [],
         "warnings": [],
-        "baseline": bool(study.baseline) and start is bench.tried[0],
+        "baseline": bool(study.baseline) and start is survey.samples[0],
         "design": {name: start.inputs[name] for name in (*study.variable_names, *study.fixed)},
         "outputs": start.outputs,
         "feasible": not start.reason,
@@ -137,25 +139,25 @@ def _document(bench: Bench, start: Tried, jobs: int) -> dict[str, Any]:
         "constant_outputs": [],
         "used": measures(study),
         "units": {name: study.unit(name) for name in (*start.inputs, *start.outputs)},
-        "calls": len(bench.tried),
-        "failed_calls": sum(tried.failure is not None for tried in bench.tried),
-        "call_s": bench.call_s,
+        "calls": len(survey.samples),
+        "failed_calls": sum(sample.failure is not None for sample in survey.samples),
+        "call_s": survey.call_s,
         "design_s": None,
-        "designs": int(min(study.budget, bench.space.size)),
+        "designs": int(min(study.budget, survey.space.size)),
         "jobs": jobs,
         "forecast_s": None,
         "time_limit_s": study.time_limit_s,
     }
 
 
-def _variable(bench: Bench, name: str, nudge: Nudge | None) -> dict[str, Any]:
+def _variable(survey: Survey, name: str, nudge: Nudge | None) -> dict[str, Any]:
     """`moves` is None where no other value of the variable could be evaluated."""
     if nudge is None:
         reason = "the ranges and rules leave it no other value"
         return {"name": name, "from": None, "to": None, "with": [], "moves": None, "reason": reason}
     before, after = nudge.origin, nudge.nudged
-    others = [n for n in bench.study.variable_names if n != name and before[n] != after[n]]
-    itself = [name] if name in measures(bench.study) else []
+    others = [n for n in survey.study.variable_names if n != name and before[n] != after[n]]
+    itself = [name] if name in measures(survey.study) else []
     return {
         "name": name,
         "from": before[name],

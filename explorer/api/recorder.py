@@ -19,9 +19,9 @@ import pandas as pd
 
 from explorer.analysis.recommend import Preferences, rank
 from explorer.errors import Stopped
-from explorer.evaluation.agreement import Findings
-from explorer.evaluation.checks import QUICK_S, Verifier
-from explorer.evaluation.workers import Workers, outcome_of
+from explorer.evaluation.checks import QUICK_S, Findings, Verifier
+from explorer.evaluation.evaluator import Evaluator
+from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
 from explorer.models.loading import reload_model
 from explorer.report.status import Progress, Status
@@ -82,14 +82,14 @@ class Recorder:
         else:
             self.search = Search(study, opening, workers, self._on_results)
         self._record |= {"versions": _versions(), "overrides": overrides.as_data()}
-        self.pace = Pace(self.search, workers.jobs)
+        self.meter = ProgressMeter(self.search, workers.jobs)
         self._save_at = self._save_slow_at = 0.0
         self._closed = False
 
     def _on_results(self, results: Evaluated, seconds: float) -> None:
         if self._closed:
             return
-        self.pace.note(results, seconds)
+        self.meter.note(results, seconds)
         slow = not self.search.study.model.abilities.quick and (
             seconds >= min(JOURNAL_DESIGN_S * len(results), JOURNAL_PARCEL_S)
         )
@@ -99,7 +99,7 @@ class Recorder:
             # Windows refuses to replace a table that a viewer holds open. The journal has it all.
             with contextlib.suppress(PermissionError):
                 self.save()
-        self._progress(self.pace.status())
+        self._progress(self.meter.status())
 
     def save(self) -> None:
         start = time.monotonic()
@@ -112,7 +112,7 @@ class Recorder:
                 pause = (now - start) / SAVING_SHARE
                 self._save_at = now + max(pause, SAVE_EVERY_S)
                 # A slow model's partial run is worth looking at from its first result on.
-                self._save_slow_at = now + pause if self.pace.design_s else now
+                self._save_slow_at = now + pause if self.meter.design_s else now
 
     def _write(self, results: Evaluated, *, complete: bool) -> None:
         study = self.search.study
@@ -122,7 +122,7 @@ class Recorder:
             "complete": complete,
             "evaluations": len(results),
             "failed": len(results.outcome.failures),
-            "design_s": self.pace.design_s or self._earlier_design_s,
+            "design_s": self.meter.design_s or self._earlier_design_s,
             "rounds": self.search.rounds[: self.search.settled_rounds],
         }
         details = {"start": self.search.opening.as_data(), "progress": progress}
@@ -138,7 +138,7 @@ class Recorder:
                 outcome = replace(results.outcome, outputs=results.outcome.outputs | empty)
                 results = replace(results, outcome=outcome)
             self._write(results, complete=complete)
-        self._progress(self.pace.status())
+        self._progress(self.meter.status())
 
     def condemn(self, cause: str) -> None:
         """No result can be trusted. Rows that were paid for are kept, but as failures."""
@@ -155,7 +155,7 @@ class Recorder:
             self._write(replace(results, outcome=outcome), complete=False)
 
 
-class Pace:
+class ProgressMeter:
     def __init__(self, search: Search, jobs: int) -> None:
         self._search, self._jobs = search, jobs
         self._began = time.monotonic()
@@ -207,22 +207,6 @@ class Pace:
         return dict(self._best)
 
 
-def check_before(study: Study, workers: Workers, *, given_results: bool = False) -> Verifier | None:
-    """The verifier that has passed the model, or None where there is nothing to check.
-
-    A built-in model needs no check, but results that were given as its own do.
-    """
-    if (
-        not study.verify
-        or not study.model.abilities.evaluates
-        or (study.model.abilities.trusted and not given_results)
-    ):
-        return None
-    verifier = Verifier.of(study, lambda inputs: outcome_of(workers, inputs))
-    verifier.check_study(study)
-    return verifier
-
-
 def check_after(verifier: Verifier, study: Study, search: Search) -> None:
     """The recommended design, the front's least favoured, and the last design of all."""
     results = search.results()
@@ -238,8 +222,8 @@ def check_after(verifier: Verifier, study: Study, search: Search) -> None:
 
 def check_late(findings: Findings, study: Study, recorder: Recorder) -> None:
     """After a time limit, which has closed the model. A slow one would overrun the limit."""
-    if (recorder.pace.design_s or math.inf) < QUICK_S:
-        with reload_model(study, Path()) as model:
-            verifier = Verifier.of(study, model.evaluate)
+    if (recorder.meter.design_s or math.inf) < QUICK_S:
+        with reload_model(study, Path()) as model, Workers(model, 1) as workers:
+            verifier = Verifier(study.model, Evaluator.of(study, workers))
             check_after(verifier, study, recorder.search)
         findings.warnings += verifier.findings.warnings

@@ -23,10 +23,11 @@ from explorer.api.arguments import (
     whole,
 )
 from explorer.api.errors import brief_errors
-from explorer.api.recorder import Recorder, check_after, check_before, check_late
+from explorer.api.recorder import Recorder, check_after, check_late
 from explorer.api.runs import Run
 from explorer.api.start import gather
 from explorer.errors import ExplorerError, InputError, ModelError, Stopped, UnsoundModel
+from explorer.evaluation.checks import check_before
 from explorer.evaluation.studies import StudyReference, load_study, study_name
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
@@ -89,7 +90,7 @@ def run_studies(
         for item in prepared:
             require_usable(item.study)
         for item in prepared:
-            yield _run(item, Sitting(jobs, dask, from_python), display)
+            yield _run(item, RunOptions(jobs, dask, from_python), display)
 
 
 def _prepare_new(
@@ -137,21 +138,23 @@ def _prepare_resumed(
     return _Prepared(reference, study, model, overrides, path, None)
 
 
-def _run(item: _Prepared, sitting: Sitting, display: ProgressDisplay) -> Run:
+def _run(item: _Prepared, options: RunOptions, display: ProgressDisplay) -> Run:
     study = item.study
     compared = study.required_outputs if study.verify else ()
-    with item.model, Workers(item.model, sitting.jobs, sitting.dask, compared=compared) as workers:
+    with item.model, Workers(item.model, options.jobs, options.dask, compared=compared) as workers:
         path = item.path or new_run_path(study.name)
-        again = sitting.resume_command(item.reference, path)
+        again = options.resume_command(item.reference, path)
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
             with _kept_on_failure(recorder, item.model, again):
                 given_results = recorder.search.opening.free > 0
-                verifier = check_before(study, workers, given_results=given_results)
+                verifier = check_before(
+                    study, recorder.search.evaluator, given_results=given_results
+                )
                 in_time = _search_in_time(recorder, workers, study.time_limit_s)
                 if verifier and in_time:
                     check_after(verifier, study, recorder.search)
-                elif verifier and not sitting.dask:
+                elif verifier and not options.dask:
                     check_late(verifier.findings, replace(study, model=item.model.record), recorder)
                 recorder.close(complete=in_time, findings=verifier.findings if verifier else None)
     for warning in verifier.findings.warnings if verifier else ():
@@ -236,9 +239,9 @@ def inherited(overrides: Overrides, earlier: Study, metadata: dict[str, Any]) ->
 def continued(
     earlier: Study, study: Study, model: LoadedModel, reference: StudyReference, path: Path
 ) -> Study:
-    """The earlier study, with today's budget and with what serves only one sitting."""
-    sitting = ("verify", "time_limit_s", "start", "samplers")
-    going_on = replace(earlier, **{name: getattr(study, name) for name in sitting})
+    """The earlier study, with today's budget and with the settings that a run does not store."""
+    unstored = ("verify", "time_limit_s", "start", "samplers")
+    going_on = replace(earlier, **{name: getattr(study, name) for name in unstored})
     # A model may have gained inputs, and a built-in study a baseline. The run does without them.
     known = {name: value for name, value in study.defaults.items() if name in earlier.input_names}
     built_in = isinstance(reference, str) and is_builtin(reference)
@@ -270,7 +273,7 @@ def continued(
 
 
 @dataclass(frozen=True)
-class Sitting:
+class RunOptions:
     """How a run is carried out. None of this changes its tables."""
 
     jobs: int | None = None
@@ -278,8 +281,8 @@ class Sitting:
     from_python: bool = False
 
     def resume_command(self, reference: StudyReference, path: Path) -> str:
-        options = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
-        given = {name: value for name, value in options.items() if value is not None}
+        flags = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
+        given = {name: value for name, value in flags.items() if value is not None}
         if isinstance(reference, str) and not self.from_python:
             words = [word for name, value in given.items() for word in (f"--{name}", value)]
             return "  " + command_line("run", reference, *words, "--resume")

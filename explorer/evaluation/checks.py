@@ -3,34 +3,30 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from explorer.display import exact
 from explorer.errors import UnsoundModel
-from explorer.evaluation.agreement import (
-    Call,
-    Findings,
-    both,
-    design_text,
-    differ,
-    numbers,
-    rows_of,
-    usual_size,
-)
+from explorer.evaluation.agreement import both, differ, numbers, rounding_noise
 from explorer.models.base import batch_length
-from explorer.study.definition import BASELINE, START, ModelRecord, Study, Value
+from explorer.study.definition import BASELINE, START, ModelRecord, Study
 from explorer.study.evaluated import Evaluated, inputs_of
-from explorer.study.judge import Judge
 from explorer.study.outcome import Outcome
 from explorer.study.space import Space
 from objectives.model import Columns
 
+if TYPE_CHECKING:
+    from explorer.evaluation.evaluator import Evaluator
+
+Call = Callable[[Columns], Outcome]
+
 QUICK_S = 0.25  # a model that takes less for a call is asked about more designs
-_FEW, _SEVERAL = 3, 10  # designs in a trial batch, for a slow model and for a quick one
+_FEW, _SEVERAL = 3, 10  # designs in a test batch, for a slow model and for a quick one
 _OUTSIDE_REMEDY = (
     "The result depends on more than the design: on files that calls share or leave behind, or on "
     "what earlier calls left in memory. Set [search] fresh_folder = true, and use no fixed path "
@@ -52,50 +48,64 @@ _SMALL = 60
 _MOST_CALLS = 8
 
 
+@dataclass
+class Findings:
+    """What the checks let pass. What they cannot, they raise as UnsoundModel."""
+
+    warnings: list[str] = field(default_factory=list)
+    unreliable: list[str] = field(default_factory=list)  # unused outputs, which become null
+
+    def distrust(self, name: str, cause: str) -> None:
+        if name not in self.unreliable:
+            self.unreliable.append(name)
+            self.warnings.append(f"{cause} The study does not use '{name}', so it is left empty.")
+
+
+def check_before(study: Study, evaluator: Evaluator, *, given_results: bool) -> Verifier | None:
+    """The verifier that has passed the model, or None where there is nothing to check.
+
+    A built-in model needs no check, but results that were given as its own do.
+    """
+    abilities = study.model.abilities
+    if not (study.verify and abilities.evaluates and (given_results or not abilities.trusted)):
+        return None
+    verifier = Verifier(study.model, evaluator)
+    verifier.check_study(study)
+    return verifier
+
+
 class Verifier:
     """Raises UnsoundModel where rows would be wrong, and gathers lesser doubts in `findings`.
 
     The clock decides only how many designs are checked. Built-in models have their own tests.
     """
 
-    def __init__(
-        self,
-        record: ModelRecord,
-        evaluate: Callable[[Columns], Outcome],
-        judge: Judge,
-        defaults: dict[str, Value],
-    ) -> None:
+    def __init__(self, record: ModelRecord, evaluator: Evaluator) -> None:
         self.findings = Findings()
-        self._record, self._evaluate, self._judge = record, evaluate, judge
-        self._defaults = defaults
+        self._evaluator, self._judge = evaluator, evaluator.judge
         self._python = record.abilities.keeps_state
         self._vectorized = self._python and record.vectorized
         self._quick = False
 
-    @classmethod
-    def of(cls, study: Study, evaluate: Callable[[Columns], Outcome]) -> Verifier:
-        return cls(study.model, evaluate, Judge.of(study), study.defaults)
-
     def _call(self, inputs: Columns) -> Outcome:
         start = time.perf_counter()
-        outcome = self._evaluate(inputs)
+        outcome = self._evaluator.evaluate(inputs)
         self._quick = time.perf_counter() - start < QUICK_S
-        plain = {name: np.asarray(column) for name, column in inputs.items()}
-        return self._judge.screen(self._defaults | plain, outcome)
+        return outcome
 
     def check_designs(self, inputs: Columns) -> None:
         """Look for a dependence on the batch, and for wrapping, in the first of these designs."""
         if not self._vectorized:
             return
         size = batch_length(inputs)
-        trial = rows_of(inputs, range(min(size, _FEW)))
-        together = self._call(trial)
+        batch = rows_of(inputs, range(min(size, _FEW)))
+        together = self._call(batch)
         if size > _FEW and (self._quick or len(together.failures) > 1):
-            trial = rows_of(inputs, range(min(size, _SEVERAL)))
-            together = self._call(trial)
+            batch = rows_of(inputs, range(min(size, _SEVERAL)))
+            together = self._call(batch)
         used = list(together.outputs) if self._judge.used is None else self._judge.required
-        check_batches(self._call, trial, together, used, self.findings)
-        check_wrapping(self._call, trial, together, used, self.findings, vectorized=True)
+        check_batches(self._call, batch, together, used, self.findings)
+        check_wrapping(self._call, batch, together, used, self.findings, vectorized=True)
 
     def check_study(self, study: Study) -> None:
         """As `check_designs`, all over the study's ranges. Whole numbers wrap first in a corner."""
@@ -108,7 +118,7 @@ class Verifier:
     def check_results(self, study: Study, results: Evaluated, rows: list[int]) -> None:
         """Evaluate the first of these rows again, alone; the others too if that is quick."""
         space, used = Space(study.variables), study.required_outputs
-        sizes = {name: usual_size(numbers(results.outcome, name)) for name in used}
+        noise = {name: rounding_noise(numbers(results.outcome, name)) for name in used}
         # A baseline's result may have come from `start` too.
         given = (START, BASELINE) if (results.engines == START).any() else ()
         for row in rows:
@@ -119,7 +129,7 @@ class Verifier:
                 if self._vectorized
                 else partial(self._call, design),
                 results.outcome.take(np.array([row])),
-                sizes,
+                noise,
                 f"design {row}",
                 4 if self._quick else 2,
                 None if results.engines[row] in given else remedy,
@@ -151,6 +161,16 @@ class Verifier:
         )
 
 
+def rows_of(inputs: Columns, rows: Iterable[int]) -> Columns:
+    places = list(rows)
+    return {name: column[places] for name, column in inputs.items()}
+
+
+def design_text(inputs: Columns, row: int) -> str:
+    values = [f"{name} = {exact(column[row])}" for name, column in inputs.items()]
+    return ", ".join(values[:6]) + (", ..." if values[6:] else "")
+
+
 def alone(call: Call, design: Columns) -> Outcome:
     """Code that squeezes its arrays cannot take one design, but can take two copies of it."""
     outcome = call(design)
@@ -168,11 +188,11 @@ def check_batches(
     again: Outcome | None = None
     for name in together.outputs:
         first, single = numbers(together, name), numbers(apart, name)
-        changed = differ(first[rows], single, usual_size(first))
+        changed = differ(first[rows], single, rounding_noise(first))
         if not changed.any():
             continue
         again = again or call(inputs)
-        if differ(first, numbers(again, name), usual_size(first)).any():
+        if differ(first, numbers(again, name), rounding_noise(first)).any():
             noise = np.nan_to_num(np.abs(first - numbers(again, name)), nan=np.inf).max()
             if not np.median(np.abs(first[rows] - single)) > _ABOVE_NOISE * noise:
                 continue
@@ -190,7 +210,7 @@ def check_batches(
 def check_repeat(
     evaluate_alone: Callable[[], Outcome],
     stored: Outcome,
-    usual_sizes: Mapping[str, float],
+    noise: Mapping[str, float],
     label: str,
     repeats: int,
     remedy: str | None,
@@ -210,8 +230,7 @@ def check_repeat(
         return False
 
     def changed(one: Outcome, other: Outcome) -> list[str]:
-        sizes = usual_sizes.items()
-        return [k for k, size in sizes if differ(numbers(one, k), numbers(other, k), size)[0]]
+        return [k for k in noise if differ(numbers(one, k), numbers(other, k), noise[k])[0]]
 
     if not (names := changed(stored, again)):
         return True
@@ -271,11 +290,11 @@ def check_wrapping(
         worked = np.array([row not in safe.failures for row in range(safe.size)])
         for name in names:
             first, second = numbers(as_given, name), numbers(safe, name)
-            changed = differ(first, second, usual_size(second)) & worked & ~np.isnan(second)
+            changed = differ(first, second, rounding_noise(second)) & worked & ~np.isnan(second)
             if not changed.any() or name in findings.unreliable:
                 continue
             again = again or call(inputs)
-            if differ(first, numbers(again, name), usual_size(first)).any():
+            if differ(first, numbers(again, name), rounding_noise(first)).any():
                 continue  # noise, which has a check of its own
             row = int(changed.argmax())
             wrapped, right = both(first[row], second[row])

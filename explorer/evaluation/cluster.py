@@ -18,6 +18,7 @@ import numpy as np
 
 from explorer.errors import ExplorerError, InputError, Stopped, UnsoundModel
 from explorer.evaluation import on_worker
+from explorer.evaluation.agreement import AGREEMENT, differ, numbers, usual_size
 from explorer.evaluation.dask_connection import Scheduler
 from explorer.evaluation.on_worker import Reply
 from explorer.models.base import LoadedModel
@@ -29,7 +30,6 @@ LIFE_SIGN_S = 2.0
 
 LONGEST_PARCEL_S = 5.0
 FREE_S, SHARE_OF_RUN = 30.0, 0.02  # the time that all checks together may take
-AGREEMENT = 1e-6  # of an output's size: other processors and solvers' tolerances stay below this
 
 log = logging.getLogger(__name__)
 
@@ -215,12 +215,8 @@ class SpotChecks:
         failed = [*here.failures, *there.failures]
         rows = np.setdiff1d(np.arange(here.size), failed)
         for name in self._compared if len(rows) else ():
-            ours, theirs = here.column(name)[rows], there.column(name)[rows]
-            if ours.dtype == object or theirs.dtype == object:
-                continue
-            scale = np.abs(ours[np.isfinite(ours)])
-            allowed = AGREEMENT * np.median(scale) if len(scale) else 0.0
-            same = np.isclose(theirs, ours, rtol=AGREEMENT, atol=allowed, equal_nan=True)
-            for row in np.flatnonzero(~same)[:1]:
+            ours, theirs = numbers(here, name)[rows], numbers(there, name)[rows]
+            # Other processors and libraries leave more noise than a second call here does.
+            for row in np.flatnonzero(differ(ours, theirs, AGREEMENT * usual_size(ours)))[:1]:
                 return f"a design's {name} is {theirs[row]:.9g} there and {ours[row]:.9g} here"
         return ""

@@ -1,4 +1,4 @@
-"""What a trial's results mean: problems, which make a run pointless, and warnings."""
+"""What the samples of `check` mean: problems, which make a run pointless, and warnings."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 from explorer.display import exact, figure
 from explorer.errors import suggestion
-from explorer.evaluation.probing import Bench, Nudge, Tried, still
+from explorer.evaluation.probing import Nudge, Sample, Survey, still
 from explorer.study.definition import Study
 
 
@@ -15,19 +15,19 @@ def measures(study: Study) -> list[str]:
     return list(dict.fromkeys([*study.objective_names, *limited]))
 
 
-def why_nothing_works(bench: Bench) -> str:
-    first, count = bench.tried[0], len(bench.tried)
-    for tried in bench.tried:
-        if tried.failure is None:
+def why_nothing_works(survey: Survey) -> str:
+    first, count = survey.samples[0], len(survey.samples)
+    for sample in survey.samples:
+        if sample.failure is None:
             return (
-                f"None of the {count} designs tried can be built. For one, {tried.reason}. "
+                f"None of the {count} designs tried can be built. For one, {sample.reason}. "
                 "Move the ranges, or give a design that can be built as [baseline]."
             )
     assert first.failure is not None
-    given = {name for tried in bench.tried for name in tried.outputs}
-    for name in bench.study.required_outputs:
+    given = {name for sample in survey.samples for name in sample.outputs}
+    for name in survey.study.required_outputs:
         if given and name not in given:
-            known = [*sorted(given), *bench.study.input_names]
+            known = [*sorted(given), *survey.study.input_names]
             return f"The study needs '{name}', which is not an output. {suggestion(name, known)}"
     return (
         f"The model failed on all {count} designs tried. The first: {first.failure.text}\n"
@@ -35,17 +35,17 @@ def why_nothing_works(bench: Bench) -> str:
     )
 
 
-def problems(bench: Bench) -> Iterator[str]:
-    study, start = bench.study, bench.sound[0]
-    designs = len({tried.coordinates.tobytes() for tried in bench.sound})
+def problems(survey: Survey) -> Iterator[str]:
+    study, start = survey.study, survey.sound[0]
+    designs = len({sample.coordinates.tobytes() for sample in survey.sound})
     if designs == 1:
-        if unsound := [tried for tried in bench.tried if not tried.sound]:
+        if unsound := [sample for sample in survey.samples if not sample.sound]:
             yield f"Only one of the designs tried works. For the others, {unsound[0].reason}."
         else:
             yield "The ranges and rules leave only one design. Widen them."
         return
     broken = {item.name for item in study.constraints if item.slack(start[item.name]) < 0}
-    for name in still(bench, measures(study)):
+    for name in still(survey, measures(study)):
         fact = f"{name} was {figure(start[name])} in all {designs} designs that worked"
         if name in study.objective_names:
             yield f"The objective {fact}. {_why_still(study, start, name)}"
@@ -59,7 +59,7 @@ def problems(bench: Bench) -> Iterator[str]:
             )
 
 
-def _why_still(study: Study, start: Tried, name: str) -> str:
+def _why_still(study: Study, start: Sample, name: str) -> str:
     if name not in start.outputs:
         return "It is an input that the study does not vary."
     if study.model.abilities.reads_text and start[name] == 0:
@@ -68,11 +68,11 @@ def _why_still(study: Study, start: Tried, name: str) -> str:
 
 
 def warnings(
-    bench: Bench, again: Tried, noise: Mapping[str, float], nudges: Mapping[str, Nudge]
+    survey: Survey, again: Sample, noise: Mapping[str, float], nudges: Mapping[str, Nudge]
 ) -> Iterator[str]:
-    study, start = bench.study, bench.sound[0]
-    if study.baseline and start is not bench.tried[0]:
-        yield f"The baseline does not work: {bench.tried[0].reason}."
+    study, start = survey.study, survey.sound[0]
+    if study.baseline and start is not survey.samples[0]:
+        yield f"The baseline does not work: {survey.samples[0].reason}."
     if not again.sound:
         yield f"The same design worked once, but the second time {again.reason}."
     noisy = [name for name in study.required_outputs if name in noise]
@@ -89,5 +89,6 @@ def warnings(
             f"Nothing that the study uses moved with {', '.join(idle)}. A search would recommend "
             "any value there. Mend the model, or move what does not matter to [fixed]."
         )
-    if failures := [tried.failure for tried in bench.tried if tried.failure]:
-        yield f"{len(failures)} of {len(bench.tried)} calls failed. The first: {failures[0].text}"
+    if failures := [sample.failure for sample in survey.samples if sample.failure]:
+        calls = len(survey.samples)
+        yield f"{len(failures)} of {calls} calls failed. The first: {failures[0].text}"

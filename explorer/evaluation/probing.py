@@ -1,4 +1,4 @@
-"""The designs that a trial has evaluated, and what they cost."""
+"""The few designs that `check` evaluates: where it starts, and how it nudges each variable."""
 
 from __future__ import annotations
 
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from explorer.display import plain
+from explorer.evaluation.agreement import differ
+from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import TRIAL_DESIGNS
 from explorer.evaluation.workers import PARCEL_S, Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, inputs_of
-from explorer.study.judge import Judge
 from explorer.study.outcome import Failure, Outcome, Rows
 from explorer.study.space import Space
 from objectives.model import Floats
@@ -37,7 +38,9 @@ NOISE_FACTOR = 3  # times the difference between two equal calls: less than that
 
 
 @dataclass(frozen=True, eq=False)
-class Tried:
+class Sample:
+    """One call of the model."""
+
     coordinates: Floats
     inputs: dict[str, Any]
     outputs: dict[str, Any]  # None where there is no value
@@ -54,26 +57,28 @@ class Tried:
         return self.outcome.failures.get(0)
 
 
-class Bench:
+class Survey:
+    """The samples taken so far, and the means to take more."""
+
     def __init__(self, study: Study, workers: Workers) -> None:
         self.study, self.space = study, Space.of(study)
-        self.tried: list[Tried] = []
+        self.samples: list[Sample] = []
         self.spread_count = 0
-        self._workers = workers
+        self.evaluator = Evaluator.of(study, workers)
 
     @property
-    def sound(self) -> list[Tried]:
-        return [tried for tried in self.tried if tried.sound]
+    def sound(self) -> list[Sample]:
+        return [sample for sample in self.samples if sample.sound]
 
     @property
     def call_s(self) -> float:
         """The first call also pays for starting up, and a failure may end early."""
-        timed = self.sound[1:] or self.sound or self.tried
-        return statistics.median_low(tried.seconds for tried in timed)
+        timed = self.sound[1:] or self.sound or self.samples
+        return statistics.median_low(sample.seconds for sample in timed)
 
     def affords(self, calls: int, since: int | None = None) -> bool:
         """Whether there is time for more calls, after those from number `since` on."""
-        spent_s = 0 if since is None else sum(tried.seconds for tried in self.tried[since:])
+        spent_s = 0 if since is None else sum(sample.seconds for sample in self.samples[since:])
         return spent_s + calls * self.call_s <= SPARE_S
 
     def design_s(self) -> float:
@@ -81,18 +86,18 @@ class Bench:
         if not (self.study.model.vectorized and self.affords(2)):
             # Quick calls travel in parcels, so most of the time that one takes alone is saved.
             quick = self.call_s < PARCEL_S
-            return min(tried.seconds for tried in self.sound) if quick else self.call_s
+            return min(sample.seconds for sample in self.sound) if quick else self.call_s
         size = min(TIMED_BATCH, self.study.budget, int(SPARE_S / (self.call_s + 1e-9)))
         unit = np.random.default_rng(self.study.seed).random((size, self.space.dimensions))
         coordinates, seconds = self.space.coordinates(self.space.spread(unit)), list[float]()
         inputs = inputs_of(self.study, self.space, coordinates)
-        self._workers.evaluate(inputs, lambda rows, outcome, spent_s: seconds.append(spent_s))
+        self.evaluator.evaluate(inputs, lambda rows, outcome, spent_s: seconds.append(spent_s))
         return sum(seconds) / size
 
     def results(self) -> Evaluated:
-        coordinates = np.array([tried.coordinates for tried in self.tried])
-        outcome = Outcome.joined([tried.outcome for tried in self.tried])
-        return Evaluated(coordinates, np.full(len(self.tried), "", object), outcome)
+        coordinates = np.array([sample.coordinates for sample in self.samples])
+        outcome = Outcome.joined([sample.outcome for sample in self.samples])
+        return Evaluated(coordinates, np.full(len(self.samples), "", object), outcome)
 
     @cached_property
     def _spread_points(self) -> Floats:
@@ -101,31 +106,30 @@ class Bench:
         sobol = qmc.Sobol(self.space.dimensions, rng=self.study.seed)
         return self.space.spread(sobol.random(MOST_SPREAD))
 
-    def try_spread(self, count: int) -> list[Tried]:
+    def try_spread(self, count: int) -> list[Sample]:
         """The next of a sequence of designs that cover what the rules leave."""
         self.spread_count += count
         unit = self._spread_points[self.spread_count - count : self.spread_count]
         return self.try_once(self.space.coordinates(unit)) if len(unit) else []
 
-    def try_once(self, coordinates: Floats) -> list[Tried]:
+    def try_once(self, coordinates: Floats) -> list[Sample]:
         """The results for these designs. None that was tried before is evaluated again."""
-        known = {tried.coordinates.tobytes(): tried for tried in reversed(self.tried)}
+        known = {sample.coordinates.tobytes(): sample for sample in reversed(self.samples)}
         new = {d.tobytes(): d for d in coordinates if d.tobytes() not in known}
         if new:
             known.update(zip(new, self.evaluate(np.array(list(new.values()))), strict=True))
         return [known[design.tobytes()] for design in coordinates]
 
-    def evaluate(self, coordinates: Floats) -> list[Tried]:
-        judge, found = Judge.of(self.study), dict[int, Tried]()
+    def evaluate(self, coordinates: Floats) -> list[Sample]:
+        judge, found = self.evaluator.judge, dict[int, Sample]()
         inputs = inputs_of(self.study, self.space, coordinates)
 
         def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
             given: dict[str, Any] = self.study.defaults | {k: v[rows] for k, v in inputs.items()}
-            outcome = judge.screen(given, outcome)
             verdicts = judge.verdicts(given, outcome)
             holds = judge.holds(judge.slacks(given | outcome.outputs, len(rows)))
             for place, row in enumerate(rows.tolist()):
-                found[row] = Tried(
+                found[row] = Sample(
                     coordinates[row],
                     self.study.defaults | {k: plain(v[row]) for k, v in inputs.items()},
                     {name: plain(verdicts[name][place]) for name in outcome.outputs},
@@ -136,66 +140,68 @@ class Bench:
                     seconds / len(rows),
                 )
 
-        self._workers.evaluate(inputs, deliver)
-        self.tried += [found[row] for row in sorted(found)]
-        return self.tried[-len(found) :]
+        self.evaluator.evaluate(inputs, deliver)
+        self.samples += [found[row] for row in sorted(found)]
+        return self.samples[-len(found) :]
 
 
-def differ(one: Any, other: Any, noise: float = 0) -> bool:
+def _changed(one: Any, other: Any, noise: float = 0) -> bool:
     """Whether two values of an output are further apart than rounding and its `noise`."""
     if isinstance(one, float) and isinstance(other, float):
-        return not math.isclose(one, other, rel_tol=ROUNDING, abs_tol=noise)
+        return bool(differ(one, other, noise, ROUNDING))
     return one != other and not noise
 
 
-def find_start(bench: Bench) -> Tried | None:
+def find_start(survey: Survey) -> Sample | None:
     """The baseline, or else the middle of the ranges, or else any design that works."""
-    space = bench.space
-    if bench.study.baseline:
-        columns = {name: np.array([value]) for name, value in bench.study.baseline.items()}
-        bench.evaluate(space.coordinates_of(columns))
-    if not bench.sound:
-        bench.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
-    while not bench.sound and bench.spread_count < MOST_SPREAD:
-        broken = len(bench.tried) >= TRIAL_DESIGNS and all(tried.failure for tried in bench.tried)
-        if bench.spread_count >= FEWEST_STARTS and (broken or not bench.affords(1, since=1)):
+    space = survey.space
+    if survey.study.baseline:
+        columns = {name: np.array([value]) for name, value in survey.study.baseline.items()}
+        survey.evaluate(space.coordinates_of(columns))
+    if not survey.sound:
+        survey.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
+    while not survey.sound and survey.spread_count < MOST_SPREAD:
+        broken = len(survey.samples) >= TRIAL_DESIGNS and all(
+            sample.failure for sample in survey.samples
+        )
+        if survey.spread_count >= FEWEST_STARTS and (broken or not survey.affords(1, since=1)):
             break
         # Arrays are cheap, so such a model is asked about more and more designs at once.
-        together = bench.study.model.vectorized and bench.spread_count >= FEWEST_STARTS
-        bench.try_spread(bench.spread_count if together else 1)
-    return next(iter(bench.sound), None)
+        together = survey.study.model.vectorized and survey.spread_count >= FEWEST_STARTS
+        survey.try_spread(survey.spread_count if together else 1)
+    return next(iter(survey.sound), None)
 
 
-def noise_between(first: Tried, again: Tried) -> dict[str, float]:
+def noise_between(first: Sample, again: Sample) -> dict[str, float]:
     """For each output that two calls of one design disagree on, how far they are apart."""
     noise = {}
     for name in first.outputs | again.outputs if again.sound else ():
-        if differ(first[name], again[name]):
+        if _changed(first[name], again[name]):
             numbers = isinstance(first[name], float) and isinstance(again[name], float)
             noise[name] = abs(first[name] - again[name]) if numbers else math.inf
     return noise
 
 
-def still(bench: Bench, names: Sequence[str]) -> list[str]:
+def still(survey: Survey, names: Sequence[str]) -> list[str]:
     """Those that had one value in every design that worked."""
-    first, *others = bench.sound
-    return [name for name in names if not any(differ(first[name], o[name]) for o in others)]
+    first, *others = survey.sound
+    return [name for name in names if not any(_changed(first[name], o[name]) for o in others)]
 
 
-def look_elsewhere(bench: Bench, names: Sequence[str]) -> None:
+def look_elsewhere(survey: Survey, names: Sequence[str]) -> None:
     """Try designs all over the space, until each of these has moved."""
-    count, first = FEWEST_ELSEWHERE, len(bench.tried)
-    while still(bench, names) and bench.spread_count < MOST_SPREAD:
-        bench.try_spread(count)
+    count, first = FEWEST_ELSEWHERE, len(survey.samples)
+    while still(survey, names) and survey.spread_count < MOST_SPREAD:
+        survey.try_spread(count)
         count *= 2
-        if not bench.affords(count, since=first):
+        if not survey.affords(count, since=first):
             return
 
 
 @dataclass(frozen=True)
 class Nudge:
-    origin: Tried
-    nudged: Tried
+    origin: Sample
+    nudged: Sample
     moved: list[str]  # outputs
     matters: bool  # the study uses one of them
 
@@ -204,40 +210,40 @@ class Nudge:
         return self.matters, bool(self.moved), self.nudged.sound
 
 
-def nudge_each(bench: Bench, start: Tried, noise: Mapping[str, float]) -> dict[str, Nudge]:
+def nudge_each(survey: Survey, start: Sample, noise: Mapping[str, float]) -> dict[str, Nudge]:
     """Each variable's most telling nudge. There is none for one that can take no other value."""
     best: dict[int, Nudge] = {}
 
-    def attempt(origin: Tried, columns: Sequence[int], move: int) -> list[int]:
+    def attempt(origin: Sample, columns: Sequence[int], move: int) -> list[int]:
         """Returns the columns that have still moved nothing that matters."""
         planned = {
             column: design
             for column in columns
-            for design in islice(_moves(bench.space, origin.coordinates, column), move, move + 1)
+            for design in islice(_moves(survey.space, origin.coordinates, column), move, move + 1)
         }
         for column, nudged in zip(
-            planned, bench.try_once(np.array([*planned.values()])), strict=True
+            planned, survey.try_once(np.array([*planned.values()])), strict=True
         ):
             moved = _moved(origin, nudged, noise)
-            matters = not set(moved).isdisjoint(bench.study.required_outputs)
+            matters = not set(moved).isdisjoint(survey.study.required_outputs)
             nudge = Nudge(origin, nudged, moved, matters)
             best[column] = max(best.get(column, nudge), nudge, key=lambda item: item.worth)
         return [column for column in columns if column not in best or not best[column].matters]
 
-    columns = list(range(bench.space.dimensions))
+    columns = list(range(survey.space.dimensions))
     for move in range(MOST_MOVES):
-        if move < FEWEST_MOVES or bench.affords(len(columns), since=1):
+        if move < FEWEST_MOVES or survey.affords(len(columns), since=1):
             columns = attempt(start, columns, move)
     # A variable may matter only where another branch or limit governs.
-    if columns and bench.affords(MOST_ORIGINS * (1 + len(columns))):
-        for origin in bench.try_spread(MOST_ORIGINS):
+    if columns and survey.affords(MOST_ORIGINS * (1 + len(columns))):
+        for origin in survey.try_spread(MOST_ORIGINS):
             columns = attempt(origin, columns, 1) if origin.sound else columns
-    return {bench.study.variable_names[column]: nudge for column, nudge in best.items()}
+    return {survey.study.variable_names[column]: nudge for column, nudge in best.items()}
 
 
-def _moved(before: Tried, after: Tried, noise: Mapping[str, float]) -> list[str]:
+def _moved(before: Sample, after: Sample, noise: Mapping[str, float]) -> list[str]:
     names = before.outputs | after.outputs if after.sound else ()
-    return [n for n in names if differ(before[n], after[n], NOISE_FACTOR * noise.get(n, 0))]
+    return [n for n in names if _changed(before[n], after[n], NOISE_FACTOR * noise.get(n, 0))]
 
 
 def _moves(space: Space, here: Floats, column: int) -> Iterator[Floats]:

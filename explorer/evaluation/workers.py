@@ -168,9 +168,3 @@ class Workers:
             each = 1 if self._design_s is None else max(1, int(PARCEL_S / (self._design_s + 1e-7)))
             parcels = [rows[start : start + each] for start in range(0, len(rows), each)]
         return [parcel for parcel in parcels if len(parcel)]
-
-
-def outcome_of(workers: Workers, inputs: Columns) -> Outcome:
-    parts: list[tuple[Rows, Outcome]] = []
-    workers.evaluate(inputs, lambda rows, outcome, _: parts.append((rows, outcome)))
-    return Outcome.in_order(parts)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
+from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import TRIAL_DESIGNS, require_some_success
 from explorer.evaluation.workers import Workers
 from explorer.search.archive import Archive
@@ -20,7 +21,6 @@ from explorer.search.review import review_round
 from explorer.search.rounds import Cycle
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys, inputs_of
-from explorer.study.judge import Judge
 from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome, Rows
 from explorer.study.space import Space
@@ -49,14 +49,13 @@ class Search:
         self.rounds: list[dict[str, Any]] = []  # one record for each finished round
         self.settled_rounds = 0  # those up to the last cycle's end
         self.lock = threading.RLock()  # held while results arrive
-        self._workers = workers
+        self.evaluator = Evaluator.of(study, workers)
         self._on_results = on_results
-        self._judge = Judge.of(study)
         self._found: list[Evaluated] = []  # the archive's rows after those of the opening
         self._arrived: list[Evaluated] = []  # of the step under way
         self._saved = self._joined([])  # evaluated before an interruption, past the last cycle
         self._saved_rows: dict[bytes, int] = {}
-        self._trial: list[Outcome] | None = []  # the first results, until the model has passed
+        self._first: list[Outcome] | None = []  # the first results, until the model has passed
 
     def _joined(self, parts: Sequence[Evaluated]) -> Evaluated:
         return Evaluated.joined(parts, self.archive.space.dimensions)
@@ -76,7 +75,7 @@ class Search:
         later = enumerate(design_keys(self._saved.coordinates[settled:]), settled)
         self._saved_rows = {key: row for row, key in later if key not in self.archive.row_of}
         if len(everything) - self.opening.free >= min(TRIAL_DESIGNS, self.study.budget):
-            self._trial = None
+            self._first = None
 
     @property
     def spent(self) -> int:
@@ -113,7 +112,7 @@ class Search:
             while self._next_cycle() or self._adopt_saved(self.archive.size, self.archive.front()):
                 pass
         self.settled_rounds = len(self.rounds)
-        self._check_trial(finished=True)
+        self._check_first(finished=True)
 
     def _open(self) -> None:
         """Evaluate the given designs that have no results, and let all of them teach the search."""
@@ -180,25 +179,24 @@ class Search:
             parts.append((known, self._saved.outcome.take(saved[known])))
 
         def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
-            given = {name: column[rows] for name, column in inputs.items()}
-            outcome = self._judge.screen(self.study.defaults | given, outcome)
             with self.lock:
-                parts.append((rows, outcome))
                 self._arrived.append(Evaluated(coordinates[rows], engines[rows], outcome))
                 self._on_results(self._arrived[-1], seconds)
 
-        self._workers.evaluate(inputs, deliver, wanted)
+        if wanted is None or len(wanted):
+            rows = np.arange(len(coordinates)) if wanted is None else wanted
+            parts.append((rows, self.evaluator.evaluate(inputs, deliver, wanted)))
         return Evaluated(coordinates, engines, Outcome.in_order(parts))
 
     def _end_step(self, evaluated: Evaluated) -> None:
         self._arrived = []
         for key in design_keys(evaluated.coordinates) if self._saved_rows else ():
             self._saved_rows.pop(key, None)
-        if self._trial is not None:
-            self._trial.append(evaluated.outcome)
-            self._check_trial(finished=False)
+        if self._first is not None:
+            self._first.append(evaluated.outcome)
+            self._check_first(finished=False)
 
-    def _check_trial(self, *, finished: bool) -> None:
-        if self._trial and (finished or sum(part.size for part in self._trial) >= TRIAL_DESIGNS):
-            outcome, self._trial = Outcome.joined(self._trial), None
+    def _check_first(self, *, finished: bool) -> None:
+        if self._first and (finished or sum(part.size for part in self._first) >= TRIAL_DESIGNS):
+            outcome, self._first = Outcome.joined(self._first), None
             require_some_success(self.study, outcome)
