@@ -74,6 +74,11 @@ class Archive:
         self.batches.append(batch)
         self.size += size
 
+    @property
+    def spent(self) -> int:
+        """Of the budget. Earlier results that a search starts from cost none."""
+        return self.size - max(self.capacity - self.study.budget, 0)
+
     def front(self) -> Rows:
         """The feasible rows that no other beats."""
         seen, rows = self._front

@@ -1,8 +1,10 @@
-"""The record of a round: how good the front is, and which engine made it so."""
+"""What each engine gained in a round, and the share of the next round that this earns it."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,9 @@ Record = dict[str, Any]
 
 _MEMORY = 0.5  # the weight of earlier rounds against the latest
 _DENSE_FRONT = 3000
+_PRIOR_ON_A_CURVE = 20  # a weight: a curve is soon filled, which leaves more to spend on exploring
+_FAVOUR = 1.5  # the power of a claim: the best engine gets more than its proportion
+_FEWEST_DESIGNS = 0.3  # in a step; below this an engine is not worth starting
 
 
 def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
@@ -53,3 +58,40 @@ def recent_gains(rounds: Sequence[Record]) -> dict[str, float]:
                 latest = record["gains"].get(name, 0)
                 gains[name] = _MEMORY * gains.get(name, latest) + (1 - _MEMORY) * latest
     return gains
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What an engine may expect of each step."""
+
+    least: float  # the share that it gets even when it has gained nothing
+    most_designs: float = math.inf  # for an engine that spends long on each
+    # The hypervolume that it might yet find in the whole budget, however little it has of late:
+    # a better valley comes in one leap.
+    prior_gain: float = 0
+
+
+def claims_of(
+    terms: Mapping[str, Terms], archive: Archive, rounds: Sequence[Record]
+) -> dict[str, float]:
+    """What each engine may gain for one evaluation. An untried one is taken to match the best."""
+    gains, study = recent_gains(rounds), archive.study
+    untried = max(gains.values(), default=1)
+    weight = _PRIOR_ON_A_CURVE if len(study.objectives) == 2 else 1
+    return {
+        n: gains.get(n, untried) + weight * t.prior_gain / study.budget for n, t in terms.items()
+    }
+
+
+def share_out(
+    terms: Mapping[str, Terms], claims: Mapping[str, float], width: int, guarantee: float = 1
+) -> dict[str, float]:
+    """`guarantee` times each engine's least share, and the rest by claim, up to each one's cap."""
+    caps = {name: term.most_designs / width for name, term in terms.items()}
+    shares = {name: min(guarantee * term.least, caps[name]) for name, term in terms.items()}
+    for _ in terms:
+        weights = {n: (claims[n] + 1e-30) ** _FAVOUR for n in shares if shares[n] < caps[n]}
+        spare = max(1 - sum(shares.values()), 0)
+        for name, weight in weights.items():
+            shares[name] = min(shares[name] + spare * weight / sum(weights.values()), caps[name])
+    return {name: share for name, share in shares.items() if share * width > _FEWEST_DESIGNS}

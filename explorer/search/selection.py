@@ -1,4 +1,4 @@
-"""Choosing among designs: the best to breed from, and the most promising to evaluate."""
+"""Choosing the designs to breed from and to evaluate, and breeding new ones from them."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from explorer.pareto import REFERENCE, ends, non_dominated, scaled
 from explorer.search.archive import Archive
 from explorer.study.definition import START
 from explorer.study.outcome import Rows
+from explorer.study.space import Space
 from objectives.model import Floats
 
 MANY_OBJECTIVES = 5  # from here on, few designs beat any other
@@ -17,6 +18,8 @@ _FRONT_SAMPLE = 600
 _ALL_PAIRS = 1000  # beyond this many points, only neighbours are taken as rivals
 _NEIGHBOURS, _SLOPPY = 12, 4  # exact neighbours take long to find in many dimensions
 _RECENT = 2000  # runners-up are sought among this many of the latest designs
+
+_CROSSOVER_INDEX, _MUTATION_INDEX = 15, 20
 
 
 def elite(archive: Archive, front: Rows, count: int, rng: np.random.Generator) -> Rows:
@@ -126,3 +129,34 @@ def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.
         if left <= count:
             break
     return chosen
+
+
+def crossed(mothers: Floats, fathers: Floats, space: Space, rng: np.random.Generator) -> Floats:
+    """Simulated binary crossover (Deb and Agrawal, 1995) on half of the variables."""
+    draw = rng.random(mothers.shape)
+    spread = np.where(draw < 0.5, 2 * draw, 0.5 / (1 - draw)) ** (1 / (_CROSSOVER_INDEX + 1))
+    spread[:, space.categorical] = 1
+    kind = rng.random(mothers.shape)
+    spread = np.where(kind < 0.5, 1, np.where(kind < 0.75, spread, -spread))
+    return 0.5 * (mothers + fathers + spread * (mothers - fathers))
+
+
+def shifted(bases: Floats, differences: Floats, space: Space, rng: np.random.Generator) -> Floats:
+    """A differential step: on every variable for half of the points, on a few for the rest."""
+    size = (len(bases), 1)
+    rate = np.where(rng.random(size) < 0.5, 1, 0.2)
+    moves = (rng.random(bases.shape) < rate) & ~space.categorical
+    return bases + moves * rng.uniform(0.3, 1, size) * differences
+
+
+def mutated(points: Floats, space: Space, rng: np.random.Generator, rate: float = 1) -> Floats:
+    """Polynomial mutation of `rate` variables a point on average. Stepped ones move a step."""
+    rows, columns = np.nonzero(rng.random(points.shape) < rate / max(space.dimensions, 2))
+    draw = rng.uniform(-1, 1, len(rows))
+    distance = np.maximum(
+        1 - np.abs(draw) ** (1 / (_MUTATION_INDEX + 1)), 1 / space.levels[columns]
+    )
+    moved = points[rows, columns] + np.sign(draw) * distance
+    points = points.copy()
+    points[rows, columns] = np.where(space.categorical[columns], np.abs(draw), moved)
+    return np.clip(points, 0, 1)

@@ -80,4 +80,4 @@ def _pulled_inside(archive: Archive, rows: Rows, rng: np.random.Generator) -> Fl
     return archive.unit[rows] + share[:, None] * ways[each, best]
 
 
-ENGINE = Engine(fill)
+ENGINES = {"fill": Engine(fill)}

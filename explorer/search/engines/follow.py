@@ -7,19 +7,99 @@ that a fit expects to lie on the equalities.
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.spatial.distance import cdist
 
 from explorer.search.archive import Archive, Standing
-from explorer.search.equality_fit import EqualityFit
 from explorer.search.job import Engine, Job
 from explorer.search.selection import elite, most_promising
 from explorer.study.outcome import Rows
 from objectives.model import Floats
+
+_NEWTON_STEPS = 5
+_AIM = 0.5  # of an equality's tolerance: the rest is left for the fit's error
+_ON_A_BOUND = 1e-9  # the mobility of a variable there: it moves only if no other can
+_NEAR_ENOUGH = 1e-3  # of a slack's usual size: a later correction can close such a gap
+_RIDGE = 1e-12  # small enough that two designs a correction apart still tell the fit a slope
+_COUNTS_RIDGE = 1e-4  # smooths the stairs of an output of whole numbers
 
 _CENTRES = 240  # of the fit; a third each are the latest designs, the best, and any
 _CANDIDATES = 160  # new ones for each batch, at least
 _LOOK_BACK = 6  # batches of its own width, among which near misses are sought
 _SHORT = 0.03  # of a variable's range
 _RIVALS = 1000  # of the front, against which a candidate's gain is judged
+
+
+class EqualityFit:
+    """Cubic radial functions with a linear trend, through `rows`, which must have every value.
+
+    It predicts the change from a nearby evaluated design, its *anchor*. The error then shrinks
+    with the step, and a few corrections meet any tolerance.
+    """
+
+    def __init__(self, archive: Archive, rows: Rows) -> None:
+        self._archive, study = archive, archive.study
+        self._objectives = len(study.objectives)
+        first = self._objectives + len(study.model.margins)
+        sides = [(first + place, c) for place, c in enumerate(study.constraints) if c.equality]
+        self._sides = [column for column, _ in sides]
+        self._lower = [column for column, side in sides if side.side == "min"]
+        values = self._values(rows)
+        scale = archive.slack_scale()[np.subtract(self._lower, self._objectives)]
+        self._tolerance = np.array([s.tolerance for _, s in sides if s.side == "min"]) / scale
+        off = (values[:, self._lower] - self._tolerance) * scale
+        counts = (np.abs(off - off.round()) < 1e-6).all(axis=0)
+        self._aim = _AIM * np.where(
+            counts, np.maximum(self._tolerance, 0.5 / scale), self._tolerance
+        )
+        ridge = _COUNTS_RIDGE if counts.any() else _RIDGE
+        self._centres = archive.unit[rows]
+        trend = np.column_stack([self._centres - 0.5, np.ones(len(rows))])
+        size = trend.shape[1]
+        cubes = cdist(self._centres, self._centres) ** 3 + ridge * np.eye(len(rows))
+        system = np.block([[cubes, trend], [trend.T, -_RIDGE * np.eye(size)]])
+        weights = lu_solve(lu_factor(system), np.vstack([values, 0 * values[[0] * size]]))
+        weights = np.nan_to_num(weights, posinf=0, neginf=0)
+        self._radial, self._linear = weights[: len(rows)], weights[len(rows) : -1]
+
+    def _values(self, rows: Rows) -> Floats:
+        archive = self._archive
+        return np.hstack([archive.costs[rows], archive.slacks[rows] / archive.slack_scale()])
+
+    def _fitted(self, unit: Floats, distances: Floats) -> Floats:
+        return (distances * distances * distances) @ self._radial + unit @ self._linear
+
+    def settle(self, unit: Floats, anchors: Rows) -> tuple[Floats, Floats, Floats]:
+        """The nearest designs on the equalities, their costs, and how far they break any limit."""
+        space, known = self._archive.space, self._archive.unit[anchors]
+        offsets = self._values(anchors) - self._fitted(known, cdist(known, self._centres))
+        for count in range(_NEWTON_STEPS + 1):
+            unit = space.unit(space.coordinates(unit))
+            distances = cdist(unit, self._centres)
+            values = offsets + self._fitted(unit, distances)
+            off = values[:, self._lower] - self._tolerance
+            off -= off.clip(-self._aim, self._aim)
+            if count == _NEWTON_STEPS or not (np.abs(off) > 0.5 * self._aim).any():
+                break
+            # Stepped variables take the first step only; the others make up for their rounding.
+            movable = space.continuous if count else ~space.categorical
+            mobility = movable * np.where((unit <= 0) | (unit >= 1), _ON_A_BOUND, 1)
+            unit = unit - self._newton_step(unit, distances, off, mobility)
+        values[:, self._sides] += _NEAR_ENOUGH + self._aim.max()
+        shortfall = np.maximum(-values[:, self._objectives :], 0).sum(axis=1)
+        return unit, values[:, : self._objectives], shortfall
+
+    def _newton_step(
+        self, unit: Floats, distances: Floats, off: Floats, mobility: Floats
+    ) -> Floats:
+        slopes = np.empty((len(unit), len(self._lower), unit.shape[1]))
+        for place, column in enumerate(self._lower):
+            pulls = 3 * distances * self._radial[:, column]
+            slopes[:, place] = pulls.sum(axis=1, keepdims=True) * unit - pulls @ self._centres
+            slopes[:, place] += self._linear[:, column]
+        ways = (slopes * mobility[:, None]).transpose(0, 2, 1)
+        system = slopes @ ways + 1e-14 * np.eye(len(self._lower))
+        return (ways @ np.linalg.pinv(system, hermitian=True) @ off[..., None])[..., 0]
 
 
 def follow(job: Job) -> None:
@@ -92,4 +172,4 @@ def _choose(
     return np.append(chosen, rest)[:width]
 
 
-ENGINE = Engine(follow, lasting=True)
+ENGINES = {"follow": Engine(follow, lasting=True)}

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from explorer.search.gaussian.evidence import Memory
-from explorer.search.gaussian.forecast import Forecast
+from explorer.search.gaussian.forecast import Forecast, Memory
 from explorer.search.gaussian.proposal import propose
 from explorer.search.job import Engine, Job
 
 
-def work(job: Job) -> None:
+def optimize(job: Job) -> None:
     archive = job.archive
     memory: Memory = {}
     nothing = np.empty((0, archive.space.dimensions))
@@ -19,4 +18,4 @@ def work(job: Job) -> None:
         job.evaluate(archive.space.unit(propose(archive, forecast, nothing, job.width, job.rng)))
 
 
-ENGINE = Engine(work, lasting=True)
+ENGINES = {"gaussian": Engine(optimize, lasting=True)}

@@ -8,12 +8,11 @@ from __future__ import annotations
 import contextlib
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from explorer.search.archive import Archive
 from explorer.search.job import Engine, Job
-from explorer.search.probe import NoSlope, Probe
 from explorer.search.selection import elite
+from explorer.search.slopes import NoSlope, Probe, slsqp
 from objectives.model import Floats
 
 _MOST_JOBS = 64
@@ -21,6 +20,13 @@ _NEAR_MISSES = 8  # to start from, while nothing is feasible
 _FRONT_SAMPLE = 300
 _ITERATIONS_IN_A_BOX = 7
 _PENALTY = 2  # on broken limits, when iterates are compared
+
+_FIRST_STEP = 0.25  # in the unit cube; a longer one misleads the estimate of curvature
+_MARGIN = 1e-7  # of a slack's usual size
+_PATIENCE = 6  # iterations, over which the cost and the shortfall must change by _SETTLED
+_SETTLED = 1e-5  # of the cost itself
+_RESERVE = 0.3  # of the budget, left for landing on equalities, which one step back cannot do
+_OVERSHOOT = 1.5  # of a step back inside the limits, since they curve away from their tangents
 
 
 def _job_count(archive: Archive, width: int) -> int:
@@ -103,25 +109,29 @@ class _Descent:
         def keep_best(step: Floats) -> None:
             self.x = min(self.x, centre + reach * step, key=self.merit)
 
-        limits = {
-            "type": "ineq",
-            "fun": lambda step: self.slacks(centre + reach * step),
-            "jac": lambda step: (
-                np.outer(self.signs, reach) * probe.slopes(centre + reach * step)[self.limited]
-            ),
-        }
-        result = minimize(
-            lambda step: weights @ probe.values(centre + reach * step),
-            np.zeros(len(centre)),
-            jac=lambda step: weights @ probe.slopes(centre + reach * step) * reach,
-            method="SLSQP",
-            bounds=Bounds(np.maximum(-centre / reach, -1), np.minimum((1 - centre) / reach, 1)),
-            constraints=[limits] if len(self.limited) else [],
-            callback=keep_best,
-            # A curvature estimate needs a few iterations for each variable.
-            options={"maxiter": max(_ITERATIONS_IN_A_BOX, 2 * len(centre)), "ftol": 1e-6},
+        def values(step: Floats) -> Floats:
+            x = centre + reach * step
+            return np.append(weights @ probe.values(x), self.slacks(x))
+
+        def slopes(step: Floats) -> Floats:
+            found = probe.slopes(centre + reach * step)
+            limits = np.outer(self.signs, reach) * found[self.limited]
+            return np.vstack([weights @ found * reach, limits])
+
+        box = np.maximum(-centre / reach, -1), np.minimum((1 - centre) / reach, 1)
+        # A curvature estimate needs a few iterations for each variable.
+        most = max(_ITERATIONS_IN_A_BOX, 2 * len(centre))
+        keep_best(
+            slsqp(
+                values,
+                slopes,
+                0 * centre,
+                box,
+                iterations=most,
+                tolerance=1e-6,
+                on_iterate=keep_best,
+            )
         )
-        keep_best(result.x)
         return float(np.abs((self.x - centre) / reach).max())
 
 
@@ -131,4 +141,71 @@ def polish(job: Job) -> None:
             _Descent(job).run(radius=10 ** job.rng.uniform(-2, -0.7))
 
 
-ENGINE = Engine(polish, _job_count, lasting=True)
+class _Settled(Exception):
+    """Further iterations would not repay their evaluations."""
+
+
+class _LongDescent:
+    """With many variables SLSQP takes long to learn the curvature, so nothing interrupts it."""
+
+    def __init__(self, job: Job, start: Floats) -> None:
+        self._job, self._probe = job, Probe(job, start)
+        self._start = start[job.archive.space.continuous]
+        self._margins = self._probe.margins(self._start, _MARGIN)
+        self._costs: list[float] = []
+
+    def _slacks(self, x: Floats) -> Floats:
+        return self._probe.value_alone(x)[1:] - self._margins
+
+    def run(self) -> None:
+        probe = self._probe
+        # SLSQP's first step is as long as the gradient.
+        steepness = np.linalg.norm(probe.slopes(self._start)[0])
+        weight = _FIRST_STEP / steepness if steepness else 1.0
+        weights = np.append(weight, np.ones(len(self._margins)))[:, None]
+        slsqp(
+            lambda x: np.append(weight * probe.value_alone(x)[0], self._slacks(x)),
+            lambda x: weights * probe.slopes(x),
+            self._start,
+            (0, 1),
+            iterations=self._job.archive.capacity,
+            tolerance=1e-10,
+            on_gradient=self._review,
+        )
+
+    def _review(self, x: Floats) -> None:
+        """Iterates lie just outside the limits, and the budget may end at any of them."""
+        archive, standing, slacks = self._job.archive, self._job.standing, self._slacks(x)
+        broken = slacks + self._margins < 0
+        if broken.any() and not self._probe.slopes(x)[1:][broken].any():
+            raise NoSlope
+        if any(constraint.equality for constraint in archive.study.constraints):
+            if archive.capacity - archive.size < _RESERVE * archive.study.budget:
+                raise _Settled
+        elif broken.any():
+            self._probe.value_alone(self._inside(x, slacks))
+        self._costs.append(self._probe.value_alone(x)[0] + standing.ideal[0] / standing.extent[0])
+        recent = self._costs[-_PATIENCE:]
+        if len(recent) == _PATIENCE and np.ptp(recent) <= _SETTLED * abs(recent[-1]):
+            raise _Settled
+
+    def _inside(self, x: Floats, slacks: Floats) -> Floats:
+        """The shortest step that mends the broken limits and leaves those nearly broken alone."""
+        slopes = self._probe.slopes(x)[1:] * ((x > 1e-9) & (x < 1 - 1e-9))
+        tight = slacks < -slacks.min()
+        wanted = _OVERSHOOT * np.maximum(-slacks[tight], 0)
+        return (x + np.linalg.lstsq(slopes[tight], wanted, rcond=1e-6)[0]).clip(0, 1)
+
+
+def descend(job: Job) -> None:
+    archive = job.archive
+    # Among many variables, the middle of the box usually beats every random design.
+    best = elite(archive, job.standing.front, 1, job.rng)
+    middle = np.where(archive.space.continuous, 0.5, archive.unit[best])
+    rows = np.append(best, job.evaluate(middle))
+    start = rows[np.lexsort((archive.costs[rows, 0], archive.violation(rows)))[0]]
+    with contextlib.suppress(NoSlope, _Settled):
+        _LongDescent(job, archive.unit[start]).run()
+
+
+ENGINES = {"slsqp": Engine(polish, _job_count, lasting=True), "descent": Engine(descend)}

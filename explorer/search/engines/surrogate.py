@@ -1,14 +1,20 @@
-"""Searching a fit of the results so far, and evaluating only what is best on it."""
+"""Searching a radial-basis fit of the results so far, and evaluating only what is best on it."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
 
-from explorer.search.fit import Fit
+import numpy as np
+from scipy.linalg import lu_factor, lu_solve
+from scipy.spatial.distance import cdist
+
+from explorer.search.archive import Archive, Standing
 from explorer.search.job import Engine, Job
-from explorer.search.selection import elite, most_promising
-from explorer.search.variation import crossed, mutated
+from explorer.search.selection import crossed, elite, most_promising, mutated
+from explorer.study.outcome import Rows
 from objectives.model import Floats
+
+_MOST_CHOICES = 32  # of one unordered variable that the fit tells apart
 
 _CENTRES = 300
 _CANDIDATES = 480  # in each generation of the search on the fit
@@ -17,7 +23,81 @@ _LARGEST_BATCH = 100
 _RIVALS = 3000  # of the front, against which a candidate's gain is judged
 
 
-def propose(job: Job) -> None:
+class Fit:
+    """Fitted to `rows`, with distances measured by how the designs in `best` are spread."""
+
+    def __init__(self, archive: Archive, standing: Standing, rows: Rows, best: Rows) -> None:
+        self._space = archive.space
+        self._metric = _rounding_map(archive.unit[best][:, ~self._space.categorical])
+        self._objectives = archive.costs.shape[1]
+        slacks = archive.slacks[rows] / archive.slack_scale()
+        # A condition that every design meets says nothing, and would only add noise.
+        binding = (slacks < 0).any(axis=0)
+        values = np.hstack([standing.scaled(archive.costs[rows]), slacks[:, binding]])
+        exists = np.isfinite(values).all(axis=1)
+        features = self._features(archive.unit[rows])
+        self._values = _interpolator(features[exists], _pressed(values[exists]), power=3)
+        existence = np.where(exists, 0.4, -0.6)[:, None]
+        self._exists = None if exists.all() else _interpolator(features, existence, power=1)
+
+    def _features(self, unit: Floats) -> Floats:
+        """Unordered values each get an axis, so that none lies between two others."""
+        parts = [(unit[:, ~self._space.categorical] - 0.5) @ self._metric]
+        for column in np.flatnonzero(self._space.categorical):
+            levels = int(self._space.levels[column])
+            chosen = (unit[:, [column]] * levels).astype(int)
+            parts.append(0.3 * (chosen == np.arange(min(levels, _MOST_CHOICES))))
+        return np.hstack(parts)
+
+    def predict(self, unit: Floats) -> tuple[Floats, Floats]:
+        """Scaled costs, and how far each design is from feasible."""
+        features = self._features(unit)
+        values = self._values(features)
+        violation = np.maximum(-values[:, self._objectives :], 0).sum(axis=1)
+        if self._exists is not None:
+            violation += np.maximum(-self._exists(features)[:, 0], 0)
+        return values[:, : self._objectives], violation
+
+
+def _rounding_map(points: Floats) -> Floats:
+    """A linear map under which the points spread evenly, so that a narrow valley is round."""
+    centred = points - points.mean(axis=0)
+    variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
+    floor = 0.003 * variances.max(initial=0) + 1e-8
+    return 0.3 * axes / np.sqrt(np.maximum(variances, 0) + floor)
+
+
+def _pressed(values: Floats) -> Floats:
+    """Wild values far from the front would make the fit ring, so they are pressed flat."""
+    tame = values.clip(-1.2, 1.2)
+    return tame + np.tanh(values - tame)
+
+
+def _interpolator(centres: Floats, values: Floats, power: int) -> Callable[[Floats], Floats]:
+    """Radial functions r^power (1 or 3) with a linear trend.
+
+    SciPy's RBFInterpolator refuses centres that lie in a plane, as designs on a bound often do.
+    """
+    count, trend = len(centres), centres.shape[1] + 1
+
+    def radial(points: Floats) -> Floats:
+        squared = cdist(points, centres, "sqeuclidean")
+        return (
+            np.multiply(squared, np.sqrt(squared), out=squared) if power == 3 else -np.sqrt(squared)
+        )
+
+    linear = np.column_stack([centres, np.ones(count)])
+    system = np.block([[radial(centres), linear], [linear.T, np.zeros((trend, trend))]])
+    system[np.diag_indices(count + trend)] += np.repeat([1e-9, -1e-9], [count, trend])
+    # Unlike `solve`, this gives NaN rather than an error for a singular system.
+    weights = lu_solve(lu_factor(system), np.vstack([values, np.zeros((trend, values.shape[1]))]))
+    weights = np.nan_to_num(weights, posinf=0, neginf=0)
+    return lambda points: (
+        radial(points) @ weights[:count] + points @ weights[count:-1] + weights[-1]
+    )
+
+
+def search_surrogate(job: Job) -> None:
     archive, rng = job.archive, job.rng
     while True:
         standing = archive.standing()
@@ -64,4 +144,4 @@ def _offspring(job: Job, parents: Floats, centres: Floats) -> Floats:
     return space.unit(space.coordinates(np.vstack(kinds)))
 
 
-ENGINE = Engine(propose)
+ENGINES = {"surrogate": Engine(search_surrogate)}

@@ -2,18 +2,298 @@
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable, Sequence
 
-from explorer.search.archive import Archive
-from explorer.search.gaussian.evidence import Evidence, Memory
-from explorer.search.gaussian.gain import MOST_RIVALS, Gain
-from explorer.search.gaussian.limits import limits_of, onto_equalities
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr, ndtr
+
+from explorer.pareto import ends, non_dominated
+from explorer.search.archive import Archive, Standing
+from explorer.search.gaussian.features import Features
+from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings
 from explorer.search.selection import elite
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
+_MOST_ROWS = 130  # a fit's cost grows with their cube
+_POOL = 1000  # they are chosen from this many nearest rows, and as many others
+_FINEST = 0.05  # in the unit cube: within this of the anchor, rows are evenly spaced
+_GRADING = 1.5  # the power of the distance with which their spacing grows beyond
+
+Memory = dict[tuple[str, int], Settings]  # each output's last settings: the next fit starts there
+
+_MOST_PROCESSES = 12  # beyond this, the limits that break least often share one
+# By its true chance of meeting an equality (1), no design would stray from those that are known.
+# But a near miss (0) is worth much, since the next design can hit.
+_STRICTNESS = 0.3
+_NEWTON_STEPS = 3
+_DIFFERENCE = 1e-4  # in the unit cube
+
+_MOST_BOXES = 400  # their number grows exponentially with the objectives; the largest are kept
+_LIKELY_LEAD = 0.1  # past the front's ideal, where boxes are compared by size
+
+Warp = Callable[[Floats], Floats]
+
+MOST_RIVALS = 60  # of a larger front, gains count only among this many around the anchor
+# These are in extents of the front.
+_BELOW_IDEAL = 3  # as good as no limit
+_PAST_NADIR = 0.2, 1.0  # drawn anew each time: a wide margin favours the front's ends
+_TIE = 1e-6
+_EXACT = 1e-9  # the doubt about an objective that is a variable
+_TRUST_IN_FLOORS = 0.85  # the share of forecasts that take a tie for the least possible cost
+
 _FEWEST_LEADERS = 4
 _AT_AN_END = 0.6  # the share of forecasts that look hardest at an end of the front
+
+
+class Evidence:
+    """All the archive's rows, or of a large archive mostly those around the row `anchor`."""
+
+    def __init__(
+        self, archive: Archive, anchor: int, rng: np.random.Generator, memory: Memory, noisy: bool
+    ) -> None:
+        self.archive, self.anchor, self.noisy = archive, anchor, noisy
+        self.rows = _rows_around(archive, anchor, rng)
+        self.features = Features(archive.space)
+        self._known = self.features.of(archive.unit[self.rows])
+        self._memory = memory
+
+    def fit(self, output: tuple[str, int], values: Floats, *, cost: bool = False) -> Process:
+        """`values` has one for each of `rows`, or NaN."""
+        exists = np.isfinite(values)
+        noise, earlier = MEASURED if self.noisy else COMPUTED, self._memory.get(output)
+        known = self._known[:, exists]
+        process = Process(known, self.features.variable, values[exists], noise, earlier, cost=cost)
+        self._memory[output] = process.settings
+        # Doubt would otherwise stay highest where the model fails, and draw design after design.
+        for place in np.flatnonzero(~exists & self.archive.failed[self.rows]):
+            process.suppose(self._known[:, [place]])
+        return process
+
+
+def _rows_around(archive: Archive, anchor: int, rng: np.random.Generator) -> Rows:
+    """Like a graded mesh: close together near the anchor, and ever further apart away from it.
+
+    The nearest rows alone would mostly be twins, such as those from which a slope was taken.
+    """
+    if archive.size <= _MOST_ROWS:
+        return np.arange(archive.size)
+    distance = np.linalg.norm(archive.unit[: archive.size] - archive.unit[anchor], axis=1)
+    pool = np.argsort(distance, kind="stable")
+    if len(pool) > 2 * _POOL:
+        pool = np.append(pool[:_POOL], rng.choice(pool[_POOL:], _POOL, replace=False))
+    unit = archive.unit[pool]
+    spacing = (distance[pool] + _FINEST) ** _GRADING
+    places, gaps = [0], np.full(len(pool), np.inf)
+    while len(places) < _MOST_ROWS:
+        gaps = np.minimum(gaps, cdist(unit[places[-1:]], unit)[0] / spacing)
+        gaps[places[-1]] = -1
+        places.append(int(gaps.argmax()))
+    return pool[places]
+
+
+class Limit:
+    """A slack that must not be negative."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self._edge = process.warped(np.zeros(1))
+
+    def log_chance(self, features: Floats) -> Floats:
+        mean, deviation = self.process.predict(features)
+        return log_ndtr((mean - self._edge) / deviation)
+
+    def likely(self, features: Floats) -> bool:
+        return bool(self.process.mean(features)[0] >= self._edge[0])
+
+
+class Equality(Limit):
+    """A slack that must lie between zero and `width`."""
+
+    def __init__(self, process: Process, width: float) -> None:
+        super().__init__(process)
+        self._half = (process.warped(np.array([width])) - self._edge) / 2
+
+    def likely(self, features: Floats) -> bool:
+        return True  # designs are aimed at it
+
+    def miss(self, features: Floats) -> Floats:
+        return self.process.mean(features) - self._edge - self._half
+
+    def log_chance(self, features: Floats) -> Floats:
+        mean, deviation = self.process.predict(features)
+        miss = np.abs(mean - self._edge - self._half)
+        half = deviation * np.fmax(self._half / deviation, 1e-9)
+        half = np.maximum(half, half**_STRICTNESS * deviation ** (1 - _STRICTNESS))
+        near, far = log_ndtr((half - miss) / deviation), log_ndtr((-half - miss) / deviation)
+        return near + np.log(np.fmax(-np.expm1(far - near), 1e-300))
+
+
+def limits_of(evidence: Evidence) -> list[Limit]:
+    """The most often broken first. One that every design meets says nothing, and is left out."""
+    archive, rows = evidence.archive, evidence.rows
+    slacks = np.where(np.isfinite(archive.slacks[rows]), archive.slacks[rows], np.nan)
+    broken = slacks < 0
+    breaks = broken.sum(axis=0)
+    limits: list[Limit] = []
+    for column, item in enumerate(archive.study.constraints, len(archive.study.model.margins)):
+        if item.equality and item.side == "min" and breaks[column : column + 2].any():
+            process = evidence.fit(("slack", column), slacks[:, column])
+            limits.append(Equality(process, np.nanmin(slacks[:, column] + slacks[:, column + 1])))
+            breaks[column : column + 2] = 0
+    binding = np.argsort(-breaks, kind="stable")[: np.count_nonzero(breaks)]
+    for column in binding[:_MOST_PROCESSES].tolist():
+        limits.append(Limit(evidence.fit(("slack", column), slacks[:, column])))
+    if len(rest := binding[_MOST_PROCESSES:]):
+        least = np.fmin.reduce((slacks / archive.slack_scale())[:, rest], axis=1)
+        limits.append(Limit(evidence.fit(("least slack", 0), least)))
+    # Designs that failed, or lack a value though no slack says why.
+    lost = np.isnan(np.hstack([archive.costs[rows], slacks])).any(axis=1) & ~broken.any(axis=1)
+    if lost.any():
+        limits.append(Limit(evidence.fit(("success", 0), np.where(lost, -1.0, 1.0))))
+    return limits
+
+
+def onto_equalities(unit: Floats, limits: list[Limit], evidence: Evidence) -> Floats:
+    """The points, moved to where the equalities should hold. Chance alone never finds that."""
+    space, equalities = evidence.archive.space, [e for e in limits if isinstance(e, Equality)]
+    if not equalities:
+        return unit
+
+    def misses(points: Floats) -> Floats:
+        features = evidence.features.of(points)
+        return np.column_stack([equality.miss(features) for equality in equalities])
+
+    slopes = np.zeros((len(unit), len(equalities), space.dimensions))
+    for _ in range(_NEWTON_STEPS):
+        miss = misses(unit)
+        for axis in np.flatnonzero(space.continuous):
+            nudged = unit + _DIFFERENCE * (np.arange(space.dimensions) == axis)
+            slopes[:, :, axis] = (misses(nudged) - miss) / _DIFFERENCE
+        free = (unit > 0) & (unit < 1)
+        step = np.linalg.pinv(slopes * free[:, None]) @ miss[:, :, None]
+        unit = space.unit(space.coordinates(unit - step[:, :, 0]))
+    return unit
+
+
+class UndominatedBoxes:
+    """The costs between `lower` and `upper` that no design has reached, as disjoint boxes."""
+
+    def __init__(self, front: Floats, lower: Floats, upper: Floats, warps: Sequence[Warp]) -> None:
+        self._warps = warps
+        self._lower, self._upper = lower[None], upper[None]
+        inside = np.maximum(front[(front < upper).all(axis=1)], lower)
+        inside = inside[non_dominated(inside)]
+        ideal = np.vstack([inside, upper]).min(axis=0)
+        self._floor = ideal - _LIKELY_LEAD * (upper - ideal)
+        self.fill(inside[np.argsort(inside[:, 0], kind="stable")])
+
+    def fill(self, costs: Floats) -> None:
+        """Take away all that these costs dominate."""
+        for point in costs:
+            self._cut(point)
+        self._axes = [self._axis(place) for place in range(len(self._warps))]
+
+    def _cut(self, point: Floats) -> None:
+        hit = (point < self._upper).all(axis=1)
+        lowers, uppers = [self._lower[~hit]], [self._upper[~hit]]
+        lower, upper = self._lower[hit], self._upper[hit]
+        for axis, cost in enumerate(point):
+            below = lower[:, axis] < cost
+            lowers.append(lower[below])
+            uppers.append(upper[below])
+            uppers[-1][:, axis] = cost
+            lower[below, axis] = cost
+        self._lower, self._upper = np.concatenate(lowers), np.concatenate(uppers)
+        if len(self._lower) > _MOST_BOXES:
+            volumes = (self._upper - np.maximum(self._lower, self._floor)).prod(axis=1)
+            kept = np.argsort(-volumes, kind="stable")[:_MOST_BOXES]
+            self._lower, self._upper = self._lower[kept], self._upper[kept]
+
+    def _axis(self, place: int) -> tuple[Floats, Floats, NDArray[np.intp]]:
+        """The warped levels at which boxes end, the cost of a warped unit, and each box's ends."""
+        sides = np.append(self._lower[:, place], self._upper[:, place])
+        levels, where = np.unique(sides, return_inverse=True)
+        warped = self._warps[place](levels)
+        rates = np.diff(levels) / np.maximum(np.diff(warped), 1e-300)
+        return warped, np.where(np.diff(warped) > 0, rates, 0), where.reshape(2, -1)
+
+    def expected_gain(self, beliefs: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """From the mean and the deviation of each warped cost, taken as normal and independent."""
+        volumes = np.ones((len(self._lower), len(beliefs[0][0])))
+        for (levels, rates, sides), (mean, deviation) in zip(self._axes, beliefs, strict=True):
+            lead = levels[:, None] - mean
+            score = (lead / deviation).clip(-37, 37)
+            below = lead * ndtr(score) + deviation / np.sqrt(2 * np.pi) * np.exp(-0.5 * score**2)
+            covered = np.zeros(lead.shape)
+            np.cumsum(np.diff(below.clip(0), axis=0) * rates[:, None], axis=0, out=covered[1:])
+            volumes *= covered[sides[1]] - covered[sides[0]]
+        return volumes.sum(axis=0)
+
+
+class Gain:
+    def __init__(self, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> None:
+        archive, rows = evidence.archive, evidence.rows
+        self._evidence, self._extent = evidence, standing.extent
+        self._objectives = archive.study.objectives
+        self._processes = [
+            None
+            if objective.name in archive.study.variable_names
+            else evidence.fit(("cost", place), archive.costs[rows, place], cost=True)
+            for place, objective in enumerate(self._objectives)
+        ]
+        front = archive.costs[standing.front]
+        if evidence.noisy:  # the luckiest readings would make a front that nothing can reach
+            front = self._expected_costs(archive.unit[rows[archive.feasible[rows]]])
+            front = front[non_dominated(front)]
+        warps = [process.warped if process else np.asarray for process in self._processes]
+        self._boxes = UndominatedBoxes(front, *self._window(front, rng), warps)
+
+    def _window(self, front: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """The corners of the box of costs in which a gain counts."""
+        costs = self._evidence.archive.costs
+        ideal, nadir = ends(front)
+        # A front of few designs is most likely a small part of the true one.
+        margin = np.exp(rng.uniform(*np.log(_PAST_NADIR))) + 1 / len(front)
+        lower, upper = ideal - _BELOW_IDEAL * self._extent, nadir + margin * self._extent
+        if len(ideal) > 1 and rng.random() < _TRUST_IN_FLOORS:
+            ties = np.abs(costs[self._evidence.rows] - ideal) < _TIE * self._extent
+            lower = np.where(ties.sum(axis=0) > 1, ideal, lower)
+        if len(front) > MOST_RIVALS:
+            distance = np.abs((front - costs[self._evidence.anchor]) / self._extent).max(axis=1)
+            low, high = ends(front[np.argsort(distance, kind="stable")[:MOST_RIVALS]])
+            lower, upper = np.where(low > ideal, low, lower), np.where(high < nadir, high, upper)
+        return lower, upper
+
+    def _predict(self, unit: Floats, features: Floats) -> list[tuple[Floats, Floats]]:
+        """The mean and the deviation of each warped cost."""
+        space, found = self._evidence.archive.space, []
+        inputs = {} if all(self._processes) else space.columns(space.coordinates(unit))
+        for process, item, size in zip(
+            self._processes, self._objectives, self._extent, strict=True
+        ):
+            if process:
+                found.append(process.predict(features))
+            else:
+                found.append((item.sign * inputs[item.name], np.full(len(unit), _EXACT * size)))
+        return found
+
+    def _expected_costs(self, unit: Floats) -> Floats:
+        beliefs = self._predict(unit, self._evidence.features.of(unit))
+        pairs = zip(self._processes, beliefs, strict=True)
+        return np.column_stack([p.unwarped(mean) if p else mean for p, (mean, _) in pairs])
+
+    def logarithm(self, unit: Floats, features: Floats) -> Floats:
+        gain = self._boxes.expected_gain(self._predict(unit, features))
+        return np.log(np.fmax(gain, 1e-300))
+
+    def suppose(self, unit: Floats, features: Floats, feasible: bool) -> None:
+        if feasible:
+            self._boxes.fill(self._expected_costs(unit))
+        for process in filter(None, self._processes):
+            process.suppose(features)
 
 
 class Forecast:
@@ -56,7 +336,7 @@ def _leaders(archive: Archive, front: Rows, rng: np.random.Generator) -> Rows:
     """The designs near which to search. The first is the anchor, around which most is learnt."""
     if len(front) < _FEWEST_LEADERS:
         return elite(archive, front, _FEWEST_LEADERS, rng)
-    ends = front[archive.costs[front].argmin(axis=0)]
-    anchor = rng.choice(ends if rng.random() < _AT_AN_END else front)
+    corners = front[archive.costs[front].argmin(axis=0)]
+    anchor = rng.choice(corners if rng.random() < _AT_AN_END else front)
     distance = np.linalg.norm(archive.unit[front] - archive.unit[anchor], axis=1)
     return front[np.argsort(distance, kind="stable")[:MOST_RIVALS]]

@@ -59,9 +59,9 @@ def _most_promising(
         keys = enumerate(design_keys(designs))
         designs = designs[[row for row, key in keys if not (key in taken or key in archive.row_of)]]
         unit = space.unit(designs)
-        toll = caution * cdist(unit, forecast.leaders, "sqeuclidean").min(axis=1)
+        penalty = caution * cdist(unit, forecast.leaders, "sqeuclidean").min(axis=1)
         to_beat = scores[-1] if len(scores) == _PARENTS else -np.inf
-        scores = np.append(scores, forecast.promise(unit, to_beat + toll) - toll)
+        scores = np.append(scores, forecast.promise(unit, to_beat + penalty) - penalty)
         order = np.unique(-scores, return_index=True)[1][:_PARENTS]  # equal scores are twins
         best, scores = np.vstack([best, designs])[order], scores[order]
         if len(best) == 0:

@@ -6,9 +6,8 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.kernel import COMPUTED, MEASURED, Settings, misfit
-from explorer.search.gaussian.process import Process
-from explorer.search.gaussian.vacancy import Vacancy
+from explorer.search.gaussian.forecast import Vacancy
+from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings, misfit
 from explorer.study.definition import Variable
 from explorer.study.space import Space
 

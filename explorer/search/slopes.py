@@ -1,17 +1,61 @@
-"""A model as a smooth function of its continuous variables, with slopes by differences."""
+"""A model as a smooth function of its continuous variables, and SciPy's SLSQP on it."""
 
 from __future__ import annotations
 
-import numpy as np
+from collections.abc import Callable
+from typing import Any
 
+import numpy as np
+from scipy.optimize import Bounds, minimize
+
+from explorer.search.archive import Archive
 from explorer.search.job import Job
-from explorer.search.rule_slacks import RuleSlacks
 from explorer.study.outcome import Rows
 from objectives.model import Floats
+
+_PLAY = 1e-9  # in the unit cube; without it, rounding can leave nothing between an equality's sides
 
 _DIFFERENCE = 1e-5  # in the unit cube: well above the rounding of a design's values
 _FAR_OFF = 1e3  # stands for a scaled value that does not exist
 _BLOCKED = 0.02  # of a difference: a direction in which rules leave less than this has no slope
+
+
+class RuleSlacks:
+    """How far inside each rule a design is, as its continuous variables move from `start`.
+
+    An equality has two slacks. Rules on stepped variables alone have none.
+    """
+
+    def __init__(self, archive: Archive, start: Floats) -> None:
+        study, space = archive.study, archive.space
+        free = [variable for variable in space.variables if variable.continuous]
+        self._log = np.array([variable.log for variable in free], bool)
+        self._low = np.array([variable.low for variable in free], float)
+        self._span = np.array([np.log(v.high / v.low) if v.log else v.high - v.low for v in free])
+        held: dict[str, Any] = study.constants | space.columns(space.coordinates(start[None]))
+        held |= {variable.name: 0 for variable in free}
+        factors, rooms = [], []
+        for rule in study.rules:
+            row = np.array([rule.coefficients.get(variable.name, 0.0) for variable in free])
+            room = rule.bound - sum(np.sum(c * held[name]) for name, c in rule.coefficients.items())
+            size = np.linalg.norm(row * [variable.high - variable.low for variable in free])
+            for side in ((1, -1) if rule.equality else (1,)) if size else ():
+                factors.append(side * row / size)
+                rooms.append(side * room / size + _PLAY)
+        self._factors, self._rooms = np.reshape(factors, (len(rooms), len(free))), np.array(rooms)
+
+    def __len__(self) -> int:
+        return len(self._rooms)
+
+    def _inputs(self, x: Floats) -> Floats:
+        way = x * self._span
+        return np.where(self._log, self._low * np.exp(way * self._log), self._low + way)
+
+    def values(self, x: Floats) -> Floats:
+        return self._rooms - self._factors @ self._inputs(x)
+
+    def slopes(self, x: Floats) -> Floats:
+        return -self._factors * self._span * np.where(self._log, self._inputs(x), 1)
 
 
 class NoSlope(Exception):
@@ -107,3 +151,33 @@ class Probe:
         # A rule turns a nudge aside, so the slopes are those that explain the moves as made.
         near = np.abs(runs).max(axis=1) < 100 * _DIFFERENCE
         return np.linalg.lstsq(runs[near][:, self._free], rises[near], rcond=_BLOCKED)[0].T
+
+
+def slsqp(
+    values: Callable[[Floats], Floats],
+    slopes: Callable[[Floats], Floats],
+    start: Floats,
+    bounds: tuple[Any, Any],
+    *,
+    iterations: int,
+    tolerance: float,
+    on_iterate: Callable[[Floats], None] | None = None,
+    on_gradient: Callable[[Floats], None] = lambda x: None,
+) -> Floats:
+    """Lower the first of the `values`, and keep the others at or above zero."""
+
+    def gradient(x: Floats) -> Floats:
+        on_gradient(x)
+        return slopes(x)[0].copy()  # SciPy misreads a row that is not contiguous
+
+    limits = {"type": "ineq", "fun": lambda x: values(x)[1:], "jac": lambda x: slopes(x)[1:]}
+    return minimize(
+        lambda x: values(x)[0],
+        start,
+        jac=gradient,
+        method="SLSQP",
+        bounds=Bounds(*bounds),
+        constraints=[limits] if len(values(start)) > 1 else [],
+        callback=on_iterate,
+        options={"maxiter": iterations, "ftol": tolerance},
+    ).x

@@ -1,4 +1,4 @@
-"""A regular grid: every design of a finite space if they fit, or else the finest grid that does."""
+"""Designs that depend on no results: SciPy's scrambled Sobol points, and a regular grid."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 import numpy as np
+from scipy.stats import qmc
 
 from explorer.search.archive import Archive
 from explorer.search.job import Engine, Job
@@ -16,6 +17,13 @@ from objectives.model import Floats
 
 _BLOCK = 16_384  # points that are made at a time
 _MOST_SIFTED = 3_000_000  # designs that are held against the rules: about a second's work
+
+
+def explore(job: Job) -> None:
+    sequence = qmc.Sobol(job.archive.space.dimensions, rng=job.seed())
+    count = 1 << (job.width * job.steps - 1).bit_length()  # balanced in powers of two
+    while True:
+        job.evaluate(job.archive.space.spread(sequence.random(count)))
 
 
 def fits_whole(archive: Archive) -> bool:
@@ -70,4 +78,4 @@ def _shape(space: Space, allowed: int) -> list[int]:
     return shape
 
 
-ENGINE = Engine(sweep)
+ENGINES = {"sobol": Engine(explore), "grid": Engine(sweep)}

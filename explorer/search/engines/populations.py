@@ -1,0 +1,175 @@
+"""Searches that breed a population: genetic, SciPy's differential evolution, and CMA-ES."""
+
+from __future__ import annotations
+
+import numpy as np
+from cmaes import CMA
+from scipy.optimize import differential_evolution
+from scipy.spatial import cKDTree
+
+from explorer.pareto import non_dominated
+from explorer.search.archive import Archive
+from explorer.search.job import Engine, Job
+from explorer.search.selection import crossed, elite, mutated, shifted, survivors
+from explorer.study.outcome import Rows
+from objectives.model import Floats
+
+_SMALLEST, _LARGEST = 80, 2000
+_DIFFERENTIAL_SHARE, _ONWARD_SHARE, _OUTWARD_SHARE = 0.2, 0.2, 0.25
+_FORERUNNERS = 1000
+_RECENT, _LEADERS = 8000, 200
+
+_DE_SMALLEST, _DE_LARGEST = 16, 256
+_POOL = 2000  # the first population is the best of this many designs, and of the front
+_GENERATIONS = 30
+_INFEASIBLE = 1e6
+
+_CMA_SMALLEST = 12
+_FIRST_SPREADS = (-2.2, -1.3)  # powers of ten, in the unit cube
+_PATIENCE = 20  # generations without a gain, before the next end takes its turn
+_GAIN = 1e-4  # of the front's extent
+_OTHERS = 1e-3  # the weight of the other objectives, which decides between equals
+
+
+def evolve(job: Job) -> None:
+    """A genetic search on arrays: selection by rank and hypervolume, in microseconds a design."""
+    archive, space, rng = job.archive, job.archive.space, job.rng
+    size = int(np.clip(job.width, _SMALLEST, _LARGEST))
+    population = elite(archive, job.standing.front, size, rng)
+    count = max(job.width, 8)
+    split, onward = int(_DIFFERENTIAL_SHARE * count), int(_ONWARD_SHARE * count)
+    outward = int(_OUTWARD_SHARE * count) if archive.costs.shape[1] == 2 else 0
+    count -= onward + outward
+    while True:
+        # The population is in order of merit, so the lower of two places wins a tournament.
+        places = rng.integers(len(population), size=(3, count, 2)).min(axis=2)
+        first, second, third = archive.unit[population[places]]
+        differential = shifted(first[:split], (second - third)[:split], space, rng)
+        genetic = crossed(first[split:], second[split:], space, rng)
+        children = [mutated(genetic, space, rng), mutated(differential, space, rng, rate=0.3)]
+        children.append(_onward(job, population[places[1, :onward]]))
+        children.append(_past_the_ends(job, population, outward))
+        rows = job.evaluate(np.vstack(children))
+        population = survivors(archive, np.union1d(population, rows), size)
+
+
+def _onward(job: Job, parents: Rows) -> Floats:
+    """Further along the way that the front has come, which follows a narrow valley."""
+    archive, rng = job.archive, job.rng
+    parents = parents[archive.feasible[parents]]
+    then = int(archive.size * rng.uniform(0.1, 0.9))
+    earlier = np.arange(max(0, then - _FORERUNNERS), then)
+    earlier = earlier[archive.feasible[earlier]]
+    earlier = earlier[non_dominated(archive.costs[earlier])]
+    if len(earlier) == 0 or len(parents) == 0:
+        return archive.unit[:0]
+    tree = cKDTree(job.standing.scaled(archive.costs[earlier]))
+    forerunners = earlier[tree.query(job.standing.scaled(archive.costs[parents]))[1]]
+    way = (archive.unit[parents] - archive.unit[forerunners]) * archive.space.continuous
+    return archive.unit[parents] + 10 ** rng.uniform(-0.7, 0.7, (len(parents), 1)) * way
+
+
+def _past_the_ends(job: Job, population: Rows, count: int) -> Floats:
+    """Steps from the best design in one objective, shaped by the designs that came nearest."""
+    archive, rng = job.archive, job.rng
+    if count == 0:
+        return archive.unit[:0]
+    first = max(0, archive.size - _RECENT)
+    rows = np.append(population[population < first], np.arange(first, archive.size))
+    rows = rows[archive.feasible[rows]]
+    if len(rows) < _LEADERS:
+        return archive.unit[:0]
+    costs = archive.costs[rows, rng.integers(2)]
+    ahead = np.flatnonzero(costs <= np.partition(costs, _LEADERS - 1)[_LEADERS - 1])
+    leaders = rows[ahead[np.argsort(costs[ahead], kind="stable")[:_LEADERS]]]
+    places = (_LEADERS ** rng.uniform(0.2, 1, count) * rng.random((3, count))).astype(int)
+    best, (behind, first, second) = archive.unit[leaders[0]], archive.unit[leaders[places]]
+    push, spread = 10 ** rng.uniform(-1, 0.5, (count, 1)), rng.random((count, 1))
+    return best + (push * (best - behind) + spread * (first - second)) * archive.space.continuous
+
+
+def _population_count(archive: Archive, width: int) -> int:
+    return -(-width // _DE_LARGEST)
+
+
+def differential(job: Job) -> None:
+    """Each population is aimed at one part of the front."""
+    while True:
+        _differential_once(job)
+
+
+def _differential_once(job: Job) -> None:
+    archive, rng = job.archive, job.rng
+    # Such weights lie mostly near the front's ends and edges, which filling cannot reach.
+    weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.3)) + 1e-4
+
+    standing = job.standing
+
+    def merit(rows: Rows) -> Floats:
+        costs = weights * (standing.scaled(archive.costs[rows]) + 0.1)
+        chebyshev = np.arcsinh(costs.max(axis=1) + 0.05 * costs.sum(axis=1))
+        return np.where(archive.feasible[rows], chebyshev, _INFEASIBLE + archive.violation(rows))
+
+    size = int(np.clip(job.width, _DE_SMALLEST, _DE_LARGEST))
+    pool = np.union1d(
+        rng.integers(archive.size, size=_POOL), elite(archive, job.standing.front, size, rng)
+    )
+    ranked = pool[np.argsort(merit(pool), kind="stable")]
+    # Places that grow geometrically mix the best designs with some that are far from them.
+    reach = max(len(ranked) * rng.uniform(0.015, 0.15), 2)
+    places = np.arange(size) + np.geomspace(1, reach, size).astype(int) - 1
+    start = archive.unit[ranked[places[places < len(ranked)]]]
+    differential_evolution(
+        lambda points: merit(job.evaluate(points.T)),
+        [(0, 1)] * archive.space.dimensions,
+        strategy="randtobest1bin",
+        init=np.vstack([start, rng.random((size - len(start), archive.space.dimensions))]),
+        recombination=0.9,
+        maxiter=_GENERATIONS,
+        tol=0,
+        polish=False,
+        vectorized=True,
+        updating="deferred",
+        rng=job.seed(),
+    )
+
+
+def _ends_job_count(archive: Archive, width: int) -> int:
+    return int(archive.space.continuous.sum() >= 2 and len(archive.front()) > 0)
+
+
+def press_ends(job: Job) -> None:
+    """An end of a front often lies in a narrow valley with kinks, whose shape CMA-ES learns."""
+    objectives = job.archive.costs.shape[1]
+    aim = int(job.rng.integers(objectives))
+    while True:
+        _press(job, np.where(np.arange(objectives) == aim % objectives, 1, _OTHERS))
+        aim += 1
+
+
+def _press(job: Job, weights: Floats) -> None:
+    archive, free, front = job.archive, job.archive.space.continuous, job.archive.front()
+    weights = weights / job.standing.extent
+    costs = archive.costs[front] @ weights
+    start, best, idle = archive.unit[front[costs.argmin()]], costs.min(), 0
+    size, spread = max(job.width, _CMA_SMALLEST), 10 ** job.rng.uniform(*_FIRST_SPREADS)
+    strategy = CMA(start[free], spread, seed=job.seed(), population_size=size)
+    while idle < _PATIENCE:
+        asked = np.array([strategy.ask() for _ in range(size)])
+        points = np.tile(start, (size, 1))
+        points[:, free] = asked
+        rows = job.evaluate(points)
+        found = archive.costs[rows] @ weights - best
+        found = np.where(archive.feasible[rows], found, _INFEASIBLE + archive.violation(rows))
+        idle = 0 if found.min() < -_GAIN else idle + 1
+        best += min(found.min(), 0)
+        # Beyond a bound or a rule nothing changes, so only this keeps it from drifting there.
+        astray = ((asked - archive.unit[rows][:, free]) ** 2).sum(axis=1)
+        strategy.tell(list(zip(asked, found + astray, strict=True)))
+
+
+ENGINES = {
+    "evolve": Engine(evolve),
+    "de": Engine(differential, _population_count, lasting=True),
+    "ends": Engine(press_ends, _ends_job_count, lasting=True),
+}
