@@ -52,6 +52,7 @@ class Archive:
         self.feasible = np.empty(capacity, bool)
         self.failed = np.empty(capacity, bool)
         self.engines = np.empty(capacity, object)
+        self.pending = np.empty((0, self.space.dimensions))  # coordinates of calls under way
         self._front: tuple[int, Rows] = (0, np.empty(0, np.intp))
         self._slack_scale = (0, np.ones(conditions))
 

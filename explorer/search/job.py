@@ -39,3 +39,4 @@ class Engine:
     work: Callable[[Job], None]
     job_count: Callable[[Archive, int], int] = _one_job  # how many jobs fill a given width
     lasting: bool = False  # its jobs outlive their round, until the end of the cycle
+    waits: bool = True  # False: it reads only the archive, and can go on while designs are pending

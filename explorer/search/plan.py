@@ -13,7 +13,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from explorer.search.archive import Archive
-from explorer.search.engines import is_optuna
+from explorer.search.engines import is_optuna, load_engine
 from explorer.search.engines.sampling import fits_whole
 from explorer.search.review import Record, Terms, claims_of, recent_gains, share_out
 from explorer.search.rounds import RoundPlan
@@ -42,6 +42,21 @@ def next_round(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     if archive.size >= archive.capacity or stalled >= (1 if _is_grid(archive) else _STALLED_ROUNDS):
         return None
     return next(filter(None, (situation(archive, rounds) for situation in SITUATIONS.values())))
+
+
+def spare_engine(archive: Archive) -> str:
+    """Who gives a free worker a design when all the round's jobs wait for their results."""
+    if _is_grid(archive):
+        return "grid"
+    if archive.size < archive.space.dimensions + 2:
+        return "sobol"
+    if names := archive.study.engines:
+        return next((n for n in names if not load_engine(n, archive.study).waits), names[0])
+    if _has_equalities(archive):
+        return "follow"
+    if _is_costly(archive):
+        return "gaussian" if archive.spent < _GAUSSIAN_OPENING else "surrogate"
+    return "breed"
 
 
 def _stalled_rounds(archive: Archive, rounds: Rounds) -> int:

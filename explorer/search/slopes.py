@@ -10,6 +10,7 @@ from scipy.optimize import Bounds, minimize
 
 from explorer.search.archive import Archive
 from explorer.search.job import Job
+from explorer.slopes import fit_slopes
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
@@ -150,7 +151,7 @@ class Probe:
             return rises.T / np.where(run == 0, np.inf, run)
         # A rule turns a nudge aside, so the slopes are those that explain the moves as made.
         near = np.abs(runs).max(axis=1) < 100 * _DIFFERENCE
-        return np.linalg.lstsq(runs[near][:, self._free], rises[near], rcond=_BLOCKED)[0].T
+        return fit_slopes(runs[near][:, self._free], rises[near], blocked=_BLOCKED).slopes.T
 
 
 def slsqp(

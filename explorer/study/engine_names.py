@@ -21,6 +21,7 @@ _LISTED = {
 _PLANNED = {
     "descent": "slsqp",
     "follow": "follow",
+    "breed": "populations",
     "ends": "populations",
     "scan": "axes",
     "neighbours": "axes",

@@ -42,7 +42,7 @@ def test_it_spends_the_budget_on_distinct_designs_and_nears_the_front(own_study,
     run = explorer.run(own_study(MODEL, VECTORIZED + STUDY + alone(engine)), budget=400)
     assert len(run.evaluations) == 400
     assert not run.evaluations.duplicated(["x", "y"]).any()
-    assert engine is None or set(run.evaluations["engine"]) == {engine}
+    assert engine is None or set(run.evaluations["engine"]) - {"sobol"} == {engine} - {"sobol"}
     assert 0.88 * BEST_AREA < area_above(run.pareto) < BEST_AREA
 
 

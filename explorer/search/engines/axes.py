@@ -220,5 +220,5 @@ def _moved(job: Job, parents: Rows, reach: int) -> Floats:
 ENGINES = {
     "axes": Engine(probe_axes, lasting=True),
     "scan": Engine(scan),
-    "neighbours": Engine(explore_nearby),
+    "neighbours": Engine(explore_nearby, waits=False),
 }

@@ -7,11 +7,10 @@ that a fit expects to lie on the equalities.
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
-from scipy.spatial.distance import cdist
 
 from explorer.search.archive import Archive, Standing
 from explorer.search.job import Engine, Job
+from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import elite, most_promising
 from explorer.study.outcome import Rows
 from objectives.model import Floats
@@ -53,30 +52,19 @@ class EqualityFit:
             counts, np.maximum(self._tolerance, 0.5 / scale), self._tolerance
         )
         ridge = _COUNTS_RIDGE if counts.any() else _RIDGE
-        self._centres = archive.unit[rows]
-        trend = np.column_stack([self._centres - 0.5, np.ones(len(rows))])
-        size = trend.shape[1]
-        cubes = cdist(self._centres, self._centres) ** 3 + ridge * np.eye(len(rows))
-        system = np.block([[cubes, trend], [trend.T, -_RIDGE * np.eye(size)]])
-        weights = lu_solve(lu_factor(system), np.vstack([values, 0 * values[[0] * size]]))
-        weights = np.nan_to_num(weights, posinf=0, neginf=0)
-        self._radial, self._linear = weights[: len(rows)], weights[len(rows) : -1]
+        self._fit = RadialBasis(archive.unit[rows], values, ridge=ridge)
 
     def _values(self, rows: Rows) -> Floats:
         archive = self._archive
         return np.hstack([archive.costs[rows], archive.slacks[rows] / archive.slack_scale()])
 
-    def _fitted(self, unit: Floats, distances: Floats) -> Floats:
-        return (distances * distances * distances) @ self._radial + unit @ self._linear
-
     def settle(self, unit: Floats, anchors: Rows) -> tuple[Floats, Floats, Floats]:
         """The nearest designs on the equalities, their costs, and how far they break any limit."""
         space, known = self._archive.space, self._archive.unit[anchors]
-        offsets = self._values(anchors) - self._fitted(known, cdist(known, self._centres))
+        offsets = self._values(anchors) - self._fit(known)
         for count in range(_NEWTON_STEPS + 1):
             unit = space.unit(space.coordinates(unit))
-            distances = cdist(unit, self._centres)
-            values = offsets + self._fitted(unit, distances)
+            values = offsets + self._fit(unit)
             off = values[:, self._lower] - self._tolerance
             off -= off.clip(-self._aim, self._aim)
             if count == _NEWTON_STEPS or not (np.abs(off) > 0.5 * self._aim).any():
@@ -84,19 +72,13 @@ class EqualityFit:
             # Stepped variables take the first step only; the others make up for their rounding.
             movable = space.continuous if count else ~space.categorical
             mobility = movable * np.where((unit <= 0) | (unit >= 1), _ON_A_BOUND, 1)
-            unit = unit - self._newton_step(unit, distances, off, mobility)
+            unit = unit - self._newton_step(unit, off, mobility)
         values[:, self._sides] += _NEAR_ENOUGH + self._aim.max()
         shortfall = np.maximum(-values[:, self._objectives :], 0).sum(axis=1)
         return unit, values[:, : self._objectives], shortfall
 
-    def _newton_step(
-        self, unit: Floats, distances: Floats, off: Floats, mobility: Floats
-    ) -> Floats:
-        slopes = np.empty((len(unit), len(self._lower), unit.shape[1]))
-        for place, column in enumerate(self._lower):
-            pulls = 3 * distances * self._radial[:, column]
-            slopes[:, place] = pulls.sum(axis=1, keepdims=True) * unit - pulls @ self._centres
-            slopes[:, place] += self._linear[:, column]
+    def _newton_step(self, unit: Floats, off: Floats, mobility: Floats) -> Floats:
+        slopes = self._fit.slopes(unit, self._lower)
         ways = (slopes * mobility[:, None]).transpose(0, 2, 1)
         system = slopes @ ways + 1e-14 * np.eye(len(self._lower))
         return (ways @ np.linalg.pinv(system, hermitian=True) @ off[..., None])[..., 0]
@@ -172,4 +154,4 @@ def _choose(
     return np.append(chosen, rest)[:width]
 
 
-ENGINES = {"follow": Engine(follow, lasting=True)}
+ENGINES = {"follow": Engine(follow, lasting=True, waits=False)}

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from explorer.search.gaussian.forecast import Forecast, Memory
 from explorer.search.gaussian.proposal import propose
 from explorer.search.job import Engine, Job
@@ -12,10 +10,10 @@ from explorer.search.job import Engine, Job
 def optimize(job: Job) -> None:
     archive = job.archive
     memory: Memory = {}
-    nothing = np.empty((0, archive.space.dimensions))
     while True:
         forecast = Forecast(archive, job.rng, memory)
-        job.evaluate(archive.space.unit(propose(archive, forecast, nothing, job.width, job.rng)))
+        designs = propose(archive, forecast, archive.pending, job.width, job.rng)
+        job.evaluate(archive.space.unit(designs))
 
 
-ENGINES = {"gaussian": Engine(optimize, lasting=True)}
+ENGINES = {"gaussian": Engine(optimize, lasting=True, waits=False)}

@@ -53,6 +53,16 @@ def evolve(job: Job) -> None:
         population = survivors(archive, np.union1d(population, rows), size)
 
 
+def breed(job: Job) -> None:
+    """One generation at a time from the archive's best, so that it never waits for a result."""
+    archive, space, rng = job.archive, job.archive.space, job.rng
+    while True:
+        population = elite(archive, archive.front(), _SMALLEST, rng)
+        places = rng.integers(len(population), size=(2, job.width, 2)).min(axis=2)
+        mothers, fathers = archive.unit[population[places]]
+        job.evaluate(mutated(crossed(mothers, fathers, space, rng), space, rng))
+
+
 def _onward(job: Job, parents: Rows) -> Floats:
     """Further along the way that the front has come, which follows a narrow valley."""
     archive, rng = job.archive, job.rng
@@ -170,6 +180,7 @@ def _press(job: Job, weights: Floats) -> None:
 
 ENGINES = {
     "evolve": Engine(evolve),
+    "breed": Engine(breed, waits=False),
     "de": Engine(differential, _population_count, lasting=True),
     "ends": Engine(press_ends, _ends_job_count, lasting=True),
 }

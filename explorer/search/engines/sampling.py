@@ -78,4 +78,4 @@ def _shape(space: Space, allowed: int) -> list[int]:
     return shape
 
 
-ENGINES = {"sobol": Engine(explore), "grid": Engine(sweep)}
+ENGINES = {"sobol": Engine(explore, waits=False), "grid": Engine(sweep, waits=False)}

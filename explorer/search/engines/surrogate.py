@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
-from scipy.spatial.distance import cdist
 
 from explorer.search.archive import Archive, Standing
 from explorer.search.job import Engine, Job
+from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import crossed, elite, most_promising, mutated
 from explorer.study.outcome import Rows
 from objectives.model import Floats
@@ -36,9 +33,9 @@ class Fit:
         values = np.hstack([standing.scaled(archive.costs[rows]), slacks[:, binding]])
         exists = np.isfinite(values).all(axis=1)
         features = self._features(archive.unit[rows])
-        self._values = _interpolator(features[exists], _pressed(values[exists]), power=3)
+        self._values = RadialBasis(features[exists], _pressed(values[exists]))
         existence = np.where(exists, 0.4, -0.6)[:, None]
-        self._exists = None if exists.all() else _interpolator(features, existence, power=1)
+        self._exists = None if exists.all() else RadialBasis(features, existence, cubic=False)
 
     def _features(self, unit: Floats) -> Floats:
         """Unordered values each get an axis, so that none lies between two others."""
@@ -73,30 +70,6 @@ def _pressed(values: Floats) -> Floats:
     return tame + np.tanh(values - tame)
 
 
-def _interpolator(centres: Floats, values: Floats, power: int) -> Callable[[Floats], Floats]:
-    """Radial functions r^power (1 or 3) with a linear trend.
-
-    SciPy's RBFInterpolator refuses centres that lie in a plane, as designs on a bound often do.
-    """
-    count, trend = len(centres), centres.shape[1] + 1
-
-    def radial(points: Floats) -> Floats:
-        squared = cdist(points, centres, "sqeuclidean")
-        return (
-            np.multiply(squared, np.sqrt(squared), out=squared) if power == 3 else -np.sqrt(squared)
-        )
-
-    linear = np.column_stack([centres, np.ones(count)])
-    system = np.block([[radial(centres), linear], [linear.T, np.zeros((trend, trend))]])
-    system[np.diag_indices(count + trend)] += np.repeat([1e-9, -1e-9], [count, trend])
-    # Unlike `solve`, this gives NaN rather than an error for a singular system.
-    weights = lu_solve(lu_factor(system), np.vstack([values, np.zeros((trend, values.shape[1]))]))
-    weights = np.nan_to_num(weights, posinf=0, neginf=0)
-    return lambda points: (
-        radial(points) @ weights[:count] + points @ weights[count:-1] + weights[-1]
-    )
-
-
 def search_surrogate(job: Job) -> None:
     archive, rng = job.archive, job.rng
     while True:
@@ -113,6 +86,9 @@ def search_surrogate(job: Job) -> None:
         front = standing.scaled(archive.costs[rng.permutation(standing.front)[:_RIVALS]])
         parents = archive.unit[best[: max(len(front), 8)]]
         fit = Fit(archive, standing, rows, best)
+        if len(archive.pending):  # they are taken to turn out as expected
+            costs, violation = fit.predict(archive.space.unit(archive.pending))
+            front = np.vstack([front, costs[violation == 0]])
         job.evaluate(_search_fit(job, fit, front, parents, archive.unit[rows]))
 
 
@@ -144,4 +120,4 @@ def _offspring(job: Job, parents: Floats, centres: Floats) -> Floats:
     return space.unit(space.coordinates(np.vstack(kinds)))
 
 
-ENGINES = {"surrogate": Engine(search_surrogate)}
+ENGINES = {"surrogate": Engine(search_surrogate, waits=False)}

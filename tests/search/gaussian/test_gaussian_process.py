@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import approx_fprime
 
 from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.forecast import Vacancy
+from explorer.search.gaussian.forecast import UndominatedBoxes
 from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings, misfit
 from explorer.study.definition import Variable
 from explorer.study.space import Space
@@ -62,7 +62,7 @@ def test_the_expected_gain_matches_sampled_hypervolumes(objectives):
     rng = np.random.default_rng(5)
     front = rng.dirichlet(np.ones(objectives), 8) if objectives > 1 else np.array([[0.4]])
     lower, upper = np.full(objectives, -3.0), np.full(objectives, 1.1)
-    vacancy = Vacancy(front[1:], lower, upper, [np.asarray] * objectives)
+    vacancy = UndominatedBoxes(front[1:], lower, upper, [np.asarray] * objectives)
     vacancy.fill(front[:1])
     [gain] = vacancy.expected_gain([(np.array([0.3]), np.array([0.2]))] * objectives)
     draws = rng.normal(0.3, 0.2, (8000, 1, objectives))
