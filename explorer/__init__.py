@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from explorer.api.sensitivity import sensitivity
     from explorer.api.suggest import suggest
     from explorer.api.tolerance import tolerance
-    from explorer.models.program.standalone import Program
+    from explorer.models.program.model import Program
 
 __all__ = [
     "ExplorerError",
@@ -65,7 +65,7 @@ _HOMES = {
     "api.sensitivity": ("sensitivity",),
     "api.suggest": ("suggest",),
     "api.tolerance": ("tolerance",),
-    "models.program.standalone": ("Program",),
+    "models.program.model": ("Program",),
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these

@@ -11,9 +11,8 @@ from typing import Any
 from explorer.errors import InputError, ModelError
 from explorer.models.base import ModelOptions, fingerprint
 from explorer.models.function import FunctionModel
-from explorer.models.hosted.contents import digest
+from explorer.models.hosted.callables import digest, pickles_of
 from explorer.models.hosted.messages import Source, name_of
-from explorer.models.hosted.packing import pickles_of
 from explorer.models.hosted.places import is_library
 from explorer.study.definition import ModelRecord
 from objectives.model import Model

@@ -19,7 +19,7 @@ from explorer.models.base import (
 )
 from explorer.models.hosted.hosts import LocalHosts, WorkerHosts, WorkerReport
 from explorer.models.hosted.messages import Source, name_of
-from explorer.models.hosted.nesting import refuse_nesting
+from explorer.models.hosted.sandbox import refuse_nesting
 from explorer.namesake import namesake_in
 from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Failure, Outcome, Row, is_usable, missing_text

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from explorer.errors import UnsoundModel
+from explorer.models.hosted.hosts import TRUST_AFTER, Turns
 from explorer.models.hosted.messages import How, Use
-from explorer.models.hosted.turns import TRUST_AFTER, Turns
 from explorer.models.loading import load_model
 
 # `meet` holds the first two calls until both are under way, however busy the machine is.

@@ -21,13 +21,12 @@ from typing import Any
 import numpy as np
 
 from explorer.errors import InputError, suggestion
-from explorer.models import own_files
 from explorer.models.base import HOOKS, batch_length
 from explorer.models.drawings import checked_drawing
 from explorer.models.hosted.importer import OwnModules, pickled
 from explorer.models.hosted.messages import Description, Source
-from explorer.models.hosted.nesting import loading
-from explorer.models.hosted.places import Places
+from explorer.models.hosted.places import Places, read_through
+from explorer.models.hosted.sandbox import loading
 from explorer.models.hosted.watcher import Watcher
 from explorer.platforms import end_with, in_forked_children
 from explorer.study.outcome import Failure, Row, as_columns, as_row
@@ -185,14 +184,14 @@ def serve(parent: int) -> None:
     threading.Thread(target=end_with, args=(parent, tidy), daemon=True).start()
     watcher = Watcher(Places(source, scratch), source, since, pipes.send)
     sys.addaudithook(watcher.hear)
-    own_files.read_through(watcher.entry)
+    read_through(watcher.entry)
     try:
         host = Host(source, watcher, scratch)
     except BaseException as error:
         pipes.send(_reply_to(error))
         return
-    for (verb, *arguments), glancing in requests:
-        watcher.glancing = glancing
+    for (verb, *arguments), takes_snapshots in requests:
+        watcher.takes_snapshots = takes_snapshots
         try:
             for reply in getattr(host, verb)(*arguments):
                 pipes.send(reply)

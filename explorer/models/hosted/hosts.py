@@ -1,24 +1,32 @@
-"""Asking a model's processes, and seeing to it that they all are the same model."""
+"""Asking a model's processes, so that all are the same model and none reads another's files."""
 
 from __future__ import annotations
 
+import logging
 import pickle
 import threading
 import time
 import uuid
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from explorer.errors import UnsoundModel
 from explorer.models.base import fingerprint
 from explorer.models.hosted.ledger import Ledger
 from explorer.models.hosted.messages import Description, How, Source, Use
-from explorer.models.hosted.pool import SandboxPool
-from explorer.models.hosted.sandbox import Sandbox
-from explorer.models.hosted.turns import Turns, shared_file_text
+from explorer.models.hosted.sandbox import Sandbox, SandboxPool
+
+REMEDY = "Set `fresh_folder = true` under [search], which gives each call an empty folder"
+TRUST_AFTER = 8  # calls whose files were their own; until then each waits for those beside it
+SERIAL_CALLS = 3  # a file that only one of these uses was a cache, or is named after its design
+T = TypeVar("T")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,9 @@ class Hosts(ABC):
     ) -> tuple[list[Any] | None, list[Use]]:
         if not sandbox.alive:  # it was lost in a call that has to be made again
             return None, []
-        replies = sandbox.ask(request, count, timeout_s, glancing=self._turns.glancing)
+        replies = sandbox.ask(
+            request, count, timeout_s, takes_snapshots=self._turns.takes_snapshots
+        )
         uses = sandbox.take_uses()
         if self._accepts(uses, request):
             return replies, uses
@@ -102,7 +112,7 @@ class LocalHosts(Hosts):
         return not uses or self.ledger.accepts(uses)
 
     def accepts_report(self, report: WorkerReport) -> bool:
-        self.uses_scratch_files |= any(u.how in (How.SCRATCH, How.STIRRED) for u in report.recent)
+        self.uses_scratch_files |= any(u.how in (How.SCRATCH, How.REWRITTEN) for u in report.recent)
         for use, request in report.scratch:
             users = self._users.setdefault(use, set())
             if any(copy != report.copy and other != request for copy, other in users):
@@ -139,3 +149,108 @@ class WorkerHosts(Hosts):
             )
             self._recent, self._scratch = set(), set()
         return report
+
+
+@dataclass(eq=False)
+class _Call:
+    beside: list[_Call] = field(default_factory=list)
+    scratch: set[str] = field(default_factory=set)
+    touched: set[str] = field(default_factory=set)
+    ended: bool = False
+    handed_over: bool = False
+
+
+class Turns:
+    """Calls run at once until two prove to use one scratch file. Then their results are thrown
+    away, and calls take turns."""
+
+    def __init__(self) -> None:
+        self._snapshots_left = 2 * TRUST_AFTER
+        self._changed = threading.Condition()
+        self._running: list[_Call] = []
+        self._clean_calls: int | None = 0  # None: never trust
+        self._one_by_one = False
+        self._serial: list[set[str]] | None = None  # the scratch files of the first turns
+
+    @property
+    def takes_snapshots(self) -> bool:
+        """Whether hosts should still look for files that a solver rewrites unseen."""
+        return self._snapshots_left > 0
+
+    def run(self, work: Callable[[], tuple[T, Iterable[Use]]]) -> T:
+        """The result of `work`, from a call that no other has disturbed."""
+        while True:
+            call = self._begin()
+            uses: Iterable[Use] = ()
+            try:
+                result, uses = work()
+            finally:
+                self._end(call, uses)
+            with self._changed:
+                if self._stands(call):
+                    return result
+
+    def _begin(self) -> _Call:
+        with self._changed:
+            self._changed.wait_for(lambda: not (self._one_by_one and self._running))
+            call = _Call(list(self._running))
+            for other in self._running:
+                other.beside.append(call)
+            self._running.append(call)
+            return call
+
+    def _end(self, call: _Call, uses: Iterable[Use]) -> None:
+        with self._changed:
+            for use in uses:
+                if use.how in (How.SCRATCH, How.REWRITTEN):
+                    call.scratch.add(use.name)
+                if use.how in (How.SCRATCH, How.REWRITTEN, How.WRITTEN):
+                    call.touched.add(use.name)
+            call.ended = True
+            self._running.remove(call)
+            if self._serial is not None and not call.beside:
+                self._review_serial_calls([*self._serial, call.scratch])
+            self._changed.notify_all()
+
+    def _stands(self, call: _Call) -> bool:
+        if call.scratch and (self._clean_calls is None or self._clean_calls < TRUST_AFTER):
+            self._changed.wait_for(lambda: all(other.ended for other in call.beside))
+        beside, call.beside = call.beside, []  # or each call would keep all before it alive
+        for other in beside:
+            if other.handed_over and (shared := other.scratch & call.touched):
+                raise UnsoundModel(shared_file_text(min(shared)))
+        if any(call.scratch & other.touched for other in beside):
+            self._clean_calls = None
+            if not self._one_by_one:
+                self._one_by_one, self._serial = True, []
+            return False
+        if (
+            self._clean_calls is not None
+            and call.scratch
+            and any(other.scratch for other in beside)
+        ):
+            self._clean_calls += 1
+        self._snapshots_left -= bool(beside)
+        call.handed_over = True
+        return True
+
+    def _review_serial_calls(self, serial: list[set[str]]) -> None:
+        self._serial = serial
+        counts = Counter(name for scratch in serial for name in scratch)
+        if shared := sorted(name for name, count in counts.items() if count > 1):
+            self._serial, self._snapshots_left = None, 0
+            log.warning(
+                "Each call of the model uses %s, so the jobs take turns. %s: "
+                "calls then run at once, and none can read an earlier design's result.",
+                " and ".join(shared[:3]),
+                REMEDY,
+            )
+        elif len(serial) == SERIAL_CALLS:
+            self._one_by_one, self._serial, self._snapshots_left = False, None, 0
+
+
+def shared_file_text(name: str) -> str:
+    return (
+        f"Calls of the model that ran at once have used the same file, {name}, so a design may "
+        f"hold another's result. {REMEDY}, and start a new run."
+    )

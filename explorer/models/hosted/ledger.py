@@ -30,7 +30,7 @@ class Ledger:
             for use in uses:
                 if use.how in (How.ENTRY, How.DATA, How.NEW_DATA):
                     reads.append(use)
-                elif use.how is not How.STIRRED:
+                elif use.how is not How.REWRITTEN:
                     self._forget(use.name)
             if [u for u in reads if u.how is How.ENTRY and self._entry(u.name) != u.checksum]:
                 return False
@@ -40,7 +40,7 @@ class Ledger:
             return True
 
     def adopt(self, name: str, checksum: str) -> bool:
-        """Enter a file that an earlier sitting used. False if it is no longer the same."""
+        """Enter a file that the run used before it stopped. False if it is no longer the same."""
         with self._lock:
             if name in self.fingerprints:
                 return self.fingerprints[name] == checksum

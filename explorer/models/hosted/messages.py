@@ -54,7 +54,7 @@ class How(Enum):
     WRITTEN = auto()  # from its start
     APPENDED = auto()
     SCRATCH = auto()  # carries something from one part of a call to another
-    STIRRED = auto()  # rewritten while a solver ran, perhaps by it
+    REWRITTEN = auto()  # rewritten while a solver ran, perhaps by it
 
 
 class Use(NamedTuple):

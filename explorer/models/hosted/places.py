@@ -1,19 +1,23 @@
-"""Which files are the user's own, and what a model's process calls them."""
+"""Which files are the user's own, what a model's process calls them, and reading them for it."""
 
 from __future__ import annotations
 
+import errno
 import os
 import posixpath
 import sys
 import sysconfig
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
 
-from explorer.models.hosted.messages import Source, name_of
+from explorer.models.hosted.messages import LISTING, Source, name_of, read_entry
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _OUR_PACKAGES = tuple(Path(__file__).resolve().parents[3] / p for p in ("explorer", "objectives"))
+
+_read: Callable[[Path, str], bytes | None] = read_entry
 
 
 @cache
@@ -76,3 +80,24 @@ def is_own(definition: object) -> bool:
 @cache
 def _is_installed(file: str) -> bool:
     return is_library(Path(file).resolve().parent)
+
+
+def read_through(reader: Callable[[Path, str], bytes | None]) -> None:
+    """In a Python model's process, files that are read on its behalf count as its own: they get
+    a checksum, stay as they were first read, and travel to a cluster."""
+    global _read
+    _read = reader
+
+
+def read_file(path: Path) -> bytes:
+    content = _read(full_path(path), "")
+    if content is None:
+        path.open("rb").close()  # for the system's own reason
+        raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), str(path))
+    return content
+
+
+def list_files(folder: Path) -> list[Path]:
+    """Every file below a folder. There are none below anything else."""
+    names = os.fsdecode(_read(full_path(folder), LISTING) or b"")
+    return [folder / name for name in names.splitlines()]

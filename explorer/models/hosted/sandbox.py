@@ -15,10 +15,11 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from explorer.errors import ModelError
+from explorer.errors import InputError, ModelError
 from explorer.models.hosted.messages import Description, Source, Use
 from explorer.namesake import namesake_in
 from explorer.platforms import ONE_THREAD, end_tree, exit_text, start_process
@@ -28,6 +29,9 @@ _START = (
     "import sys; parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
     "from explorer.models.hosted.host import serve; serve(int(parent))"
 )
+
+# The models that this process and its ancestors are in the middle of loading.
+LOADING = "MECHANISM_EXPLORER_LOADING"
 
 
 class Sandbox:
@@ -48,8 +52,8 @@ class Sandbox:
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ),
         )
-        self._undertaker = threading.Thread(target=self._clear_up_after_death, daemon=True)
-        self._undertaker.start()
+        self._reaper = threading.Thread(target=self._clear_up_after_death, daemon=True)
+        self._reaper.start()
         self._send((source, since, self._scratch))
 
     def _clear_up_after_death(self) -> None:
@@ -73,10 +77,15 @@ class Sandbox:
         return self._description
 
     def ask(
-        self, request: tuple[Any, ...], count: int, timeout_s: float | None, *, glancing: bool
+        self,
+        request: tuple[Any, ...],
+        count: int,
+        timeout_s: float | None,
+        *,
+        takes_snapshots: bool,
     ) -> list[Any]:
         """The `count` replies to a request. If the process is lost, a Failure ends them early."""
-        self._send((request, glancing))
+        self._send((request, takes_snapshots))
         replies = [self._receive(timeout_s)]
         while len(replies) < count and not (self._timed_out or self._died):
             replies.append(self._receive(timeout_s))
@@ -128,7 +137,7 @@ class Sandbox:
         """End the process, and any solver that it started."""
         if self._process.returncode is None:
             end_tree(self._process)
-        self._undertaker.join()
+        self._reaper.join()
 
     def close(self, *, patience_s: float = 0) -> None:
         """End the process, after letting it finish the files that the model keeps open."""
@@ -136,6 +145,78 @@ class Sandbox:
         assert self._process.stdout is not None
         with contextlib.suppress(OSError):
             self._process.stdin.close()
-        self._undertaker.join(patience_s)
+        self._reaper.join(patience_s)
         self.kill()
         self._process.stdout.close()
+
+
+class SandboxPool:
+    """As many sandboxes for one model as there are threads that use it at once."""
+
+    def __init__(self, start: Callable[[], Sandbox]) -> None:
+        self._start = start
+        self._lock = threading.Lock()
+        self._idle: list[Sandbox] = []
+        self._busy: set[Sandbox] = set()
+        self._closed = False
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[Sandbox]:
+        with self._lock:
+            self._require_open()
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
+            sandbox = self._idle.pop() if self._idle else self._start()
+            self._busy.add(sandbox)
+        try:
+            yield sandbox
+        except BaseException:
+            sandbox.kill()  # it may be halfway through a reply
+            raise
+        finally:
+            with self._lock:
+                self._busy.discard(sandbox)
+                self._idle.append(sandbox)
+            if self._closed:
+                sandbox.close()
+        self._require_open()
+
+    def _require_open(self) -> None:
+        # A design that we killed ourselves must never be recorded as the model's failure.
+        if self._closed:
+            raise ModelError("The model was closed while it was in use.")
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed = True
+            idle, busy, self._idle = self._idle, list(self._busy), []
+        for sandbox in busy:
+            sandbox.kill()
+        closers = [threading.Thread(target=s.close, kwargs={"patience_s": 1}) for s in idle]
+        for closer in closers:
+            closer.start()
+        for closer in closers:
+            closer.join()
+
+
+@contextlib.contextmanager
+def loading(source: Source) -> Iterator[None]:
+    before = os.environ.get(LOADING, "")
+    os.environ[LOADING] = f"{before}\n{_key(source)}"
+    try:
+        yield
+    finally:
+        os.environ[LOADING] = before
+
+
+def refuse_nesting(source: Source) -> None:
+    if _key(source) in os.environ.get(LOADING, "").splitlines():
+        raise InputError(
+            f"{source.file or f'The module of {source.title}'} starts the explorer whenever it is "
+            "imported, and each process of the model imports it. Put the lines that call the "
+            'explorer under `if __name__ == "__main__":`.'
+        )
+
+
+def _key(source: Source) -> str:
+    return str(Path(source.folder, source.file)) if source.file else source.title

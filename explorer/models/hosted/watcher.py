@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any
 
 from explorer.models.base import fingerprint
-from explorer.models.hosted.glance import Glance, glance_at, rewritten
 from explorer.models.hosted.messages import How, Source, Use, read_entry
 from explorer.models.hosted.places import Places, full_path, is_library
 
@@ -27,15 +26,20 @@ _NOT_ON_DISK = (("dev",), ("proc",), ("sys",))
 _LOADS_CODE = {"ctypes.dlopen": 0, "import": 1}  # with the place of the file among the arguments
 _EVENTS = {"open", "os.rename", "socket.connect", *_LOADS_CODE, *_STARTS_PROCESS, *_MAKES_TEMPORARY}
 
+SNAPSHOT_FILES = 32
+HEAD_BYTES = 256
+
+Snapshot = dict[Path, tuple[int, int, bytes]]  # each file's time, size and first bytes
+
 
 @dataclass
-class _Call:
+class _CallFiles:
     began: float = field(default_factory=time.time)
     read: dict[Path, str] = field(default_factory=dict)  # with their names
     written: dict[Path, str] = field(default_factory=dict)
     appended: set[Path] = field(default_factory=set)
     near: set[Path] = field(default_factory=set)  # those read that belong to the project
-    before_solver: Glance | None = None
+    before_solver: Snapshot | None = None
     ran_solver: bool = False
     showed_its_files: bool = False
 
@@ -47,12 +51,12 @@ class Watcher:
         self, places: Places, source: Source, since: float, report: Callable[[Use], None]
     ) -> None:
         self.places = places
-        self.glancing = False  # whether to look for files that a solver rewrites unseen
+        self.takes_snapshots = False  # whether to look for files that a solver rewrites unseen
         self._entries = dict(source.entries)
         self._remote = source.remote
         self._since = since
         self._report = report
-        self._call: _Call | None = None
+        self._call: _CallFiles | None = None
         self._made: set[Path] = set()  # by the model, in any call
         self._data: dict[Path, tuple[float, int] | None] = {}  # time and size when last reported
         self._has_unseen_reader = False  # a solver that stays running, or compiled code
@@ -83,7 +87,7 @@ class Watcher:
             self._aside.now = before
 
     def begin_call(self) -> None:
-        self._call = _Call()
+        self._call = _CallFiles()
 
     def end_call(self) -> None:
         call, self._call = self._call, None
@@ -94,9 +98,9 @@ class Watcher:
         for path, name in call.read.items():
             self._after_reading(path, name, call)
         if call.before_solver is not None and not call.showed_its_files:
-            for path in rewritten(call.before_solver, glance_at(self.places.start)):
+            for path in rewritten(call.before_solver, snapshot_of(self.places.start)):
                 if path not in self._made:
-                    self._report(Use(How.STIRRED, self.places.name(path, typed_relative=True)))
+                    self._report(Use(How.REWRITTEN, self.places.name(path, typed_relative=True)))
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in _EVENTS and (call := self._call) and not getattr(self._aside, "now", False):
@@ -107,10 +111,12 @@ class Watcher:
             with self._unwatched(), contextlib.suppress(OSError, ValueError, TypeError):
                 self._note(event, arguments, call)
 
-    def _note(self, event: str, arguments: tuple[Any, ...], call: _Call) -> None:
+    def _note(self, event: str, arguments: tuple[Any, ...], call: _CallFiles) -> None:
         if event in _STARTS_PROCESS:
-            if self.glancing and not (call.ran_solver or call.showed_its_files or call.written):
-                call.before_solver = glance_at(self.places.start)
+            if self.takes_snapshots and not (
+                call.ran_solver or call.showed_its_files or call.written
+            ):
+                call.before_solver = snapshot_of(self.places.start)
             call.ran_solver = self._has_unseen_reader = True
         elif event == "socket.connect":
             self._has_unseen_reader = True
@@ -125,7 +131,7 @@ class Watcher:
         elif not isinstance(arguments[0], int):
             self._opened(arguments[0], arguments[2], call)
 
-    def _opened(self, typed: Any, flags: int, call: _Call) -> None:
+    def _opened(self, typed: Any, flags: int, call: _CallFiles) -> None:
         path, writing = full_path(typed), flags & (os.O_WRONLY | os.O_RDWR)
         if typed == os.devnull or is_library(path.parent) or self.places.is_temporary(path):
             return
@@ -146,7 +152,7 @@ class Watcher:
             if relative or self.places.is_near(path):
                 call.near.add(path)
 
-    def _writes(self, path: Path, name: str, call: _Call, *, appending: bool) -> None:
+    def _writes(self, path: Path, name: str, call: _CallFiles, *, appending: bool) -> None:
         if not appending and path not in call.written:
             call.written[path] = name
             self._report(Use(How.WRITTEN, name))
@@ -157,12 +163,12 @@ class Watcher:
         self._made.add(path)
         call.read.pop(path, None)
 
-    def _scratch(self, path: Path, name: str, call: _Call) -> None:
+    def _scratch(self, path: Path, name: str, call: _CallFiles) -> None:
         call.showed_its_files = True
         with contextlib.suppress(OSError):
             self._report(Use(How.SCRATCH, name, disk_folder=path.parent.stat().st_ino))
 
-    def _after_reading(self, path: Path, name: str, call: _Call) -> None:
+    def _after_reading(self, path: Path, name: str, call: _CallFiles) -> None:
         try:
             status = path.stat()
             state = (status.st_mtime, status.st_size)
@@ -185,3 +191,29 @@ class Watcher:
         elif state[1] <= LARGEST_DATA_BYTES and (content := read_entry(path)) is not None:
             how = How.DATA if state[0] < self._since else How.NEW_DATA
             self._report(Use(how, name, fingerprint(content)))
+
+
+def snapshot_of(folder: Path) -> Snapshot:
+    """The files that were changed last, but not a run's. No hook sees what a solver rewrites."""
+    statuses = {}
+    for path in folder.iterdir():
+        with contextlib.suppress(OSError):
+            if path.is_file() and not path.name.startswith(".") and path.suffix != ".parquet":
+                statuses[path] = path.stat()
+    snapshot = {}
+    for path in sorted(statuses, key=lambda path: -statuses[path].st_mtime)[:SNAPSHOT_FILES]:
+        with contextlib.suppress(OSError), path.open("rb") as file:
+            snapshot[path] = (
+                statuses[path].st_mtime_ns,
+                statuses[path].st_size,
+                file.read(HEAD_BYTES),
+            )
+    return snapshot
+
+
+def rewritten(before: Snapshot, after: Snapshot) -> Iterator[Path]:
+    """The new and the changed files, but not a log that has only grown."""
+    for path, (changed, size, head) in after.items():
+        old_changed, old_size, old_head = before.get(path, (0, size, b""))
+        if changed != old_changed and not (size > old_size and head.startswith(old_head)):
+            yield path

@@ -3,17 +3,27 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import math
+import re
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from re import Match
+from typing import Any
 
-from explorer.models.program.numbers import exponent_follows, read_number
-from explorer.models.program.results import Unreadable, read_results
+from explorer.encoding import encoding_of
+from explorer.errors import InputError
+from explorer.models.program.numbers import exponent_follows, read_number, with_plain_exponents
 from explorer.models.program.scanning import Stream, line_of, matches, shortened
 from explorer.models.program.schema import OutputTable, ProgramFile
+
+MAX_RESULTS_MB = 50
+_NOT_FINITE = re.compile(r"[+-]?(nan\S*|inf(inity)?|\*+)", re.IGNORECASE)
+_COMMENT_MARK_OF_HEADER = re.compile(r"^[ \t]*[#%!][ \t]*(?=.*\n.*\S\s*\Z)", re.MULTILINE)
+
+Cell = float | str  # a finite number, or words for what stands in its place
 
 
 @dataclass(frozen=True)
@@ -91,3 +101,105 @@ def _number(found: Match[str]) -> float:
     if value is None:
         raise Unreadable(f"'{shortened(text)[:40]}' is not a finite number, in: {line_of(found)}")
     return value
+
+
+class Unreadable(Exception):
+    """Why there is no number where one should be."""
+
+
+def read_results(folder: Path, name: str, wanted: Collection[str]) -> dict[str, Cell]:
+    path = folder / name
+    if not path.is_file():
+        raise Unreadable(f"{name} was not written")
+    try:
+        if path.stat().st_size > MAX_RESULTS_MB * 1e6:
+            raise Unreadable(f"{name} is over {MAX_RESULTS_MB} MB")
+        content = path.read_bytes()
+    except OSError as error:
+        raise Unreadable(f"{name} cannot be read ({error.strerror})") from None
+    text = content.decode(encoding_of(content), "replace").lstrip("\ufeff").removesuffix("\x1a")
+    if re.match(r"\s*(\{|\[\s*\{)", text):
+        pairs = list(_json_cells(text, name))
+    else:
+        binary = content.startswith((b"PK\x03\x04", b"PAR1"))
+        pairs = list(_table_cells(path, None if binary else text, name, wanted))
+    cells: dict[str, Cell] = {}
+    for key, cell in pairs:
+        cells[key] = cell if cells.get(key, cell) == cell else "two values for it"
+    return cells
+
+
+class _Object(list[tuple[str, Any]]):
+    """A JSON object's entries, with any that share a key."""
+
+
+def _json_cells(text: str, name: str) -> Iterator[tuple[str, Cell]]:
+    # Programs that print JSON by hand print numbers in their own way.
+    text = re.sub(
+        r'"(?:[^"\\]|\\.)*"|[^\s,:\[\]{}"]+', lambda token: _as_json(token[0]), text.strip()
+    )
+    try:
+        data = json.loads(text, object_pairs_hook=_Object, parse_int=float, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise Unreadable(f"{name} is not valid JSON ({getattr(error, 'msg', error)})") from None
+    if not isinstance(data, _Object) and len(data) != 1:
+        raise Unreadable(f"{name} has {len(data)} rows, not one")
+    return _entries(data if isinstance(data, _Object) else data[0], "")
+
+
+def _as_json(token: str) -> str:
+    if token.startswith('"'):
+        return token
+    number = read_number(token)
+    return "NaN" if _NOT_FINITE.fullmatch(token) else token if number is None else repr(number)
+
+
+def _entries(entries: _Object, prefix: str) -> Iterator[tuple[str, Cell]]:
+    for key, value in entries:
+        name = prefix + key.encode(errors="replace").decode()
+        if isinstance(value, _Object):
+            yield from _entries(value, f"{name}.")
+        elif isinstance(value, float | bool):
+            yield name, float(value) if math.isfinite(value) else json.dumps(value)
+        elif value is None:
+            yield name, "null"
+        elif isinstance(value, str) and (number := read_number(value)) is not None:
+            yield name, number
+
+
+def _table_cells(
+    path: Path, text: str | None, name: str, wanted: Collection[str]
+) -> Iterator[tuple[str, Cell]]:
+    # These load pandas, which a program that writes no table should not wait for.
+    from explorer.tables import read_numbers, read_table
+    from explorer.tables.delimited import read_delimited
+    from explorer.tables.headings import squash
+    from explorer.tables.table import is_empty, quoted
+    from objectives.units import unit_of
+
+    # A row of units below the header turns mass_kg into "mass_kg (kg)".
+    spelling = {squash(word + unit_of(word)): word for word in wanted}
+    spelling |= {squash(word): word for word in wanted}
+    try:
+        if text is None:
+            table = read_table(path, lambda heading: squash(heading) in spelling)
+        else:
+            text = _COMMENT_MARK_OF_HEADER.sub("", with_plain_exponents(text), count=1)
+            table = read_delimited(text, name, lambda heading: squash(heading) in spelling)
+    except InputError as error:
+        raise Unreadable(str(error).partition(". ")[0]) from None
+    if len(table.row_labels) != 1:
+        raise Unreadable(f"{name} has {len(table.row_labels)} rows, not one")
+    headings = [column.heading for column in table.columns]
+    has_commas = any("," in str(column.cells.iloc[0]) for column in table.columns)
+    for column in table.columns:
+        key, cell = column.heading, column.cells.iloc[0]
+        if key not in wanted and spelling.get(squash(key)) not in (None, *headings):
+            key = spelling[squash(key)]
+        try:
+            # With no comma in the row, a point is a decimal point: solvers group no thousands.
+            number = None if has_commas else read_number(str(cell))
+            yield key, read_numbers(table, column, unit_of(key))[0] if number is None else number
+        except InputError:
+            if key in wanted or is_empty(cell) or _NOT_FINITE.fullmatch(str(cell)):
+                yield key, "an empty cell" if is_empty(cell) else quoted(cell)
