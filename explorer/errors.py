@@ -28,6 +28,10 @@ class ModelError(ExplorerError):
     """An own model does not work at all. The message holds the model's traceback."""
 
 
+class MachineFault(ExplorerError):
+    """This machine, and not the design, kept a call from its result. Nothing of it is stored."""
+
+
 class UnsoundModel(InputError):
     """A design's result depends on more than the design, so no row can be trusted."""
 

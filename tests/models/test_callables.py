@@ -15,7 +15,7 @@ import pytest
 import explorer
 from explorer.errors import InputError
 from explorer.models import callables
-from explorer.models.hosted.callables import digest
+from explorer.models.hosted.callables import digest as digest_from
 from explorer.models.loading import load_model, reload_model
 from objectives import Input, Model
 from tests.search.problems import MODEL, STUDY, assert_same_tables
@@ -53,7 +53,7 @@ print(digest(tube, "."))
 
 
 def digest(target):
-    return digest(target, Path.cwd())
+    return digest_from(target, Path.cwd())
 
 
 def scaled(x, k):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import functools
 import inspect
 import os
@@ -20,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.errors import InputError, suggestion
+from explorer.errors import InputError, MachineFault, suggestion
 from explorer.models.base import HOOKS, batch_length
 from explorer.models.drawings import checked_drawing
 from explorer.models.hosted.importer import OwnModules, pickled
@@ -64,6 +65,8 @@ class Host:
         for design in designs:
             try:
                 result = as_row(self._call(self._target, design))
+            except MachineFault:
+                raise
             except BaseException as error:
                 result = _failure(error)
             yield result
@@ -84,6 +87,11 @@ class Host:
         self._watcher.begin_call()
         try:
             return function(**inputs)
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                place = error.filename or "a file"
+                raise MachineFault(f"The model cannot write {place}: {error.strerror}.") from None
+            raise
         finally:
             self._watcher.end_call()
             if folder:
@@ -196,8 +204,9 @@ def serve(parent: int) -> None:
             for reply in getattr(host, verb)(*arguments):
                 pipes.send(reply)
         except BaseException as error:
-            pipes.send(_failure(error) if verb == "batch" else _reply_to(error))
+            blamed = verb == "batch" and not isinstance(error, MachineFault)
+            pipes.send(_failure(error) if blamed else _reply_to(error))
 
 
 def _reply_to(error: BaseException) -> BaseException | Failure:
-    return error if type(error) in (InputError, CannotDraw) else _failure(error)
+    return error if type(error) in (InputError, MachineFault, CannotDraw) else _failure(error)

@@ -248,7 +248,13 @@ def _check_names(bundle: Bundle) -> None:
                 f"{template.half_open[name]}: '{name}' has two braces on one side only. "
                 f"Write {{{{{name}}}}}; or, if the braces are the solver's, part them with a space."
             )
-    for name in bundle.written.outputs:
+    for name, output in bundle.written.outputs.items():
+        known = [*output.pattern.groupindex, *inputs]
+        for word in sorted(set(output.parsed.names if output.parsed else ()) - set(known)):
+            raise InputError(
+                f"{bundle.name}: outputs.{name}: '{word}' in its formula is neither a group of "
+                f"its pattern nor an input. {suggestion(word, known)}"
+            )
         if name in inputs or name in RESERVED_COLUMNS:
             other = "an input" if name in inputs else "a column of the results"
             raise InputError(f"{bundle.name}: outputs: '{name}' names {other} too. Rename it.")

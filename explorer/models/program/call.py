@@ -16,13 +16,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from explorer.errors import ExplorerError, ModelError
+from explorer.errors import ExplorerError, MachineFault, ModelError
 from explorer.models import watchdog
 from explorer.models.program import process
 from explorer.models.program.bundle import Bundle, Command
 from explorer.models.program.outputs import Readings, read_outputs
 from explorer.models.program.process import Closed
 from explorer.models.program.scanning import (
+    SlowPattern,
     Stream,
     complaint,
     first_match,
@@ -49,6 +50,14 @@ log = logging.getLogger(__name__)
 
 class CallFailed(Exception):
     """The reason why a design has no result."""
+
+
+class BadStatus(CallFailed):
+    """The last command ended with an exit status that the program file does not allow."""
+
+    def __init__(self, reason: str, status: int, line: str) -> None:
+        super().__init__(reason)
+        self.status, self.line = status, line
 
 
 @dataclass(frozen=True)
@@ -119,10 +128,12 @@ class Call(contextlib.ExitStack):
         for pattern in self._bundle.written.fail_on:
             if found := first_match(pattern, streams):
                 raise CallFailed(f"{command.name} printed: {line_of(found)}")
-        if status:
+        if status not in (0, *self._bundle.written.allowed_status):
             last_words = [shortened(lines[-1]) for lines in map(tail, streams) if lines]
             line = complaint(streams) or next(iter(last_words), "")
-            raise CallFailed(f"{command.name} ended with {exit_text(status)}: {line}".rstrip(": "))
+            reason = f"{command.name} ended with {exit_text(status)}: {line}".rstrip(": ")
+            last = command is self._bundle.commands[-1] and status > 0
+            raise BadStatus(reason, status, line) if last else CallFailed(reason)
 
     def with_complaint(self, reason: str) -> str:
         line = complaint([stream for p in self._printed for stream in (p.err, p.out)])
@@ -184,6 +195,7 @@ class Caller:
         self._changed = threading.Condition()
         self._running = 0
         self._kept_reasons: list[str] = []
+        self._faults: list[OSError] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Caller, (self.bundle, self._needed, self._timeout_s)
@@ -199,20 +211,44 @@ class Caller:
             with self._new_folder() as folder, Call(self.bundle, design, folder) as call:
                 try:
                     call.write_files()
-                    call.run(executables, self._timeout_s, self._stop)
-                    return self._read(call, folder, design)
+                    return self._run(call, executables, folder, design)
                 except CannotFill as error:
                     return Failure(str(error))
-                except CallFailed as error:
+                except (CallFailed, SlowPattern) as error:
                     return self._failure(str(error), call, folder)
         except Closed:
             # A design that we ended ourselves must never be recorded as the model's failure.
             raise ModelError("The model was closed while it was in use.") from None
         except OSError as error:
-            raise ExplorerError(
+            raise MachineFault(
                 f"{self.bundle.name} cannot work in {tempfile.gettempdir()}: {error.strerror}. "
                 "Make room there, or name another folder in the environment variable TMPDIR."
             ) from error
+
+    def _run(
+        self, call: Call, executables: Sequence[str], folder: Path, design: Mapping[str, Value]
+    ) -> Readings:
+        faults_before = len(self._faults)
+        try:
+            call.run(executables, self._timeout_s, self._stop)
+        except OSError as error:
+            self._faults.append(error)
+            raise
+        except BadStatus as bad:
+            try:
+                self._read(call, folder, design)
+            except CallFailed:
+                raise bad from None
+            raise CallFailed(
+                f"{self.bundle.commands[-1].name} gave its outputs, but ended with exit status "
+                f"{bad.status}; if that is harmless, add allowed_status = [{bad.status}] to "
+                f"{self.bundle.name}" + f"; it printed: {bad.line}" * bool(bad.line)
+            ) from None
+        finally:
+            # Another call found the disk full, and has made room since by clearing its folder.
+            for fault in self._faults[faults_before:]:
+                raise fault
+        return self._read(call, folder, design)
 
     def _require_programs(self) -> list[str]:
         for command, executable in zip(self.bundle.commands, self._executables, strict=True):
@@ -244,7 +280,7 @@ class Caller:
 
     def _read(self, call: Call, folder: Path, design: Mapping[str, Value]) -> Readings:
         written = self.bundle.written
-        readings = read_outputs(written, folder, call.streams, self._needed or ())
+        readings = read_outputs(written, folder, call.streams, design, self._needed or ())
         values = {k: v for k, v in readings.values.items() if not _echoes(v, design.get(k))}
         gaps = {name: gap for name, gap in readings.gaps.items() if name in values}
         if self._needed is None:

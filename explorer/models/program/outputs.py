@@ -3,23 +3,28 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import json
 import math
 import re
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from re import Match
 from typing import Any
+
+import numpy as np
 
 from explorer.encoding import encoding_of
 from explorer.errors import InputError
 from explorer.models.program.numbers import exponent_follows, read_number, with_plain_exponents
-from explorer.models.program.scanning import Stream, line_of, matches, shortened
+from explorer.models.program.scanning import Match, SlowPattern, Stream, line_of, matches, shortened
 from explorer.models.program.schema import OutputTable, ProgramFile
+from explorer.study.definition import Value
 
 MAX_RESULTS_MB = 50
+_FORMULA_BATCH = 10_000  # matches
 _NOT_FINITE = re.compile(r"[+-]?(nan\S*|inf(inity)?|\*+)", re.IGNORECASE)
 _COMMENT_MARK_OF_HEADER = re.compile(r"^[ \t]*[#%!][ \t]*(?=.*\n.*\S\s*\Z)", re.MULTILINE)
 
@@ -34,14 +39,18 @@ class Readings:
 
 
 def read_outputs(
-    written: ProgramFile, folder: Path, printed: Sequence[Stream], wanted: Collection[str]
+    written: ProgramFile,
+    folder: Path,
+    printed: Sequence[Stream],
+    design: Mapping[str, Value],
+    wanted: Collection[str],
 ) -> Readings:
     """The `wanted` names help to find a table's header, and to spell its headings."""
     values, gaps, no_results = {}, {}, ""
     for name, output in written.outputs.items():
         try:
-            values[name] = _read(output, folder, printed)
-        except Unreadable as gap:
+            values[name] = _read(output, folder, printed, design)
+        except (Unreadable, SlowPattern) as gap:
             values[name], gaps[name] = math.nan, f"its output '{name}' is missing: {gap}"
     if written.results:
         try:
@@ -56,7 +65,9 @@ def read_outputs(
     return Readings(values, gaps, no_results)
 
 
-def _read(output: OutputTable, folder: Path, printed: Sequence[Stream]) -> float:
+def _read(
+    output: OutputTable, folder: Path, printed: Sequence[Stream], design: Mapping[str, Value]
+) -> float:
     with contextlib.ExitStack() as stack:
         streams, source = printed, "what was printed"
         if output.file:
@@ -68,34 +79,53 @@ def _read(output: OutputTable, folder: Path, printed: Sequence[Stream]) -> float
                 raise Unreadable(f"{output.file} cannot be read ({error.strerror})") from None
             source = output.file
         found = stack.enter_context(contextlib.closing(matches(output.pattern, streams)))
-        value = _taken(found, output.take, source)
+        value = _taken(found, partial(_numbers, output, design), output.take, source)
     if value is None:
         raise Unreadable(f"its pattern matches nothing in {source}")
     return value
 
 
-def _taken(found: Iterator[Match[str]], take: str | None, source: str) -> float | None:
+def _taken(
+    found: Iterator[Match],
+    numbers: Callable[[Iterator[Match]], Iterator[float]],
+    take: str | None,
+    source: str,
+) -> float | None:
     match take:
         case "min":
-            return min(map(_number, found), default=None)
+            return min(numbers(found), default=None)
         case "max":
-            return max(map(_number, found), default=None)
+            return max(numbers(found), default=None)
         case "absmax":
-            return max(map(abs, map(_number, found)), default=None)
-        case "last":
-            return next(map(_number, deque(found, maxlen=1)), None)
-    first = next(found, None)
+            return max(map(abs, numbers(found)), default=None)
+    one = deque(found if take == "last" else itertools.islice(found, 1), maxlen=1)
     if take is None and (others := sum(1 for _ in found)):
         raise Unreadable(
             f"its pattern matches {others + 1} times in {source}; "
             "make it stricter, or say which to take"
         )
-    return first and _number(first)
+    return next(numbers(iter(one)), None)
 
 
-def _number(found: Match[str]) -> float:
-    text = found[1] or ""
-    if text and exponent_follows(found.string, found.end(1)):
+def _numbers(
+    output: OutputTable, design: Mapping[str, Value], found: Iterator[Match]
+) -> Iterator[float]:
+    """The number in each match, or the value that the output's formula has there."""
+    if output.parsed is None:
+        yield from (_number(match, 1) for match in found)
+        return
+    groups = [name for name in output.pattern.groupindex if name in output.parsed.names]
+    while batch := list(itertools.islice(found, _FORMULA_BATCH)):
+        columns = {name: np.array([_number(match, name) for match in batch]) for name in groups}
+        values = np.asarray(output.parsed.evaluate({**design, **columns}), float)
+        for row in np.flatnonzero(~np.isfinite(values)):
+            raise Unreadable(f"its formula gives no finite number for: {line_of(batch[row])}")
+        yield from values.tolist()
+
+
+def _number(found: Match, group: int | str) -> float:
+    text = found[group] or ""
+    if text and exponent_follows(found.string, found.end(group)):
         raise Unreadable(rf"its pattern cuts the exponent off; use (\S+) for: {line_of(found)}")
     value = read_number(text)
     if value is None:

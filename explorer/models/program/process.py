@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import errno
 import os
+import shutil
 import signal
 import subprocess
+import tempfile
 import threading
 import time
 from collections.abc import Sequence
@@ -17,6 +19,7 @@ from explorer.models.program.scanning import Stream
 from explorer.platforms import ONE_THREAD, end_tree, start_process
 
 MAX_PRINTED_MB = 1000  # for each stream: a solver that loops must not fill the disk
+SPARE_BYTES = 250_000  # with less room than this, a solver may have been cut short in mid-file
 _POLL_S = 0.05
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -41,9 +44,18 @@ def run_command(
     stop: threading.Event,
 ) -> int:
     """The exit status. `printed` takes standard output and standard error, which are kept apart
-    because one could break into the middle of the other's number."""
+    because one could break into the middle of the other's number.
+
+    Many solvers pass over a write that failed, so a disk that was full raises OSError.
+    """
     try:
-        return _see_through(_start(words, folder), printed, deadline_s, stop)
+        status = _see_through(_start(words, folder), folder, printed, deadline_s, stop)
+        if -status == getattr(signal, "SIGXFSZ", None):
+            raise OSError(errno.EFBIG, os.strerror(errno.EFBIG))
+        # Unlike a look at the free space, writing also meets a quota.
+        with tempfile.TemporaryFile(dir=folder.parent) as spare:
+            spare.write(bytes(SPARE_BYTES))
+        return status
     except BaseException:
         watchdog.end_strays(folder)
         raise
@@ -51,6 +63,7 @@ def run_command(
 
 def _see_through(
     process: subprocess.Popen[bytes],
+    folder: Path,
     printed: tuple[Stream, Stream],
     deadline_s: float,
     stop: threading.Event,
@@ -72,6 +85,8 @@ def _see_through(
             while not (ended.wait(_POLL_S) or stop.is_set() or trouble):
                 if time.monotonic() > deadline_s:
                     trouble.append(TimedOut())
+                elif shutil.disk_usage(folder.parent).free < SPARE_BYTES:
+                    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         finally:
             end_tree(process)
     # A daemon that the solver left behind may hold the pipes open for ever. Many short waits give

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import io
+import itertools
 import re
+import time
 from collections.abc import Generator, Iterator, Sequence
-from typing import IO
+from typing import IO, Any
+
+import regex
 
 from explorer.encoding import encoding_of
 
 # Text up to this long is searched whole. In longer text, a match may span the overlap at most.
 WINDOW_CHARACTERS = 32_000_000
 OVERLAP_CHARACTERS = 4_000_000
+# A pattern that backtracks could search for years. A sound one needs a small part of this time.
+SEARCH_S, SEARCH_S_PER_CHARACTER = 1.0, 5e-7
+_MATCHES_AT_ONCE = 4096
 _SAMPLE_BYTES = 4096
 _TAIL_BYTES = 4096
 _QUOTED_CHARACTERS = 300
 
 # From the surest sign of a solver's complaint to the weakest.
 _COMPLAINTS = tuple(
-    re.compile(pattern, re.IGNORECASE)
+    regex.compile(pattern, regex.IGNORECASE)
     for pattern in (
         r"(?<![^\n])[^\w\n]{0,20}(?:fatal|error)\b(?! *=)",
         r"error ?:|\bfatal\b",
@@ -26,6 +33,11 @@ _COMPLAINTS = tuple(
 )
 
 Stream = IO[bytes]
+Pattern = Match = Any  # those of `regex`, which unlike `re` can stop a search
+
+
+class SlowPattern(Exception):
+    """A search was stopped. The message names the pattern."""
 
 
 def codec_of(stream: Stream) -> str:
@@ -37,7 +49,7 @@ def codec_of(stream: Stream) -> str:
     return encoding_of(sample.rstrip(bytes(range(128, 256))))
 
 
-def matches(pattern: re.Pattern[str], streams: Sequence[Stream]) -> Generator[re.Match[str]]:
+def matches(pattern: Pattern, streams: Sequence[Stream]) -> Generator[Match]:
     """The matches in each stream in turn. Every kind of line end is read as \\n."""
     for stream in streams:
         codec = codec_of(stream)
@@ -49,11 +61,11 @@ def matches(pattern: re.Pattern[str], streams: Sequence[Stream]) -> Generator[re
             reader.detach()
 
 
-def _matches_by_window(pattern: re.Pattern[str], reader: IO[str]) -> Iterator[re.Match[str]]:
+def _matches_by_window(pattern: Pattern, reader: IO[str]) -> Iterator[Match]:
     text, start = reader.read(WINDOW_CHARACTERS).removeprefix("\ufeff"), 0
     while more := reader.read(WINDOW_CHARACTERS - OVERLAP_CHARACTERS):
         resume = last_start = len(text) - OVERLAP_CHARACTERS
-        for found in pattern.finditer(text, start):
+        for found in _search(pattern, text, start):
             if found.start() >= last_start:
                 break
             resume = max(resume, found.end())
@@ -61,14 +73,34 @@ def _matches_by_window(pattern: re.Pattern[str], reader: IO[str]) -> Iterator[re
         # What is kept of the text before lets ^ and look-behinds see where they are.
         start = min(resume, 1000)
         text = text[resume - start :] + more
-    yield from pattern.finditer(text, start)
+    yield from _search(pattern, text, start)
 
 
-def first_match(pattern: re.Pattern[str], streams: Sequence[Stream]) -> re.Match[str] | None:
+def _search(pattern: Pattern, text: str, start: int) -> Iterator[Match]:
+    """It keeps the interpreter's lock while it searches, so other jobs use up none of its time."""
+    left_s = SEARCH_S + SEARCH_S_PER_CHARACTER * len(text)
+    while start <= len(text):
+        began_s = time.thread_time()
+        search = pattern.finditer(text, start, concurrent=False, timeout=max(left_s, 1e-3))
+        try:
+            found = list(itertools.islice(search, _MATCHES_AT_ONCE))
+        except TimeoutError:
+            raise SlowPattern(
+                f"the pattern '{pattern.pattern}' takes too long; "
+                "look for a repeat inside a repeat, such as (a+)+, and simplify it"
+            ) from None
+        left_s -= time.thread_time() - began_s
+        yield from found
+        if len(found) < _MATCHES_AT_ONCE:
+            return
+        start = max(found[-1].end(), found[-1].start() + 1)
+
+
+def first_match(pattern: Pattern, streams: Sequence[Stream]) -> Match | None:
     return next(matches(pattern, streams), None)
 
 
-def line_of(found: re.Match[str]) -> str:
+def line_of(found: Match) -> str:
     """The line of a match, and the lines that continue it by being indented further."""
     text, place = found.string, found.start() + len(found[0]) - len(found[0].lstrip())
     start = max(text.rfind("\n", 0, place) + 1, place - _QUOTED_CHARACTERS // 2)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import re
+from functools import cached_property
 from pathlib import PurePosixPath, PureWindowsPath
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
+import regex
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
 
 from explorer.encoding import decode
 from explorer.errors import InputError
+from explorer.study.formulas import Formula, parse
 from explorer.study.toml_tables import Table, as_list, explain, parse_toml
 from explorer.text import fold
 
@@ -23,12 +25,12 @@ def _commands(commands: Any) -> Any:
     return [[str(w) if type(w) in (int, float) else w for w in words] for words in commands]
 
 
-def _compiled(pattern: Any) -> re.Pattern[str]:
+def _compiled(pattern: Any) -> Any:
     if not isinstance(pattern, str) or "\b" in pattern:
         raise ValueError(f"{pattern!r} is not a pattern. Write it in 'single quotes'.")
     try:
-        compiled = re.compile(pattern, re.MULTILINE)
-    except (re.error, OverflowError) as error:
+        compiled = regex.compile(pattern, regex.MULTILINE)
+    except (regex.error, OverflowError) as error:
         raise ValueError(
             f"'{pattern}' is not a regular expression: {error}. "
             r"For a plain * ( [ + or ?, put \ before it."
@@ -36,15 +38,6 @@ def _compiled(pattern: Any) -> re.Pattern[str]:
     if compiled.search(""):
         raise ValueError(f"'{pattern}' matches even where there is no text. Make it stricter.")
     return compiled
-
-
-def _with_one_group(pattern: re.Pattern[str]) -> re.Pattern[str]:
-    if pattern.groups != 1:
-        raise ValueError(
-            f"'{pattern.pattern}' has {pattern.groups} groups. Put brackets around the number "
-            r"alone, as in 'mass = (\S+)', and write any others as (?:...)."
-        )
-    return pattern
 
 
 def _in_call_folder(name: str) -> str:
@@ -57,7 +50,7 @@ def _in_call_folder(name: str) -> str:
     return str(PurePosixPath(*spelled.parts))
 
 
-Pattern = Annotated[re.Pattern[str], BeforeValidator(_compiled)]
+Pattern = Annotated[Any, BeforeValidator(_compiled)]
 WrittenFile = Annotated[str, AfterValidator(_in_call_folder)]
 Names = Annotated[list[str], BeforeValidator(as_list)]
 Take = Annotated[
@@ -67,9 +60,29 @@ Take = Annotated[
 
 
 class OutputTable(Table):
-    pattern: Annotated[Pattern, AfterValidator(_with_one_group)]
+    pattern: Pattern
     file: WrittenFile | None = None  # none: what the commands print
+    formula: str | None = None  # of the pattern's named groups, and of the inputs
     take: Take | None = None
+
+    @cached_property
+    def parsed(self) -> Formula | None:
+        return None if self.formula is None else parse(self.formula, "formula")
+
+    @model_validator(mode="after")
+    def _has_groups(self) -> Self:
+        pattern = self.pattern
+        if self.parsed is None and pattern.groups != 1:
+            raise ValueError(
+                f"'{pattern.pattern}' has {pattern.groups} groups. Put brackets around the number "
+                r"alone, as in 'mass = (\S+)', and write any others as (?:...). "
+                "To join several numbers, name their groups and add a formula."
+            )
+        if self.parsed is not None and pattern.groupindex.keys().isdisjoint(self.parsed.names):
+            raise ValueError(
+                r"its formula uses no group of the pattern. Name each one, as in (?P<force>\S+)."
+            )
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -84,6 +97,7 @@ class ProgramFile(Table):
     templates: Names = Field(default=[])
     files: Names = Field(default=[])
     fail_on: Annotated[list[Pattern], BeforeValidator(as_list)] = Field(default=[])
+    allowed_status: Annotated[list[int], BeforeValidator(as_list)] = Field(default=[])  # beside 0
     results: WrittenFile | None = None
     outputs: dict[str, OutputTable] = Field(default={})
 

@@ -114,7 +114,8 @@ def test_much_output_is_searched_and_endless_output_is_ended(monkeypatch, scratc
         ),
         (
             'echo f = 1; echo "no licence for $(pwd)/deck" >&2; exit 1',
-            "solve.sh ended with exit status 1: no licence for ./deck",
+            "solve.sh gave its outputs, but ended with exit status 1; if that is harmless, add "
+            "allowed_status = [1] to solver.program.toml; it printed: no licence for ./deck",
         ),
         ("kill -SEGV $$", "solve.sh ended with signal 11"),
         (

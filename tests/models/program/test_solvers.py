@@ -10,8 +10,8 @@ import pytest
 import explorer
 from explorer.evaluation import probing
 from explorer.models.base import ModelOptions
+from tests.manual import ROOT, follow
 from tests.models.program.solvers import PROGRAM, one_call, require
-from tests.test_docs import ROOT, follow
 
 BEAM = "examples/beam/beam.toml"
 BAR = {"width_mm": 20.0, "inner_mm": 40.0, "middle_mm": 40.0, "outer_mm": 40.0}
@@ -57,7 +57,8 @@ def assert_follows_beam_theory(table):
     assert table["mass_kg"].tolist() == pytest.approx(mass.tolist(), rel=1e-5)
     assert table["tip_mm"].tolist() == pytest.approx(tip.tolist(), rel=0.03)
     peak = pd.concat(stress, axis=1).max(axis=1)
-    assert table["stress_mpa"].tolist() == pytest.approx(peak.tolist(), rel=0.01)
+    assert table["bending_mpa"].tolist() == pytest.approx(peak.tolist(), rel=0.01)
+    assert (table["stress_mpa"] >= table["bending_mpa"]).all()
 
 
 def test_the_example_follows_beam_theory_and_buckles_as_prandtl_found(example):
@@ -67,6 +68,21 @@ def test_the_example_follows_beam_theory_and_buckles_as_prandtl_found(example):
     sideways, twisting = 210_000 * 60 * 6**3 / 12, 210_000 / 2.6 * 0.312 * 60 * 6**3
     critical_n = 4.013 * math.sqrt(sideways * twisting) / 600**2
     assert table["buckling"][0] == pytest.approx(critical_n / 1000, rel=0.03)
+
+
+def test_the_example_finds_a_buckling_load_far_below_the_real_one(beam):
+    thin = dict.fromkeys(BAR, 60.0) | {"width_mm": 6.0}
+    solver = explorer.Program(beam / "beam.program.toml")
+    assert solver(**thin, load_n=7000.0)["buckling"] == pytest.approx(0.44, rel=0.03)
+
+
+def test_the_example_s_stress_sees_shear_and_every_direction(beam):
+    fields = "".join(f"{stress:12.5E}" for stress in (10, -50, 0, 30, 0, 40))
+    (beam / "write.sh").write_text(f"echo ' -1{7:10}{fields}' > beam.frd")
+    replace_in(beam / "beam.program.toml", '["ccx", "-i", "beam"]', '["sh", "write.sh"]')
+    replace_in(beam / "beam.program.toml", "mesh.inp", "write.sh")
+    stress_mpa = explorer.Program(beam / "beam.program.toml")(**BAR, load_n=1.0)["stress_mpa"]
+    assert stress_mpa == pytest.approx(math.sqrt(10**2 + 50**2 + 10 * 50 + 3 * 50**2))
 
 
 def test_the_page_leads_from_a_check_to_a_report_of_true_beams(beam, cli):
