@@ -18,7 +18,7 @@ ALLOWED = {
     "evaluation": {"study", "tables", "models"},
     "search": {"study", "evaluation"},
     "store": {"study"},
-    "analysis": {"study", "store"},
+    "analysis": {"study", "tables", "store"},
     "report": {"study", "tables", "evaluation", "store", "analysis"},
     "api": {"study", "tables", "models", "evaluation", "search", "store", "analysis", "report"},
     "cli": {"study", "tables", "store", "analysis", "report", "api", "web"},

@@ -2,70 +2,77 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from explorer.analysis.descriptions import Catalogue, Description
 from explorer.api.arguments import (
-    Document,
     Function,
     StudyLike,
-    frame_of,
     model_reference,
 )
 from explorer.api.errors import brief_errors
-from explorer.display import plain
 from explorer.errors import InputError
 from explorer.evaluation.studies import open_model
 from explorer.files import write_output
-from explorer.study.builtin import builtin_studies, summary
-from explorer.text import match_name
+from explorer.models.hosted.messages import name_of
+from explorer.models.loading import kind_of_file, load_model
+from explorer.study.builtin import builtin_studies, files_of, summary
+from explorer.text import find_name, match_name
 from objectives import MODELS
 
 
-def catalogue_document() -> dict[str, Any]:
-    return {
-        "models": [{"name": name, "title": model.title} for name, model in MODELS.items()],
-        "studies": [{"name": n, "title": summary(path)} for n, path in builtin_studies().items()],
-    }
+def built_ins() -> Catalogue:
+    return Catalogue(
+        {name: model.title for name, model in MODELS.items()},
+        {name: summary(path) for name, path in builtin_studies().items()},
+    )
 
 
-def description(reference: Any) -> dict[str, Any]:
+def description(reference: Any) -> Description:
     with open_model(reference)[0] as loaded:
-        model = loaded.declaration
-    return {
-        "name": model.name,
-        "title": model.title,
-        "source": model.source,
-        "inputs": [
-            {
-                "name": item.name,
-                "unit": item.unit,
-                "default": item.default,
-                "range": item.range_text if loaded.declared else "",
-                "choices": item.choices,
-                "description": item.description,
-            }
-            for item in model.inputs
-        ],
-        "outputs": [
-            {"name": item.name, "unit": item.unit, "description": item.description}
-            for item in model.outputs
-        ],
-        "margins": model.margins,
-        "assumptions": model.assumptions,
-    }
+        return Description(loaded.declaration, loaded.declared)
 
 
 def copy_study(name: str, path: Path | None) -> Path:
+    """Write a built-in study with its files, or else a first study of the model `name`."""
     studies = builtin_studies()
-    source = studies[match_name(name, studies, "a built-in study", "init")]
-    path = path / source.name if path and path.is_dir() else path or Path(source.name)
+    typed, colon, function = name.rpartition(":") if ".py:" in name else (name, "", "")
+    file = Path(typed)
+    if find_name(name, studies) or not (kind_of_file(name) or file.suffix == ".py"):
+        source = studies[match_name(name, studies, "a built-in study", "init")]
+        path = _new_file(path, source.name, name)
+        _copy_beside(path, files_of(source.stem))
+        write_output(path, source.read_bytes())
+        return path
+    path = _new_file(path, file.name.partition(".")[0] + ".toml", name)
+    reference = name_of(file, path.parent) + colon + function
+    with load_model(name) as model:
+        write_output(path, model.starter_study(reference).encode())
+    return path
+
+
+def _new_file(path: Path | None, usual_name: str, name: str) -> Path:
+    path = path / usual_name if path and path.is_dir() else path or Path(usual_name)
     if path.exists():
         raise InputError(f"{path} exists already. Name another file: `explorer init {name} FILE`")
-    write_output(path, source.read_bytes())
     return path
+
+
+def _copy_beside(study: Path, files: Sequence[Path]) -> None:
+    """All of them or none, and never over a file that the user has changed."""
+    contents = {study.parent / file.name: file.read_bytes() for file in files}
+    for path, content in contents.items():
+        if path == study or (path.exists() and path.read_bytes() != content):
+            raise InputError(
+                f"The study needs its own {path.name}, and would replace {path}. "
+                "Rename that file, or write the study into another folder."
+            )
+    for path, content in contents.items():
+        write_output(path, content)
 
 
 def catalogue() -> pd.DataFrame:
@@ -78,7 +85,7 @@ def catalogue() -> pd.DataFrame:
         >>> explorer.catalogue()["kind"].unique().tolist()
         ['model', 'study']
     """
-    return catalogue_frame(catalogue_document())
+    return built_ins().to_frame()
 
 
 @brief_errors
@@ -98,14 +105,4 @@ def describe(model: Function | StudyLike) -> pd.DataFrame:
         0  input  outer
         1  input   wall
     """
-    return description_frame(plain(description(model_reference(model))))
-
-
-def catalogue_frame(document: Document) -> pd.DataFrame:
-    kinds = {"models": "model", "studies": "study"}
-    return pd.DataFrame([{"kind": kinds[key]} | item for key in kinds for item in document[key]])
-
-
-def description_frame(document: Document) -> pd.DataFrame:
-    roles = {"inputs": "input", "outputs": "output"}
-    return frame_of([{"role": roles[k]} | item for k in roles for item in document[k]], document)
+    return description(model_reference(model)).to_frame()

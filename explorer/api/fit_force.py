@@ -9,12 +9,11 @@ from typing import Any
 
 import pandas as pd
 
+from explorer.analysis.force_fit import ForceFit
 from explorer.analysis.reasons import cautions
 from explorer.api.arguments import (
-    Document,
     PathLike,
     by_name,
-    frame_of,
     path_of,
 )
 from explorer.api.errors import brief_errors
@@ -23,7 +22,6 @@ from explorer.errors import InputError
 from explorer.evaluation.evaluator import evaluator
 from explorer.models.base import LoadedModel
 from explorer.models.loading import load_model
-from explorer.report.terminal.force_fit import ForceFit
 from explorer.study.definition import Value
 from explorer.study.values import checked_value, typed_values
 from explorer.tables.force_trace import read_force_trace
@@ -120,8 +118,6 @@ def fit_force(
         >>> explorer.fit_force("cut.csv")["measured_peak_n"].round().tolist()
         [800.0]
     """
-    from explorer.report.terminal.force_fit import force_fit_document
-
     fit = fitted_force(
         path_of("table", table),
         time_unit=time_unit,
@@ -132,10 +128,4 @@ def fit_force(
     )
     for warning in fit.warnings:
         log.warning("%s", warning)
-    return one_row_frame(plain(force_fit_document(fit)))
-
-
-def one_row_frame(document: Document) -> pd.DataFrame:
-    return frame_of(
-        [{k: v for k, v in document.items() if not isinstance(v, dict | list)}], document
-    )
+    return fit.to_frame()

@@ -31,7 +31,7 @@ def fit_force(
 ) -> None:
     """Fit a measured force pulse, and size the motor for it."""
     from explorer.api.fit_force import fitted_force
-    from explorer.report.terminal.force_fit import force_fit_document, print_force_fit
+    from explorer.report.terminal.force_fit import print_force_fit
     from explorer.report.terminal.printing import print_json, say
 
     fit = fitted_force(
@@ -48,6 +48,6 @@ def fit_force(
         write_force_plot(fit.pulse, table.name, plot)
         say(f"Wrote {plot}", wrap=False, stderr=True)
     if as_json:
-        print_json(force_fit_document(fit))
+        print_json(fit.to_dict())
     else:
         print_force_fit(fit)

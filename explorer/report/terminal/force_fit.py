@@ -3,43 +3,12 @@
 from __future__ import annotations
 
 import json
-from dataclasses import dataclass
 from typing import Any
 
+from explorer.analysis.force_fit import ForceFit
 from explorer.display import figure
 from explorer.report.terminal.printing import print_table, say
-from explorer.tables.force_trace import ForceTrace
 from objectives import force_pulse
-
-
-@dataclass(frozen=True)
-class ForceFit:
-    source: str
-    trace: ForceTrace
-    pulse: force_pulse.PulseFit
-    fixed: dict[str, Any]  # the inputs to paste into a study
-    design: dict[str, Any] | None  # the drive's inputs and outputs, if the speed is known
-    warnings: tuple[str, ...]
-
-
-def force_fit_document(fit: ForceFit) -> dict[str, Any]:
-    pulse = fit.pulse
-    return {
-        **fit.fixed,
-        **(fit.design or {}),
-        "rms_error_n": pulse.rms_error_n,
-        "max_error_n": pulse.max_error_n,
-        "duration_s": pulse.duration_s,
-        "measured_peak_n": pulse.peak_n,
-        "impulse_n_s": pulse.impulse_n_s,
-        "samples": pulse.used.sum(),
-        "contact_time_s": pulse.contact_s,
-        "trimmed_lead_in_s": pulse.lead_in_s,
-        "trimmed_tail_s": pulse.tail_s,
-        "sensor_zero_n": pulse.zero_n,
-        "fixed": fit.fixed,
-        "warnings": fit.warnings,
-    }
 
 
 def print_force_fit(fit: ForceFit) -> None:
