@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 
 from explorer.errors import InputError, suggestion
@@ -38,3 +39,13 @@ def find_study(reference: str) -> Path:
         f"'{reference}' is neither a study file nor a built-in study. "
         + suggestion(reference, [*studies, *nearby])
     )
+
+
+def files_of(name: str) -> list[Path]:
+    """The files beside a built-in study that it names, and those that these name in turn."""
+    files = [builtin_studies()[name]]
+    for file in files:
+        text = file.read_text(encoding="utf-8") if file.suffix == ".toml" else ""
+        named = (file.parent / word for word in re.findall(r'= "([\w.-]+\.\w+)"', text))
+        files += [path for path in dict.fromkeys(named) if path.is_file() and path not in files]
+    return files[1:]

@@ -25,7 +25,7 @@ NOTEBOOK = """
 import dataclasses, enum, functools
 import numpy as np, pandas as pd
 from scipy.interpolate import CubicSpline
-from explorer.models.hosted.contents import digest
+from explorer.models.hosted.callables import digest
 from explorer.models.loading import load_model
 
 class Steel(enum.Enum):

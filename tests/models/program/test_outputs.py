@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
+import regex
 
 from explorer.models.base import ModelOptions
 from explorer.models.program import scanning
@@ -114,5 +115,5 @@ def test_long_text_gives_the_matches_that_it_would_give_whole(pattern, monkeypat
     monkeypatch.setattr(scanning, "WINDOW_CHARACTERS", 101)
     monkeypatch.setattr(scanning, "OVERLAP_CHARACTERS", 30)
     text = "".join(f"{'av'[i % 3 == 0 :]} {i**2 + i // 7}\n" for i in range(2000))
-    found = scanning.matches(re.compile(pattern, re.MULTILINE), [io.BytesIO(text.encode())])
+    found = scanning.matches(regex.compile(pattern, re.MULTILINE), [io.BytesIO(text.encode())])
     assert [match[1] for match in found] == re.findall(pattern, text, re.MULTILINE) != []
