@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from explorer.api.runs import Run, load
     from explorer.api.sensitivity import sensitivity
     from explorer.api.suggest import suggest
+    from explorer.api.sweep import sweep
     from explorer.api.tolerance import tolerance
     from explorer.models.program.model import Program
 
@@ -46,6 +47,7 @@ __all__ = [
     "run",
     "sensitivity",
     "suggest",
+    "sweep",
     "to_optuna",
     "tolerance",
     "write_report",
@@ -64,6 +66,7 @@ _HOMES = {
     "api.runs": ("Run", "load"),
     "api.sensitivity": ("sensitivity",),
     "api.suggest": ("suggest",),
+    "api.sweep": ("sweep",),
     "api.tolerance": ("tolerance",),
     "models.program.model": ("Program",),
 }

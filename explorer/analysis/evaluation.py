@@ -1,26 +1,103 @@
-"""What the analyses that call a model have in common."""
+"""Evaluated designs, and what the analyses that call a model have in common."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.study.definition import Study
+from explorer.display import exact, plain, records
+from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study, Value
+from explorer.study.judge import Judge
 from explorer.study.rules import Rule
-from objectives.model import Floats
+from objectives.model import Floats, Input
 
 # A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
 Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
 # Tells the user what the wait is for.
 Notify = Callable[[str], None]
 
+Design = Mapping[str, Any]
+
+OUT_OF_RANGE = "outside the model's range: "
 COMMONEST = 5
 ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
+
+
+class Evaluator(Protocol):
+    """An `Evaluate` that can hand over rows as soon as they are finished."""
+
+    def __call__(
+        self, designs: pd.DataFrame, finished: Callable[[pd.DataFrame], None] | None = None
+    ) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True)
+class LimitState:
+    condition: str
+    name: str
+    value: Any  # None for a rule, and where the model gave none
+    holds: bool
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The result of `evaluate`."""
+
+    designs: pd.DataFrame
+    model: ModelRecord
+    inputs: Sequence[str]  # the columns that the model was given
+    study: Study | None = None
+    is_table: bool = False
+    assumed: Mapping[str, Value] = field(default_factory=dict)  # variables that nobody set
+    before: Design | None = None  # the design of a run from which these were made
+
+    @property
+    def design(self) -> dict[str, Any]:
+        return records(self.designs.head(1))[0]
+
+    @property
+    def change(self) -> dict[str, float]:
+        """For each number that both designs have, how much it has risen."""
+        now, before = plain(self.design), plain(self.before or {})
+        return {
+            name: now[name] - before[name]
+            for name in now
+            if name not in RESERVED_COLUMNS
+            and {type(now[name]), type(before.get(name))} <= {int, float}
+        }
+
+    @property
+    def limits(self) -> list[LimitState]:
+        if self.study is None:
+            return []
+        first, design = self.designs.head(1), plain(self.design)
+        return [
+            LimitState(condition, name, design.get(name), bool(slack[0] >= 0))
+            for (name, condition), slack in limit_slacks(first, self.study).items()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        document = {"designs": self.designs} if self.is_table else self.design
+        # An output of the same name comes first, since it was there first.
+        return plain(document | {k: v for k, v in self._notes().items() if k not in document})
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = self.designs.copy()
+        frame.attrs = plain(self._notes())
+        return frame
+
+    def _notes(self) -> dict[str, Any]:
+        notes: dict[str, Any] = {"assumed": self.assumed} if self.assumed else {}
+        if self.before is not None:
+            notes["before"] = self.before
+            notes |= {} if self.is_table else {"change": self.change, "limits": self.limits}
+        return notes
 
 
 @dataclass(frozen=True)
@@ -39,6 +116,52 @@ def in_holes(results: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
     # A design's reason is a constraint's only if all of the model's margins hold.
     whole = ["", *(constraint.reason for constraint in study.constraints)]
     return ~results["reason"].isin(whole).to_numpy()
+
+
+def measures(study: Study) -> list[str]:
+    """The numbers that a design is judged by: its objectives, then its limited outputs."""
+    other = {*study.input_names, *getattr(study, "text_outputs", ())}
+    limited = [item.name for item in study.constraints if item.name not in other]
+    return list(dict.fromkeys([*study.objective_names, *limited]))
+
+
+def limit_slacks(results: pd.DataFrame, study: Study) -> dict[tuple[str, str], Floats]:
+    """For the name and the condition of each limit, how far inside it the designs are."""
+    margins = study.model.margins
+    keys = [(m.name, f"{m.name} {'>' if m.strict else '>='} 0") for m in margins]
+    keys += [(item.name, str(item)) for item in study.constraints]
+    judge = Judge(margins, study.constraints)
+    slacks = judge.slacks(results, len(results))
+    slacks[(slacks == 0) & ~judge.holds(slacks)] = -np.finfo(float).tiny
+    found: dict[tuple[str, str], Floats] = {}
+    for key, slack in zip(keys, slacks.T, strict=True):
+        found[key] = np.minimum(slack, found.get(key, slack))  # an equality has two sides
+    for rule in study.rules:
+        holds = rule.holds(ruled_inputs(rule, results, study))
+        found[rule.name, rule.text] = np.abs(rule_slack(rule, results, study)) * (2 * holds - 1)
+    return found
+
+
+def evaluate_in_range(
+    evaluate: Evaluate, designs: pd.DataFrame, inputs: Sequence[Input]
+) -> pd.DataFrame:
+    """A design with one of these inputs outside the model's range is not feasible, with no call."""
+    reasons = np.full(len(designs), "", object)
+    for item in inputs:
+        if pd.api.types.is_float_dtype(column := designs[item.name]) or item.whole:
+            outside = ~item.admits(column.to_numpy(float)) & column.notna().to_numpy()
+            reasons[outside] = f"{OUT_OF_RANGE}{item.name} must be {item.range_text}"
+    inside = reasons == ""
+    if inside.all():
+        return evaluate(designs)
+    evaluated = evaluate(designs[inside])
+    reasons[inside] = evaluated["reason"]
+    verdicts = {"reason": reasons, "feasible": reasons == ""}
+    return evaluated.reindex(designs.index).assign(**designs).assign(**verdicts)
+
+
+def values_text(values: Design) -> str:
+    return ", ".join(f"{k}={exact(v)}" for k, v in values.items() if plain(v) is not None)
 
 
 def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:

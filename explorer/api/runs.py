@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import os
 import tomllib
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from explorer.analysis.evaluation import Evaluate
-from explorer.api.arguments import PathLike, path_of
+from explorer.analysis.evaluation import Evaluator
+from explorer.api.arguments import PathLike, path_of, study_reference
 from explorer.api.errors import brief_errors
+from explorer.display import exact
 from explorer.errors import ExplorerError, InputError
 from explorer.store import runs
 from explorer.study.builtin import builtin_studies, find_study
-from explorer.text import find_name
+from explorer.study.definition import Study, Value
+from explorer.text import distinct, find_name, match_name
+from objectives import MODELS
+from objectives.model import Input
 
 if TYPE_CHECKING:
     from explorer.models.base import LoadedModel
+    from explorer.study.overrides import Overrides
 
 log = logging.getLogger(__name__)
 
@@ -88,14 +94,14 @@ def _say_which_run(typed: Path, run: Run) -> None:
         )
 
 
-def say_which_study(reference: Any) -> None:
+def say_which_study(reference: Any, what: str = "study") -> None:
     """For a verb that takes a study: a bare name means the built-in one, whatever else has it."""
     built_in = builtin_studies()
     name = isinstance(reference, str) and find_name(reference, built_in)
     if not name or Path(reference).is_file():
         return
     ours, file, run = written_settings(built_in[name]), Path(f"{name}.toml"), latest_run_of(name)
-    log.info("Using the built-in study %s.", name)
+    log.info("Using the built-in %s %s.", what, name)
     rivals = {str(file): written_settings(file)}
     if run:
         rivals[f"The run {run.path}"] = run.metadata.get("study_file")
@@ -139,11 +145,34 @@ def _changes(one: Mapping[str, str] | None, other: Mapping[str, str] | None) -> 
     return ", ".join(keys[:3]) + f" and {len(keys) - 3} more" * (len(keys) > 3)
 
 
-class RunModel:
-    """`given` is the callable that made the run, for when that run's process has ended."""
+def run_meant(reference: Any, *, prefer_run: bool = False) -> Run | None:
+    """For a verb that takes either: the run that is meant, or None for a study or a model.
 
-    def __init__(self, run: runs.Run, given: Any = None, jobs: int | None = None) -> None:
-        self.run, self._given, self._jobs = run, given, jobs
+    A file means itself. A name that is both built in and a run's goes by `prefer_run`.
+    """
+    if isinstance(reference, runs.Run):
+        return load(reference)
+    if not isinstance(reference, str | os.PathLike):
+        return None
+    path = Path(reference)
+    if path.suffix.lower() == ".parquet":
+        return load(path)
+    built_in = find_name(str(reference), {*builtin_studies(), *MODELS})
+    if os.path.isfile(path) or (built_in and not prefer_run):
+        return None
+    is_folder = os.path.isdir(path) and not built_in
+    return load(path) if is_folder or latest_run_of(str(path)) else None
+
+
+class OpenModel:
+    """A study with its model, and workers that stay until the `with` block ends."""
+
+    study: Study
+    loaded: LoadedModel
+    _verify = True
+
+    def __init__(self, jobs: int | None) -> None:
+        self.jobs = jobs
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -153,16 +182,62 @@ class RunModel:
         self._stack.close()
 
     @cached_property
-    def loaded(self) -> LoadedModel:
-        from explorer.models.loading import reload_model
+    def evaluate(self) -> Evaluator:
+        from explorer.evaluation.evaluator import evaluator  # this loads joblib
 
-        return self._stack.enter_context(reload_model(self.run.study, self.run.folder, self._given))
+        if not self.study.model.abilities.evaluates:
+            from explorer.models.measured import NO_MODEL
+
+            raise InputError(NO_MODEL)
+        return self._stack.enter_context(
+            evaluator(self.loaded, self.study, self.jobs, verify=self._verify)
+        )
+
+    def find_input(self, word: str, where: str) -> Input:
+        """One of the study's inputs, with the range in which the model holds."""
+        name = match_name(word, self.study.input_names, "an input of the study", where)
+        declared = (item for item in self.loaded.declaration.inputs if item.name == name)
+        return next(declared, Input(name))
+
+    def values(self, typed: Mapping[str, Any]) -> dict[str, Value]:
+        """The values of `--set`, checked. They may lie outside the study's ranges."""
+        from explorer.study.values import typed_values
+
+        names = [self.find_input(word, "--set").name for word in typed]
+        texts = dict(zip(distinct(names, "--set"), map(exact, typed.values()), strict=True))
+        values = typed_values(self.loaded, texts, self.study.input_names)
+        for variable in self.study.variables:
+            if variable.categorical and variable.name in values:
+                choices = {exact(value): value for value in variable.every_value}
+                what = f"a choice for {variable.name}"
+                values[variable.name] = choices[
+                    match_name(texts[variable.name], choices, what, "--set")
+                ]
+        return values
+
+
+class RunModel(OpenModel):
+    """`given` is the callable that made the run, for when that run's process has ended."""
+
+    def __init__(self, run: runs.Run, given: Any = None, jobs: int | None = None) -> None:
+        super().__init__(jobs)
+        self.run, self.study, self._given = run, run.study, given
+        self._verify = run.metadata["format_version"] == 1  # later searches checked the model
 
     @cached_property
-    def evaluate(self) -> Evaluate:
-        from explorer.evaluation.evaluator import evaluator  # this loads the search
+    def loaded(self) -> LoadedModel:  # type: ignore[override]
+        from explorer.models.loading import reload_model
 
-        checked = self.run.metadata["format_version"] > 1  # by the search, before it began
-        return self._stack.enter_context(
-            evaluator(self.loaded, self.run.study, self._jobs, verify=not checked)
-        )
+        return self._stack.enter_context(reload_model(self.study, self.run.folder, self._given))
+
+
+class StudyModel(OpenModel):
+    def __init__(
+        self, reference: Any, overrides: Overrides | None = None, jobs: int | None = None
+    ) -> None:
+        from explorer.evaluation.studies import load_study
+
+        super().__init__(jobs)
+        say_which_study(reference)
+        self.study, self.loaded = load_study(study_reference(reference), overrides)
+        self._stack.enter_context(self.loaded)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from explorer.cli.options import Jobs, Json, RunArgument, Settings, StudyArgument
 
+RunOrStudy = Annotated[
+    str, Argument(metavar="RUN_OR_STUDY", help="A run's folder, a study file or a study's name.")
+]
 Vary = Annotated[
     list[str] | None,
     Option("--vary", metavar="NAME=±TOL", help="An input's tolerance: 0.002 or 2%. Repeatable."),

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import takewhile
-from typing import Any
 
 import pandas as pd
 
+from explorer.analysis.compare import headline_names
+from explorer.analysis.evaluation import ROUNDING, Design, Evaluation
 from explorer.analysis.reasons import cautions
-from explorer.display import exact, figure, records
+from explorer.display import design_name, exact, figure, records
 from explorer.report.terminal.printing import console, print_table, say
 from explorer.study.definition import ModelRecord, Study
-
-Design = Mapping[str, Any]
 
 
 def print_columns(
@@ -48,17 +47,6 @@ def cells(design: Design, names: Sequence[str], inputs: Collection[str]) -> dict
     return {name: (exact if name in inputs else figure)(design[name]) for name in names}
 
 
-def design_name(design: Design) -> str:
-    if pd.isna(design["design_id"]):
-        return f"design {design['rounded_from']}, rounded"
-    return f"design {design['design_id']}"
-
-
-def headline_names(study: Study) -> list[str]:
-    limited = [constraint.name for constraint in study.constraints]
-    return list(dict.fromkeys([*study.variable_names, *study.objective_names, *limited]))
-
-
 def print_designs(designs: pd.DataFrame, study: Study, labels: Sequence[str] = ()) -> None:
     """What varies, what matters and what is limited, for a few designs of a run."""
     rows, names = records(designs), headline_names(study)
@@ -84,19 +72,36 @@ def print_cautions(designs: Sequence[Design], model: ModelRecord) -> None:
         say(f"Caution{which}: {text}", style="yellow")
 
 
-def print_evaluated(designs: pd.DataFrame, model: ModelRecord, inputs: Collection[str]) -> None:
-    rows, names = records(designs), [name for name in designs.columns if name != "reason"]
+def print_evaluation(found: Evaluation) -> None:
+    rows, model = records(found.designs), found.model
+    names = [name for name in found.designs.columns if name != "reason"]
     headings = ["value"] if len(rows) == 1 else [f"design {n + 1}" for n in range(len(rows))]
-    columns = [cells(row, names, inputs) for row in rows]
-    print_columns(headings, columns, names, model.unit)
-    for heading, row in zip(headings, rows, strict=True):
+    columns = [cells(row, names, found.inputs) for row in rows]
+    if found.before and len(rows) == 1:
+        before = {name: found.before.get(name) for name in names}
+        changes = {k: _change_text(by, before[k]) for k, by in found.change.items()}
+        columns = [cells(before, names, found.inputs), *columns, changes]
+        headings = [design_name(found.before).replace(", ", ",\n"), "now", "change"]
+    absent = {name for name in found.inputs if all(c.get(name, "-") == "-" for c in columns)}
+    print_columns(headings, columns, [name for name in names if name not in absent], model.unit)
+    for number, row in enumerate(rows, 1):
         if not row["feasible"]:
-            which = f" ({heading})" if len(rows) > 1 else ""
+            which = f" (design {number})" if len(rows) > 1 else ""
             say(f"Not feasible{which}: {row['reason']}", style="bold")
+    broken = [item for item in found.limits if not item.holds and item.value is not None]
+    if len(rows) == 1 and len(broken) > 1:
+        say(f"It breaks these limits: {'; '.join(item.condition for item in broken)}.")
     print_cautions([{k: row[k] for k in row if k != "design_id"} for row in rows], model)
 
 
-def print_table_summary(designs: pd.DataFrame, inputs: Collection[str]) -> None:
+def _change_text(change: float, before: float) -> str:
+    if abs(change) <= ROUNDING * abs(before):
+        return ""
+    return f"{change:+.4g}" + (f" ({100 * change / abs(before):+.3g} %)" if before else "")
+
+
+def print_table_summary(found: Evaluation) -> None:
+    designs = found.designs
     say(f"{len(designs):,} designs, {designs['feasible'].sum():,} of them feasible.")
-    if carried := list(takewhile(lambda name: name not in inputs, designs.columns)):
+    if carried := list(takewhile(lambda name: name not in found.inputs, designs.columns)):
         say(f"Carried through, and not used as inputs: {', '.join(carried)}")

@@ -1,0 +1,371 @@
+"""`sweep`: curves, maps and safe ranges around a design, or the best design at each value."""
+
+from __future__ import annotations
+
+import itertools
+import logging
+import math
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, Unpack
+
+import pandas as pd
+
+from explorer.analysis.evaluation import Design, Notify, evaluate_in_range, silent, values_text
+from explorer.analysis.recommend import Preferences
+from explorer.analysis.sweep import Axis, Sweep, axis_of, grid, starting_design, sweep_in_turn
+from explorer.analysis.thinning import thin_front
+from explorer.api.arguments import (
+    Choice,
+    Function,
+    PathLike,
+    StudyLike,
+    by_name,
+    design_id_of,
+    one_or_several,
+    path_of,
+    preferences_of,
+    whole,
+)
+from explorer.api.choice import choose
+from explorer.api.errors import brief_errors
+from explorer.api.export import Outputs
+from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, load, run_meant
+from explorer.display import design_name, duration_text, records
+from explorer.errors import InputError, NoFeasibleDesign
+from explorer.files import require_writable
+from explorer.report.files.pictures import PICTURE_SUFFIXES, write_picture
+from explorer.store.runs import RESULTS, Run, costs_of
+from explorer.study.definition import Study, Value
+from explorer.study.overrides import require_whole
+from explorer.study.schema import MAX_BUDGET
+from explorer.study.values import checked_value
+from explorer.tables.writer import TABLE_SUFFIXES, write_table
+from explorer.text import distinct
+
+# How many values an input takes where its range does not say.
+COUNT, QUICK_COUNT, OPTIMIZED_COUNT = 21, 81, 5
+HALVINGS = 7  # from one of COUNT stretches down to a two-thousandth of the range
+SLOW_S = 3.0  # a longer wait is announced, and its progress is shown
+MOST_CARRIED = 50  # designs that a search takes over from its neighbour
+
+log = logging.getLogger(__name__)
+
+
+class _Tally:
+    """Counts a sweep's evaluations, shows its progress, and keeps what is finished."""
+
+    def __init__(self, model: OpenModel, notify: Notify) -> None:
+        self._model, self._notify = model, notify
+        self.finished: list[pd.DataFrame] = []
+        self.evaluations = self._total = 0
+        self._began = self._next_line = math.inf
+
+    def announce(self, total: int, what: str = "designs") -> None:
+        model, text = self._model, f"Evaluating up to {total:,} {what}"
+        known = isinstance(model, RunModel) and model.run.metadata["progress"].get("design_s")
+        if not model.study.model.abilities.quick:
+            if known and known * total > SLOW_S:
+                self._notify(f"{text}. One at a time, that takes {duration_text(known * total)}.")
+            else:
+                log.info("%s.", text)
+        self._total, self._began = total, time.monotonic()
+        self._next_line = self._began + SLOW_S
+
+    def add(self, rows: pd.DataFrame, evaluations: int | None = None) -> None:
+        self.finished.append(rows)
+        self.evaluations += len(rows) if evaluations is None else evaluations
+        now = time.monotonic()
+        if now >= self._next_line and 0 < self.evaluations < self._total:
+            spent = now - self._began
+            self._next_line = now + min(max(spent / 4, SLOW_S), 60)
+            left = duration_text(spent * (self._total / self.evaluations - 1))
+            self._notify(f"{self.evaluations:,} of {self._total:,} evaluations, about {left} left")
+
+
+def sweep_design(
+    model: OpenModel,
+    design: Design,
+    over: Mapping[str, Any] | None = None,
+    *,
+    settings: Mapping[str, Value] | None = None,
+    origin: str = "",
+    tally: _Tally | None = None,
+) -> Sweep:
+    """A grid over one or two inputs; with none, each variable in turn, and its safe range."""
+    study, tally = model.study, tally or _Tally(model, silent)
+    held = {name: design[name] for name in study.variable_names} | dict(settings or {})
+    count = QUICK_COUNT if study.model.abilities.quick else COUNT
+    present = dict.fromkeys(name for name in study.variable_names if pd.notna(held[name]))
+    axes = _axes(model, over or present, count)
+    inputs = [model.find_input(axis.name, "--over") for axis in axes]
+    evaluate = partial(
+        evaluate_in_range, partial(model.evaluate, finished=tally.add), inputs=inputs
+    )
+    designs = grid(held, axes) if over else pd.DataFrame()
+    tally.announce(1 + (len(designs) or sum(len(axis.values) + 2 * HALVINGS for axis in axes)))
+    [centre] = records(evaluate(pd.DataFrame([held])))
+    found = Sweep(study, centre, origin or design_name(design), axes, designs, in_turn=not over)
+    if not settings:
+        found = replace(found, design={"design_id": design.get("design_id")} | centre)
+    found = (
+        replace(found, designs=evaluate(designs)) if over else sweep_in_turn(found, held, evaluate)
+    )
+    return replace(found, evaluations=tally.evaluations)
+
+
+def _axes(model: OpenModel, over: Mapping[str, Any], count: int) -> tuple[Axis, ...]:
+    inputs = [model.find_input(str(word), "--over") for word in over]
+    distinct((item.name for item in inputs), "--over")
+    pairs = zip(inputs, over.values(), strict=True)
+    return tuple(axis_of(item, span, model.study, count) for item, span in pairs)
+
+
+def _optimized(
+    sweep: Sweep, model: OpenModel, preferences: Preferences, folder: Path, tally: _Tally
+) -> Sweep:
+    """One search for each point of the grid. Each starts from the front of its neighbour."""
+    from explorer.api.run import search_opened  # the search is slow to import
+
+    study, points = sweep.study, records(sweep.designs[sweep.over])
+    inputs = [model.find_input(name, "--over") for name in sweep.over]
+    tally.announce(len(points) * study.budget, f"designs in {len(points):,} searches")
+    neighbour = model.run if isinstance(model, RunModel) else None
+    rows: dict[int, pd.DataFrame] = {}
+    for number in _back_and_forth(sweep.axes):
+        point = points[number]
+        posed = _posed_at(study, point, neighbour)
+        try:
+            for item in inputs:
+                if not (item.choices or isinstance(point[item.name], str | bool)):
+                    checked_value(item, point[item.name], "--over", declared=True)
+            run = search_opened(posed, model.loaded, folder / str(number), model.jobs)
+        except InputError as refusal:  # at this value, the rules or the model allow no design
+            if not rows and number == len(points) - 1:
+                raise
+            rows[number], calls = (
+                pd.DataFrame([point | {"feasible": False, "reason": str(refusal)}]),
+                0,
+            )
+        else:
+            rows[number], calls = _pick_of(run, model, preferences, point)
+            neighbour = neighbour if run.pareto.empty else run
+        tally.add(rows[number], calls)
+    designs = pd.concat([rows[number] for number in sorted(rows)], ignore_index=True)
+    last = ["feasible", "reason"]
+    order = dict.fromkeys([*sweep.over, *study.input_names, *designs.columns.drop(last), *last])
+    designs = designs[[name for name in order if name in designs]]
+    return replace(sweep, designs=designs, evaluations=tally.evaluations)
+
+
+def _back_and_forth(axes: Sequence[Axis]) -> list[int]:
+    """The grid's points, in an order that makes each the neighbour of the one before."""
+    width, height = len(axes[-1].values), math.prod(len(axis.values) for axis in axes[:-1])
+    turns = itertools.cycle((1, -1))
+    return [row * width + n for row in range(height) for n in range(width)[:: next(turns)]]
+
+
+def _posed_at(study: Study, point: Design, neighbour: Run | None) -> Study:
+    """The study with these inputs fixed."""
+    variables = tuple(v for v in study.variables if v.name not in point)
+    objectives = tuple(item for item in study.objectives if item.name not in point)
+    if not (variables and objectives):
+        missing = "objective" if variables else "variable"
+        raise InputError(f"--optimize: no other {missing} is left. Leave out --optimize.")
+    start = []
+    if neighbour and len(front := neighbour.pareto):
+        count = min(MOST_CARRIED, max(study.budget // 10, 1))
+        carried = front.iloc[thin_front(costs_of(front, neighbour.study), count)[:count]]
+        start = [carried[[variable.name for variable in variables]].drop_duplicates()]
+    return replace(
+        study,
+        variables=variables,
+        objectives=objectives,
+        fixed=study.fixed | dict(point),
+        defaults={name: value for name, value in study.defaults.items() if name not in point},
+        baseline={name: value for name, value in study.baseline.items() if name not in point},
+        start=tuple(start),
+        time_limit_s=None,
+    )
+
+
+def _pick_of(
+    run: Run, model: OpenModel, preferences: Preferences, point: Design
+) -> tuple[pd.DataFrame, int]:
+    """The row of the run's recommended design, and how many evaluations it took."""
+    calls = run.metadata["progress"]["evaluations"]
+    with RunModel(run, jobs=model.jobs) as searched:
+        searched.loaded = model.loaded
+        try:
+            chosen = choose(searched, preferences)
+        except NoFeasibleDesign:
+            reason = (
+                "no feasible design was found"
+                if run.pareto.empty
+                else "no design passes the filters"
+            )
+            return pd.DataFrame([{**point, "feasible": False, "reason": reason}]), calls
+    of_the_run = ["design_id", "engine", "rounded_from"]
+    return chosen.designs.head(1).drop(columns=of_the_run, errors="ignore"), calls + chosen.calls
+
+
+def swept(
+    reference: Any,
+    over: Mapping[str, Any],
+    typed: Mapping[str, str],
+    out: Path | None,
+    *,
+    preferences: Preferences,
+    design_id: int | None = None,
+    optimize: bool = False,
+    budget: int | str | None = None,
+    function: Function | None = None,
+    jobs: int | None = None,
+    notify: Notify = silent,
+) -> Sweep:
+    """Sweep a run or a study, and write the file asked for."""
+    budget = require_whole("budget", budget, 1, MAX_BUDGET)
+    _refuse_misfits(over, out, optimize, budget, design_id)
+    chooses = not optimize and (design_id is not None or preferences != Preferences())
+    run = load(reference) if chooses else run_meant(reference, prefer_run=True)
+    opened = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
+    with opened as model, tempfile.TemporaryDirectory() as folder:
+        study, tally = model.study, _Tally(model, notify)
+        settings = model.values(typed)
+        for name in settings.keys() & {model.find_input(str(w), "--over").name for w in over}:
+            raise InputError(f"'{name}' is given by --set and by --over. Keep one.")
+        try:
+            if optimize:
+                axes = _axes(model, over, OPTIMIZED_COUNT)
+                posed = replace(_posed_at(study, settings, None), budget=budget or study.budget)
+                found = Sweep(posed, settings, "", axes, grid({}, axes), optimized=True)
+                found = _optimized(found, model, preferences, Path(folder), tally)
+            else:
+                design, origin = _origin(model, preferences, design_id)
+                origin += f" with {values_text(settings)}" if settings else ""
+                found = sweep_design(
+                    model, design, over, settings=settings, origin=origin, tally=tally
+                )
+        except KeyboardInterrupt:
+            raise KeyboardInterrupt(_keep(tally.finished, Path(folder), study)) from None
+    if out and out.suffix.lower() in PICTURE_SUFFIXES:
+        write_picture(found, out, study.name)
+    elif out:
+        _write_table(found.designs, out, study)
+    return found
+
+
+def _origin(
+    model: OpenModel, preferences: Preferences, design_id: int | None
+) -> tuple[Design, str]:
+    if isinstance(model, RunModel):
+        chosen = choose(model, preferences, design_id)
+        return chosen.design, chosen.name
+    return starting_design(model.study)
+
+
+def _refuse_misfits(
+    over: Mapping[str, Any],
+    out: Path | None,
+    optimize: bool,
+    budget: int | None,
+    design_id: int | None,
+) -> None:
+    if len(over) > 2:
+        raise InputError(
+            "--over may name one input for curves, or two for a map. Leave out the rest."
+        )
+    if optimize and not over:
+        raise InputError("--optimize needs an input to move. Add --over NAME=LOW:HIGH:COUNT.")
+    if optimize and design_id is not None:
+        raise InputError("--optimize finds a new design at each value. Leave out --design.")
+    if budget and not optimize:
+        raise InputError("--budget has no use without a search. Add --optimize, or leave it out.")
+    if out and out.suffix.lower() in TABLE_SUFFIXES:
+        Outputs(out, None)  # this refuses a run's own files
+    elif out and out.suffix.lower() in PICTURE_SUFFIXES:
+        require_writable(out)
+    elif out:
+        suffixes = ", ".join([*TABLE_SUFFIXES, *PICTURE_SUFFIXES])
+        raise InputError(f"--out {out}: end the name in one of {suffixes}.")
+
+
+def _write_table(designs: pd.DataFrame, path: Path, study: Study) -> None:
+    units = {name: study.unit(name) for name in designs.columns}
+    write_table(designs, path, units=units, about=study.as_data())
+
+
+def _keep(finished: list[pd.DataFrame], searches: Path, study: Study) -> str:
+    """After Ctrl-C, save all that has been paid for, and say where."""
+    if not (finished or any(searches.iterdir())):
+        return "No design was finished."
+    folder = RESULTS / study.name / time.strftime("sweep-%Y%m%d-%H%M%S")
+    shutil.copytree(searches, folder, dirs_exist_ok=True)
+    if finished:
+        _write_table(pd.concat(finished, ignore_index=True), folder / "sweep.csv", study)
+    message = f"The sweep was stopped. What it had finished is kept in {folder}"
+    log.warning("%s", message)
+    return message
+
+
+@brief_errors
+def sweep(
+    run: RunLike | StudyLike,
+    over: Mapping[str, Sequence[float] | None] | Sequence[str] | str | None = None,
+    *,
+    optimize: bool = False,
+    out: PathLike | None = None,
+    design: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    budget: int | None = None,
+    jobs: int | None = None,
+    model: Function | None = None,
+    **choice: Unpack[Choice],
+) -> pd.DataFrame:
+    """Move one or two inputs of a design, or find how far each variable may move.
+
+    Args:
+        run: A run, whose recommended design holds the other inputs. Or a study, whose baseline
+            holds them, or else the middle of its ranges.
+        over: One or two inputs, each with `(low, high, count)`, or with None for its range in
+            the study. Names alone mean the same as None. By default, each variable in turn.
+        optimize: Search the other variables anew at each value, and give each value's pick.
+        out: A table to write, or a picture as .html, .png or .svg.
+        design: The `design_id` to start from.
+        settings: Inputs to hold at these values instead.
+        budget: With `optimize`, the evaluations for each value. By default the study's.
+        jobs: How many designs to evaluate at once.
+        model: The callable that made the run, in a later process.
+        choice: `method`, `weights`, `targets`, `where`, `better`, `round` and `steps`, which
+            choose the design as in `recommend`.
+
+    Returns:
+        A row for each design, with its inputs, its outputs, `feasible` and `reason`. Without
+        `over`, the column `swept` names the variable that moves, and `attrs["safe"]` has the
+        `[low, high]` of each within which every limit holds.
+
+    Example, after that of `explorer.run`:
+        >>> explorer.sweep(run, {"wall": (0.5, 1, 2)}, design=0)[["outer", "wall", "area"]]
+           outer  wall       area
+        0    5.0   0.5   7.068583
+        1    5.0   1.0  12.566371
+    """
+    return swept(
+        run,
+        over if isinstance(over, Mapping) else dict.fromkeys(one_or_several(over)),
+        by_name("settings", settings),
+        None if out is None else path_of("out", out),
+        preferences=preferences_of(choice),
+        design_id=None if design is None else design_id_of(design),
+        optimize=optimize,
+        budget=budget,
+        function=model,
+        jobs=whole(jobs),
+        notify=partial(print, file=sys.stderr),
+    ).to_frame()

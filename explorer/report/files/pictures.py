@@ -1,0 +1,241 @@
+"""Pictures as .html, .png or .svg: a sweep's curves and maps, and a model's own charts."""
+
+from __future__ import annotations
+
+import html
+import io
+import itertools
+import math
+import textwrap
+import threading
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from explorer.analysis.evaluation import in_holes, limit_slacks
+from explorer.analysis.sweep import Axis, Sweep
+from explorer.display import exact, printable
+from explorer.errors import InputError
+from explorer.files import write_output
+from objectives.drawing import Chart
+from objectives.model import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+PICTURE_SUFFIXES = (".html", ".png", ".svg")
+
+# These stay apart for colour-blind readers.
+BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
+COLOURS = (VERMILION, "#000000", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", BLUE)
+SHADE = {"color": GREY, "alpha": 0.25, "linewidth": 0}
+STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "", "text.parse_math": False}
+MOST_MARKED = 25  # points on a curve
+
+_drawing = threading.Lock()  # Matplotlib's settings are shared by all threads
+
+
+def write_picture(subject: Sweep | Sequence[Chart], path: Path, title: str = "") -> None:
+    suffix = path.suffix.lower()
+    if suffix not in PICTURE_SUFFIXES:
+        raise InputError(f"{path}: end a picture's name in one of {', '.join(PICTURE_SUFFIXES)}.")
+    if suffix == ".html":
+        write_output(path, page_of(svg_of(subject), title))
+    else:
+        write_output(path, _rendered(subject, suffix[1:]))
+
+
+def svg_of(subject: Sweep | Sequence[Chart]) -> str:
+    """The picture as an element for a web page."""
+    svg = _rendered(subject, "svg").decode()
+    return svg[svg.index("<svg") :].replace("<svg", '<svg style="max-width:100%;height:auto"', 1)
+
+
+def page_of(svg: str, title: str) -> bytes:
+    return (
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
+        f"<title>{html.escape(title)}</title>\n"
+        "<style>svg { display: block; margin: auto; max-width: 100%; height: auto }</style>\n"
+        f"{svg[svg.index('<svg') :]}</html>\n"
+    ).encode()
+
+
+def _rendered(subject: Sweep | Sequence[Chart], kind: str) -> bytes:
+    import matplotlib  # slow to import
+    from matplotlib.figure import Figure
+
+    stream = io.BytesIO()
+    with _drawing, matplotlib.rc_context(STYLE):
+        figure = Figure(layout="constrained")
+        if isinstance(subject, Sweep):
+            _draw_sweep(figure, subject)
+        else:
+            for chart, axes in zip(subject, _panels(figure, len(subject), 2, (5, 4)), strict=True):
+                _draw_chart(axes, chart)
+        no_stamp = dict.fromkeys(("Date", "Creator", "Format", "Type") * (kind == "svg"))
+        figure.savefig(stream, format=kind, dpi=110, metadata=no_stamp)
+    return stream.getvalue()
+
+
+def _panels(
+    figure: Figure, count: int, most_across: int, inches: tuple[float, float]
+) -> list[Axes]:
+    down = max(math.ceil(count / most_across), 1)
+    across = max(math.ceil(count / down), 1)
+    figure.set_size_inches(max(inches[0] * across, 5.5), inches[1] * down + 0.6)
+    return [figure.add_subplot(down, across, place + 1) for place in range(count)]
+
+
+def _draw_chart(axes: Axes, chart: Chart) -> None:
+    for line in (*chart.lines, *(chart.frames[0] if chart.frames else ())):
+        x, y = np.asarray(line.x, float), np.asarray(line.y, float)
+        marker = "o" if np.isfinite(x).sum() == 1 else ""
+        axes.plot(x, y, linestyle="--" if line.dashed else "-", marker=marker, label=line.name)
+    if chart.span:
+        axes.axvspan(*chart.span[1:], label=chart.span[0], **SHADE)
+    axes.set(title=chart.title, xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.equal_axes:
+        axes.set_aspect("equal", "datalim")
+    axes.grid(alpha=0.25)
+    if len(axes.get_legend_handles_labels()[1]) > 1:
+        axes.legend(fontsize="small")
+
+
+def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
+    parts = [sweep.of_variable(name) for name in sweep.over] if sweep.in_turn else [sweep]
+    is_map = len(parts[0].axes) == 2 and all(
+        not axis.categorical and len(axis.values) > 1 for axis in sweep.axes
+    )
+    names = sweep.shown or ["feasible"]
+    if is_map:
+        names = [n for n in names if sweep.optimized or n in sweep.study.objective_names] or names
+        names = [n for n in names if pd.api.types.is_numeric_dtype(sweep.designs[n])]
+    # Each variable gets whole rows, so that its curves stand side by side.
+    across = math.ceil(len(names) / math.ceil(len(names) / (2 if is_map else 4)))
+    each = across * math.ceil(len(names) / across)
+    panels = iter(_panels(figure, each * len(parts), across, (5, 4) if is_map else (3.1, 2.4)))
+    for part in parts:
+        for name, axes in zip([*names, *[""] * (each - len(names))], panels, strict=False):
+            if name:
+                (_draw_map if is_map else _draw_curves)(axes, part, name)
+            else:
+                axes.remove()
+    title = "the best design at each value" if sweep.optimized else f"from {sweep.origin}"
+    figure.suptitle(printable(f"{sweep.study.name}, {title}"))
+    pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
+    if legend := {label: handle for handle, label in itertools.chain(*pairs)}:
+        room = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, legend))))
+        place: Any = "outside lower center"
+        figure.legend(legend.values(), legend, loc=place, ncols=max(room, 1), frameon=False)
+
+
+def _label(sweep: Sweep, name: str) -> str:
+    unit = sweep.study.unit(name)
+    return printable(f"{name} ({unit})" if unit else name)
+
+
+def _numbers(sweep: Sweep, designs: pd.DataFrame, name: str) -> Floats:
+    """What cannot be built has no outputs to trust."""
+    return np.where(in_holes(designs, sweep.study), np.nan, designs[name].to_numpy(float))
+
+
+def _families(sweep: Sweep) -> Iterator[tuple[Axis, str, pd.DataFrame]]:
+    """The axis to draw along, with the label and the rows of each curve."""
+    along, *others = sorted(sweep.axes, key=lambda a: a.categorical or len(a.values) == 1)
+    if not others:
+        yield along, "", sweep.designs
+    for other in others:
+        for value in other.values:
+            rows = sweep.designs[sweep.designs[other.name] == value]
+            yield along, printable(f"{other.name} = {exact(value)}"), rows
+
+
+def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
+    for (along, label, rows), colour in zip(_families(sweep), itertools.cycle(COLOURS[::-1])):
+        x = np.arange(len(rows)) if along.categorical else rows[along.name].to_numpy(float)
+        bad = ~rows["feasible"].to_numpy(bool)
+        worded = not pd.api.types.is_numeric_dtype(rows[name])
+        y = np.array([exact(v) for v in rows[name]]) if worded else _numbers(sweep, rows, name)
+        line = "" if along.categorical or worded else "-"
+        marker = "o" if not line or (len(x) <= MOST_MARKED and sweep.optimized) else ""
+        axes.plot(x, y, color=colour, linestyle=line, marker=marker, markersize=4, label=label)
+        if label and bad.any():
+            axes.plot(x[bad], y[bad], "x", color=GREY, markersize=4, label="not feasible")
+        elif bad.any():
+            edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+            if along.categorical:
+                edges = np.arange(len(x) + 1) - 0.5
+            for first, last in np.flatnonzero(np.diff(bad, prepend=0, append=0)).reshape(-1, 2):
+                axes.axvspan(edges[first], edges[last], label="not feasible", **SHADE)
+    at = sweep.design.get(along.name)
+    if along.categorical:
+        words = [textwrap.shorten(printable(exact(value)), 24) for value in along.values]
+        axes.set_xticks(x, words, rotation=30, ha="right", rotation_mode="anchor")
+        at = along.values.index(at) if at in along.values else None
+    if at is not None and x.min() <= at <= x.max() and not sweep.optimized:
+        axes.axvline(at, color="black", linewidth=0.8, linestyle=":", label="the design")
+    _draw_limits(axes, sweep, name)
+    axes.set(xlabel=_label(sweep, along.name), xscale="log" if along.log else "linear")
+    axes.set_title(_label(sweep, name), fontsize="medium")
+    axes.grid(alpha=0.25)
+
+
+def _draw_limits(axes: Axes, sweep: Sweep, name: str) -> None:
+    """A far limit must not flatten the curve, and a pole must not flatten the limit."""
+    low, high = axes.get_ylim()
+    for limit in {item.limit for item in sweep.study.constraints if item.name == name}:
+        if low - (high - low) <= limit <= high + (high - low):
+            axes.axhline(limit, color=VERMILION, linestyle="--", linewidth=1, label="limit")
+    values = _numbers(sweep, sweep.designs, name) if sweep.designs[name].dtype == float else []
+    if len(known := np.array(values)[np.isfinite(values)]) and known.min() > 0:
+        if known.max() > 30 * np.median(known):
+            axes.set_yscale("log")
+
+
+def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    (across, up), designs = sweep.axes, sweep.designs
+    x, y = (np.array(axis.values, float) for axis in sweep.axes)
+
+    def plane(values: Any) -> Any:
+        return np.ma.masked_invalid(np.reshape(values, (len(x), len(y))).T)
+
+    values = plane(_numbers(sweep, designs, name))
+    if values.count() and np.ptp(values):
+        # The ends are cut off where a pole would take all the colours.
+        low, high = np.quantile(values.compressed(), [0.01, 0.97])
+        levels = MaxNLocator(10).tick_values(low, high)
+        fill = axes.contourf(
+            x, y, values, levels if high > low else None, cmap="YlGnBu", extend="both", alpha=0.8
+        )
+        axes.figure.colorbar(fill, ax=axes)
+    slacks = {} if sweep.optimized else limit_slacks(designs, sweep.study)
+    crossed = {key[1]: s for key, s in slacks.items() if (s < 0).any() and (s >= 0).any()}
+    for (condition, slack), colour in zip(crossed.items(), itertools.cycle(COLOURS)):
+        axes.contour(x, y, plane(slack), [0], colors=colour, linewidths=1.6)
+        axes.plot([], [], color=colour, label=printable(condition))
+    if not (feasible := designs["feasible"].to_numpy(bool)).all():
+        room = plane(_room(feasible, list(crossed.values())))
+        axes.contourf(x, y, room, [room.min() - 1, 0], colors="white", alpha=0.6)
+        shaded = axes.contourf(x, y, room, [room.min() - 1, 0], colors="none", hatches=["//"])
+        shaded.set(edgecolor=GREY, linewidth=0)
+        axes.fill([], [], fill=False, hatch="///", edgecolor=GREY, label="not feasible")
+    at = [sweep.design.get(axis.name) for axis in sweep.axes]
+    if not sweep.optimized and None not in at:
+        axes.plot(*at, "*", color="white", mec="black", ms=13, clip_on=True, label="the design")
+    axes.set(xscale="log" if across.log else "linear", yscale="log" if up.log else "linear")
+    axes.set(xlabel=_label(sweep, across.name), ylabel=_label(sweep, up.name))
+    axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    axes.set_title(_label(sweep, name), fontsize="medium")
+
+
+def _room(feasible: Any, slacks: Sequence[Floats]) -> Floats:
+    """Positive where a design is feasible. Between designs it is 0 on the limits as drawn."""
+    scaled = [slack / (np.nanmedian(np.abs(slack)) or 1) for slack in slacks]
+    least = np.fmin.reduce([np.ones(len(feasible)), *scaled])
+    return np.maximum(np.abs(least), 1e-12).clip(max=1) * np.where(feasible, 1, -1)
