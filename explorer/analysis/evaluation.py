@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,14 +27,6 @@ Design = Mapping[str, Any]
 OUT_OF_RANGE = "outside the model's range: "
 COMMONEST = 5
 ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
-
-
-class Evaluator(Protocol):
-    """An `Evaluate` that can hand over rows as soon as they are finished."""
-
-    def __call__(
-        self, designs: pd.DataFrame, finished: Callable[[pd.DataFrame], None] | None = None
-    ) -> pd.DataFrame: ...
 
 
 @dataclass(frozen=True)

@@ -258,7 +258,7 @@ class _Line:
         return sorted(place for place in self._reasons if first <= place <= last)
 
     def undecided(self, thorough: bool) -> list[int]:
-        """The middle of each stretch that holds an end; if `thorough`, of those between them too."""
+        """The middle of each stretch that holds an end; if `thorough`, of the others too."""
         return [
             (one + other) // 2
             for one, other in itertools.pairwise(self._bracket())

@@ -11,7 +11,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from explorer.analysis.evaluation import Evaluator
 from explorer.api.arguments import PathLike, path_of, study_reference
 from explorer.api.errors import brief_errors
 from explorer.display import exact
@@ -24,6 +23,7 @@ from objectives import MODELS
 from objectives.model import Input
 
 if TYPE_CHECKING:
+    from explorer.evaluation.evaluator import FrameEvaluator
     from explorer.models.base import LoadedModel
     from explorer.study.overrides import Overrides
 
@@ -158,9 +158,9 @@ def run_meant(reference: Any, *, prefer_run: bool = False) -> Run | None:
     if path.suffix.lower() == ".parquet":
         return load(path)
     built_in = find_name(str(reference), {*builtin_studies(), *MODELS})
-    if os.path.isfile(path) or (built_in and not prefer_run):
+    if path.is_file() or (built_in and not prefer_run):
         return None
-    is_folder = os.path.isdir(path) and not built_in
+    is_folder = path.is_dir() and not built_in
     return load(path) if is_folder or latest_run_of(str(path)) else None
 
 
@@ -182,7 +182,7 @@ class OpenModel:
         self._stack.close()
 
     @cached_property
-    def evaluate(self) -> Evaluator:
+    def evaluate(self) -> FrameEvaluator:
         from explorer.evaluation.evaluator import evaluator  # this loads joblib
 
         if not self.study.model.abilities.evaluates:

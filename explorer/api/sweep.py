@@ -106,7 +106,7 @@ def sweep_design(
     axes = _axes(model, over or present, count)
     inputs = [model.find_input(axis.name, "--over") for axis in axes]
     evaluate = partial(
-        evaluate_in_range, partial(model.evaluate, finished=tally.add), inputs=inputs
+        evaluate_in_range, partial(model.evaluate, on_parcel=tally.add), inputs=inputs
     )
     designs = grid(held, axes) if over else pd.DataFrame()
     tally.announce(1 + (len(designs) or sum(len(axis.values) + 2 * HALVINGS for axis in axes)))

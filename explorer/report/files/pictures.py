@@ -190,9 +190,9 @@ def _draw_limits(axes: Axes, sweep: Sweep, name: str) -> None:
     for limit in {item.limit for item in sweep.study.constraints if item.name == name}:
         if low - (high - low) <= limit <= high + (high - low):
             axes.axhline(limit, color=VERMILION, linestyle="--", linewidth=1, label="limit")
-    values = _numbers(sweep, sweep.designs, name) if sweep.designs[name].dtype == float else []
-    if len(known := np.array(values)[np.isfinite(values)]) and known.min() > 0:
-        if known.max() > 30 * np.median(known):
+    if sweep.designs[name].dtype == float:
+        values = pd.Series(_numbers(sweep, sweep.designs, name))
+        if values.min() > 0 and values.max() > 30 * values.median():
             axes.set_yscale("log")
 
 

@@ -98,9 +98,8 @@ def _print_map(sweep: Sweep) -> None:
     for row, label in reversed(list(zip(rows, labels, strict=True))):
         marks = "".join("#" if good else "." for good in feasible[columns, row])
         say(f"{label:>{width}} {marks}", wrap=False)
-    say(
-        f"Left to right: {across.name} from {exact(across.values[0])} to {exact(across.values[-1])}."
-    )
+    first, last = exact(across.values[0]), exact(across.values[-1])
+    say(f"From left to right, {across.name} goes from {first} to {last}.")
     say("A # is a feasible design.")
 
 
