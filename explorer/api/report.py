@@ -5,43 +5,67 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
-from explorer.analysis.compare import best_for_each_objective, require_comparable
+import pandas as pd
+
+from explorer.analysis.compare import best_for_each_objective, require_comparable, run_summary
 from explorer.analysis.recommend import Preferences
 from explorer.api.arguments import (
     Choice,
     Function,
     PathLike,
+    design_id_of,
     one_or_several,
     path_of,
     preferences_of,
     whole,
 )
+from explorer.api.choice import advise, rounded_if_possible
 from explorer.api.errors import brief_errors
-from explorer.api.recommend import advise, rounded_if_possible
 from explorer.api.runs import RunLike, RunModel, load
 from explorer.display import records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable, write_output
-from explorer.models.base import LoadedModel
 from explorer.platforms import command_line
-from explorer.report.html.page import build_page
-from explorer.report.html.subject import Drawing, Findings, Subject
-from explorer.report.html.summaries import Summary
-from explorer.report.terminal.comparison import run_summary
-from explorer.store.runs import Run
-from objectives.drawing import CannotDraw
-
-if TYPE_CHECKING:
-    pass
-
+from explorer.report.html.findings import Design, Drawing, Findings, Key, Subject
+from explorer.report.html.page import Page, build_page
+from explorer.store.runs import Run, designs_by_id
+from objectives.drawing import CannotDraw, Chart
 
 DEFAULT_NAME = "report.html"
-RECOMMENDED = "Recommended"
 
 log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Report:
+    """A page that has been written."""
+
+    path: Path
+    page: Page
+    preferences: Preferences
+    notes: list[str]  # what the page lacks, and its warnings
+
+    def to_dict(self) -> dict[str, Any]:
+        about = {"report": str(self.path), "bytes": len(self.page.content)}
+        return about | {"runs": self._runs(), "notes": self.notes}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each run."""
+        return pd.DataFrame(self._runs())
+
+    def _runs(self) -> list[dict[str, Any]]:
+        rows = []
+        for sample in self.page.samples:
+            run, advice = sample.subject.run, sample.subject.advice
+            rounded = advice.pick if advice and advice.rounding else None
+            pick = rounded if self.preferences.rounds else advice and advice.origin
+            designs = {"recommended": pick, "rounded": rounded, "baseline": run.baseline}
+            rows.append(run_summary(run) | {"front_plotted": sample.front.plotted} | designs)
+        return rows
 
 
 def report_on(
@@ -51,21 +75,22 @@ def report_on(
     sensitivity: bool | None = None,
     jobs: int | None = None,
     model: Any = None,
-) -> dict[str, Any]:
-    """Write the page, and return the document of `report --json`.
-
-    `sensitivity` is by default computed for a built-in model only: an own one may be slow.
-    """
+    design_ids: Sequence[int] = (),
+) -> Report:
+    """Write the page. `sensitivity` is by default computed only for a quick model."""
     path = _destination(runs, out)
     require_comparable(runs)
+    if design_ids and len(runs) > 1:
+        raise InputError("--design names designs of one run. Give one run, or leave it out.")
     with contextlib.ExitStack() as stack:
         models = [stack.enter_context(RunModel(run, model, jobs)) for run in runs]
         subjects = _subjects(models, preferences)
-        lead = next((place for place, subject in enumerate(subjects) if subject.pick), 0)
+        if design_ids:
+            subjects = [replace(subjects[0], pinned=records(designs_by_id(runs[0], [*design_ids])))]
+        lead = Findings(subjects, preferences).lead
         findings = Findings(
             subjects,
             preferences,
-            lead,
             *_drawings(subjects, models, lead),
             *_sensitivity(subjects[lead], models[lead], sensitivity),
         )
@@ -75,23 +100,7 @@ def report_on(
     notes += [text for subject in subjects if subject.advice for text in subject.advice.warnings]
     if sensitivity and not findings.sensitivity:
         notes.append(f"The report has no sensitivity. {findings.sensitivity_note}")
-    return {
-        "report": str(path),
-        "bytes": len(page.content),
-        "runs": [_run_document(summary, preferences) for summary in page.summaries],
-        "notes": notes,
-    }
-
-
-def _run_document(summary: Summary, preferences: Preferences) -> dict[str, Any]:
-    subject, advice = summary.subject, summary.subject.advice
-    rounded = advice.pick if advice and advice.rounding else None
-    return run_summary(subject.run) | {
-        "front_plotted": summary.counts.front_plotted,
-        "recommended": rounded if preferences.rounds else subject.pick,
-        "rounded": rounded,
-        "baseline": subject.run.baseline,
-    }
+    return Report(path, page, preferences, notes)
 
 
 def _destination(runs: Sequence[Run], out: Path | None) -> Path:
@@ -118,7 +127,7 @@ def _subjects(models: Sequence[RunModel], preferences: Preferences) -> list[Subj
             subjects.append(Subject(model.run, None, str(refusal)))
     # A run without a front is worth a report; a --where that leaves nothing is a slip.
     filtered_out = [s for s in subjects if s.refusal and len(s.run.pareto)]
-    if filtered_out and not any(subject.pick for subject in subjects):
+    if filtered_out and not any(subject.advice for subject in subjects):
         raise NoFeasibleDesign(filtered_out[0].refusal)
     return subjects
 
@@ -126,33 +135,40 @@ def _subjects(models: Sequence[RunModel], preferences: Preferences) -> list[Subj
 def _drawings(
     subjects: Sequence[Subject], models: Sequence[RunModel], lead: int
 ) -> tuple[list[Drawing], list[str]]:
-    """Each run's pick, then the lead run's baseline and extremes; and why any run has none."""
+    """The drawings, with each run's pick first; and why any run has none."""
     drawings, notes = [], []
     for place, (subject, model) in enumerate(zip(subjects, models, strict=True)):
-        study, advice = subject.run.study, subject.advice
-        if not (advice and "charts" in study.model.hooks):
+        if "charts" not in subject.run.study.model.hooks:
             continue
-        pick = advice.pick | {"design_id": advice.origin["design_id"]}
-        wanted = [(RECOMMENDED + ", rounded" * bool(advice.rounding), pick)]
-        if place == lead:
-            extremes = records(best_for_each_objective(advice.ranking.designs, study))
-            roles = [f"Best {name}" for name in study.objective_names]
-            wanted += zip(roles, extremes, strict=True)
-            wanted += [("Baseline", subject.run.baseline)] if subject.run.baseline else []
+        wanted = _worth_drawing(subject, place == lead)
         try:
-            for design_id in dict.fromkeys(d["design_id"] for _, d in wanted):
-                same = {role: d for role, d in wanted if d["design_id"] == design_id}
-                roles, design = list(same), next(iter(same.values()))
-                inputs = {name: design[name] for name in study.input_names}
-                drawings.append(Drawing(place, design_id, roles, *_charts(model.loaded, inputs)))
+            for key in dict.fromkeys(Key.of(design) for _, design in wanted):
+                same = {role: design for role, design in wanted if Key.of(design) == key}
+                charts = charts_of(model, next(iter(same.values())))
+                drawings.append(Drawing(place, key, list(same), *charts))
         except ExplorerError as error:
             notes.append(f"No drawings of {subject.run.path}. {error}")
-    return sorted(drawings, key=lambda item: not item.roles[0].startswith(RECOMMENDED)), notes
+    return sorted(drawings, key=lambda item: "Recommended" not in item.roles), notes
 
 
-def _charts(model: LoadedModel, inputs: dict[str, Any]) -> tuple[Any, str]:
+def _worth_drawing(subject: Subject, leads: bool) -> list[tuple[str, Design]]:
+    """Designs with their roles, the most important first."""
+    study, baseline = subject.run.study, subject.run.baseline
+    wanted = [("Recommended", design) for design in subject.offered[:1]]
+    wanted += [("Pinned", design) for design in subject.pinned]
+    wanted += [("Alternative", design) for design in subject.offered[1:]]
+    if leads and subject.ranking:
+        wanted += [("Baseline", baseline)] if baseline else []
+        extremes = records(best_for_each_objective(subject.ranking.designs, study))
+        wanted += [(f"Best {design['best_for']}", design) for design in extremes]
+    return wanted
+
+
+def charts_of(model: RunModel, design: Design) -> tuple[Sequence[Chart], str]:
+    """The model's charts of a design, or else why there are none."""
+    inputs = {name: design[name] for name in model.run.study.input_names}
     try:
-        return model.draw("charts", inputs), ""
+        return model.loaded.draw("charts", inputs), ""
     except CannotDraw as refusal:
         return (), str(refusal)
 
@@ -160,7 +176,7 @@ def _charts(model: LoadedModel, inputs: dict[str, Any]) -> tuple[Any, str]:
 def _sensitivity(
     subject: Subject, model: RunModel, wanted: bool | None
 ) -> tuple[dict[str, Any] | None, str]:
-    if subject.pick is None:
+    if subject.advice is None:
         return None, "It is not computed for a run without a feasible design."
     if not subject.run.study.model.abilities.evaluates:
         return None, "It needs a model, and this run has only measurements."
@@ -170,7 +186,7 @@ def _sensitivity(
     from explorer.api.sensitivity import sensitivity_of_run  # this loads the search
 
     try:
-        return sensitivity_of_run(model, subject.pick), ""
+        return sensitivity_of_run(model, subject.advice.origin), ""
     except ExplorerError as error:
         return None, f"It could not be computed. {error}"
 
@@ -180,6 +196,7 @@ def write_report(
     run: RunLike | Sequence[RunLike],
     out: PathLike | None = None,
     *,
+    design: int | Sequence[int] = (),
     sensitivity: bool | None = None,
     jobs: int | None = None,
     model: Function | None = None,
@@ -190,6 +207,7 @@ def write_report(
     Args:
         run: A run, or a list of runs to compare.
         out: An .html file. By default report.html in the run's folder.
+        design: A `design_id`, or several, to draw and to set beside the recommended design.
         sensitivity: Whether to evaluate the model for sensitivities. By default only a built-in
             model is.
         jobs: How many designs to evaluate at once.
@@ -207,7 +225,8 @@ def write_report(
     if not (runs := [load(item) for item in one_or_several(run)]):
         raise InputError("There is nothing to report on. Give at least one run.")
     path = None if out is None else path_of("out", out)
-    written = report_on(runs, path, preferences_of(choice), sensitivity, whole(jobs), model)
-    for note in written["notes"]:
+    ids = [design_id_of(item) for item in one_or_several(design)]
+    report = report_on(runs, path, preferences_of(choice), sensitivity, whole(jobs), model, ids)
+    for note in report.notes:
         log.warning("%s", note)
-    return Path(written["report"])
+    return report.path

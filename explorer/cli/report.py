@@ -1,29 +1,22 @@
-"""`report`."""
+"""`report` and `serve`."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from explorer.cli.choose import preferences
-from explorer.cli.options import (
-    Better,
-    Jobs,
-    Json,
-    Method,
-    Round,
-    RunArguments,
-    Steps,
-    Targets,
-    Weights,
-    Where,
-)
+from explorer.cli.options import Jobs, Json, RunArguments, with_preferences
+
+if TYPE_CHECKING:
+    from explorer.analysis.recommend import Preferences
 
 
+@with_preferences
 def report(
     references: RunArguments,
+    preferences: Preferences,
     out: Annotated[
         Path | None,
         Option(
@@ -33,13 +26,10 @@ def report(
             "in the current one for several runs or a lone file.",
         ),
     ] = None,
-    method: Method = None,
-    weights: Weights = None,
-    targets: Targets = None,
-    where: Where = None,
-    better: Better = False,
-    rounding: Round = False,
-    steps: Steps = None,
+    design_ids: Annotated[
+        list[int] | None,
+        Option("--design", metavar="ID", help="Draw this design too, and pin it. Repeatable."),
+    ] = None,
     sensitivity: Annotated[
         bool | None,
         Option(
@@ -53,17 +43,31 @@ def report(
 ) -> None:
     """Write an interactive report, as one offline HTML file."""
     from explorer.api.report import report_on
+    from explorer.api.runs import load
     from explorer.report.terminal.comparison import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
-    from explorer.store.runs import load_run
 
-    runs = [load_run(reference) for reference in references]
-    wishes = preferences(method, weights, targets, where, better, rounding, steps)
-    written = report_on(runs, out, wishes, sensitivity, jobs)
+    runs = [load(reference) for reference in references]
+    written = report_on(runs, out, preferences, sensitivity, jobs, design_ids=design_ids or ())
     if as_json:
-        print_json(written)
+        print_json(written.to_dict())
         return
     print_partial_notice(runs)
-    for note in written["notes"]:
+    for note in written.notes:
         say(note, style="yellow")
-    say(f"Wrote {written['report']} ({written['bytes'] / 1e6:.1f} MB)", wrap=False)
+    say(f"Wrote {written.path} ({len(written.page.content) / 1e6:.1f} MB)", wrap=False)
+
+
+def serve(
+    folder: Annotated[
+        Path, Argument(metavar="[FOLDER]", help="Holds your studies and runs. Default: this one.")
+    ] = Path(),
+    port: Annotated[
+        int, Option("--port", metavar="N", min=0, max=65535, help="Default: any free one.")
+    ] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Set up studies, run them and choose a design, in your browser."""
+    from explorer.web.server import serve
+
+    serve(folder, port, open_browser=not no_browser)

@@ -1,6 +1,8 @@
 """Reports in real headless Chromium. A console error or a network request fails the test."""
 
+import contextlib
 import os
+import re
 import shlex
 import shutil
 from pathlib import Path
@@ -23,13 +25,16 @@ NO_WEBGL = """
 """
 
 
+def give_up(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="module")
 def browser():
     chosen = os.environ.get("EXPLORER_TEST_BROWSER")
     names = [chosen] if chosen else ["chromium", "chromium-browser", "google-chrome"]
     path = next(filter(None, map(shutil.which, names)), None)
     if path is None:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
         give_up("No browser to test the report in: install chromium, or set EXPLORER_TEST_BROWSER.")
     from playwright.sync_api import sync_playwright
 
@@ -39,30 +44,42 @@ def browser():
         chromium.close()
 
 
+@contextlib.contextmanager
+def watched_page(browser, address, *, webgl=False, **options):
+    """A page that may ask only for `address`, or what lies under it, and must log no error."""
+    context = browser.new_context(**{"viewport": {"width": 1280, "height": 900}} | options)
+    context.set_default_timeout(60_000)
+    page, faults, own = context.new_page(), [], (address.partition("?")[0], "blob:")
+    page.on("pageerror", lambda error: faults.append(error.stack))
+    page.on("console", lambda line: is_fault(line) and faults.append(line.text))
+    page.on("request", lambda asked: asked.url.startswith(own) or faults.append(asked.url))
+    if not webgl:
+        page.add_init_script(NO_WEBGL)
+    page.goto(address)
+    assert faults == []
+    page.wait_for_selector("body[data-ready]")
+    yield page
+    context.close()
+    assert faults == []
+
+
+def is_fault(line):
+    """The served page expects its server to refuse bad input."""
+    return line.type == "error" and "status of 422" not in line.text
+
+
 @pytest.fixture
 def report(browser, cli):
     """Carry out `explorer report ARGUMENTS...`, and open the page."""
-    context = browser.new_context(viewport={"width": 1280, "height": 900}, offline=True)
-    faults = []
+    with contextlib.ExitStack() as stack:
 
-    def open_report(*arguments, webgl=False):
-        written = cli("report", *arguments, "--out", "page.html", "--json").json()
-        assert Path("page.html").stat().st_size == written["bytes"] < 10_000_000
-        address = Path("page.html").absolute().as_uri()
-        page = context.new_page()
-        page.on("pageerror", lambda error: faults.append(error.stack))
-        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
-        page.on("request", lambda request: request.url != address and faults.append(request.url))
-        if not webgl:
-            page.add_init_script(NO_WEBGL)
-        page.goto(address, timeout=120_000)
-        assert faults == []
-        page.wait_for_selector("body[data-ready]")
-        return page
+        def open_report(*arguments, **options):
+            written = cli("report", *arguments, "--out", "page.html", "--json").json()
+            assert Path("page.html").stat().st_size == written["bytes"] < 10_000_000
+            address = Path("page.html").absolute().as_uri()
+            return stack.enter_context(watched_page(browser, address, offline=True, **options))
 
-    yield open_report
-    context.close()
-    assert faults == []
+        yield open_report
 
 
 def text(page, selector):
@@ -78,8 +95,7 @@ def command(page, selector):
 
 
 def selected_id(page):
-    arguments = command(page, "#export-command")
-    return int(arguments[arguments.index("--design") + 1])
+    return int(re.search(r"esign (\d+)", page.text_content("#selected-name"))[1])
 
 
 def table_rows(page, selector="tbody tr"):

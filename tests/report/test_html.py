@@ -2,7 +2,6 @@
 
 import base64
 import html
-import json
 import re
 import shutil
 import subprocess
@@ -12,8 +11,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explorer.report.html.packing import pack
-from tests.report.written_runs import write_bowl, write_run
+from explorer.report.html.data import pack
+from tests.report.written_runs import data_of, write_bowl, write_run
 
 STUDY = """
     [variables]
@@ -42,11 +41,6 @@ HOOK = """
     evaluate.charts = charts
 """
 SKETCH = 'return [Chart("Sketch", "t (s)", "u", (Line("ramp", [0, 1], [x, y]),))]'
-
-
-def data_of(path):
-    text = Path(path).read_text(encoding="utf-8")
-    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', text, re.S)[1])
 
 
 def words_of(path):
@@ -94,6 +88,8 @@ def test_bad_input_is_refused_and_nothing_is_written(cli, folder):
     cli("report", "a", "--out", "a/pareto.parquet").refuses("End the name in .html")
     cli("report", "a", "--out", "a/pareto.parquet/x.html").refuses("Cannot write")
     cli("report", "a", "b").refuses("objectives differ")
+    cli("report", "a", "a", "--design", 1).refuses("Give one run")
+    cli("report", "a", "--design", 99).refuses("no design 99")
     cli("report", "a", "--weight", "f9_mm=2").refuses("f9_mm", "is not an objective")
     cli("report", "a", "--where", "x0>2").refuses("No design passes", status=3)
     assert not list(folder.rglob("*.html"))
@@ -106,7 +102,7 @@ def test_the_opening_follows_a_target(cli, folder):
     assert run["recommended"]["design_id"] == 2
     words = words_of("run/report.html")
     assert "Target a_mm = 8: it has 9 mm" in words
-    assert "It sits on the bound x <= 1" in words
+    assert "x <= 1" in words
 
 
 def test_a_filter_may_empty_one_of_several_runs(cli, folder):
@@ -150,11 +146,12 @@ def test_an_own_model_is_drawn_and_measured_on_request(cli, own_run):
     own_run(SKETCH)
     [run] = cli("report", "run", "--sensitivity", "--jobs", 1, "--json").json()["runs"]
     drawings = data_of("run/report.html")["drawings"]
-    assert sorted(role for d in drawings for role in d["roles"]) == [
+    assert {role for d in drawings for role in d["roles"]} == {
         "Best cost",
         "Best x",
         "Recommended",
-    ]
+        "Alternative",
+    }
     [line] = drawings[0]["charts"][0]["lines"]
     assert unpacked(line["y"]) == pytest.approx([run["recommended"][name] for name in "xy"])
     # The variances of 2x and y are as 4 to 1.
@@ -201,7 +198,7 @@ def test_every_built_in_study_is_drawn_and_measured(cli, builtin_run, study):
     run = builtin_run(study)
     assert cli("report", run.path, "--out", "page.html", "--json").json()["notes"] == []
     drawings = data_of("page.html")["drawings"]
-    assert sum(len(drawing["roles"]) for drawing in drawings) == (
+    assert sum(role != "Alternative" for item in drawings for role in item["roles"]) == (
         1 + len(run.study.objectives) + bool(run.baseline)
     )
     assert all(drawing["charts"] for drawing in drawings)

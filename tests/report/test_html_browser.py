@@ -2,12 +2,17 @@
 
 import json
 import random
+import re
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pytest
+from playwright.sync_api import expect
 
+import explorer
+from explorer.display import exact
 from explorer.study.constraints import Constraint
 from explorer.study.definition import ModelRecord, Variable
 from objectives.model import Caution
@@ -16,14 +21,16 @@ from tests.report.browser import (
     axis_pixel,
     brush,
     command,
+    give_up,
     point_at,
     selected_id,
     table_rows,
     text,
     trace,
     wait_for_mark,
+    watched_page,
 )
-from tests.report.written_runs import write_bowl, write_run
+from tests.report.written_runs import data_of, write_bowl, write_run
 
 browser, report = chromium.browser, chromium.report
 
@@ -65,11 +72,30 @@ def line_is_dark(page, left, right):
     )
 
 
-def test_selecting_anywhere_selects_everywhere(report, folder, cli):
-    write_beams(folder / "Ann's run")
-    page = report("Ann's run")
+@pytest.fixture(scope="module")
+def beams_page(browser, tmp_path_factory):
+    """Loading Plotly takes most of a test's time, so tests that can share this page do."""
+    engines = [*BEAMS["engine"][:6], "baseline", "de"]
+    run = write_beams(tmp_path_factory.mktemp("beams") / "Ann's run", engine=engines)
+    with watched_page(browser, explorer.write_report(run.path).as_uri(), offline=True) as page:
+        yield page
+
+
+@pytest.fixture
+def page(beams_page):
+    """With the recommended design selected, and no range or pin."""
+    beams_page.set_viewport_size({"width": 1280, "height": 900})
+    beams_page.evaluate(
+        """() => document.querySelectorAll(
+            "#brushes-clear, #with-others:checked, .recommendation h2 button"
+        ).forEach(control => control.click())"""
+    )
+    return beams_page
+
+
+def test_selecting_anywhere_selects_everywhere(page, cli):
     assert text(page, "main > section:first-child h2") == "Recommended: design 2"
-    assert "min mass_kg 3 1 2 (200 %) kg max load_n 80 100 20 (20 %) N" in text(page, ".trade-offs")
+    assert "min mass_kg 3 1" in text(page, ".objectives")
     assert "Caution: It is heavy." in text(page, ".recommendation")
     assert text(page, "#pairs .xtitle, #pairs .ytitle") == "mass_kg (kg) load_n (N)"
     assert [trace(page, name)["x"] for name in ("front", "dominated", "infeasible")] == [
@@ -77,9 +103,10 @@ def test_selecting_anywhere_selects_everywhere(report, folder, cli):
         [7],
         [4],
     ]
-    assert "sobol 4 3 2 de 4 3 3" in text(page, ".engines")
+    assert "sobol 3 3 2 de 4 3 3 baseline 1 0 0" in text(page, ".engines")
     strips = 0.1 * 0.1 + 0.1 * 0.6 + 0.3 * 0.9 + 0.5 * 1.0 + 0.1 * 1.1
     assert trace(page, "run 1", "#convergence")["y"][-1] == pytest.approx(strips)
+    assert text(page, "#convergence .xtick").split()[-1] == "8"
     assert_selected(page, 2)
 
     page.mouse.click(*point_at(page, 4, 20))
@@ -107,19 +134,18 @@ def test_selecting_anywhere_selects_everywhere(report, folder, cli):
     assert_selected(page, 2)
 
 
-def test_brushing_and_sorting(report, folder):
-    page = report(write_beams(folder / "run").path)
+def listed(page):
+    return [int(row["Design"]) for row in table_rows(page)]
 
-    def listed():
-        return [int(row["Design"]) for row in table_rows(page)]
 
-    assert listed() == [0, 1, 2, 3, 4]
+def test_brushing_and_sorting(page):
+    assert listed(page) == [0, 1, 2, 3, 4]
     page.click("#table th:has-text('mass_kg') button")
-    assert listed() == [4, 3, 2, 1, 0]
+    assert listed(page) == [4, 3, 2, 1, 0]
     brush(page, "load_n", 0.6, 1)
-    assert listed() == [4, 3, 2]
+    assert listed(page) == [4, 3, 2]
     brush(page, "mass_kg", 0.7, 0.15)
-    assert listed() == [3, 2]
+    assert listed(page) == [3, 2]
     assert text(page, "#table-count") == "Rows 1–2 of 2 within the ranges"
     wait_for_mark(page, "outside the ranges", 11)
     assert trace(page, "front")["x"] == [3, 6]
@@ -128,10 +154,47 @@ def test_brushing_and_sorting(report, folder):
     page.click("#brushes-clear")
     page.check("#with-others")
     page.click("#table th:has-text('load_n') button")
-    assert listed() == [0, 6, 5, 1, 2, 3, 4]
+    assert listed(page) == [0, 6, 5, 1, 2, 3, 4]
+    page.click("#table th:has-text('mass_kg') button")
 
-    page.set_viewport_size({"width": 400, "height": 800})
-    page.wait_for_function("() => document.documentElement.scrollWidth <= 400")
+
+def test_a_range_is_typed_shown_and_resized(page):
+    low, high = (page.get_by_label(f"mass_kg {end}") for end in ("from", "to"))
+    for field, value in ((low, "2"), (high, "6")):
+        field.fill(value)
+        field.press("Enter")
+    assert sorted(listed(page)) == [1, 2, 3]
+    brush(page, "mass_kg", 0.5, 0.3)  # from its upper end, on an axis from 1 to 11
+    assert (low.input_value(), float(high.input_value())) == ("2", pytest.approx(4, abs=0.05))
+    assert sorted(listed(page)) == [1, 2]
+
+
+def test_the_baseline_and_the_alternatives_are_marked_and_set_side_by_side(page):
+    assert trace(page, "baseline") == {"x": [4], "y": [20], "z": []}
+    assert "load_n 80 20 +60 (+300 %) better" in text(page, ".baseline")
+    assert "The baseline is not feasible: too thin" in text(page, ".recommendation")
+    offered = [int(word) for word in text(page, ".alternatives button").split()[1::2]]
+    assert sorted(trace(page, "alternative")["x"]) == sorted(BEAMS["mass_kg"][n] for n in offered)
+    page.click(".alternatives button:text-is('design 1')")
+    assert_selected(page, 1)
+    expect(page.locator("#pinned table")).to_be_in_viewport()
+    page.click("#pinned button:text('Pin')")
+    page.locator("#table tbody tr").nth(3).press("Enter")
+    assert_selected(page, 3)
+    assert page.evaluate("document.activeElement.cells[0].textContent") == "3"
+    assert "mass_kg 3 2 -33 % 6 +100 % kg" in text(page, "#pinned")
+    page.click("#pinned button:text('Unpin')")
+    assert "mass_kg 3 6 +100 % kg" in text(page, "#pinned")
+
+
+@pytest.mark.slow
+def test_after_back_the_tick_boxes_agree_with_the_table(report, folder):
+    page = report(write_beams(folder / "run").path)
+    page.check("#with-others")
+    page.goto("about:blank")
+    page.go_back()
+    page.wait_for_selector("body[data-ready]")
+    assert len(listed(page)) == (8 if page.is_checked("#with-others") else 5)
 
 
 def slide_and_compare(page, cli, moves, methods=("knee", "topsis", "weighted")):
@@ -157,7 +220,12 @@ def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, c
     page = report("run", *options)
     assert command(page, "#recommend-command") == ["recommend", "run", *options]
     assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
-    assert f"x0 {design['x0']!r}" in text(page, ".inputs")
+    assert f"x0 {design['x0']!r}" in text(page, ".parameters")
+    for mark in ("recommended", "alternative"):  # each lies over many small points
+        for x, y in zip(*(trace(page, mark)[axis] for axis in "xy"), strict=True):
+            across, down = point_at(page, x, y)
+            page.mouse.click(across + 3, down + 2)
+            assert run.evaluations["f0_mm"][selected_id(page)] == x
     assert len(slide_and_compare(page, cli, 6)) > 3
     wait_for_mark(page, "recommended", run.evaluations["f0_mm"][selected_id(page)])
     for slider in page.locator("#sliders input").all():
@@ -178,15 +246,64 @@ def test_sliders_follow_targets(report, folder, cli, size):
     assert len(slide_and_compare(page, cli, 3, ["target"])) > 1
 
 
-def test_the_baseline_and_the_alternatives_are_marked(report, folder):
-    engines = [*BEAMS["engine"][:6], "baseline", "de"]
-    page = report(write_beams(folder / "run", engine=engines).path)
-    assert trace(page, "baseline") == {"x": [4], "y": [20], "z": []}
-    assert "load_n 80 20 +60 (+300 %) better" in text(page, ".against")
-    assert "The baseline is not feasible: too thin" in text(page, ".recommendation")
-    assert sorted(trace(page, "alternative")["x"]) == [1, 2, 6, 11]
-    page.click(".alternatives button:text-is('design 1')")
-    assert_selected(page, 1)
+def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run, cli):
+    run = builtin_run("toroidal-head")
+    page = report(run.path, "--no-sensitivity", viewport={"width": 800, "height": 900})
+    page.select_option("#export-format", "json")
+    for link in page.locator(".recommendation button").all()[1::-1]:
+        link.click()
+        assert text(page, "#export-title").lower() == link.inner_text()
+        assert cli(*(arguments := command(page, "#export-command"))).status == 0
+        [exported] = json.loads(Path(arguments[-1]).read_text())["designs"]
+        for name in run.study.variable_names:
+            assert f"{name} {exact(exported[name])} " in text(page, "#selected") + " "
+        assert text(page, "#drawing-note").lower() == f"{link.inner_text()} is drawn here."
+    assert "rounded" in text(page, "#export-title")
+    assert f"tilt_deg {exact(exported['tilt_deg'])} " in text(page, ".parameters")
+
+    # Plotly leaves out a title that lies beyond its box, and the paper what lies beyond its edge.
+    titles = page.locator("#pairs .xtitle, #charts .xtitle").all_text_contents()
+    for paper in ("A4", "Letter"):
+        words = printed_words(page, paper)
+        assert max(right for _, right in words) < {"A4": 595, "Letter": 612}[paper] - 30
+        assert {"Engine", *" ".join(titles).split()} <= {word for word, _ in words}
+        assert max(right for word, right in words if word == titles[2].split()[0]) > 250
+
+    page.locator("#sliders input").first.fill("8")
+    assert page.locator("#charts figure").count() == 0
+    wanted = selected_id(page)
+    assert (
+        cli(*command(page, "#drawing-note code"), "--no-sensitivity", "--out", "x.html").status == 0
+    )
+    assert [wanted, False] in [item["key"] for item in data_of("x.html")["drawings"]]
+
+
+def printed_words(page, paper):
+    """Each word on the paper, with its right edge in points."""
+    if not shutil.which("pdftotext"):
+        give_up("Printing is tested with pdftotext: install poppler-utils.")
+    found = subprocess.check_output(["pdftotext", "-bbox", "-", "-"], input=page.pdf(format=paper))
+    words = re.findall(r'xMax="([\d.]+)"[^>]*>([^<]*)</word>', found.decode())
+    return [(word, float(right)) for right, word in words]
+
+
+@pytest.mark.slow
+def test_on_a_phone_no_plot_holds_the_page(report, folder):
+    write_bowl(folder / "run", 3, 150, others=10)
+    phone = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
+    page = report("run", webgl=True, **phone)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+    session = page.context.new_cdp_session(page)
+    for plot in ("#space", "#pairs .plot", ".track"):
+        page.locator(plot).first.evaluate("plot => plot.scrollIntoView({ block: 'center' })")
+        box, before = page.locator(plot).first.bounding_box(), page.evaluate("scrollY")
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        for kind, points in (("Start", [0]), ("Move", [30]), ("Move", [90]), ("End", [])):
+            touches = [{"x": x, "y": y + way} for way in points]
+            session.send(
+                "Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": touches}
+            )
+        page.wait_for_function("before => scrollY < before - 40", arg=before)
 
 
 @pytest.mark.slow
@@ -227,25 +344,26 @@ def test_three_objectives_are_shown_in_space_and_in_pairs(report, folder):
     run = write_bowl(folder / "run", 3, 150, others=10)
     page = report("run", webgl=True)
     assert page.locator("#space canvas").first.is_visible()
-    assert trace(page, "front", "#space")["z"] == run.pareto["f2_mm"].tolist()
+    assert trace(page, "front", "#space .plot")["z"] == run.pareto["f2_mm"].tolist()
     assert page.locator("#no-webgl").is_hidden()
     page.locator("#space").scroll_into_view_if_needed()
     box, label = page.locator("#space").bounding_box(), page.locator("#space .hovertext")
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 4
-    while not (label.count() and f"Design {selected_id(page)}," not in label.text_content()):
+    while not (label.count() and f"Design {selected_id(page)}:" not in label.text_content()):
         y += 6
         assert y < box["y"] + box["height"], "no design is under the mouse"
         page.mouse.move(x, y)
         page.evaluate(
             "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
         )
-    pointed = label.text_content()
+    first = selected_id(page)
     page.mouse.click(x, y)
-    assert pointed.startswith(f"Design {selected_id(page)},")
+    clicked = selected_id(page)
+    assert clicked != first
     page.mouse.down()
     page.mouse.move(x + 60, y + 20, steps=3)
     page.mouse.up()
-    assert pointed.startswith(f"Design {selected_id(page)},"), "turning the view must not select"
+    assert selected_id(page) == clicked, "turning the view must not select"
     page.close()
     page = report("run")
     assert page.locator("#no-webgl").is_visible()
@@ -286,6 +404,11 @@ def test_runs_are_laid_over_each_other(report, folder):
     page = report("old", "new")
     assert trace(page, "run 1")["x"] == [1, 2, 3, 6, 11]
     assert trace(page, "run 2")["x"] == [0.5, 1.5, 2.5, 5.5, 10.5]
+    assert text(page, ".verdict").startswith("Run 2 ")
+    marks = page.evaluate(
+        "document.querySelector('#pairs .plot').data.map(t => [t.name, t.marker])"
+    )
+    assert all(dict(marks)["run 2"][k] != dict(marks)["baseline"][k] for k in ("symbol", "color"))
     assert "beaten by a design of run 2" in text(page, "#recommendation-1")
     assert "beaten" not in text(page, "#recommendation-2")
     assert "variables.width_mm not set min 0, max 1" in text(page, "#comparison")
@@ -312,7 +435,7 @@ def test_one_objective_over_log_categorical_and_boolean_variables(report, folder
     write_run(folder / "run", columns, {"cost": "min"}, variables, complete=False)
     page = report("run")
     assert "partial run (3 of 6 evaluations)" in text(page, ".partial")
-    assert "gap_mm 0.1 mm steel S235 ribbed false" in text(page, ".inputs")
+    assert "gap_mm 0.1 mm steel S235 ribbed false" in text(page, ".parameters")
     assert page.locator("#weights").is_hidden()
     assert trace(page, "run 1", "#convergence")["y"] == [3, 1, 1]
     page.select_option("#axes select", "steel")
@@ -323,6 +446,7 @@ def test_one_objective_over_log_categorical_and_boolean_variables(report, folder
     assert [row["steel"] for row in table_rows(page)] == ["S235"]
 
 
+@pytest.mark.slow
 def test_without_a_front_the_nearest_misses_are_shown(report, folder):
     limit = Constraint("load_n", "min", 150)
     verdicts = {"feasible": False, "reason": limit.reason}
@@ -375,7 +499,7 @@ def test_users_text_stays_text(report, folder, cli):
     assert text(page, "#pairs .xtitle, #pairs .ytitle") == f"{bold} {template}"
     pixel = point_at(page, 4, 20)
     lines = page.locator("#pairs .hovertext .line").all_text_contents()
-    assert lines == ["Design 6, infeasible", f"{bold}: 4", f"{template}: 20"]
+    assert lines == ["Design 6: infeasible", f"{bold}: 4", f"{template}: 20"]
     page.mouse.click(*pixel)
     assert closing + image in text(page, "#selected")
     assert table_rows(page)[0][closing] == image

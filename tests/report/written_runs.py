@@ -1,5 +1,9 @@
 """Runs written straight to disk, so that a test decides every value in them."""
 
+import json
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -52,3 +56,8 @@ def write_bowl(folder, objectives, size, *, others=0, variables=2, seed=0):
     feasible = np.arange(len(points)) < size + others // 2
     verdicts = {"feasible": feasible, "reason": np.where(feasible, "", "too weak")}
     return write_run(folder, inputs | columns | verdicts, aims, inputs)
+
+
+def data_of(path):
+    text = Path(path).read_text(encoding="utf-8")
+    return json.loads(re.search(r'<script id="data"[^>]*>(.*?)</script>', text, re.S)[1])

@@ -1,39 +1,66 @@
-"""The document that the page's scripts work from."""
+"""The document that the page's scripts work from: designs, drawings and curves, packed small."""
 
 from __future__ import annotations
 
+import base64
+import json
 import sys
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from pandas.api.types import infer_dtype
 
+from explorer.analysis.compare import headline_names
 from explorer.analysis.convergence import best_so_far, hypervolume_so_far
 from explorer.analysis.recommend import AS_NEAR, PULL_TO_MIDDLE, SCORE_DECIMALS
 from explorer.display import figure, plain
 from explorer.pareto import hypervolume_is_exact
 from explorer.platforms import command_name
-from explorer.report.html.commands import filter_options
-from explorer.report.html.packing import pack
+from explorer.report.html.findings import (
+    Drawing,
+    Findings,
+    Key,
+    Subject,
+    choice_options,
+    filter_options,
+    rounding_options,
+)
 from explorer.report.html.sample import Sample
-from explorer.report.html.subject import Findings, Subject
-from explorer.report.terminal.designs import headline_names
 from explorer.store.runs import costs_of
+from objectives.drawing import Chart, Line
 from objectives.model import Caution
 
 LONGEST_REASON = 240
+DRAWING_BYTES = 2_000_000  # for all drawings together
+BYTES_PER_NUMBER = 8 * 4 / 3  # at most
+
+
+def pack(values: ArrayLike) -> str:
+    """Numbers without any loss, as "type:base64", in the smallest type that holds them all."""
+    numbers = np.asarray(values, "<f8")
+    with np.errstate(invalid="ignore", over="ignore"):
+        for code in ("u1", "i4", "f4", "f8"):
+            narrow = numbers.astype(f"<{code}")
+            if np.array_equal(narrow, numbers, equal_nan=True):
+                break
+    return f"{code}:{base64.b64encode(narrow.tobytes()).decode()}"
+
+
+def script_json(document: Any) -> str:
+    """JSON that cannot end the script element that holds it."""
+    text = json.dumps(document, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return text.replace("<", "\\u003c")
 
 
 def quantities(subjects: Sequence[Subject]) -> list[tuple[str, str]]:
     """The page's columns as name and unit: in another unit, a name is another quantity."""
     found = []
     for subject in subjects:
-        study, targets = (
-            subject.run.study,
-            subject.ranking.scoring.targets if subject.ranking else (),
-        )
+        study = subject.run.study
+        targets = subject.ranking.scoring.targets if subject.ranking else ()
         names = [
             *headline_names(study),
             *(caution.name for caution in _cautions(subject)),
@@ -47,43 +74,51 @@ def _cautions(subject: Subject) -> list[Caution]:
     return [item for item in subject.run.study.model.cautions if item.name in subject.run.pareto]
 
 
-def page_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
-    subjects = findings.subjects
+def designs_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
+    """What `loadDesigns` in scripts/designs.js takes."""
+    subjects, preferences = findings.subjects, findings.preferences
     columns = quantities(subjects)
-    reasons = pd.concat([sample.designs["reason"] for sample in samples]).fillna("")
+
+    def joined(name: str) -> pd.Series:
+        return pd.concat([sample.designs[name] for sample in samples])
+
+    reasons = joined("reason").fillna("")
     long = reasons.str.len() > LONGEST_REASON
     return {
-        "runs": [_run(*pair, columns) for pair in zip(subjects, samples, strict=True)],
+        "runs": [_run(sample, columns) for sample in samples],
         "lead": findings.lead,
-        "filters": filter_options(findings.preferences),
+        "options": {
+            "choice": choice_options(preferences),
+            "filters": filter_options(preferences),
+            "rounding": rounding_options(preferences),
+        },
         "shell": {"command": command_name(), "windows": sys.platform == "win32"},
         "scoring": {"decimals": SCORE_DECIMALS, "asNear": AS_NEAR, "pull": PULL_TO_MIDDLE},
         "columns": [_column(name, unit, subjects, samples) for name, unit in columns],
         "designs": {
             "run": pack(np.repeat(range(len(samples)), [len(s.designs) for s in samples])),
-            "id": pack(np.concatenate([sample.designs["design_id"] for sample in samples])),
-            "kind": pack(np.concatenate([sample.kinds for sample in samples])),
-            "plotted": pack(np.concatenate([sample.plotted for sample in samples])),
-            "engine": _labelled(pd.concat([sample.designs["engine"] for sample in samples])),
+            "id": pack(joined("design_id")),
+            "kind": pack(joined("_kind")),
+            "plotted": pack(joined("_plotted")),
+            "engine": _labelled(joined("engine")),
             "reason": _labelled(reasons.mask(long, reasons.str[:LONGEST_REASON] + "…")),
         },
-        "convergence": _convergence(subjects),
     }
 
 
-def _run(subject: Subject, sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
-    study = subject.run.study
+def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
+    subject, study = sample.subject, sample.subject.run.study
 
     def place(name: str) -> int:
         return columns.index((name, study.unit(name)))
 
     data: dict[str, Any] = {
         "argument": subject.argument,
-        "pick": subject.pick["design_id"] if subject.pick else None,
+        "offered": [Key.of(design) for design in subject.offered],
+        "pinned": [Key.of(design) for design in subject.pinned],
         "baseline": subject.run.baseline["design_id"] if subject.run.baseline else None,
-        "alternatives": subject.advice.alternatives["design_id"].tolist() if subject.advice else [],
         "objectives": [place(name) for name in study.objective_names],
-        "hasOutline": "outline" in study.model.hooks,
+        "hooks": study.model.hooks,
         "cautions": [
             {"column": place(caution.name), "above": plain(caution.above), "text": caution.text}
             for caution in _cautions(subject)
@@ -123,6 +158,7 @@ def _column(
     about = {
         "name": name,
         "unit": unit,
+        "description": next(filter(None, (s.model.descriptions.get(name) for s in studies)), ""),
         "input": any(name in study.input_names for study in studies),
         "sign": signs.get(name, 0),
         "log": bool(variables) and all(variable.log for variable in variables),
@@ -140,7 +176,7 @@ def _labelled(texts: pd.Series, first: Sequence[str] = ()) -> dict[str, Any]:
     return {"labels": labels, "values": pack(np.where(codes < 0, np.nan, codes))}
 
 
-def _convergence(subjects: Sequence[Subject]) -> dict[str, Any]:
+def convergence_data(subjects: Sequence[Subject]) -> dict[str, Any]:
     study = subjects[0].run.study
     fronts = [costs_of(subject.run.pareto, study) for subject in subjects]
     exact = hypervolume_is_exact(max(map(len, fronts)), len(study.objectives))
@@ -156,3 +192,49 @@ def _convergence(subjects: Sequence[Subject]) -> dict[str, Any]:
             )
         curves.append({"run": place} | plain(curve))
     return {"curves": curves, "exact": exact}
+
+
+def drawings_data(drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
+    """The drawings come in order of importance, and take their room in that order."""
+    room, packed = DRAWING_BYTES, []
+    for drawing in drawings:
+        charts, refusal = [chart_data(chart) for chart in drawing.charts], drawing.refusal
+        size = len(script_json(charts))
+        if size > room:
+            charts, size = [], 0
+            refusal = "Its charts have more points than the page has room left for."
+        room -= size
+        about = {"run": drawing.run, "key": drawing.key, "roles": list(drawing.roles)}
+        packed.append(about | {"charts": charts, "refusal": refusal})
+    return packed
+
+
+def chart_data(chart: Chart) -> dict[str, Any]:
+    span = chart.span
+    return {
+        "title": str(chart.title),
+        "xLabel": str(chart.x_label),
+        "yLabel": str(chart.y_label),
+        "lines": [_line(line) for line in chart.lines],
+        "equalAxes": bool(chart.equal_axes),
+        "span": [str(span[0]), float(span[1]), float(span[2])] if span else None,
+        "frames": [[_line(line) for line in frame] for frame in chart.frames],
+    }
+
+
+def _line(line: Line) -> dict[str, Any]:
+    x, y = _coordinates(line.x), _coordinates(line.y)
+    return {"name": str(line.name), "x": x, "y": y, "dashed": bool(line.dashed)}
+
+
+def _coordinates(values: ArrayLike) -> str:
+    """In single precision, where that moves no point by a millionth of the line's extent."""
+    numbers = np.asarray(values, float)
+    finite = np.isfinite(numbers)
+    numbers = np.where(finite, numbers, np.nan)
+    with np.errstate(over="ignore"):
+        single = numbers.astype(np.float32)
+    faithful = finite.any() and np.abs(single - numbers)[finite].max() <= 1e-6 * np.ptp(
+        numbers[finite]
+    )
+    return pack(single if faithful else numbers)

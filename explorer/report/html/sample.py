@@ -14,7 +14,7 @@ from explorer.analysis.compare import best_for_each_objective
 from explorer.analysis.recommend import Ranking
 from explorer.analysis.thinning import thin_front
 from explorer.analysis.weight_grid import NO_PICK, picks_by_position
-from explorer.report.html.subject import Subject
+from explorer.report.html.findings import Key, Subject
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import BASELINE
 
@@ -38,6 +38,7 @@ class Kind(IntEnum):
     EXCLUDED = 1  # on the front, but fails it
     DOMINATED = 2
     INFEASIBLE = 3
+    ROUNDED = 4  # recommended or offered, and not one of the run's own
 
 
 @dataclass(frozen=True)
@@ -50,50 +51,69 @@ class Sliders:
 
 
 @dataclass(frozen=True)
-class Sample:
-    designs: pd.DataFrame
-    kinds: NDArray[np.int64]
-    plotted: NDArray[np.bool_]
-    sliders: Sliders | None
+class Count:
+    total: int  # in the run
+    plotted: int
+    carried: int  # in the page's table
 
-    def count(self, *kinds: Kind, plotted: bool = False) -> int:
-        return int((np.isin(self.kinds, kinds) & (self.plotted | (not plotted))).sum())
+
+@dataclass(frozen=True)
+class Sample:
+    subject: Subject
+    designs: pd.DataFrame  # the run's columns, with `_kind` and `_plotted`
+    sliders: Sliders | None
+    front: Count
+    dominated: Count
+    infeasible: Count
+    unplottable: bool  # whether any design lacks an objective
 
 
 def sample_run(subject: Subject, room: int, runs: int) -> Sample:
     """About `room` designs at most, of one among so many `runs`."""
-    study, front, ranking = subject.run.study, subject.front, subject.ranking
-    designs = all_designs(subject.run)
+    study, ranking, designs = subject.run.study, subject.ranking, all_designs(subject.run)
     ids, feasible = designs["design_id"], designs["feasible"].to_numpy(bool)
-    on_front = ids.isin(front["design_id"]).to_numpy()
+    on_front = ids.isin(subject.front["design_id"]).to_numpy()
     plottable = np.isfinite(costs_of(designs, study)).all(axis=1)
     few = min(PLOTTED_OTHERS // runs, room // 10)
-    plotted = np.concatenate(
+    shown = np.concatenate(
         [
             _thinned(subject, min(PLOTTED_FRONT // runs, room // 3)),
             _at_random(ids[feasible & ~on_front], few),
             _at_random(ids[~feasible & plottable], few),
             subject.misses.nearest["design_id"] if subject.misses else ids[:0],
             ids[designs["engine"] == BASELINE],
+            [design["design_id"] for design in subject.pinned],
         ]
     )
-    sliders = _sliders(ranking, room - len(plotted)) if ranking else None
-    carried = ids.isin(np.append(plotted, sliders.carried) if sliders else plotted).to_numpy()
+    sliders = _sliders(ranking, room - len(shown)) if ranking else None
+    plotted = ids.isin(shown).to_numpy()
+    carried = plotted | ids.isin(sliders.carried if sliders else []).to_numpy()
     passes = ids.isin(ranking.designs["design_id"] if ranking else []).to_numpy()
     kinds = np.select(
         [passes, on_front, feasible],
         [Kind.CANDIDATE, Kind.EXCLUDED, Kind.DOMINATED],
         Kind.INFEASIBLE,
     )
-    return Sample(designs[carried], kinds[carried], ids[carried].isin(plotted).to_numpy(), sliders)
+    rows = designs[carried].assign(_kind=kinds[carried], _plotted=plotted[carried])
+    rounded = [
+        {**design, "design_id": key.design_id, "_kind": Kind.ROUNDED, "_plotted": True}
+        for design in subject.offered
+        if (key := Key.of(design)).rounded
+    ]
+    if rounded:
+        rows = pd.concat([rows, pd.DataFrame(rounded)], ignore_index=True)
+    front, dominated, infeasible = (
+        Count(*(int((group & part).sum()) for part in (True, plotted & plottable, carried)))
+        for group in (on_front, feasible & ~on_front, ~feasible)
+    )
+    return Sample(subject, rows, sliders, front, dominated, infeasible, not plottable.all())
 
 
 def _thinned(subject: Subject, count: int) -> Ids:
     study, front = subject.run.study, subject.front
-    keep = []
-    if advice := subject.advice:
-        best = best_for_each_objective(advice.ranking.designs, study)
-        keep = [advice.origin["design_id"], *best["design_id"], *advice.alternatives["design_id"]]
+    keep = [Key.of(design).design_id for design in subject.offered]
+    if subject.ranking:
+        keep += best_for_each_objective(subject.ranking.designs, study)["design_id"].tolist()
     rows = np.flatnonzero(front["design_id"].isin(keep)).tolist()
     return front["design_id"].to_numpy()[thin_front(costs_of(front, study), count, rows)]
 

@@ -1,64 +1,36 @@
-// The designs that the page carries, and the state that all views share. A design is its row.
+// The designs that a page carries, the state that all its views share, and their tables. A design is its row.
 
-const DATA = JSON.parse(byId("data").textContent);
-const [CANDIDATE, EXCLUDED, DOMINATED, INFEASIBLE] = [0, 1, 2, 3];
-const KIND_NAMES = ["on the front", "on the front, filtered out", "dominated", "infeasible"];
+const [CANDIDATE, EXCLUDED, DOMINATED, INFEASIBLE, ROUNDED] = [0, 1, 2, 3, 4];
+const KIND_NAMES = ["on the front", "on the front, filtered out", "dominated", "infeasible", "rounded"];
 
-function unpack(packed) {
-  const types = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
-  const text = atob(packed.slice(3));
-  const bytes = new Uint8Array(text.length);
-  for (let place = 0; place < text.length; place++) bytes[place] = text.charCodeAt(place);
-  return new types[packed.slice(0, 2)](bytes.buffer);
+let DATA, runs, several, columns, objectives, runOf, idOf, kindOf, engines, reasons;
+let allRows, plottedRows, baselineRows, alternativeRows, firstPicks, state, watchers;
+
+/** Takes the document of `designs_data`. The views are to be started anew after it. */
+function loadDesigns(data) {
+  // A column of text has `labels`, and its values are places among them.
+  const unpackColumn = (column) => ({ ...column, values: unpack(column.values) });
+  [DATA, runs, several, watchers] = [data, data.runs, data.runs.length > 1, []];
+  columns = data.columns.map(unpackColumn);
+  objectives = runs[0].objectives.map((place) => columns[place]);
+  [runOf, idOf, kindOf] = ["run", "id", "kind"].map((key) => unpack(data.designs[key]));
+  [engines, reasons] = [data.designs.engine, data.designs.reason].map(unpackColumn);
+  const isPlotted = unpack(data.designs.plotted);
+  const rowsOf = (list) => runs.map((run, place) => run[list].map((key) => rowOf(place, ...key)));
+  allRows = Array.from(idOf.keys());
+  plottedRows = allRows.filter((row) => isPlotted[row]);
+  baselineRows = known(runs.map((run, place) => rowOf(place, run.baseline)));
+  alternativeRows = rowsOf("offered").flatMap((rows) => rows.filter((row) => row !== rows[0]));
+  firstPicks = rowsOf("offered").map((rows) => rows[0]);
+  const link = document.querySelector("button[data-design]"); // without a pick, the nearest miss
+  state = {
+    selected: firstPicks[data.lead] ?? (link ? linkedRow(link) : allRows[0]),
+    picks: firstPicks, // moved by the sliders
+    pinned: rowsOf("pinned").flat(),
+    brushes: new Map(), // a column's range
+    withOthers: allRows.filter(onFront).length < 3,
+  };
 }
-
-/** A column of text has `labels`, and its values are places among them. */
-const unpackColumn = (column) => ({ ...column, values: unpack(column.values) });
-
-const runs = DATA.runs;
-const several = runs.length > 1;
-const columns = DATA.columns.map(unpackColumn);
-const objectives = runs[0].objectives.map((place) => columns[place]);
-const [runOf, idOf, kindOf, isPlotted] = ["run", "id", "kind", "plotted"].map((key) =>
-  unpack(DATA.designs[key]),
-);
-const [engines, reasons] = [DATA.designs.engine, DATA.designs.reason].map(unpackColumn);
-const allRows = Array.from(idOf.keys());
-const plottedRows = allRows.filter((row) => isPlotted[row]);
-
-const onFront = (row) => kindOf[row] <= EXCLUDED;
-const rowOf = (run, id) => allRows.find((row) => runOf[row] === run && idOf[row] === id);
-const titleOf = (column) => (column.unit ? `${column.name} (${column.unit})` : column.name);
-const nameOf = (row) => `${several ? `Run ${runOf[row] + 1}, design` : "Design"} ${idOf[row]}`;
-
-/** Inputs keep all their digits: rounded, a design on a limit may no longer be feasible. */
-function cellText(column, row) {
-  const value = column.values[row];
-  if (Number.isNaN(value)) return "-";
-  if (column.labels) return column.labels[value];
-  return column.input ? String(value) : figure(value);
-}
-
-function extent(column, rows) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const row of rows) {
-    const value = column.values[row];
-    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
-  return [low, high];
-}
-
-const known = (rows) => rows.filter((row) => row !== undefined);
-const baselineRows = known(runs.map((run, place) => rowOf(place, run.baseline)));
-const alternativeRows = known(runs.flatMap((run, place) => run.alternatives.map((id) => rowOf(place, id))));
-
-const state = {
-  selected: undefined,
-  picks: runs.map((run, place) => rowOf(place, run.pick)), // moved by the sliders
-  brushes: new Map(), // a column's range
-  withOthers: allRows.filter(onFront).length < 3,
-};
-const watchers = [];
 
 function watch(keys, show) {
   watchers.push({ keys, show });
@@ -69,6 +41,18 @@ function change(changes) {
   for (const { keys, show } of watchers) if (keys.some((key) => key in changes)) show();
 }
 
+const known = (rows) => rows.filter((row) => row !== undefined);
+const onFront = (row) => kindOf[row] <= EXCLUDED;
+const isRounded = (row) => kindOf[row] === ROUNDED;
+const isListed = (row) => state.withOthers || onFront(row) || isRounded(row);
+const rowOf = (run, id, rounded = false) =>
+  allRows.find((row) => runOf[row] === run && idOf[row] === id && isRounded(row) === rounded);
+const linkedRow = ({ dataset }) => rowOf(Number(dataset.run), ...JSON.parse(dataset.design));
+const nameOf = (row) =>
+  `${several ? `Run ${runOf[row] + 1}, design` : "Design"} ${idOf[row]}${isRounded(row) ? ", rounded" : ""}`;
+const valueOf = ({ labels, values }, row) => (labels ? labels[values[row]] : values[row]);
+const cellText = (column, row) => valueText(column, valueOf(column, row));
+
 function inBrushes(row) {
   for (const [{ values }, [low, high]] of state.brushes) {
     if (!(values[row] >= low && values[row] <= high)) return false;
@@ -76,4 +60,159 @@ function inBrushes(row) {
   return true;
 }
 
-const isListed = (row) => state.withOthers || onFront(row);
+function roleOf(row) {
+  if (firstPicks.includes(row)) return "recommended";
+  if (state.picks.includes(row)) return "chosen by the sliders";
+  if (alternativeRows.includes(row)) return "alternative";
+  return baselineRows.includes(row) ? "baseline" : KIND_NAMES[kindOf[row]];
+}
+
+/** An explorer command for the shell that the report was made in, as explorer/platforms.py has it. */
+function commandLine(...words) {
+  const { command, windows } = DATA.shell;
+  const plain = windows ? /^[\w+=:./\\-]+$/ : /^[\w@%+=:,./-]+$/;
+  const quote = (word) =>
+    windows
+      ? `"${word.replace(/(\\*)("|$)/g, (_, slashes, mark) => slashes + slashes + (mark && '\\"'))}"`
+      : `'${word.replaceAll("'", `'"'"'`)}'`;
+  return [command, ...words.map(String).map((word) => (plain.test(word) ? word : quote(word)))].join(" ");
+}
+
+/** The options with which a command finds this very design, rounded or not. */
+function designOptions(row) {
+  const { choice, filters, rounding } = DATA.options;
+  if (!isRounded(row)) return ["--design", idOf[row]];
+  return [...(firstPicks.includes(row) ? choice : ["--design", idOf[row], ...filters]), ...rounding];
+}
+
+// The selected design
+
+function originText(row) {
+  if (isRounded(row)) return "confirmed by the model";
+  const engine = cellText(engines, row);
+  return { baseline: "in use today", start: "given at the start" }[engine] ?? `found by ${engine}`;
+}
+
+function showSelected() {
+  const row = state.selected;
+  const notices = [
+    ...(kindOf[row] === INFEASIBLE ? [`Not feasible: ${cellText(reasons, row)}`] : []),
+    ...runs[runOf[row]].cautions
+      .filter((caution) => columns[caution.column].values[row] > caution.above)
+      .map((caution) => `Caution: ${caution.text}`),
+  ];
+  const present = [...new Set([...objectives, ...columns])].filter((column) => cellText(column, row) !== "-");
+  const lines = present.map((column) =>
+    element(
+      "tr",
+      { title: column.description },
+      nameCell({ ...column, description: "" }),
+      element("td", { className: "number" }, cellText(column, row)),
+      element("td", { className: "unit" }, column.unit),
+    ),
+  );
+  byId("selected-name").textContent = `◯ ${nameOf(row)}`;
+  byId("selected-values").replaceChildren(
+    element("p", { className: "quiet small" }, `Selected; ${roleOf(row)}; ${originText(row)}`),
+    ...notices.map(notice),
+    element("div", { className: "scroll tall" }, element("table", {}, ...lines)),
+  );
+  for (const link of document.querySelectorAll("button[data-design]")) link.ariaCurrent = linkedRow(link) === row;
+}
+
+/** A click on a design's name in the text selects it, and brings the element `shownIn` into view. */
+function startSelected(shownIn) {
+  for (const link of document.querySelectorAll("button[data-design]")) {
+    link.onclick = () => {
+      change({ selected: linkedRow(link) });
+      shownIn.focus({ preventScroll: true });
+      shownIn.scrollIntoView();
+    };
+  }
+  showSelected();
+  watch(["selected"], showSelected);
+}
+
+// The sortable table, a page at a time
+
+const PAGE_ROWS = 10;
+
+function startTable() {
+  const shown = [
+    ...(several ? [{ name: "Run", values: runOf, labels: runs.map((_, run) => String(run + 1)) }] : []),
+    { name: "Design", values: idOf, input: true },
+    { name: "Status", values: kindOf, labels: KIND_NAMES },
+    ...new Set([...objectives, ...columns]),
+    { name: "Engine", ...engines },
+  ];
+  const alignment = (column) => (column.labels ? "" : "number");
+  let [sortedBy, direction] = [objectives[0], objectives[0].sign];
+  let sorted, rows, page;
+
+  const headings = shown.map((column) => {
+    const onclick = () => {
+      [sortedBy, direction] = [column, column === sortedBy ? -direction : 1];
+      sort();
+      filter();
+    };
+    const link = element("button", { className: "link", type: "button", onclick }, ...breakable(titleOf(column)));
+    return element("th", { className: alignment(column), title: column.description ?? "" }, link);
+  });
+
+  function sort() {
+    const { values, labels } = sortedBy;
+    const alphabet = labels?.toSorted(new Intl.Collator("en", { numeric: true }).compare);
+    const ranks = labels?.map((label) => alphabet.indexOf(label));
+    const key = (row) => direction * (ranks ? ranks[values[row]] : values[row]);
+    const missing = (row) => Number.isNaN(values[row]);
+    sorted = allRows.toSorted((a, b) => missing(a) - missing(b) || key(a) - key(b) || a - b);
+    headings.forEach((heading, place) => {
+      heading.ariaSort = shown[place] !== sortedBy ? null : direction > 0 ? "ascending" : "descending";
+    });
+  }
+
+  function filter() {
+    rows = sorted.filter((row) => isListed(row) && inBrushes(row));
+    turnTo(0);
+  }
+
+  function line(row) {
+    const cells = shown.map((column) => element("td", { className: alignment(column) }, cellText(column, row)));
+    const select = () => change({ selected: row });
+    const onkeydown = (event) => event.key === "Enter" && select();
+    const className = row === state.selected ? "selected" : "";
+    return element("tr", { className, tabIndex: 0, onclick: select, onkeydown }, ...cells);
+  }
+
+  function turnTo(wanted) {
+    page = wanted;
+    const start = page * PAGE_ROWS;
+    const visible = rows.slice(start, start + PAGE_ROWS);
+    const range = `${grouped(start + 1)}–${grouped(start + visible.length)} of ${grouped(rows.length)}`;
+    const unlisted = !rows.includes(state.selected);
+    const [body] = byId("table").tBodies;
+    const focused = body.contains(document.activeElement);
+    body.replaceChildren(...[...visible, ...(unlisted ? [state.selected] : [])].map(line));
+    if (focused) body.querySelector(".selected")?.focus({ preventScroll: true });
+    byId("table-count").textContent =
+      (rows.length ? `Rows ${range}` : "No design") +
+      (state.brushes.size ? " within the ranges" : "") +
+      (unlisted ? ", and the selected design" : "");
+    byId("table-previous").disabled = page === 0;
+    byId("table-next").disabled = start + PAGE_ROWS >= rows.length;
+  }
+
+  function turnToSelected() {
+    const place = rows.indexOf(state.selected);
+    turnTo(place < 0 ? page : Math.floor(place / PAGE_ROWS));
+  }
+
+  byId("table").tHead.replaceChildren(element("tr", {}, ...headings));
+  byId("table-previous").onclick = () => turnTo(page - 1);
+  byId("table-next").onclick = () => turnTo(page + 1);
+  sort();
+  filter();
+  turnToSelected();
+  watch(["brushes", "withOthers"], filter);
+  watch(["selected"], turnToSelected);
+}

@@ -2,6 +2,8 @@
 
 // Shapes tell the runs apart where colours do not.
 const RUN_SHAPES = [["circle", "●"], ["square", "■"], ["diamond", "◆"]];
+const BASELINE_COLOUR = "#7b3294"; // no run has it
+const REACH = 11; // pixels from a point within which a click selects it
 
 /** What is plotted, from back to front. */
 function frontLayers() {
@@ -17,7 +19,7 @@ function frontLayers() {
     const shape = RUN_SHAPES[run % RUN_SHAPES.length];
     return layer(several ? `run ${run + 1}` : "front", rows, colourAt(run), ...shape, size);
   });
-  const outside = plottedRows.filter((row) => !inBrushes(row));
+  const outside = plottedRows.filter((row) => !inBrushes(row) && !isRounded(row));
   const edged = { line: { color: INK, width: 1 } };
   const placed = (row) => objectives.every(({ values }) => Number.isFinite(values[row]));
   return [
@@ -26,8 +28,9 @@ function frontLayers() {
     layer("dominated", ofKind(DOMINATED), "#aeb7c0", "circle", "●", fine),
     layer("filtered out", ofKind(EXCLUDED), "#7d8b98", "circle-open", "○", 5, { line: { width: 1 } }),
     ...fronts,
+    layer("pinned", state.pinned.filter(placed), "white", "circle", "○", 10.5, edged),
     layer("alternative", alternativeRows, "#f0c419", "circle", "●", 10.5, edged),
-    layer("baseline", baselineRows.filter(placed), "#d55e00", "square", "■", 12, edged),
+    layer("baseline", baselineRows.filter(placed), BASELINE_COLOUR, "cross", "✚", 14, edged),
     layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, edged),
     layer("selected", known([state.selected]), INK, "circle-open", "◯", 22, { line: { width: 2 } }),
   ];
@@ -35,11 +38,12 @@ function frontLayers() {
 
 function layerTrace({ name, rows, marker }, axes) {
   const describe = (row) =>
-    [`${nameOf(row)}, ${KIND_NAMES[kindOf[row]]}`, ...axes.map((c) => `${titleOf(c)}: ${cellText(c, row)}`)]
+    [`${nameOf(row)}: ${roleOf(row)}`, ...axes.map((c) => `${titleOf(c)}: ${cellText(c, row)}`)]
       .map(plotText)
       .join("<br>");
   const [x, y, z] = axes.map((column) => rows.map((row) => column.values[row]));
-  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe), hoverinfo: "text" };
+  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe) };
+  trace.hoverinfo = name === "selected" ? "skip" : "text";
   if (!z) return { ...trace, type: "scatter", marker };
   // In space there are no stars, small crosses vanish, and large marks come out larger.
   const symbol = { star: "diamond", x: "circle" }[marker.symbol] ?? marker.symbol;
@@ -83,6 +87,7 @@ function hasWebGl() {
 /** Selects for the axes, where there is a choice. Returns a function that gives the columns. */
 function axisChoice(redraw) {
   const single = objectives.length === 1;
+  byId("axes").replaceChildren();
   const offered = single ? columns.filter((column) => column !== objectives[0]) : objectives;
   if (!offered.length) return () => [objectives[0], objectives[0]];
   if (!single && objectives.length <= 3) return () => objectives;
@@ -95,15 +100,48 @@ function axisChoice(redraw) {
   return () => [...selects.map((select) => offered[select.selectedIndex]), ...(single ? objectives : [])];
 }
 
+const markedRows = () => known([...state.picks, ...alternativeRows, ...baselineRows, ...state.pinned]);
+
+/** The row nearest by `gapTo`, if it is within `reach`. */
+function nearestRow(rows, gapTo, reach) {
+  let nearest;
+  for (const row of rows) if (gapTo(row) < reach) [nearest, reach] = [row, gapTo(row)];
+  return nearest;
+}
+
+/** Plotly prefers the small points under a large mark. A reader who points at the mark means the mark. */
+function selectByClick(holder, axesOf) {
+  function rowAt(event, rows) {
+    const [{ xaxis, yaxis }, [x, y]] = [holder._fullLayout, axesOf()];
+    const { left, top } = holder.querySelector(".nsewdrag").getBoundingClientRect();
+    const gapTo = (row) =>
+      Math.hypot(left + xaxis.d2p(x.values[row]) - event.clientX, top + yaxis.d2p(y.values[row]) - event.clientY);
+    return nearestRow(rows, gapTo, REACH);
+  }
+
+  holder.onclick = (event) => {
+    const row = event.target.closest(".draglayer") ? (rowAt(event, markedRows()) ?? rowAt(event, plottedRows)) : undefined;
+    if (row !== undefined) change({ selected: row });
+  };
+  holder.on("plotly_hover", ({ event, points }) => {
+    const row = event && rowAt(event, markedRows());
+    if (row === undefined || row === points[0].customdata) return;
+    const curveNumber = holder.data.findLastIndex((trace) => trace.hoverinfo === "text" && trace.customdata.includes(row));
+    Plotly.Fx.hover(holder, [{ curveNumber, pointNumber: holder.data[curveNumber].customdata.indexOf(row) }]);
+  });
+}
+
 /** Plotly takes every press in space for a click, even one that goes on to turn the view. */
-function selectByClickInSpace(space) {
+function selectByClickInSpace(space, axesOf) {
   let hovered, press;
   space.on("plotly_hover", ({ points }) => (hovered = points[0].customdata));
   space.on("plotly_unhover", () => (hovered = undefined));
   space.onpointerdown = (event) => (press = event);
   space.onpointerup = ({ x, y }) => {
-    const still = press && Math.hypot(x - press.x, y - press.y) < 4;
-    if (still && hovered !== undefined) change({ selected: hovered });
+    if (!press || Math.hypot(x - press.x, y - press.y) >= 4 || hovered === undefined) return;
+    const ranges = ["xaxis", "yaxis", "zaxis"].map((axis) => space._fullLayout.scene[axis].range);
+    const shares = (row) => axesOf().map(({ values }, k) => (values[row] - values[hovered]) / (ranges[k][1] - ranges[k][0]));
+    change({ selected: nearestRow(markedRows(), (row) => Math.hypot(...shares(row)), 0.03) ?? hovered });
   };
 }
 
@@ -111,17 +149,24 @@ function startFront() {
   const many = objectives.length >= 3;
   const pairs = many ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
   const holders = pairs.map(() => element("div", { className: "plot" }));
-  const space = many && hasWebGl() ? byId("space") : undefined;
-  // Seen from the good side, the front is not hidden by the designs that it beats.
-  const [x, y] = objectives.map((objective) => -1.5 * objective.sign);
-  const camera = { eye: { x, y, z: 0.55 }, center: { x: 0, y: 0, z: -0.22 } };
+  const space = many && hasWebGl() ? element("div", { className: "plot" }) : undefined;
   const chosenAxes = axisChoice(draw);
+  for (const id of ["pairs", "space"]) clearPlots(byId(id));
   byId("pairs").append(...holders);
-  byId("space").hidden = !space;
+  byId("space").append(space ?? "");
+  byId("space").hidden = byId("turn-control").hidden = !space;
   byId("no-webgl").hidden = !many || Boolean(space);
   byId("zoom-control").hidden = plottedRows.filter(onFront).length < 2;
 
+  /** From the good side, where the front hides what it beats; in a narrow window, from further off. */
+  function camera() {
+    const distance = Math.max(1, 560 / space.clientWidth);
+    const [x, y] = objectives.map((objective) => -1.5 * distance * objective.sign);
+    return { eye: { x, y, z: 0.55 * distance }, center: { x: 0, y: 0, z: -0.22 } };
+  }
+
   function draw() {
+    if (!holders[0].isConnected) return;
     const [layers, axes] = [frontLayers(), chosenAxes()];
     const keys = layers.filter((layer) => layer.rows.length).map(({ name, glyph, marker }) =>
       element("span", {}, element("b", { style: `color: ${marker.color}` }, glyph), ` ${name}`),
@@ -135,17 +180,15 @@ function startFront() {
     if (!space) return;
     const [xaxis, yaxis, zaxis] = axes.map((column) => frontAxis(column, true));
     plot(space, layers.map((layer) => layerTrace(layer, axes)), {
-      scene: { xaxis, yaxis, zaxis, camera, aspectmode: "cube" },
+      scene: { xaxis, yaxis, zaxis, camera: camera(), aspectmode: "cube", dragmode: "turntable" },
       margin: { l: 0, r: 0, t: 0, b: 0 },
-      uirevision: 1,
+      uirevision: space.clientWidth,
     });
   }
 
   draw();
-  for (const holder of holders) {
-    holder.on("plotly_click", ({ points }) => change({ selected: points[0].customdata }));
-  }
-  if (space) selectByClickInSpace(space);
-  byId("zoom").onchange = draw;
-  watch(["selected", "picks", "brushes"], whenSettled(draw));
+  holders.forEach((holder, place) => selectByClick(holder, () => pairs[place].map((axis) => chosenAxes()[axis])));
+  if (space) selectByClickInSpace(space, chosenAxes);
+  byId("zoom").onchange = handheld.onchange = draw;
+  watch(["selected", "picks", "pinned", "brushes"], whenSettled(draw));
 }

@@ -1,6 +1,7 @@
 // Parallel coordinates on a plain canvas: Plotly's need WebGL, and cannot select a line.
 
-const AXIS_WIDTH = 96; // pixels, at least
+const AXIS_WIDTH = 88; // pixels, at least
+const GRIP = 7; // pixels from the end of a range within which a drag moves that end
 const WIDEST_CANVAS = 16000; // pixels; browsers refuse much more
 
 function multiples(step, low, high) {
@@ -27,16 +28,20 @@ function axisScale(column, rows) {
   const length = warp(high) - warp(low);
   if (!(high - low > 1e-13 * Math.abs(high))) {
     const ticks = low <= high ? [low] : [];
-    // The one value sits in the middle, and only a range over the middle holds it.
-    const valueAt = (share) => (share <= 0.5 ? -Infinity : Infinity);
-    return { ticks, digits: 5, valueAt, shareOf: (value) => 0.5 + (value - low) * 0 };
+    // The one value sits in the middle, and there is no range to drag.
+    return { ticks, digits: 5, shareOf: (value) => (Number.isNaN(value) ? NaN : 0.5 + (value > high) - (value < low)) };
   }
-  const valueAt = (share) => (share <= 0 ? low : share >= 1 ? high : unwarp(warp(low) + share * length));
+  /** With no more digits than a pixel resolves. */
+  function valueAt(share) {
+    const [value, next] = [share, share + 0.004].map((part) => unwarp(warp(low) + part * length));
+    const step = 10 ** Math.floor(Math.log10(next - value));
+    return Number((Math.round(value / step) * step).toPrecision(15));
+  }
   const levels = [...new Set(column.labels?.keys() ?? rows.map((row) => column.values[row]))];
   const few = levels.length <= 20 && (column.labels || levels.every(Number.isInteger));
   const decades = log && high > 100 * low;
   const ticks = few ? levels : decades ? powersOfTen(low, high) : roundValues(low, high);
-  return { ticks, digits: 14, valueAt, shareOf: (value) => (warp(value) - warp(low)) / length };
+  return { ticks, digits: 14, valueAt, shareOf: (value) => (warp(log ? Math.max(value, 0) : value) - warp(low)) / length };
 }
 
 function parallelAxis(column, scale) {
@@ -47,31 +52,56 @@ function parallelAxis(column, scale) {
   const brush = element("div", { className: "brush", hidden: true });
   const track = element("div", { className: "track" }, brush, ...ticks);
 
-  function setBrush(shares) {
+  const OPEN = [-Infinity, Infinity];
+  const range = () => state.brushes.get(column) ?? OPEN;
+  const clamped = (share) => Math.min(1, Math.max(0, share));
+
+  function setRange(ends) {
     const brushes = new Map(state.brushes);
     brushes.delete(column);
-    if (shares) {
-      const [low, high] = shares.sort((a, b) => a - b);
-      Object.assign(brush.style, { bottom: `${100 * low}%`, top: `${100 * (1 - high)}%` });
-      brushes.set(column, shares.map(scale.valueAt));
-    }
+    if (ends.some(Number.isFinite)) brushes.set(column, ends);
     change({ brushes });
   }
 
+  const fields = ["from", "to"].map((word, end) =>
+    element("input", {
+      type: "number",
+      step: "any",
+      placeholder: word,
+      ariaLabel: `${column.name} ${word}`,
+      disabled: Boolean(column.labels),
+      onchange: ({ target }) => setRange(range().with(end, target.value === "" ? OPEN[end] : target.valueAsNumber)),
+    }),
+  );
+
+  function show() {
+    const [low, high] = range().map(scale.shareOf).map(clamped);
+    brush.hidden = !state.brushes.has(column);
+    Object.assign(brush.style, { bottom: `${100 * low}%`, top: `${100 * (1 - high)}%` });
+    range().forEach((value, end) => (fields[end].value = Number.isFinite(value) && !column.labels ? value : ""));
+  }
+
   track.onpointerdown = (down) => {
+    if (!scale.valueAt || down.pointerType === "touch") return;
     const { bottom, height } = track.getBoundingClientRect();
-    const shareAt = (event) => Math.min(1, Math.max(0, (bottom - event.clientY) / height));
-    // A range that starts at the very end of the axis is meant to include that end.
-    const snapped = (share) => (share < 0.015 ? 0 : share > 0.985 ? 1 : share);
-    const follow = (event) =>
-      setBrush(Math.abs(event.clientY - down.clientY) > 3 && [down, event].map(shareAt).map(snapped));
+    const shareAt = (event) => (bottom - event.clientY) / height;
+    // A range that reaches the very end of the axis is open there.
+    const valueAt = (share) => (share < 0.015 ? OPEN[0] : share > 0.985 ? OPEN[1] : scale.valueAt(share));
+    const gaps = range().map((value) => height * Math.abs(clamped(scale.shareOf(value)) - shareAt(down)));
+    const gripped = state.brushes.has(column) && Math.min(...gaps) < GRIP;
+    const anchor = gripped ? range()[gaps[0] < gaps[1] ? 1 : 0] : valueAt(shareAt(down));
+    const follow = (event) => {
+      if (Math.abs(event.clientY - down.clientY) > 3) setRange([anchor, valueAt(shareAt(event))].sort((a, b) => a - b));
+      else if (!gripped) setRange(OPEN);
+    };
     track.setPointerCapture(down.pointerId);
     track.onpointermove = track.onpointerup = follow;
     track.onlostpointercapture = () => (track.onpointermove = track.onpointerup = null);
   };
-  const name = element("div", { className: "axis-name" }, ...breakable(titleOf(column)));
-  const node = element("div", { className: column.sign ? "axis objective" : "axis" }, name, track);
-  return { column, scale, node, brush };
+  const name = element("div", { className: "axis-name", title: column.description }, ...breakable(titleOf(column)));
+  const ends = element("div", { className: "ends" }, ...fields);
+  const node = element("div", { className: column.sign ? "axis objective" : "axis" }, name, track, ends);
+  return { column, scale, node, show };
 }
 
 function startParallel() {
@@ -100,13 +130,13 @@ function startParallel() {
     const alpha = Math.min(0.8, 3.5 / Math.sqrt(kept.length));
     for (const row of rows) if (!inBrushes(row)) stroke(row, "#edf0f3", 1, 1);
     for (const row of kept) {
-      const colour = [colourAt(runOf[row]), "#7d8b98", "#aeb7c0", "#dcbf94"][kindOf[row]];
+      const colour = [colourAt(runOf[row]), "#7d8b98", "#aeb7c0", "#dcbf94", "#f0c419"][kindOf[row]];
       stroke(row, colour, alpha, 1);
     }
-    for (const row of baselineRows) stroke(row, "#d55e00", 1, 2);
+    for (const row of baselineRows) stroke(row, BASELINE_COLOUR, 1, 2);
     stroke(state.selected, "white", 1, 5);
     stroke(state.selected, INK, 1, 2.5);
-    for (const { column, brush } of axes) brush.hidden = !state.brushes.has(column);
+    for (const axis of axes) axis.show();
     byId("brushes-clear").disabled = !state.brushes.size;
   }
 
@@ -123,20 +153,16 @@ function startParallel() {
     const [left, part] = [Math.floor(along), along - Math.floor(along)];
     if (left < 0 || left >= axes.length - 1) return;
     const y = (event.offsetY * canvas.height) / canvas.clientHeight;
-    let [nearest, least] = [undefined, canvas.height / 30];
-    for (const row of rows.filter(inBrushes)) {
-      const gap = Math.abs((1 - part) * heightOf(axes[left], row) + part * heightOf(axes[left + 1], row) - y);
-      if (gap < least) [nearest, least] = [row, gap];
-    }
+    const gapTo = (row) => Math.abs((1 - part) * heightOf(axes[left], row) + part * heightOf(axes[left + 1], row) - y);
+    const nearest = nearestRow(rows.filter(inBrushes), gapTo, canvas.height / 30);
     if (nearest !== undefined) change({ selected: nearest });
   };
   byId("brushes-clear").onclick = () => change({ brushes: new Map() });
   byId("with-others").checked = state.withOthers;
-  // The axes change their scales, so the ranges on them go.
-  byId("with-others").onchange = ({ target }) => change({ withOthers: target.checked, brushes: new Map() });
+  byId("with-others").onchange = ({ target }) => change({ withOthers: target.checked });
   holder.style.minWidth = `${AXIS_WIDTH * columns.length}px`;
   layOut();
   watch(["withOthers"], layOut);
   watch(["selected", "brushes"], draw);
-  addEventListener("resize", whenSettled(draw));
+  window.onresize = whenSettled(draw);
 }

@@ -1,4 +1,4 @@
-// The sliders. Scales, scores and ties are those of explorer/analysis/scores.py and `rank`.
+// The sliders. Scales, scores and ties are those of `rank` in explorer/analysis/recommend.py.
 
 const norm = (values) => Math.sqrt(values.reduce((sum, value) => sum + value * value, 0));
 const times = (misses, weights) => misses.map((miss, k) => weights[k] && miss * weights[k]);
@@ -13,8 +13,7 @@ const SCORES = {
     return toBest / Math.max(toBest + toWorst, 1e-300) + (toWorst ? 0 : toBest);
   },
 };
-const SCORE_STEPS = 10 ** DATA.scoring.decimals;
-const rounded = (score) => Math.round(score * SCORE_STEPS);
+const rounded = (score) => Math.round(score * 10 ** DATA.scoring.decimals);
 
 /** The first of the items with the least score. A missing score is never the least. */
 function least(items, scoreOf) {
@@ -28,8 +27,8 @@ function least(items, scoreOf) {
 
 /** Of the designs that are as near to the ideal as `nearest`, the one in their middle. */
 function middleOfKnee(candidates, nearest, weights) {
-  const { asNear, pull } = DATA.scoring;
-  const limit = distance(nearest.misses, weights) * (1 + asNear) + 1 / SCORE_STEPS;
+  const { asNear, pull, decimals } = DATA.scoring;
+  const limit = distance(nearest.misses, weights) * (1 + asNear) + 10 ** -decimals;
   const near = candidates
     .filter(({ misses }) => distance(misses, weights) <= limit)
     .map(({ row, misses }) => ({ row, point: times(misses, weights) }));
@@ -95,19 +94,19 @@ function slider(aim, stops, weight, oninput) {
 function startWeights() {
   const open = [...runs.keys()].filter((run) => runs[run].choice?.candidates > 1);
   if (!open.length) return;
-  const firstPicks = state.picks;
   let run, pick, sliders;
 
   function show() {
     const [method, weights] = [byId("method").value, sliders.map((item) => item.read())];
     const { choice } = runs[run];
-    // Where the page holds only part of the front, it still knows the pick that it opened with.
+    // The pick that the page opened with may be rounded, or come from more of the front than the page holds.
     const untouched = method === choice.method && weights.every((weight, k) => weight === choice.weights[k]);
-    const row = untouched && !choice.exact ? firstPicks[run] : weights.some(Boolean) ? pick(method, weights) : undefined;
+    const row = untouched ? firstPicks[run] : weights.some(Boolean) ? pick(method, weights) : undefined;
     const options = [
       ...sliders.flatMap(({ name }, k) => (weights[k] === 1 ? [] : ["--weight", `${name}=${weights[k]}`])),
       ...choice.targets.flatMap(([name, value]) => ["--target", `${name}=${value}`]),
-      ...DATA.filters,
+      ...DATA.options.filters,
+      ...(isRounded(row) ? DATA.options.rounding : []),
     ];
     byId("weights-pick").replaceChildren(
       row === undefined ? "Give at least one objective a weight above 0." : element("strong", {}, `★ ${nameOf(row)}`),

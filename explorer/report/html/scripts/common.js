@@ -1,0 +1,258 @@
+// Text, plots, drawings and tables that know nothing of runs.
+// Users' text enters the page only as text nodes, or through plotText.
+
+const byId = (id) => document.getElementById(id);
+const grouped = (count) => count.toLocaleString("en-US");
+
+function element(tag, properties = {}, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  // After Back, a browser would put old values into the controls without telling the scripts.
+  if ("autocomplete" in made) made.autocomplete = "off";
+  made.append(...children);
+  return made;
+}
+
+const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
+const notice = (text) => element("p", { className: "notice" }, text);
+const titleOf = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
+
+/** A name as nodes that may wrap after each underscore. */
+function breakable(name) {
+  return name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
+}
+
+/** A result, rounded for reading as in the terminal. */
+function figure(value, digits = 5) {
+  if (!Number.isFinite(value)) return "-";
+  const whole = Math.abs(value) < 1e9 ? Math.abs(value).toFixed(0).length : 0;
+  const rounded = Number(value.toPrecision(Math.max(digits, whole)));
+  const plain = rounded === 0 || (Math.abs(rounded) >= 1e-4 && whole > 0);
+  return plain ? String(rounded) : rounded.toExponential();
+}
+
+/** Plotly reads tags, entities and %{templates} in whatever it is given. */
+function plotText(text) {
+  return text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+/** Plotly's 3-D labels read tags but no entities, so they get look-alike brackets. */
+function sceneText(text) {
+  return text.replaceAll("<", "‹").replaceAll(">", "›");
+}
+
+function unpack(packed) {
+  const types = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
+  const text = atob(packed.slice(3));
+  const bytes = new Uint8Array(text.length);
+  for (let place = 0; place < text.length; place++) bytes[place] = text.charCodeAt(place);
+  return new types[packed.slice(0, 2)](bytes.buffer);
+}
+
+function extent(column, rows) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const row of rows) {
+    const value = column.values[row];
+    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  return [low, high];
+}
+
+// Plots
+
+const cssColour = (name) => getComputedStyle(document.documentElement).getPropertyValue(name).trim();
+const PALETTE = [0, 1, 2, 3, 4, 5].map((place) => cssColour(`--run-${place}`));
+const [INK, RULE] = [cssColour("--ink"), cssColour("--rule")];
+// Where a finger drags, or the window is narrow, dragging must scroll the page and not zoom a plot.
+const handheld = matchMedia("(pointer: coarse), (max-width: 600px)");
+const colourAt = (place) => PALETTE[place % PALETTE.length];
+
+function plotAxis(title, more = {}) {
+  return {
+    title: { text: plotText(title), standoff: 8, font: { size: 12.5 } },
+    gridcolor: RULE,
+    linecolor: "#9aa5af",
+    zeroline: false,
+    automargin: true,
+    exponentformat: "e",
+    minexponent: 5,
+    ...more,
+  };
+}
+
+function plot(holder, traces, layout) {
+  const common = {
+    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK },
+    margin: { l: 50, r: 14, t: 14, b: 44 },
+    hovermode: "closest",
+    dragmode: handheld.matches ? false : "zoom",
+    hoverlabel: { bgcolor: "white", bordercolor: INK, font: { color: INK }, align: "left" },
+    showlegend: false,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
+  };
+  // Buttons are listed, so that none that sends data away can appear.
+  const buttons = layout.scene ? ["resetCameraLastSave3d"] : ["zoom2d", "pan2d", "resetScale2d"];
+  const config = {
+    responsive: true,
+    displaylogo: false,
+    displayModeBar: !handheld.matches && "hover",
+    scrollZoom: false,
+    showTips: false,
+    modeBarButtons: [[...buttons, "toImage"]],
+  };
+  return Plotly.react(holder, traces, { ...common, ...layout }, config);
+}
+
+function clearPlots(parent) {
+  parent.querySelectorAll(".js-plotly-plot").forEach((holder) => Plotly.purge(holder));
+  parent.replaceChildren();
+}
+
+/** `work`, put off until the calls pause, so that dragging stays smooth. */
+function whenSettled(work) {
+  let timer;
+  return () => {
+    clearTimeout(timer);
+    timer = setTimeout(work, 60);
+  };
+}
+
+/** Lays the page out at the paper's width, and shrinks what is still too wide, so that nothing is cut off. */
+function fitToPaper(printing) {
+  document.body.classList.toggle("printing", printing);
+  for (const box of document.querySelectorAll(".scroll")) {
+    const zoom = printing && box.scrollWidth > box.clientWidth ? (0.98 * box.clientWidth) / box.scrollWidth : "";
+    for (const child of box.children) child.style.zoom = zoom;
+  }
+  for (const holder of document.querySelectorAll(".js-plotly-plot")) {
+    if (holder.clientWidth) Plotly.relayout(holder, { width: null, height: null, autosize: true });
+  }
+}
+
+addEventListener("beforeprint", () => fitToPaper(true));
+addEventListener("afterprint", () => fitToPaper(false));
+
+// A model's own charts
+
+const FRAME_MS = 70;
+
+const unpackLine = (line) => ({ ...line, x: unpack(line.x), y: unpack(line.y) });
+
+function lineTrace({ name, x, y, dashed }, place) {
+  const line = { color: colourAt(place), width: 1.8, dash: dashed ? "dash" : "solid", simplify: false };
+  return { name: plotText(name), x, y, line, mode: "lines", hoverinfo: "x+y" };
+}
+
+/** Corners that nobody sees, to hold the axes still while the lines move. */
+function cornersTrace(lines) {
+  const [x, y] = ["x", "y"].map((axis) => {
+    const values = lines.flatMap((line) => [...line[axis]]);
+    return extent({ values }, values.keys());
+  });
+  return { x, y, mode: "markers", marker: { opacity: 0 }, hoverinfo: "skip", showlegend: false };
+}
+
+function chartLayout(chart, lineCount) {
+  const layout = {
+    xaxis: plotAxis(chart.xLabel),
+    yaxis: plotAxis(chart.yLabel, chart.equalAxes ? { scaleanchor: "x" } : {}),
+    showlegend: lineCount > 1 || Boolean(chart.span),
+    margin: { l: 60, r: 14, t: 28, b: 44 },
+  };
+  if (chart.span) {
+    const [name, x0, x1] = chart.span;
+    const fill = { fillcolor: "rgba(230, 159, 0, 0.13)", layer: "below", line: { width: 0 } };
+    const key = { name: plotText(name), showlegend: true };
+    layout.shapes = [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...fill, ...key }];
+  }
+  return layout;
+}
+
+/** A figure whose `show(chart)` swaps the design, while an animation keeps its place and goes on playing. */
+function chartFigure() {
+  const [heading, holder] = [element("h3"), element("div", { className: "plot" })];
+  const scrubber = element("input", { type: "range", min: 0, value: 0, ariaLabel: "Frame" });
+  const toggle = button("Play", () => play(toggle.textContent === "Play"));
+  const controls = element("div", { className: "controls" }, toggle, scrubber);
+  let still, frames, timer;
+
+  function showFrame() {
+    const lines = frames[scrubber.value];
+    const update = { x: lines.map((line) => line.x), y: lines.map((line) => line.y) };
+    Plotly.restyle(holder, update, lines.map((_, place) => still.length + place));
+  }
+
+  function advance() {
+    if (!holder.isConnected || controls.hidden) return play(false);
+    scrubber.value = (Number(scrubber.value) + 1) % frames.length;
+    showFrame();
+    timer = setTimeout(advance, FRAME_MS);
+  }
+
+  function play(playing) {
+    clearTimeout(timer);
+    toggle.textContent = playing ? "Pause" : "Play";
+    if (playing) advance();
+  }
+
+  function show(chart) {
+    [still, frames] = [chart.lines.map(unpackLine), chart.frames.map((frame) => frame.map(unpackLine))];
+    [heading.textContent, node.className] = [chart.title, chart.equalAxes ? "to-scale" : ""];
+    [controls.hidden, scrubber.max] = [!frames[0]?.length, Math.max(frames.length - 1, 0)];
+    const lines = [...still, ...(frames[scrubber.value] ?? [])];
+    const corners = controls.hidden ? [] : [cornersTrace(frames.flat())];
+    plot(holder, [...lines.map(lineTrace), ...corners], chartLayout(chart, lines.length));
+  }
+
+  scrubber.oninput = () => {
+    play(false);
+    showFrame();
+  };
+  const node = element("figure", { show }, heading, holder, controls);
+  return node;
+}
+
+function showCharts(parent, charts) {
+  if (parent.children.length !== charts.length) {
+    clearPlots(parent);
+    parent.append(...charts.map(chartFigure));
+  }
+  charts.forEach((chart, place) => parent.children[place].show(chart));
+}
+
+// Designs side by side
+
+/** Inputs keep all their digits: rounded, a design on a limit may no longer be feasible. */
+function valueText(quantity, value) {
+  if (value === null || value === undefined || Number.isNaN(value)) return "-";
+  return quantity.input || typeof value !== "number" ? String(value) : figure(value);
+}
+
+function nameCell({ name, description, sign }) {
+  const words = description ? [element("div", { className: "quiet small" }, description)] : [];
+  return element("td", {}, element(sign ? "strong" : "span", {}, ...breakable(name)), ...words);
+}
+
+/** How a value differs from the first design's. It is coloured where the quantity is an objective. */
+function changeCell({ sign }, value, first) {
+  if (!Number.isFinite(value) || !Number.isFinite(first) || figure(value) === figure(first)) return element("td");
+  const change = value - first;
+  const inPercent = Math.abs(change) < 10 * Math.abs(first);
+  const size = inPercent ? `${figure((100 * change) / Math.abs(first), 2)} %` : figure(change, 3);
+  const className = `change small ${sign ? (sign * change < 0 ? "better" : "worse") : "quiet"}`;
+  return element("td", { className }, change > 0 ? `+${size}` : size);
+}
+
+/** Quantities down and designs across. A design has a `heading`, and `valueOf(quantity)`. */
+function sideBySide(quantities, designs) {
+  const headings = designs.flatMap(({ heading }) => [element("th", { className: "number" }, ...heading), element("th")]);
+  const lines = quantities.map((quantity) => {
+    const values = designs.map((design) => design.valueOf(quantity));
+    const cells = values.flatMap((value) => [
+      element("td", { className: "number" }, valueText(quantity, value)),
+      changeCell(quantity, value, values[0]),
+    ]);
+    return element("tr", {}, nameCell(quantity), ...cells, element("td", { className: "unit" }, quantity.unit));
+  });
+  const head = element("thead", {}, element("tr", {}, element("th"), ...headings, element("th", {}, "Unit")));
+  return element("table", { className: "side-by-side" }, head, element("tbody", {}, ...lines));
+}
