@@ -15,6 +15,7 @@ REFERENCE = 1.1  # of scaled costs, on which the front's ideal is 0 and its nadi
 # The exact hypervolume takes exponential time in the objectives. Above these front sizes it is
 # estimated along rays instead.
 _EXACT_UP_TO = {1: np.inf, 2: np.inf, 3: np.inf, 4: 3000, 5: 300, 6: 60}
+_CHOICE = 8  # thinning chooses each row from about this many, which bounds its cost
 _RAY_WORK = 20_000_000
 
 
@@ -69,3 +70,38 @@ def hypervolume(scaled_costs: Floats, *, exact: bool | None = None) -> float:
         return float(moocore.hypervolume(points, ref=reference))
     rays = int(np.clip(_RAY_WORK // (size * objectives), 512, 32_768))
     return float(moocore.hv_approx(points, ref=reference, nsamples=rays))
+
+
+def thin_front(costs: Floats, count: int, keep: Sequence[int] = ()) -> NDArray[np.intp]:
+    """`count` rows, ascending, each added where it is furthest from those taken before.
+
+    The rows in `keep` and both ends of every objective are taken first, even beyond `count`.
+    """
+    if len(costs) <= count:
+        return np.arange(len(costs))
+    points = scaled(costs)
+    kept = np.unique([*keep, *points.argmin(axis=0), *points.argmax(axis=0)])
+    pool = np.concatenate([kept, np.setdiff1d(_one_per_cell(points, _CHOICE * count), kept)])
+    points = points[pool]
+    squares = (points**2).sum(axis=1)
+    gaps = np.full(len(pool), np.inf)
+    taken = []
+    for step in range(min(max(count, len(kept)), len(pool))):
+        row = step if step < len(kept) else int(gaps.argmax())
+        np.minimum(gaps, squares - points @ (2 * points[row]) + squares[row], out=gaps)
+        gaps[row] = -np.inf
+        taken.append(row)
+    return np.sort(pool[taken])
+
+
+def _one_per_cell(points: Floats, wanted: int) -> NDArray[np.intp]:
+    """One row from each cell of the coarsest grid on which `wanted` cells are occupied."""
+    rows = np.arange(len(points))
+    if len(rows) > 2 * wanted:
+        hasher = np.random.default_rng(0).integers(2**62, size=points.shape[1])
+        for halvings in range(1, 25):
+            cells = (points * 2**halvings).astype(np.int64) @ hasher
+            if len(firsts := np.unique(cells, return_index=True)[1]) >= wanted:
+                rows = np.sort(firsts)
+                break
+    return rows[:: max(1, len(rows) // (2 * wanted))]

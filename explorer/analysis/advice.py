@@ -10,8 +10,7 @@ import pandas as pd
 
 from explorer.analysis.alternatives import alternatives, trade_text
 from explorer.analysis.compare import run_summary
-from explorer.analysis.misses import Misses, nearest_misses
-from explorer.analysis.reasons import Reasons, explain
+from explorer.analysis.reasons import Misses, Reasons, explain, nearest_misses
 from explorer.analysis.recommend import SCORE_DECIMALS, Ranking
 from explorer.analysis.shortlist import Shortlist
 from explorer.display import plain, records

@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.analysis.figures import Change
 from explorer.analysis.recommend import Scale
-from explorer.display import exact, figure
+from explorer.display import Change, exact, figure
 from explorer.store.runs import costs_of
 from explorer.study.definition import Study, Variable
 from objectives.model import Floats

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.figures import Change, number, usual_size
 from explorer.analysis.shortlist import Filter
-from explorer.display import plain, records
+from explorer.display import Change, number, plain, records, usual_size
 from explorer.errors import InputError
 from explorer.pareto import dominated_by, hypervolume, hypervolume_is_exact, scaled
 from explorer.store.runs import Run, costs_of

@@ -15,18 +15,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from explorer.analysis.evaluation import in_holes
-from explorer.analysis.limits import Limit
+from explorer.slopes import MOST_CROSS_TERMS, Fit, fit_slopes
 from explorer.store.runs import costs_of
 from explorer.study.definition import Study
+from explorer.study.limits import Limit
 from objectives.model import Floats
 
 EASED_BY = 0.01  # of a limit's scale, cut to one digit
 NEIGHBOURS = 4000
 BANDWIDTHS = (0.003, 0.01)  # of the variables' ranges
-MOST_CROSS_TERMS = 66  # those of twelve variables
 WORST_FIT = 0.02  # the share of a quantity's variation that its fit may leave
 REACH = 15  # the longest move, in moves that would just cross the eased stretch
 MOST_DOUBT = 0.3  # of a gain
@@ -45,12 +44,6 @@ class Easing:
     gains: dict[str, float]  # each alone, in the objective's unit; only those that the run tells
 
 
-@dataclass(frozen=True)
-class _Fit:
-    slopes: Floats  # a row for each variable; a column for each objective, then each limit
-    sound: NDArray[np.bool_]  # by column
-
-
 class Surroundings:
     """The designs of the pick's own kind nearest to it, as changes from it."""
 
@@ -58,12 +51,14 @@ class Surroundings:
         self,
         pick: Mapping[str, Any],
         designs: pd.DataFrame,
-        limits: Sequence[Limit],
+        scales: Mapping[Limit, float],
+        binding: Sequence[Limit],
         ranges: Floats,
         study: Study,
     ) -> None:
         self._pick, self._study, self._ranges = pick, study, ranges
-        self._limits = [limit for limit in limits if limit.scale]
+        self._scales, self._limits = scales, [limit for limit in scales if scales[limit]]
+        self._binding = np.array([True] * len(ranges) + [i in binding for i in self._limits])
         designs, self._moves = _neighbours(pick, designs, study)
         here = {name: np.array([value]) for name, value in pick.items()}
         changes = np.column_stack(
@@ -83,7 +78,10 @@ class Surroundings:
         """A model's margin is physics, and an equality has no easier side."""
         if limit.kind == "margin" or limit.side == "equals" or limit not in self._limits:
             return None
-        column, share = len(self._ranges) + self._limits.index(limit), EASED_BY * limit.scale
+        column, share = (
+            len(self._ranges) + self._limits.index(limit),
+            EASED_BY * self._scales[limit],
+        )
         by = float(f"{share:.0e}")
         gains = {}
         for aim, name in enumerate(self._study.objective_names):
@@ -99,14 +97,14 @@ class Surroundings:
         told = any(gains.values()) or len(gains) == len(self._ranges)
         return Easing(by, gains) if told else None
 
-    def _by_slopes(self, fit: _Fit | None, aim: int, column: int, by: float, least: float) -> float:
-        if fit is None or not (fit.sound[column] and fit.slopes[:, column].any()):
+    def _by_slopes(self, fit: Fit | None, aim: int, column: int, by: float, least: float) -> float:
+        if fit is None or not fit.slopes[:, column].any():
             return math.nan
-        binding = [True] * len(self._ranges) + [i.holds_back(self._pick) for i in self._limits]
-        if (binding & ~fit.sound).any():
+        sound = fit.misfit <= WORST_FIT
+        if not (sound[column] and sound[self._binding].all()):
             return math.nan
         radius = REACH * by / np.abs(fit.slopes[:, column]).max()
-        changes = radius * np.vstack([fit.slopes, -fit.slopes]) * fit.sound
+        changes = radius * np.vstack([fit.slopes, -fit.slopes]) * sound
         now = self._least(changes, aim, column, 0)
         gain = now - self._least(changes, aim, column, by)
         # The pick is as good as the search could find, so what the slopes promise with no limit
@@ -158,28 +156,22 @@ def _neighbours(
     return designs[built], found[nearest][built]
 
 
-def _fit(moves: Floats, changes: Floats, bandwidth: float) -> _Fit | None:
+def _fit(moves: Floats, changes: Floats, bandwidth: float) -> Fit | None:
     """A quadratic whose weights fall as its error grows, with the cube of the distance."""
     count = moves.shape[1]
-    first, second = np.triu_indices(count)
-    if len(first) - count > MOST_CROSS_TERMS:
-        first = second = np.arange(count)
-    terms = np.column_stack([np.ones(len(moves)), moves, moves[:, first] * moves[:, second]])
-    if not count or len(moves) < 3 * terms.shape[1]:
+    crossed = math.comb(count, 2)
+    terms = 1 + 2 * count + (crossed if crossed <= MOST_CROSS_TERMS else 0)
+    if not count or len(moves) < 3 * terms:
         return None
-    weights = (1 + (moves**2).sum(axis=1, keepdims=True) / bandwidth**2) ** -1.5
-    factors = np.linalg.lstsq(terms * weights, changes * weights)[0]
-    left = np.linalg.norm((terms @ factors - changes) * weights, axis=0)
-    return _Fit(
-        factors[1 : count + 1], left <= WORST_FIT * np.linalg.norm(changes * weights, axis=0)
-    )
+    weights = (1 + (moves**2).sum(axis=1) / bandwidth**2) ** -1.5
+    return fit_slopes(moves, changes, curved=True, weights=weights)
 
 
 def best_mix(costs: Floats, uses: Floats, room: Floats) -> float:
     """The least cost of shares of the rows that add up to at most 1, and use no more than `room`.
 
     NaN if there is no such mix. The simplex method, with a dear way out of each limit that the
-    empty mix breaks.
+    empty mix breaks. SciPy has one too, but importing it makes `recommend` much slower.
     """
     sizes = np.maximum(np.abs(uses).max(axis=0), 1e-300)
     unit = max(float(np.abs(costs).max()), 1e-300)
@@ -189,17 +181,8 @@ def best_mix(costs: Floats, uses: Floats, room: Floats) -> float:
         1, 2, len(limits)
     )
     count = len(limits)
-    table = np.block(
-        [
-            [limits, np.eye(count), -np.eye(count), bounds[:, None]],
-            [
-                costs[None] / unit,
-                np.zeros((1, count)),
-                np.full((1, count), _DEAR),
-                np.zeros((1, 1)),
-            ],
-        ]
-    )
+    table = np.column_stack([limits, np.eye(count), -np.eye(count), bounds])
+    table = np.vstack([table, np.r_[costs / unit, np.zeros(count), np.full(count, _DEAR), 0]])
     ways_out = len(costs) + count + np.arange(count)
     basis = np.where(bounds < 0, ways_out, ways_out - count)
     for row in np.flatnonzero(bounds < 0):

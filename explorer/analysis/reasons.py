@@ -1,4 +1,4 @@
-"""Why a design is where it is: what it gives up, what holds it back, and what it changes."""
+"""Why a design is where it is, or why none is feasible: the limits that stand in the way."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from explorer.analysis.compare import Against, against_baseline
 from explorer.analysis.easing import Easing, Surroundings
-from explorer.analysis.figures import Change, usual_size
-from explorer.analysis.limits import filter_limits, limits_of
 from explorer.analysis.shortlist import Shortlist
+from explorer.display import Change, usual_size
 from explorer.store.runs import all_designs
+from explorer.study.definition import Study
+from explorer.study.judge import FAILED
+from explorer.study.limits import Limit, limits_of
 from objectives.model import Caution
 
 Design = Mapping[str, Any]
+
+NEAR = 0.005  # of a limit's scale: a design that is nearer to it sits on it
 
 
 @dataclass(frozen=True)
@@ -66,30 +71,89 @@ def explain(
 
 
 def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool) -> list[Contact]:
-    study = shortlist.run.study
-    limits = limits_of(study, shortlist.front)
-    near = [limit for limit in limits if limit.holds_back(origin) or limit.holds_back(design)]
+    study, front = shortlist.run.study, shortlist.front
+    limits = [limit for limit in (*limits_of(study), *shortlist.filter.limits) if limit.edges]
+    scales = {limit: _scale(limit, front, study) for limit in limits}
+
+    def sat_on(design: Design) -> list[Limit]:
+        return [
+            x for x in limits if x.side == "equals" or abs(x.excess(design)) <= NEAR * scales[x]
+        ]
+
+    binding = sat_on(origin)
+    touched = {*binding, *sat_on(design)}
+    near = [limit for limit in limits if limit in touched and limit.kind != "filter"]
     around = None
-    if easing and any(limit.scale and limit.kind != "margin" for limit in near):
+    if easing and any(scales[limit] and limit.kind != "margin" for limit in near):
         designs = all_designs(shortlist.run)
-        wanted = filter_limits(shortlist.filter.limits, shortlist.front)
-        around = Surroundings(origin, designs, limits + wanted, shortlist.ranges, study)
+        around = Surroundings(origin, designs, scales, binding, shortlist.ranges, study)
     return [
         Contact(
-            *(
-                limit.name,
-                limit.kind,
-                limit.side,
-                limit.limit,
-                limit.value(design),
-                limit.condition,
-            ),
-            around.easing(limit) if around else None,
+            x.name,
+            x.kind,
+            x.side,
+            x.limit,
+            x.value(design),
+            x.condition,
+            around and around.easing(x),
         )
-        for limit in near
+        for x in near
     ]
+
+
+def _scale(limit: Limit, front: pd.DataFrame, study: Study) -> float:
+    """What nearness is a share of. 0 for the bound of a variable with steps: on it, or not."""
+    if limit.kind == "bound":
+        variable = study.variables[study.variable_names.index(limit.name)]
+        return variable.continuous * (limit.limit if variable.log else variable.high - variable.low)
+    if limit.kind == "rule":
+        [rule] = [rule for rule in study.rules if rule.name == limit.name]
+        return max(abs(c) * usual_size(front[name]) for name, c in rule.coefficients.items())
+    return abs(limit.limit) or usual_size(front[limit.name])
 
 
 def cautions(design: Design, declared: tuple[Caution, ...]) -> list[str]:
     """The model's warnings that apply to this design."""
     return [c.text for c in declared if pd.notna(design.get(c.name)) and design[c.name] > c.above]
+
+
+@dataclass(frozen=True)
+class Blocker:
+    condition: str
+    name: str  # the column that it limits
+    broken_share: float  # of the designs that could be judged on it
+    nearest_value: float  # among the nearest misses
+    limit: float  # the nearest value that would do
+
+
+@dataclass(frozen=True)
+class Misses:
+    nearest: pd.DataFrame
+    blockers: list[Blocker]  # the conditions that the nearest misses break, the likeliest first
+
+
+def nearest_misses(evaluations: pd.DataFrame, study: Study, count: int = 3) -> Misses:
+    limits = limits_of(study, "margin", "constraint")
+    failed = evaluations["reason"].str.startswith(FAILED).to_numpy(bool)
+    distance, unbuildable = np.zeros(len(evaluations)), np.zeros(len(evaluations), bool)
+    broken = {limit: ~limit.holds(evaluations) for limit in limits}
+    for limit in limits:
+        for slack in limit.slacks(evaluations) or [-1.0 * broken[limit]]:
+            spread = np.nan_to_num(pd.Series(slack).abs().median()) + 1e-300
+            shortfall = np.maximum(-slack, 0)
+            distance += np.nan_to_num(shortfall / (shortfall + spread), nan=1)
+        unbuildable |= broken[limit] & (limit.kind == "margin")
+    # A design that can be built is nearer than any that cannot.
+    rows = np.lexsort((distance, unbuildable, failed))[:count]
+    blockers = []
+    for limit in limits:
+        values = limit.value(evaluations)
+        judged = pd.notna(values) & ~failed
+        if culprits := [row for row in rows if broken[limit][row] and judged[row]]:
+            value, edge = values[culprits[0]], limit.limit
+            if limit.edges:
+                edge += float(np.sign(value - edge)) * limit.edges[0].tolerance
+            share = float(broken[limit][judged].mean())
+            blockers.append(Blocker(limit.condition, limit.name, share, value, edge))
+    blockers.sort(key=lambda blocker: -blocker.broken_share)
+    return Misses(evaluations.iloc[rows], blockers)

@@ -15,11 +15,11 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
-from explorer.analysis.thinning import Rows
 from explorer.errors import InputError
 from explorer.pareto import ends, non_dominated, scaled
 from explorer.store.runs import costs_of
 from explorer.study.definition import Study
+from explorer.study.outcome import Rows
 from explorer.text import match_name, parse_number
 from objectives.model import Floats
 

@@ -3,118 +3,53 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from explorer.analysis.evaluation import Evaluate
+from explorer.analysis.evaluation import Evaluate, keep_rules
 from explorer.analysis.recommend import Scoring
-from explorer.analysis.rounding_grids import ANY_DIGITS, MOST_DIGITS, grids_for
-from explorer.analysis.rounding_neighbourhood import Demands, Neighbourhood
+from explorer.analysis.rounding_grids import (
+    ANY_DIGITS,
+    MOST_DIGITS,
+    LevelGrid,
+    LinearLimits,
+    grids_for,
+)
 from explorer.analysis.shortlist import Shortlist
-from explorer.analysis.thinning import Rows
-from explorer.display import exact, figure, figure_beside, records
+from explorer.display import NEXT_TO_NOTHING, exact, figure, figure_beside, records
 from explorer.errors import NoFeasibleDesign
+from explorer.slopes import fit_slopes, nudged
+from explorer.store.runs import costs_of
+from explorer.study.definition import RESERVED_COLUMNS
+from explorer.study.limits import Limit, limits_of
+from explorer.study.outcome import Rows
+from objectives.model import Floats
 
+ENGINE = "rounding"
 ALLOWANCE = 0.01  # of the front's range in each objective
 # What is tried in turn where a --step costs more than that.
 WIDER_ALLOWANCES = (0.015, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0, 1e6)
+ROUND_ENOUGH = 4  # digits; a design that needs more is told why
+FIRST_DESIGNS, ZERO = 20, 1e-8  # a value is zero below this share of a run's first values
+
 ATTEMPTS = 3  # batches for each count of digits
 GENEROUS_BATCH = 10  # from this size on, a batch has room for designs that are expected to fail
+PROBE = 1e-3  # of a variable's span
+WORK, FEWEST_STARTS, MOST_STARTS = 20_000, 24, 400  # a proposal costs starts × variables²
+ORDERS = 3  # in which the variables are rounded
+CLOSEST_TRIED = 6
+# A move of length d is expected to be misjudged by up to SLOPE_ERROR d + CURVATURE d².
+SLOPE_ERROR, CURVATURE = 0.02, 1.0
+ERROR_GROWTH = 3  # after a proposal has failed, since there may be a kink
+MOST_CLEARANCE = 0.05
 
-# Of confirmed designs, best first: the first that passes a further test, or no row.
-Sieve = Callable[[pd.DataFrame], pd.DataFrame]
-
-ENGINE = "rounding"
-ROUND_ENOUGH = 4  # digits; a design that needs more is told why
-
-
-@dataclass(frozen=True)
-class Trials:
-    """How designs are put to the model."""
-
-    evaluate: Evaluate
-    batch: int
-    sieve: Sieve | None = None
-
-
-class Rounder:
-    def __init__(self, demands: Demands, steps: Mapping[str, float], trials: Trials) -> None:
-        self._demands, self._trials, self._stepped = demands, trials, bool(steps)
-        self._grids = grids_for(demands.origin, steps, demands.study)
-        self._near = Neighbourhood(
-            demands, self._grids, trials.evaluate, keep_clear=trials.sieve is not None
-        )
-        self._sieved: dict[int, pd.DataFrame | None] = {}  # by row of the designs tried
-
-    def shortest(self) -> tuple[pd.DataFrame, dict[str, float]] | None:
-        """One row, and its variables' digits. None if the model confirms no design at all."""
-        allowance = self._least_allowance() if self._stepped else ALLOWANCE
-        for digits in range(1, MOST_DIGITS + 1):
-            self._search(digits, allowance, shorten=True)
-            if self._best(digits, allowance) is not None:
-                break
-        else:
-            digits = ANY_DIGITS  # the design as it came may have more digits than any search gives
-        row = self._best(digits, allowance)
-        if row is None:
-            return None
-        names = [grid.variable.name for grid in self._grids]
-        counts = dict(zip(names, self._near.digits[row].tolist(), strict=True))
-        return self._sieved.get(row, self._near.tried.iloc[[row]]), counts
-
-    def _least_allowance(self) -> float:
-        for allowance in (ALLOWANCE, *WIDER_ALLOWANCES):
-            self._search(MOST_DIGITS, allowance, shorten=False)
-            if self._best(ANY_DIGITS, allowance) is not None:
-                break
-        rows = self._confirmed(ANY_DIGITS, allowance)
-        if allowance == ALLOWANCE or not len(rows) or self._trials.sieve:
-            return allowance
-        # The other variables need some room too.
-        least = self._demands.losses(self._near.tried.iloc[rows]).max(axis=1).min()
-        return float(min(allowance, least + ALLOWANCE / 2))
-
-    def _search(self, digits: int, allowance: float, *, shorten: bool) -> None:
-        """Try a few batches; once a design is confirmed, only those with fewer digits in all."""
-        generous = self._trials.batch >= GENEROUS_BATCH or allowance == WIDER_ALLOWANCES[-1]
-        for _ in range(ATTEMPTS if self._grids else 0):
-            best = self._best(digits, allowance)
-            if best is not None and not shorten:
-                return
-            most = np.inf if best is None else self._near.digits[best].sum() - 1
-            proposals = self._near.propose(digits, most, allowance, hopeful_only=not generous)
-            if not len(proposals):
-                return
-            self._near.try_out(proposals[: self._trials.batch])
-            if not generous and self._best(digits, allowance) == best:
-                self._near.lose_faith()
-
-    def _confirmed(self, digits: int, allowance: float) -> Rows:
-        """Rows of the designs tried, best first."""
-        tried, counts = self._near.tried, self._near.digits
-        longest = counts.max(axis=1, initial=0)
-        rows = np.flatnonzero(
-            self._demands.met(tried, allowance) & self._near.on_grids & (longest <= digits)
-        )
-        losses = self._demands.losses(tried)[rows].max(axis=1)
-        return rows[np.lexsort((losses, counts[rows].sum(axis=1), longest[rows]))]
-
-    def _best(self, digits: int, allowance: float) -> int | None:
-        rows = self._confirmed(digits, allowance).tolist()
-        if self._trials.sieve is None:
-            return rows[0] if rows else None
-        known = next((row for row in rows if self._sieved.get(row) is not None), None)
-        ahead = rows if known is None else rows[: rows.index(known)]
-        if new := [row for row in ahead if row not in self._sieved]:
-            passed = self._trials.sieve(self._near.tried.iloc[new].assign(_row=new))
-            if len(passed):
-                known = int(passed.pop("_row").iloc[0])
-                self._sieved[known] = passed
-                new = new[: new.index(known)]
-            self._sieved |= dict.fromkeys(new)
-        return known
+# Of confirmed designs, best first: the first that reaches the yield, or no row.
+YieldTest = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -126,11 +61,19 @@ class Rounding:
     warnings: list[str]
 
 
-class _Memory:
-    """Evaluates each design once, however many of the designs being rounded lead to it."""
+class Rounder:
+    """Rounds designs of one run. It calls the model once for each design that it tries."""
 
-    def __init__(self, trials: Trials) -> None:
-        self._evaluate = trials.evaluate
+    def __init__(
+        self,
+        shortlist: Shortlist,
+        steps: Mapping[str, float],
+        evaluate: Evaluate,
+        batch: int,
+        yield_test: YieldTest | None = None,
+    ) -> None:
+        self.shortlist, self.study, self.steps = shortlist, shortlist.run.study, dict(steps)
+        self.batch, self.yield_test, self._evaluate = batch, yield_test, evaluate
         self._rows: dict[tuple[object, ...], int] = {}
         self._results = pd.DataFrame()
 
@@ -138,7 +81,7 @@ class _Memory:
     def calls(self) -> int:
         return len(self._rows)
 
-    def __call__(self, designs: pd.DataFrame) -> pd.DataFrame:
+    def evaluate(self, designs: pd.DataFrame) -> pd.DataFrame:
         keys = list(designs.itertuples(index=False, name=None))
         new = {key: row for row, key in enumerate(keys) if key not in self._rows}
         if new:
@@ -147,33 +90,325 @@ class _Memory:
             self._rows |= {key: row for row, key in enumerate(new, len(self._rows))}
         return self._results.iloc[[self._rows[key] for key in keys]].reset_index(drop=True)
 
+    def round(self, origins: pd.DataFrame, scoring: Scoring | None = None) -> Rounding:
+        """With `scoring`, the designs also stay near its targets."""
+        rows, losses, warnings = [], [], []
+        for origin in records(origins):
+            wanted = Requirements(origin, self.shortlist, scoring)
+            found = Neighbourhood(wanted, self).shortest()
+            if found is None:
+                raise self._none_found(origin["design_id"])
+            design, digits = found
+            rows.append(design)
+            shares = wanted.losses(design)[0].clip(0).tolist()
+            losses.append(dict(zip(self.study.objective_names, shares, strict=False)))
+            warnings += _warnings(origin["design_id"], losses[-1], digits, self.shortlist)
+        designs = pd.concat(rows, ignore_index=True).reindex(columns=origins.columns)
+        designs = designs.assign(
+            design_id=pd.Series(None, designs.index, "Int64"),
+            engine=ENGINE,
+            rounded_from=origins["design_id"].to_numpy(),
+        )
+        return Rounding(designs, self.steps, self.calls, losses, warnings)
 
-def round_designs(
-    origins: pd.DataFrame,
-    shortlist: Shortlist,
-    scoring: Scoring,
-    steps: dict[str, float],
-    trials: Trials,
-) -> Rounding:
-    study, memory = scoring.study, _Memory(trials)
-    rows, losses, warnings = [], [], []
-    for origin in records(origins):
-        demands = Demands(origin, shortlist, scoring)
-        found = Rounder(demands, steps, replace(trials, evaluate=memory)).shortest()
-        if found is None:
-            raise _none_found(origin["design_id"], steps, memory.calls, shortlist, trials)
-        design, digits = found
-        rows.append(design)
-        shares = demands.losses(design)[0].clip(0).tolist()
-        losses.append(dict(zip(study.objective_names, shares, strict=False)))
-        warnings += _warnings(origin["design_id"], losses[-1], digits, shortlist)
-    designs = pd.concat(rows, ignore_index=True).reindex(columns=origins.columns)
-    designs = designs.assign(
-        design_id=pd.Series(None, designs.index, "Int64"),
-        engine=ENGINE,
-        rounded_from=origins["design_id"].to_numpy(),
-    )
-    return Rounding(designs, steps, memory.calls, losses, warnings)
+    def _none_found(self, origin: int) -> NoFeasibleDesign:
+        wanted = "feasible" + " and passes the filters" * bool(self.shortlist.filter)
+        wanted += " and reaches the yield" * bool(self.yield_test)
+        steps = ", ".join(f"{name}={exact(step)}" for name, step in self.steps.items())
+        remedy = (
+            "Use finer steps, or fewer." if steps else "The model does not confirm that design."
+        )
+        return NoFeasibleDesign(
+            f"In {self.calls:,} calls of the model, no round design near design {origin} was "
+            f"found{steps and f' on steps of {steps}'} that is {wanted}. {remedy}"
+        )
+
+
+class Requirements:
+    """A round design is feasible, passes the filters, and gives up little against its origin."""
+
+    def __init__(
+        self, origin: Mapping[str, Any], shortlist: Shortlist, scoring: Scoring | None
+    ) -> None:
+        self.origin, self._shortlist, self._scoring = origin, shortlist, scoring
+        self._study = study = shortlist.run.study
+        self._costs = np.array([aim.sign * origin[aim.name] for aim in study.objectives])
+        # The rules come last. Their slopes are known without the model.
+        self.rules = limits_of(study, "rule")
+        self._limits = [
+            *limits_of(study, "margin", "constraint"),
+            *shortlist.filter.limits,
+            *self.rules,
+        ]
+        edges = [edge for limit in self._limits for edge in limit.edges]
+        self.rule_columns = slice(len(edges) - sum(len(r.edges) for r in self.rules), len(edges))
+        self.opens_equality = np.array([e.equality and e.side == "min" for e in edges], bool)
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        """What a loss in each objective is a share of: the front's range, or else the value."""
+        ranges, best = self._shortlist.ranges, self._costs
+        if ranges.all():
+            return ranges
+        gaps = np.abs(costs_of(self._shortlist.designs, self._study) - best)
+        # The first designs are spread over the box. Beside their values, the best may be zero.
+        usual = np.median(gaps[:FIRST_DESIGNS], axis=0)
+        size = np.where(np.abs(best) < ZERO * usual, NEXT_TO_NOTHING * usual, np.abs(best))
+        # A large offset must not make the scale wider than all that was seen.
+        size = np.where(gaps.any(axis=0), np.minimum(size, gaps.max(axis=0)), size)
+        return np.where(ranges > 0, ranges, np.maximum(size, 1e-300))
+
+    def losses(self, designs: pd.DataFrame) -> Floats:
+        """As shares of the ranges: for each objective, then for each side of each target."""
+        columns = list(((costs_of(designs, self._study) - self._costs) / self._ranges).T)
+        if scoring := self._scoring:
+            for (name, target), extent in zip(
+                scoring.targets.items(), scoring.aim.extent, strict=False
+            ):
+                if extent > 0 and name not in RESERVED_COLUMNS:
+                    miss, before = (
+                        designs[name].to_numpy(float) - target,
+                        self.origin[name] - target,
+                    )
+                    columns += [(side * miss - abs(before)) / extent for side in (1, -1)]
+        return np.column_stack(columns)
+
+    def slacks(self, designs: pd.DataFrame) -> Floats:
+        """A column for each edge of each limit, then each loss with its sign turned."""
+        return np.column_stack([_slacks(self._limits, designs), -self.losses(designs)])
+
+    def passed(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
+        """Whatever they give up."""
+        return designs["feasible"].to_numpy(bool) & self._shortlist.filter.holds(designs)
+
+
+def _slacks(limits: list[Limit], designs: pd.DataFrame) -> Floats:
+    columns = [slack for limit in limits for slack in limit.slacks(designs)]
+    return np.reshape(columns, (len(columns), len(designs))).T
+
+
+class Neighbourhood:
+    """The designs that have been tried around one origin, and the search for the shortest."""
+
+    def __init__(self, wanted: Requirements, rounder: Rounder) -> None:
+        self._wanted, self._rounder, self._study = wanted, rounder, rounder.study
+        self._grids = grids_for(wanted.origin, rounder.steps, rounder.study)
+        self._names = [grid.variable.name for grid in self._grids]
+        self._centre = np.array([wanted.origin[name] for name in self._names], float)
+        self._spans = np.array([g.span(x) for g, x in zip(self._grids, self._centre, strict=True)])
+        self._random, self._slope_error = np.random.default_rng(0), SLOPE_ERROR
+        self._edges = len(wanted.opens_equality)  # the columns of slacks that are no losses
+        self._yields: dict[int, pd.DataFrame | None] = {}  # by row of the designs tried
+
+        relatives = rounder.shortlist.designs
+        for name in set(self._study.variable_names) - set(self._names):
+            relatives = relatives[relatives[name] == wanted.origin[name]]
+        self._relatives = self._values(relatives), wanted.slacks(relatives)
+        self._tried = pd.DataFrame()
+        self._try_out(self._centre[None])
+        slopes = self._measure_slopes()
+        self._probed = len(self._tried)
+        self._lengths = np.linalg.norm(slopes, axis=1)
+        self._lengths[self._lengths == 0] = 1
+        equalities = np.pad(wanted.opens_equality, (0, len(slopes) - self._edges))
+        self._linear = LinearLimits(
+            self._grids, self._spans, slopes / self._lengths[:, None], equalities
+        )
+        self._clearance = np.zeros(len(slopes))
+        if rounder.yield_test:  # a yield needs as much room to each limit as the origin has
+            room = (self._tried_slacks[0] / self._lengths).clip(0, MOST_CLEARANCE)
+            self._clearance[: self._edges] = room[: self._edges]
+            self._clearance[equalities | np.roll(equalities, 1)] = 0
+
+    def shortest(self) -> tuple[pd.DataFrame, dict[str, float]] | None:
+        """One row, and its variables' digits. None if the model confirms no design at all."""
+        allowance = self._least_allowance() if self._rounder.steps else ALLOWANCE
+        for digits in range(1, MOST_DIGITS + 1):
+            self._search(digits, allowance, shorten=True)
+            if self._best(digits, allowance) is not None:
+                break
+        else:
+            digits = ANY_DIGITS  # the design as it came may have more digits than any search gives
+        row = self._best(digits, allowance)
+        if row is None:
+            return None
+        counts = dict(zip(self._names, self._tried_digits[row].tolist(), strict=True))
+        return self._yields.get(row, self._tried.iloc[[row]]), counts
+
+    def _least_allowance(self) -> float:
+        for allowance in (ALLOWANCE, *WIDER_ALLOWANCES):
+            self._search(MOST_DIGITS, allowance, shorten=False)
+            if self._best(ANY_DIGITS, allowance) is not None:
+                break
+        rows = self._confirmed(ANY_DIGITS, allowance)
+        if allowance == ALLOWANCE or not len(rows) or self._rounder.yield_test:
+            return allowance
+        # The other variables need some room too.
+        return float(min(allowance, self._loss(self._tried_slacks[rows]).min() + ALLOWANCE / 2))
+
+    def _search(self, digits: int, allowance: float, *, shorten: bool) -> None:
+        """Try a few batches; once a design is confirmed, only those with fewer digits in all."""
+        generous = self._rounder.batch >= GENEROUS_BATCH or allowance == WIDER_ALLOWANCES[-1]
+        for _ in range(ATTEMPTS if self._grids else 0):
+            best = self._best(digits, allowance)
+            if best is not None and not shorten:
+                return
+            most = np.inf if best is None else self._tried_digits[best].sum() - 1
+            proposals = self._propose(digits, most, allowance, likely_only=not generous)
+            if not len(proposals):
+                return
+            self._try_out(proposals[: self._rounder.batch])
+            if not generous and self._best(digits, allowance) == best:
+                self._slope_error = min(ERROR_GROWTH * self._slope_error, 1.0)
+
+    def _try_out(self, values: Floats) -> None:
+        results = self._rounder.evaluate(self._designs(values))
+        tried = (
+            pd.concat([self._tried, results], ignore_index=True) if len(self._tried) else results
+        )
+        self._tried, self._tried_values = tried, self._values(tried)
+        self._tried_slacks = self._wanted.slacks(tried)
+        self._tried_digits = self._digits(self._tried_values)
+        self._passed = self._wanted.passed(tried)
+        for grid, column in zip(self._grids, self._tried_values.T, strict=True):
+            self._passed &= grid.admits(column)
+
+    def _confirmed(self, digits: int, allowance: float) -> Rows:
+        """Rows of the designs tried, best first."""
+        counts, losses = self._tried_digits, self._loss(self._tried_slacks)
+        longest = counts.max(axis=1, initial=0)
+        rows = np.flatnonzero(self._passed & (losses <= allowance) & (longest <= digits))
+        return rows[np.lexsort((losses[rows], counts[rows].sum(axis=1), longest[rows]))]
+
+    def _best(self, digits: int, allowance: float) -> int | None:
+        rows = self._confirmed(digits, allowance).tolist()
+        if self._rounder.yield_test is None:
+            return rows[0] if rows else None
+        known = next((row for row in rows if self._yields.get(row) is not None), None)
+        ahead = rows if known is None else rows[: rows.index(known)]
+        if new := [row for row in ahead if row not in self._yields]:
+            passed = self._rounder.yield_test(self._tried.iloc[new].assign(_row=new))
+            if len(passed):
+                known = int(passed.pop("_row").iloc[0])
+                self._yields[known] = passed
+                new = new[: new.index(known)]
+            self._yields |= dict.fromkeys(new)
+        return known
+
+    def _propose(
+        self, digits: int, most_in_all: float, allowance: float, *, likely_only: bool
+    ) -> Floats:
+        """New designs: the shortest that seem sure to hold, in turns with the likeliest."""
+        starts, slacks = self._starts(allowance)
+        parts = zip(np.array_split(starts, ORDERS), np.array_split(slacks, ORDERS), strict=True)
+        values = np.vstack([self._linear.round_in_turn(*p, digits, self._random) for p in parts])
+        moves = (values - starts) / self._spans
+        slacks = slacks + moves @ self._linear.slopes.T
+        length = np.linalg.norm(moves, axis=1)
+        # The slopes are the origin's, and serve less well the further from it a move is made.
+        away = np.linalg.norm((starts - self._centre) / self._spans, axis=1)
+        error = length * (self._slope_error + CURVATURE * (length + 2 * away))
+        moved = np.abs(self._linear.slopes).sum(axis=1) > 0
+        moved[self._wanted.rule_columns] = False
+        worst = slacks[:, moved].min(axis=1, initial=np.inf)
+        risk = error - worst
+
+        rows = np.argsort(risk, kind="stable")
+        usable = np.isfinite(values).all(axis=1) & ((worst >= 0) | (not likely_only))
+        rows = rows[usable[rows]]
+        seen = np.vstack([self._tried_values, values[rows]])
+        rows = rows[~pd.DataFrame(seen).duplicated().to_numpy()[len(self._tried) :]]
+        totals = self._digits(values[rows]).sum(axis=1)
+        allowed = keep_rules(self._designs(values[rows]), self._study)
+        rows, totals = (array[allowed & (totals <= most_in_all)] for array in (rows, totals))
+        distance = np.linalg.norm((values[rows] - self._centre) / self._spans, axis=1)
+        nearest = np.where(risk[rows] > 0, 0, distance)
+        shortest = np.lexsort((nearest, totals, worst[rows] < 0, risk[rows] > 0))
+        if not (risk[rows] <= 0).any() and likely_only:
+            shortest = np.arange(len(rows))
+        turns = np.column_stack([shortest, np.arange(len(rows))]).ravel()
+        return values[rows[pd.unique(turns)]]
+
+    def _starts(self, allowance: float) -> tuple[Floats, Floats]:
+        """Known designs to round from, with their slacks.
+
+        They are the origin, the nearest misses among those tried, and the run's designs that give
+        up little enough.
+        """
+        count = ORDERS * int(np.clip(WORK // len(self._grids) ** 2, FEWEST_STARTS, MOST_STARTS))
+        room = np.where(np.arange(len(self._lengths)) < self._edges, 0, allowance)
+        tried = self._tried_values, self._tried_slacks
+        worst = ((self._tried_slacks + room) / self._lengths).min(axis=1)
+        closest = np.argsort(-worst[self._probed :], kind="stable")[:CLOSEST_TRIED] + self._probed
+        close = np.flatnonzero(self._loss(self._relatives[1]) <= 2 * allowance)
+        values, slacks = [], []
+        for (known, known_slacks), rows in (
+            (tried, np.zeros(1, int)),
+            (tried, closest),
+            (self._relatives, close),
+        ):
+            if len(rows):
+                drawn = rows[self._random.integers(len(rows), size=count)]
+                values.append(known[drawn])
+                slacks.append((known_slacks[drawn] + room) / self._lengths - self._clearance)
+        rows = self._random.permutation(count * len(values))[:count]
+        # Where the model gave no value, the limit is taken to be far away.
+        return np.vstack(values)[rows], np.nan_to_num(np.vstack(slacks)[rows], nan=1e9)
+
+    def _measure_slopes(self) -> Floats:
+        """One call for each variable, and another where the first falls into a hole."""
+        here, count = self._tried_slacks[:1], len(self._grids)
+        steps = np.vstack([np.zeros(count), np.diag(PROBE * self._spans)])
+        ruled = _slacks(self._wanted.rules, self._designs(self._centre + steps, exact=True))
+        rule_slopes = (ruled[1:] - ruled[0]).T / PROBE
+        ties = rule_slopes[self._wanted.opens_equality[self._wanted.rule_columns]] / self._spans
+        moves, changes, lacking = np.empty((0, count)), here[:0], np.ones(count, bool)
+        for side in (1, -1):
+            values = self._probes(ties, side)
+            rows = np.flatnonzero(lacking & np.isfinite(values).all(axis=1))
+            rows = rows[keep_rules(self._designs(values[rows]), self._study)]
+            if len(rows):
+                self._try_out(values[rows])
+                change = self._tried_slacks[-len(rows) :] - here
+                sound = (np.isfinite(change) | np.isnan(here)).all(axis=1)
+                moves = np.vstack([moves, (values[rows[sound]] - self._centre) / self._spans])
+                changes = np.vstack([changes, np.nan_to_num(change[sound])])
+                lacking[rows[sound]] = False
+        slopes = fit_slopes(moves, changes, blocked=1e-9).slopes.T
+        slopes[self._wanted.rule_columns] = rule_slopes  # no probe crosses a rule
+        return slopes
+
+    def _probes(self, ties: Floats, side: int) -> Floats:
+        """A row for each variable, in which it moves a little. NaN if it cannot."""
+        centre, box = self._centre, np.reshape([(g.low, g.high) for g in self._grids], (-1, 2)).T
+        mobility = self._spans * [not isinstance(grid, LevelGrid) for grid in self._grids]
+        found = np.tile(centre, (len(centre), 1))
+        for column, grid in enumerate(self._grids):
+            value = grid.beside(centre[column], side * PROBE * self._spans[column])
+            found[column] = nudged(centre, column, value, box, ties, mobility)
+        usable = ((box[0] <= found) & (found <= box[1])).all(axis=1) & (found != centre).any(axis=1)
+        return np.where(usable[:, None], found, np.nan)
+
+    def _loss(self, slacks: Floats) -> Floats:
+        """The largest of each design."""
+        return -slacks[:, self._edges :].min(axis=1)
+
+    def _values(self, designs: pd.DataFrame) -> Floats:
+        columns = [designs[name].to_numpy(float) for name in self._names]
+        return np.reshape(columns, (len(columns), len(designs))).T
+
+    def _digits(self, values: Floats) -> Floats:
+        columns = [grid.digits(column) for grid, column in zip(self._grids, values.T, strict=True)]
+        return np.reshape(columns, values.T.shape).T
+
+    def _designs(self, values: Floats, *, exact: bool = False) -> pd.DataFrame:
+        """Each variable has its own type, unless `exact` asks for values between its steps."""
+        origin = self._wanted.origin
+        columns = {name: np.full(len(values), origin[name]) for name in self._study.variable_names}
+        for name, grid, column in zip(self._names, self._grids, values.T, strict=True):
+            free = exact or grid.variable.continuous
+            columns[name] = column if free else column.astype(columns[name].dtype)
+        return pd.DataFrame(columns)
 
 
 def _warnings(
@@ -206,16 +441,3 @@ def scale_text(shortlist: Shortlist) -> str:
 
 def _percent_over(share: float) -> str:
     return figure(100 * share, 3) if share > 1.01 * ALLOWANCE else figure_beside(100 * share, 1.0)
-
-
-def _none_found(
-    origin: int, steps: Mapping[str, float], calls: int, shortlist: Shortlist, trials: Trials
-) -> NoFeasibleDesign:
-    wanted = "feasible" + " and passes the filters" * bool(shortlist.filter)
-    wanted += " and reaches the yield" * bool(trials.sieve)
-    grid = " on steps of " + ", ".join(f"{k}={exact(v)}" for k, v in steps.items()) if steps else ""
-    remedy = "Use finer steps, or fewer." if steps else "The model does not confirm that design."
-    return NoFeasibleDesign(
-        f"In {calls:,} calls of the model, no round design near design {origin} was found{grid} "
-        f"that is {wanted}. {remedy}"
-    )

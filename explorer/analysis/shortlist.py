@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,12 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from explorer.analysis.figures import figures_of
 from explorer.analysis.recommend import Preferences, extent_of
+from explorer.display import figures_of
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import Run, all_designs, costs_of, front_of
-from explorer.study.constraints import Constraint
-from explorer.study.definition import Study
+from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.limits import Limit
 from explorer.study.space import Space
 from explorer.text import find_name, match_name, parse_number
 from objectives.model import Floats
@@ -27,7 +27,6 @@ FEW_DESIGNS = 100
 
 _SPELLINGS = {"=": "==", "≤": "<=", "≥": ">="}
 _CONDITION = re.compile(r"([^<>=!≤≥]+)(<=|>=|==|!=|[<>=≤≥])([^<>=!≤≥]+)")
-_SIDES = {"<=": ["max"], "<": ["max"], ">=": ["min"], ">": ["min"], "==": ["min", "max"], "!=": []}
 
 
 def require_front(run: Run) -> pd.DataFrame:
@@ -87,37 +86,9 @@ class Shortlist:
 
 
 @dataclass(frozen=True)
-class Condition:
-    text: str
-    name: str
-    comparison: str
-    value: float | str
-
-    @property
-    def limits(self) -> list[Constraint]:
-        """The nearest thing in a study's terms."""
-        if isinstance(self.value, str):
-            return []
-        return [Constraint(self.name, side, self.value) for side in _SIDES[self.comparison]]
-
-    def holds(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
-        if isinstance(self.value, str):
-            same = (designs[self.name].astype(str) == self.value).to_numpy(bool)
-            return same if self.comparison == "==" else ~same
-        values = designs[self.name].to_numpy(float)
-        # A value that differs from the limit only by rounding is on it.
-        not_below = Constraint(self.name, "min", self.value).slack(values) >= 0
-        not_above = Constraint(self.name, "max", self.value).slack(values) >= 0
-        return {
-            "<=": not_above, "<": not_above & ~not_below, "==": not_above & not_below,
-            ">=": not_below, ">": not_below & ~not_above, "!=": not_above ^ not_below,
-        }[self.comparison]  # fmt: skip
-
-
-@dataclass(frozen=True)
 class Filter:
-    where: tuple[Condition, ...] = ()
-    no_worse: tuple[Condition, ...] = ()  # than the baseline, one for each objective
+    where: tuple[Limit, ...] = ()
+    no_worse: tuple[Limit, ...] = ()  # than the baseline, one for each objective
     baseline_fault: str = ""  # why it is not feasible, which may be why nothing beats it
 
     @classmethod
@@ -130,8 +101,9 @@ class Filter:
         return bool(self.where or self.no_worse)
 
     @property
-    def limits(self) -> list[Constraint]:
-        return [limit for condition in (*self.where, *self.no_worse) for limit in condition.limits]
+    def limits(self) -> list[Limit]:
+        """Those that a design which is not in the run can be held to."""
+        return [item for item in (*self.where, *self.no_worse) if item.name not in RESERVED_COLUMNS]
 
     def holds(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
         """Conditions on columns that `designs` lacks, such as a new design's id, are left out."""
@@ -141,7 +113,7 @@ class Filter:
     def _beats_baseline(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
         if not self.no_worse:
             return np.ones(len(designs), bool)
-        same = [Condition("", c.name, "==", c.value).holds(designs) for c in self.no_worse]
+        same = [replace(c, comparison="==").holds(designs) for c in self.no_worse]
         return np.all([c.holds(designs) for c in self.no_worse], axis=0) & ~np.all(same, axis=0)
 
     def passing(self, designs: pd.DataFrame) -> pd.DataFrame:
@@ -163,20 +135,20 @@ class Filter:
         return designs if passes.all() else designs[passes]
 
 
-def _none_passes(condition: Condition, column: pd.Series) -> NoFeasibleDesign:
-    known, limit = column.dropna(), condition.value
+def _none_passes(condition: Limit, column: pd.Series) -> NoFeasibleDesign:
+    known, limit = column.dropna(), condition.limit
     found = f"is {', '.join(map(str, known.unique()[:8])) or 'missing'}"
     if not isinstance(limit, str) and known.nunique() > 1:
         low, high = (figures_of(end, limit)[0] for end in (known.min(), known.max()))
         found = f"runs from {low} to {high}"
     return NoFeasibleDesign(
-        f"No design passes --where {condition.text}: on the {len(column):,} to choose from, "
+        f"No design passes --where {condition.written}: on the {len(column):,} to choose from, "
         f"{condition.name} {found}. Loosen it, or add it to the study's [constraints] "
         "and run again."
     )
 
 
-def _no_worse(baseline: Mapping[str, Any] | None, study: Study) -> tuple[Condition, ...]:
+def _no_worse(baseline: Mapping[str, Any] | None, study: Study) -> tuple[Limit, ...]:
     if baseline is None:
         raise InputError(
             "--better needs a baseline, and this run has none. "
@@ -189,12 +161,12 @@ def _no_worse(baseline: Mapping[str, Any] | None, study: Study) -> tuple[Conditi
                 "Leave out --better."
             )
     return tuple(
-        Condition("", item.name, "<=" if item.sense == "min" else ">=", float(baseline[item.name]))
-        for item in study.objectives
+        Limit("filter", aim.name, "<=" if aim.sense == "min" else ">=", float(baseline[aim.name]))
+        for aim in study.objectives
     )
 
 
-def _condition(typed: str, run: Run) -> Condition:
+def _condition(typed: str, run: Run) -> Limit:
     where = f"--where {typed}"
     parts = _CONDITION.fullmatch(typed)
     if parts is None:
@@ -208,11 +180,12 @@ def _condition(typed: str, run: Run) -> Condition:
         run.pareto[name],
     )
     if is_numeric_dtype(column) and not is_bool_dtype(column):
-        return Condition(typed, name, comparison, parse_number(text, where))
+        return Limit("filter", name, comparison, parse_number(text, where), typed)
     if comparison not in ("==", "!="):
         raise InputError(f"{where}: {name} is not a number. Compare it with == or !=.")
     text = text.strip("'\"")
     if listed := [str(x) for v in run.study.variables if v.name == name for x in v.values]:
-        return Condition(typed, name, comparison, match_name(text, listed, f"a {name}", where))
-    seen = all_designs(run)[name].dropna().astype(str).unique()
-    return Condition(typed, name, comparison, find_name(text, seen) or text)
+        text = match_name(text, listed, f"a {name}", where)
+    else:
+        text = find_name(text, all_designs(run)[name].dropna().astype(str).unique()) or text
+    return Limit("filter", name, comparison, text, typed)

@@ -12,7 +12,7 @@ import pandas as pd
 from explorer.analysis.advice import Advice, Finished
 from explorer.analysis.evaluation import Notify, silent
 from explorer.analysis.recommend import Preferences, rank
-from explorer.analysis.rounding import Rounding, Sieve, Trials, round_designs
+from explorer.analysis.rounding import Rounder, Rounding, YieldTest
 from explorer.analysis.rounding_grids import checked_steps
 from explorer.analysis.shortlist import Shortlist
 from explorer.api.runs import RunModel
@@ -140,10 +140,9 @@ def rounding_of(
     advice: Advice,
     steps: Mapping[str, float],
     model: RunModel,
-    sieve: Sieve | None = None,
+    yield_test: YieldTest | None = None,
 ) -> Rounding:
     # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
-    trials = Trials(model.evaluate, LARGEST_BATCH if sieve else batch_size(advice.run), sieve)
-    return round_designs(
-        advice.origins, advice.shortlist, advice.ranking.scoring, dict(steps), trials
-    )
+    batch = LARGEST_BATCH if yield_test else batch_size(advice.run)
+    rounder = Rounder(advice.shortlist, steps, model.evaluate, batch, yield_test)
+    return rounder.round(advice.origins, advice.ranking.scoring)

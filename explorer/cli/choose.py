@@ -32,11 +32,11 @@ def compare(
 ) -> None:
     """Show one run's front, designs side by side, or several runs."""
     from explorer.api.compare import comparison
+    from explorer.api.runs import load
     from explorer.report.terminal.comparison import print_comparison
     from explorer.report.terminal.printing import print_json
-    from explorer.store.runs import load_run
 
-    found = comparison([load_run(reference) for reference in references], design_ids or ())
+    found = comparison([load(reference) for reference in references], design_ids or ())
     if as_json:
         print_json(found.to_dict())
     else:
@@ -64,13 +64,13 @@ def recommend(
     With --vary, picks the best of all its designs that survives these tolerances.
     """
     from explorer.api.recommend import recommendation
+    from explorer.api.runs import load
     from explorer.report.terminal.advice import print_recommendation, print_warnings
     from explorer.report.terminal.comparison import print_partial_notice
     from explorer.report.terminal.printing import print_json
-    from explorer.store.runs import load_run
     from explorer.text import parse_assignments
 
-    run = load_run(reference)
+    run = load(reference)
     preferences = replace(
         preferences,
         top=top,
@@ -116,12 +116,11 @@ def export(
 ) -> None:
     """Write a front or a design as a table, a part as DXF, or a run for Optuna (.db)."""
     from explorer.api.export import Outputs, export_run
-    from explorer.api.runs import RunModel
+    from explorer.api.runs import RunModel, load
     from explorer.report.terminal.comparison import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
-    from explorer.store.runs import load_run
 
-    run = load_run(reference)
+    run = load(reference)
     with RunModel(run) as model:
         exported = export_run(model, design_id, preferences, Outputs(out, curves))
     if as_json:

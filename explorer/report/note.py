@@ -8,11 +8,10 @@ from typing import Any
 
 from explorer.analysis.advice import Advice
 from explorer.analysis.compare import Against, baseline_note
-from explorer.analysis.figures import Change, figures_of
 from explorer.analysis.reasons import Contact, TradeOff
 from explorer.analysis.recommend import METHODS
 from explorer.analysis.rounding import scale_text
-from explorer.display import design_name, exact, figure, records
+from explorer.display import Change, design_name, exact, figure, figures_of, records
 from explorer.study.definition import BASELINE
 
 LEAST_LOSS_SHOWN = 1e-4
@@ -95,7 +94,7 @@ def _alternatives(advice: Advice) -> Section | None:
 
 def why_text(advice: Advice) -> str:
     scoring, wanted = advice.ranking.scoring, advice.shortlist.filter
-    count, asked = len(advice.ranking.designs), [condition.text for condition in wanted.where]
+    count, asked = len(advice.ranking.designs), [condition.written for condition in wanted.where]
     among = f"Of {count:,} designs on the front"
     if advice.survivors:
         among = f"Of the designs with a yield of at least {100 * advice.survivors.min_yield:.10g} %"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import KDTree
 
-from explorer.analysis.thinning import thin_front
+from explorer.pareto import thin_front
 
 
 def test_a_small_front_is_kept_whole():

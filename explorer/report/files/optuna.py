@@ -32,7 +32,8 @@ from explorer.display import plain, records
 from explorer.files import write_output
 from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import BASELINE, Study, Variable
-from explorer.study.judge import FAILED, Judge
+from explorer.study.judge import FAILED
+from explorer.study.limits import limits_of
 from objectives.model import Floats
 
 SAMPLE = 5_000  # designs beside the front; Optuna's tools are slow with many more
@@ -173,16 +174,13 @@ def _values(designs: pd.DataFrame, study: Study) -> list[tuple[float, ...]]:
 
 def _violations(designs: pd.DataFrame, study: Study) -> dict[str, Floats]:
     """By how much each design breaks each limit, in the limit's unit: 0 or less where it holds."""
-    judge = Judge.of(study)
-    slacks = judge.slacks(designs, len(designs))
-    # A strict margin is broken at 0, and any limit is where its value does not exist.
-    broken = np.maximum(-np.nan_to_num(slacks, nan=-1.0), np.finfo(float).tiny)
-    excess = np.where(judge.holds(slacks), -slacks, broken)
-    names = [f"{margin.name} {'>' if margin.strict else '>='} 0" for margin in judge.margins]
-    violations: dict[str, Floats] = {}
-    for name, column in zip([*names, *map(str, judge.constraints)], excess.T, strict=True):
-        # The two sides of an equality have one name.
-        violations[name] = np.maximum(violations.get(name, column), column)
+    violations = {}
+    for limit in limits_of(study, "margin", "constraint"):
+        holds = limit.holds(designs)
+        slack = np.min(limit.slacks(designs) or [1.0 * holds - 1], axis=0)
+        # A strict margin is broken at 0, and any limit is where its value does not exist.
+        broken = np.maximum(-np.nan_to_num(slack, nan=-1.0), np.finfo(float).tiny)
+        violations[limit.condition] = np.where(holds, -slack, broken)
     return violations
 
 

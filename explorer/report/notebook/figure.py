@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from explorer.analysis.thinning import thin_front
 from explorer.display import exact, figure, records
+from explorer.pareto import thin_front
 from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import Study
 from explorer.text import match_name

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.misses import nearest_misses
+from explorer.analysis.reasons import nearest_misses
 from explorer.display import exact, figure, records
 from explorer.store.runs import Run, all_designs
 from explorer.study.definition import Study

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from explorer.analysis.advice import Advice, Finished
-from explorer.analysis.misses import Misses
+from explorer.analysis.reasons import Misses
 from explorer.display import design_name, figure_beside, records
 from explorer.platforms import command_line
 from explorer.report.note import (  # noqa: F401

@@ -16,8 +16,7 @@ from explorer.analysis.compare import (
     run_summary,
     spent_text,
 )
-from explorer.analysis.figures import figures_of
-from explorer.display import design_name, exact, figure, records
+from explorer.display import design_name, exact, figure, figures_of, records
 from explorer.platforms import command_name
 from explorer.report.terminal.designs import (
     cells,
