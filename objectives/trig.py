@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+
 import numpy as np
 
 from objectives.model import Floats
 
 
+@singledispatch  # planar/ adds its expressions
 def cos_sin(angle: Floats) -> tuple[Floats, Floats]:
     """By the half-angle formulas: NumPy vectorizes its double-precision tangent, not its sine."""
     tangent = np.tan(0.5 * angle)

@@ -37,7 +37,7 @@ def poly4567(u: Floats) -> Motion:
 
 def modified_sine(u: Floats) -> Motion:
     """A quick quarter wave in the first and the last eighth, and a slow half wave between."""
-    piece = (u > 1 / 8).astype(np.float64) + (u > 7 / 8)
+    piece = 1.0 * (u > 1 / 8) + (u > 7 / 8)
     slow = piece * (2 - piece)  # 1 in the middle piece, else 0
     cos, sin = cos_sin(4 * pi * u + slow * (pi / 3 - 8 * pi / 3 * u))
     return (

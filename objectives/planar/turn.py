@@ -1,0 +1,316 @@
+"""Numbers from curves: extremes, means and values over a turn, for a batch of designs.
+
+A range of the drive angle is cut into pieces at the curve's breaks, and each piece is sampled more
+finely wherever the curve is rough. No result depends on the other designs in the batch.
+Angles are in radians.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from math import pi
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from objectives.extremes import (
+    NOISE,
+    Flags,
+    Indices,
+    Sample,
+    first_highest,
+    is_steep,
+    locate_maxima,
+)
+from objectives.model import Floats
+from objectives.planar.expressions import (
+    DRIVE,
+    TURN,
+    Expression,
+    Operation,
+    Value,
+    Vector,
+    atan2,
+    in_order,
+    less,
+    minimum,
+    modulo_turn,
+    roughness,
+    sqrt,
+    tape_of,
+    where,
+)
+
+CELLS = 32  # in the first grid of each piece
+STEEP_RATIO = 1.5  # between a divisor's neighbouring samples
+LONGEST_PHASE_STEP = 0.3  # of a sine's angle, between samples
+MOST_ROUGH_SAMPLES = 2048  # of one design at one level; more means rounding noise
+INSET = 1e-12  # keeps a piece's end on its own side of a jump
+SAMPLES_AT_ONCE = 12_000  # keeps a tape's arrays in the cache
+PANEL_CELLS = 8
+PANEL_NODES = np.arange(PANEL_CELLS + 1.0)[:, None] / PANEL_CELLS
+MOST_SPLITS = 9
+MEAN_TOLERANCE = 1e-8  # of the curve's size, for each panel
+BOOLE_FINE = np.array([7, 32, 12, 32, 14, 32, 12, 32, 7]) / 180
+BOOLE_COARSE = np.array([7, 0, 32, 0, 12, 0, 32, 0, 7]) / 90
+
+
+class Batch:
+    """Some designs, and the numbers that are known of them. Designs run along the last axis."""
+
+    def __init__(self, known: Mapping[Expression, Floats], size: int) -> None:
+        self._known, self.size = dict(known), size
+
+    def take(self, rows: Indices) -> Batch:
+        return Batch({node: value[..., rows] for node, value in self._known.items()}, len(rows))
+
+    def number(self, value: Value) -> Floats:
+        if not isinstance(value, Expression):
+            return np.full(self.size, float(value))
+        known = self._known
+        for node in in_order([value], lambda node: node not in known):
+            if node.operation.reduces:
+                known[node] = node.operation.compute(self, *node.arguments)
+            elif not node.varies:
+                parts = [known[p] if isinstance(p, Expression) else p for p in node.arguments]
+                known[node] = node.operation.compute(*parts)
+        return known[value]
+
+    def sample(self, curves: Sequence[Value], designs: Indices, angle: Floats) -> Floats:
+        """[curve, sample, design], at angle[sample, design], or at one column of angles for all."""
+        tape = tape_of(*curves)
+        numbers = [self.number(number).take(designs, axis=-1) for number in tape.numbers]
+        values = np.empty((len(curves), len(angle), len(designs)))
+        width = max(SAMPLES_AT_ONCE // len(angle), 1)
+        for start in range(0, len(designs), width):
+            part = slice(start, start + width)
+            own_angle = angle if angle.shape[1] == 1 else angle[:, part]
+            results = tape(own_angle, [number[..., part] for number in numbers])
+            for row, result in enumerate(results):
+                values[row, :, part] = result
+        return values
+
+    def probe(self, curve: Value, designs: Indices, angle: Floats) -> tuple[Floats, Flags]:
+        """The curve at evenly spaced angles, and the samples beside which it needs more."""
+        signs = roughness(curve)
+        values, *watched = self.sample((curve, *signs.divisors, *signs.phases), designs, angle)
+        rough = np.zeros(values.shape, dtype=np.bool_)
+        for divisor in watched[: len(signs.divisors)]:
+            rough |= is_steep(np.abs(divisor), STEEP_RATIO)
+            if divisor.min() < 0:
+                rough[1:] |= divisor[1:] * divisor[:-1] < 0
+        for phase in watched[len(signs.divisors) :]:
+            rough[1:] |= np.abs(phase[1:] - phase[:-1]) > LONGEST_PHASE_STEP
+        if np.count_nonzero(rough) > MOST_ROUGH_SAMPLES:
+            rough &= (np.bincount(designs, rough.sum(axis=0)) <= MOST_ROUGH_SAMPLES)[designs]
+        return values, rough
+
+
+class Pieces(NamedTuple):
+    """Ranges of the drive angle, by design and then by angle."""
+
+    design: Indices
+    start: Floats
+    width: Floats
+
+    def angles(self, rows: Indices | slice, u: Floats) -> Floats:
+        start, width = self.start[rows], self.width[rows]
+        if u.shape[1] == 1 and (start == start[0]).all() and (width == width[0]).all():
+            return start[0] + width[0] * u  # so that all designs share the sines
+        return start + width * u
+
+    def split(self, parts: int) -> Pieces:
+        width = self.width / parts
+        start = self.start[:, None] + width[:, None] * np.arange(parts)
+        return Pieces(self.design.repeat(parts), start.ravel(), width.repeat(parts))
+
+    def take(self, rows: Indices | Flags) -> Pieces:
+        return Pieces(self.design[rows], self.start[rows], self.width[rows])
+
+
+def _pieces(batch: Batch, curve: Value, start: Value, length: Value) -> Pieces:
+    low, whole = batch.number(start), batch.number(length)
+    cuts = [np.minimum((batch.number(at) - low) % TURN, whole) for at in roughness(curve).breaks]
+    ends = np.sort([np.zeros(batch.size), *cuts, whole], axis=0).T
+    widths = ends[:, 1:] - ends[:, :-1]
+    kept = widths > 4 * INSET
+    kept[:, 0] |= ~kept.any(axis=1)
+    design, piece = kept.nonzero()
+    width = np.maximum(widths[design, piece] - 2 * INSET, INSET)
+    return Pieces(design, low[design] + ends[design, piece] + INSET, width)
+
+
+def range_of(start: Value, end: Value) -> tuple[Value, Value]:
+    """The start and the length of a range, which passes through 0 if it ends before it starts."""
+    return start, where(less(end, start), modulo_turn(end - start), minimum(end - start, TURN))
+
+
+def _find_extremes(
+    signs: tuple[int, ...], batch: Batch, curve: Value, start: Value, length: Value
+) -> Floats:
+    """For each sign, two rows: the highest of sign × curve, and the angle at which it is."""
+    pieces, factors = _pieces(batch, curve, start, length), np.array(signs)[:, None, None] * 1.0
+
+    def sample(rows: Indices, u: Floats) -> Sample:
+        values, rough = batch.probe(curve, pieces.design[rows], pieces.angles(rows, u))
+        return Sample(values[None] if signs == (1,) else factors * values, rough=rough)
+
+    rows: list[Floats] = []
+    for heights, u in zip(*locate_maxima(sample, CELLS, len(pieces.design)), strict=True):
+        found = heights, pieces.start + pieces.width * u
+        if len(heights) > batch.size:
+            noise = NOISE * np.bincount(pieces.design, np.abs(heights))
+            found = first_highest(pieces.design, *found, noise)
+        rows += found
+    return np.array(rows)
+
+
+_top, _bottom, _both = (
+    Operation(partial(_find_extremes, signs), reduces=True) for signs in ((1,), (-1,), (1, -1))
+)
+_row = Operation(lambda table, row: table[int(row)])
+
+
+def highest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return _row(_top(curve, *range_of(start, end)), 0)
+
+
+def lowest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return 0.0 - _row(_bottom(curve, *range_of(start, end)), 0)
+
+
+def lowest_and_highest(curve: Value, start: Value = 0.0, end: Value = TURN) -> tuple[Value, Value]:
+    both = _both(curve, *range_of(start, end))
+    return -_row(both, 2), _row(both, 0)
+
+
+def span(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    low, high = lowest_and_highest(curve, start, end)
+    return high - low
+
+
+def angle_of_highest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return modulo_turn(_row(_top(curve, *range_of(start, end)), 1))
+
+
+def angle_of_lowest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return modulo_turn(_row(_bottom(curve, *range_of(start, end)), 1))
+
+
+def _value_at(batch: Batch, curve: Value, angle: Value) -> Floats:
+    return batch.sample([curve], np.arange(batch.size), batch.number(angle)[None])[0, 0]
+
+
+at = Operation(_value_at, reduces=True)
+
+
+def _panels(
+    batch: Batch, curve: Value, panels: Pieces, coarse: Callable[[Floats, Floats], Flags]
+) -> tuple[Pieces, Floats]:
+    """Split panels until none is rough or `coarse(values, width)`. Gives values[node, panel]."""
+    done: list[tuple[Any, ...]] = []
+    for splits in range(MOST_SPLITS + 1):
+        values, rough = batch.probe(curve, panels.design, panels.angles(slice(None), PANEL_NODES))
+        again = (rough.any(axis=0) | coarse(values, panels.width)) & (splits < MOST_SPLITS)
+        again &= (np.bincount(panels.design, again) <= MOST_ROUGH_SAMPLES / 8)[panels.design]
+        done.append((*panels.take(~again), values[:, ~again]))
+        if not again.any():
+            break
+        panels = panels.take(again).split(PANEL_CELLS)
+    design, start, width, values = (np.concatenate(p, axis=-1) for p in zip(*done, strict=True))
+    order = np.lexsort((start, design))
+    return Pieces(design, start, width).take(order), values[:, order]
+
+
+def _weighted(weights: Floats, values: Floats) -> Floats:
+    # Row by row, since the rounding of a matrix product depends on the size of the batch.
+    return np.asarray(sum(weight * row for weight, row in zip(weights, values, strict=True)))
+
+
+def _find_mean(batch: Batch, curve: Value, start: Value, length: Value) -> Floats:
+    """By Boole's rule, with the error told from the same rule on every second sample."""
+
+    def coarse(values: Floats, width: Floats) -> Flags:
+        error = np.abs(_weighted(BOOLE_FINE - BOOLE_COARSE, values)) * width
+        return error > MEAN_TOLERANCE * TURN * np.abs(values).max(axis=0)
+
+    panels, values = _panels(batch, curve, _pieces(batch, curve, start, length).split(16), coarse)
+    means = _weighted(BOOLE_FINE + (BOOLE_FINE - BOOLE_COARSE) / 63, values)
+    areas = np.bincount(panels.design, means * panels.width)
+    return areas / np.bincount(panels.design, panels.width)
+
+
+_mean = Operation(_find_mean, reduces=True)
+
+
+def mean(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return _mean(curve, *range_of(start, end))
+
+
+def rms(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
+    return sqrt(mean(curve * curve, start, end))
+
+
+def trace(batch: Batch, curve: Value, panels_in_turn: int) -> tuple[Floats, Floats]:
+    """Angles and values that show one design's curve with its narrow peaks and its jumps."""
+    pieces = _pieces(batch, curve, 0.0, TURN)
+    first = pieces.split(max(int(panels_in_turn * pieces.width.max() / TURN), 4))
+    panels, values = _panels(batch, curve, first, lambda _, width: width < 0)
+    angles = panels.start + panels.width * PANEL_NODES
+    return angles.T.ravel(), values.T.ravel()
+
+
+def _steps_of(angles: Floats) -> Floats:
+    """From each sample to the next, the shorter way round."""
+    steps = angles[1:] - angles[:-1]
+    return steps - TURN * np.rint(steps / TURN)
+
+
+def _find_guide(batch: Batch, wrapped: Value) -> Floats:
+    """A staircase that stays within 135° of an angle, as it goes on without jumps.
+
+    It is [2, stair, design]. The first stair holds the angle at 0 and its gain over the turn, and
+    each other one holds a drive angle and the step that is taken there.
+    """
+    first = _pieces(batch, wrapped, 0.0, TURN).split(CELLS // PANEL_CELLS)
+    panels, values = _panels(
+        batch, wrapped, first, lambda values, _: (np.abs(_steps_of(values)) > pi / 4).any(axis=0)
+    )
+    steps = np.nan_to_num(_steps_of(values)).T.ravel()
+    opening = np.searchsorted(panels.design, np.arange(batch.size))
+    design, gained = panels.design.repeat(PANEL_CELLS), np.cumsum(steps)
+    before = np.append(0.0, gained[:-1])
+    origin = before[opening * PANEL_CELLS][design]
+    rises = np.rint((gained - origin) / pi) - np.rint((before - origin) / pi)
+    cells = rises.nonzero()[0]
+    owner, (panel, cell) = design[cells], np.divmod(cells, PANEL_CELLS)
+    stair = 1 + np.arange(len(cells)) - np.searchsorted(owner, owner)
+    guide = np.zeros((2, 1 + stair.max(initial=0), batch.size))
+    at_zero = values[0, opening]
+    guide[:, 0] = at_zero + TURN * (at_zero < 1e-9 - pi), np.bincount(design, steps)
+    guide[0, stair, owner] = panels.start[panel] + panels.width[panel] * PANEL_NODES[cell, 0]
+    guide[1, stair, owner] = pi * rises[cells]
+    return guide
+
+
+def _follow_guide(wrapped: Floats, drive: Floats, guide: Floats) -> Floats:
+    near = guide[0, 0]
+    if drive.min() < 0 or drive.max() >= TURN:
+        turns, drive = np.divmod(drive, TURN)
+        near = near + turns * guide[1, 0]
+    for angle, step in zip(guide[0, 1:], guide[1, 1:], strict=True):
+        near = near + step * (drive > angle)
+    return wrapped + TURN * np.rint((near - wrapped) * (1 / TURN))
+
+
+_guide = Operation(_find_guide, reduces=True)
+_unwrapped = Operation(_follow_guide, lambda r, wrapped, drive, guide, slope, *_: slope)
+
+
+def direction_of(vector: Vector) -> Value:
+    """Its angle, without jumps. At the drive angle 0 that lies above -π, and is π at most."""
+    wrapped = atan2(vector.y, vector.x)
+    if not isinstance(wrapped, Expression) or not wrapped.varies:
+        return wrapped
+    return _unwrapped(wrapped, DRIVE, _guide(wrapped))
