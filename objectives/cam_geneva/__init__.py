@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from objectives.cam_geneva.cad import curves, outline
-from objectives.cam_geneva.charts import charts
-from objectives.cam_geneva.checks import CAUTIONS, MARGINS
+from objectives.cam_geneva.drawings import charts, curves, outline
 from objectives.cam_geneva.outputs import compute
-from objectives.cam_geneva.quantities import INPUTS, OUTPUTS
+from objectives.cam_geneva.quantities import CAUTIONS, INPUTS, MARGINS, OUTPUTS
 from objectives.model import Model
 
 MODEL = Model(

@@ -11,7 +11,7 @@ from objectives.cam_geneva.linkage import Linkage
 from objectives.cam_geneva.loads import miss
 from objectives.cam_geneva.measures import ERROR, EVERYWHERE, PRESSURE, Phase
 from objectives.cam_geneva.motion import cross_on_entry, engage, move_follower
-from objectives.cam_geneva.peaks import Indices, Sample, maxima
+from objectives.extremes import Indices, Sample, maxima
 from objectives.model import Floats
 
 # As k_v nears 1, or with a strong shape, the return spins the link faster than a coarse grid can

@@ -26,7 +26,7 @@ from objectives.cam_geneva.motion import (
     move_follower,
     slot_offset,
 )
-from objectives.cam_geneva.peaks import Divisor, Sample
+from objectives.extremes import Divisor, Sample
 from objectives.model import Floats
 from objectives.trig import cos_sin
 

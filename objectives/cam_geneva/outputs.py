@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from objectives.cam_geneva.checks import PIN_SHARE, SLOT_SHARE
 from objectives.cam_geneva.extremes import Extremes, closure_margin, turn_extremes
 from objectives.cam_geneva.laws import PEAK_ACCELERATIONS
 from objectives.cam_geneva.linkage import Linkage
 from objectives.cam_geneva.loads import hertz_stress_mpa
-from objectives.cam_geneva.quantities import DEFAULTS
+from objectives.cam_geneva.quantities import DEFAULTS, PIN_SHARE, SLOT_SHARE
 from objectives.model import Columns, Floats
 
 CHUNK = 1024  # designs at a time, which bounds the memory

@@ -6,8 +6,8 @@ from math import acos, atan2, ceil, hypot, pi, sin
 
 import numpy as np
 
-from objectives.cam_geneva.checks import SLOT_SHARE
 from objectives.cam_geneva.groove import round_down
+from objectives.cam_geneva.quantities import SLOT_SHARE
 from objectives.cam_geneva.turn import Points, Turn
 
 

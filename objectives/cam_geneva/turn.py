@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from objectives.cam_geneva import loads
-from objectives.cam_geneva.checks import MARGINS
 from objectives.cam_geneva.linkage import Linkage
 from objectives.cam_geneva.motion import (
     cross_in_index,
@@ -24,7 +23,7 @@ from objectives.cam_geneva.motion import (
     move_follower,
 )
 from objectives.cam_geneva.outputs import compute
-from objectives.cam_geneva.quantities import DEFAULTS
+from objectives.cam_geneva.quantities import DEFAULTS, MARGINS
 from objectives.drawing import CannotDraw
 from objectives.model import Floats
 

@@ -9,10 +9,9 @@ import numpy as np
 from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
 from objectives.model import Columns, Floats
 from objectives.one_design import results_of
+from objectives.toroidal_head.extremes import step_squared
 from objectives.toroidal_head.geometry import Heads
-from objectives.toroidal_head.outputs import CUTS_MEET, compute
-from objectives.toroidal_head.published import tangent_step
-from objectives.toroidal_head.scan import step_squared
+from objectives.toroidal_head.outputs import CUTS_MEET, compute, tangent_step
 
 CURVE_POINTS = 361
 CUT_POINTS = 37  # for each half turn of the carrier that a cut lasts

@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import NDArray
 
+from objectives.extremes import Indices, Sample, locate_maxima
 from objectives.model import Floats
 from objectives.toroidal_head.geometry import Gap, Heads, nearer_lead
-from objectives.toroidal_head.scan import lead_spans, scanned_extremes, step_squared
 from objectives.trig import cos_sin
 
 # Past these limits the neighbouring cut winds back, and a dip can escape the profile.
@@ -36,6 +36,10 @@ _BEFORE, _AFTER = np.roll(np.arange(PROFILE_SAMPLES), 1), np.roll(np.arange(PROF
 _BESIDE_INNERMOST = PROFILE_SAMPLES // 2 + np.array([-1, 1])
 _BESIDE_SLOWEST = PROFILE_SAMPLES * 3 // 4 + np.array([-2, 1])
 _SHARES = np.linspace(-1, 1, 17)[:, None]
+
+LEAD_STEPS = 16  # over |u| ≤ ψ, for each half turn that the carrier makes between two picks
+NEWTON_STEPS = 5
+ANGLE_SAMPLES = 384
 
 
 def step_extremes(heads: Heads) -> Floats:
@@ -174,3 +178,45 @@ def _ceiling_near(heads: Heads, angle: Floats) -> Floats:
     # At any one lead the gap is smooth in the angle, and no less than the step.
     bulge = np.abs(np.diff(sampled, 2, axis=1)).max(axis=1, keepdims=True) / 8
     return (np.maximum(sampled[:, 1:], sampled[:, :-1]) + bulge).min(axis=0).max(axis=0)
+
+
+def lead_spans(heads: Heads) -> NDArray[np.int64]:
+    """How many half turns of the carrier, rounded up, part two picks. Each can hide more dips."""
+    return np.ceil(heads.setting * heads.carrier_rate / np.pi).astype(np.int64)
+
+
+def step_squared(heads: Heads, angle: Floats) -> Floats:
+    """t(θ)², the least over the whole neighbouring cut. The heads must agree in `lead_spans`."""
+    spans = int(lead_spans(heads)[0])
+    shares = np.linspace(-1, 1, LEAD_STEPS * spans + 1)
+    pick = cos_sin(angle)
+    sampled = Gap(heads, pick, shares.reshape(-1, *[1] * angle.ndim) * heads.setting).squared()
+    walled = np.pad(sampled, [(1, 1)] + [(0, 0)] * angle.ndim, constant_values=np.inf)
+    dips = (sampled <= walled[:-2]) & (sampled <= walled[2:])
+
+    share, *place = np.nonzero(dips)
+    where = tuple(place)
+    owners = heads.take(place[-1])
+    pick = (pick[0][where], pick[1][where])
+    lead = shares[share] * owners.setting
+    longest = owners.setting / (LEAD_STEPS * spans)
+    for _ in range(NEWTON_STEPS):
+        lead = nearer_lead(owners, Gap(owners, pick, lead), lead, longest)
+    least = sampled.min(axis=0)
+    np.minimum.at(least, where, Gap(owners, pick, lead).squared())
+    return least
+
+
+def scanned_extremes(heads: Heads) -> Floats:
+    """Least and largest t² over a turn, as two rows. The heads must agree in `lead_spans`.
+
+    The largest may be at a corner, where the nearest point jumps to another part of the cut.
+    """
+
+    def sample(designs: Indices, u: Floats) -> Sample:
+        angle = np.broadcast_to(2 * np.pi * u, (len(u), len(designs)))
+        squared = step_squared(heads.take(designs), angle)
+        return Sample(np.stack([-squared, squared]))
+
+    deepest, highest = locate_maxima(sample, ANGLE_SAMPLES, len(heads.setting))[0]
+    return np.array([np.maximum(-deepest, 0), highest])

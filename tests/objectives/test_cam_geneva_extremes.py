@@ -4,7 +4,7 @@ from scipy.optimize import differential_evolution
 
 from benchmarks.cam_geneva_grid import on_uniform_grid
 from objectives.cam_geneva import MODEL
-from objectives.cam_geneva.peaks import Sample, maxima
+from objectives.extremes import Sample, maxima
 from tests.objectives.cam_geneva_designs import (
     LAW_NAMES,
     batch,
