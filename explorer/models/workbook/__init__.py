@@ -1,7 +1,7 @@
-"""An Excel workbook as the model, recalculated here by the formualizer engine.
+"""A workbook as the model, recalculated here.
 
-`file` reads the workbook. `formulas` rewrites each formula for the engine, and `repairs` stands in
-where the engine differs from a spreadsheet. Only the cells that outputs depend on are loaded.
+`book` reads the file. `formulas` compiles each formula, out of the functions in `numeric`,
+`lookups` and `texts`. `calculation` runs those that the outputs depend on.
 """
 
 from explorer.models.workbook.model import open_model

@@ -1,39 +1,47 @@
-"""Places in a workbook, and what a cell can hold."""
+"""Places in a workbook, what a cell can hold, and how a spreadsheet converts and compares that."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
 from enum import Enum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
+NOISE = 2.0**-48  # numbers this near each other are equal to a spreadsheet, which keeps 15 digits
 _CORNER = re.compile(r"(?:(\$?)([A-Z]{1,3}))?(?:(\$?)([1-9][0-9]{0,6}))?", re.I | re.ASCII)
-
-
-class Refusal(Exception):
-    """Why a cell cannot be recalculated, in words that follow the cell's name."""
+_NUMBER = re.compile(r" *([+-]?(?:\d+\.?\d*|\.\d+)(?:E[+-]?\d{1,3})?) *(%?) *", re.I | re.ASCII)
+_LOCAL_NUMBER = re.compile(r"(?=.*\d)[\d .,/:()%$€£+-]+")  # such as 1,5 or 3/4 or 12:30
+_RANK_BY_TYPE = {float: 0, str: 1, bool: 2}
 
 
 class Error(Enum):
-    """The error values, under the engine's names for them."""
-
-    Div = "#DIV/0!"
-    Na = "#N/A"
-    Name = "#NAME?"
-    Null = "#NULL!"
-    Num = "#NUM!"
-    Ref = "#REF!"
-    Value = "#VALUE!"
-    Spill = "#SPILL!"
-    Calc = "#CALC!"
+    DIV = "#DIV/0!"
+    NA = "#N/A"
+    NAME = "#NAME?"
+    NULL = "#NULL!"
+    NUM = "#NUM!"
+    REF = "#REF!"
+    VALUE = "#VALUE!"
+    SPILL = "#SPILL!"
+    CALC = "#CALC!"
 
     @classmethod
     def _missing_(cls, value: object) -> Error:
-        return cls.Value
+        return cls.VALUE
 
 
 Content = float | str | bool | Error | None
+
+
+class Failed(Exception):
+    """Ends a function with the error value that is its argument, as a spreadsheet would."""
+
+
+class Refusal(Exception):
+    """A limit of ours, in words that follow a cell's name. It is no value, so IFERROR misses it."""
+
+    cell: Cell | None = None  # where it arose
 
 
 class Cell(NamedTuple):
@@ -58,8 +66,8 @@ class Area(NamedTuple):
     right: int
 
     @classmethod
-    def of(cls, cell: Cell) -> Area:
-        return cls(cell.sheet, cell.row, cell.column, cell.row, cell.column)
+    def of(cls, cell: Cell, height: int = 1, width: int = 1) -> Area:
+        return cls(*cell, cell.row + height - 1, cell.column + width - 1)
 
     @property
     def first(self) -> Cell:
@@ -102,12 +110,14 @@ class Area(NamedTuple):
 
 def parse_area(text: str, sheet: int, shift: tuple[int, int] = (0, 0)) -> Area | None:
     """The area that B7, $B$7:C9, B:C or 7:9 names. Its relative rows and columns are shifted."""
-    corners = [_CORNER.fullmatch(corner) for corner in text.split(":")]
-    if len(corners) > 2 or not all(corners):
-        return None
-    rows, columns = [], []
-    for fixed_column, letters, fixed_row, digits in (c.groups() for c in corners if c):
-        column = sum((ord(c) - 64) * 26**i for i, c in enumerate((letters or "").upper()[::-1]))
+    rows, columns, corners = [], [], text.split(":")
+    for corner in corners:
+        if not (found := _CORNER.fullmatch(corner)):
+            return None
+        fixed_column, letters, fixed_row, digits = found.groups("")
+        column = 0
+        for letter in letters.upper():
+            column = 26 * column + ord(letter) - ord("A") + 1
         if column > LAST_COLUMN or int(digits or 0) > LAST_ROW:
             return None  # a name, such as XYZ1
         if digits:
@@ -118,3 +128,77 @@ def parse_area(text: str, sheet: int, shift: tuple[int, int] = (0, 0)) -> Area |
         return None
     rows, columns = rows or [1, LAST_ROW], columns or [1, LAST_COLUMN]
     return Area(sheet, min(rows), min(columns), max(rows), max(columns))
+
+
+def without_noise(number: float) -> float:
+    """The number at 15 digits, so that 0.3 / 0.1 is 3."""
+    return number if number.is_integer() else float(f"{number:.15g}")
+
+
+def checked(value: Content) -> Any:
+    """The value, unless it is an error."""
+    if isinstance(value, Error):
+        raise Failed(value)
+    return value
+
+
+def number_in(text: str) -> float | None:
+    found = _NUMBER.fullmatch(text)
+    return float(found[1]) / (100 if found[2] else 1) if found else None
+
+
+def as_number(value: Content) -> float:
+    if type(value) is float:
+        return value
+    if not isinstance(value, str):
+        return float(checked(value) or 0)
+    if (number := number_in(value)) is not None:
+        return number
+    if _LOCAL_NUMBER.fullmatch(value):
+        raise Refusal(f"takes the text '{value}' as a number, which differs by country. Retype it")
+    raise Failed(Error.VALUE)
+
+
+def as_whole(value: Content) -> int:
+    return int(without_noise(as_number(value)))
+
+
+def as_truth(value: Content) -> bool:
+    if isinstance(value, str):
+        if value.upper() not in ("TRUE", "FALSE"):
+            raise Failed(Error.VALUE)
+        return value.upper() == "TRUE"
+    return bool(checked(value))
+
+
+def as_text(value: Content) -> str:
+    if isinstance(value, bool):
+        return str(value).upper()
+    if not isinstance(value, float):
+        return checked(value) or ""
+    mantissa, _, exponent = f"{value + 0.0:.14E}".partition("E")
+    digits = mantissa.rstrip("0").rstrip(".")
+    if not -10 < int(exponent) < 15:
+        return f"{digits}E{exponent}"
+    decimals = len(digits.partition(".")[2]) - int(exponent)
+    return f"{value + 0.0:.{max(decimals, 0)}f}"
+
+
+def add(a: float, b: float) -> float:
+    """What is left of terms that cancel to 15 digits is 0, unless they are whole numbers."""
+    total = a + b
+    return 0.0 if abs(total) < NOISE * abs(a) and (a % 1 or b % 1 or abs(a) > 2**53) else total
+
+
+def compare(a: Any, b: Any) -> int:
+    """-1, 0 or 1. Numbers come before text, and a blank is the zero of the other's kind."""
+    if a is None or b is None:
+        zero = 0.0 if a is b else type(b if a is None else a)()
+        a, b = (zero if value is None else value for value in (a, b))
+    if type(a) is not type(b):
+        a, b = _RANK_BY_TYPE[type(a)], _RANK_BY_TYPE[type(b)]
+    elif type(a) is float:
+        a, b = add(a, -b), 0.0
+    elif type(a) is str:
+        a, b = a.lower(), b.lower()
+    return (a > b) - (a < b)

@@ -2,67 +2,112 @@
 
 from __future__ import annotations
 
+import contextlib
+import keyword
+import re
+from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
-from explorer.errors import InputError, suggestion
+from explorer.errors import InputError
 from explorer.models.base import ModelOptions
-from explorer.models.workbook.cells import Area, Cell, Refusal
-from explorer.models.workbook.file.book import Book, Name
-from explorer.models.workbook.formulas.references import resolve
-from explorer.models.workbook.formulas.translation import parse
+from explorer.models.workbook.book import Book, Name
+from explorer.models.workbook.calculation import Calculation, StoredValues
+from explorer.models.workbook.cells import Area, Cell, Refusal, as_text, number_in
+from explorer.models.workbook.formulas import Reference, Scope, parse, resolve
 from explorer.study.definition import RESERVED_COLUMNS
-from explorer.text import find_name
+from explorer.text import find_name, fold
+from objectives.units import UNIT_BY_SUFFIX
 
-
-class Port(NamedTuple):
-    cell: Cell
-    comment: str = ""
+MOST_FOUND = 200  # of the inputs that are found by their labels, and of the outputs
+_SUFFIX_BY_UNIT = {re.sub("[·^]", "", u).replace("²", "2"): s for s, u in UNIT_BY_SUFFIX.items()}
+_NUMBERS_ALONE = re.compile(r"(?:[\d.]E|[\d\s.,+*/^()%-]|(?!ROW|COL)[A-Z][A-Z\d.]*\()++", re.I)
+_LABEL_REACH = 6  # columns
+_LONGEST_NAME = 32
 
 
 class Ports(NamedTuple):
-    inputs: dict[str, Port]  # the named constants
-    outputs: dict[str, Port]  # the named formulas
-    needed: list[str]  # the outputs that the study uses; without a study, all
-    for_study: bool
+    inputs: dict[str, Cell]
+    outputs: dict[str, Cell]
+    needed: list[str]  # the outputs that the study uses; without a study, all that have a name
+    found: list[str]  # those whose names come from their labels
+    unusable: dict[str, str]  # what ails each of the workbook's other names
 
 
-def find_ports(book: Book, options: ModelOptions, source: str) -> Ports:
+def find_ports(book: Book, options: ModelOptions) -> Ports:
+    """The book is left with a constant in each input's cell."""
     named, unusable = _defined(book)
     for word, text in options.cells.items():
         try:
-            named[word] = Port(_cell_at(text, book))
+            named[word] = _cell_at(word, text, book)
         except Refusal as cause:
-            raise InputError(f'{source}: [cells] {word} = "{text}" {cause}.') from None
-    varied = [_find(word, named, unusable, source) for word in options.inputs]
-    measured = [_find(word, named, unusable, source) for word in options.measures]
-    outputs = {name: port for name, port in named.items() if book.formula(port.cell)}
-    for name in (name for name in varied if name in outputs):
-        raise InputError(
-            f"{source}: the input {name} is {book.label(named[name].cell)}, which holds a formula. "
-            "Vary a cell that it is calculated from, or put a number in it."
-        )
-    # A cell with two names is one input, or else one name's default would undo the other's value.
-    name_by_cell: dict[Cell, str] = {}
-    for name in (name for name in (*varied, *measured) if name not in outputs):
-        if (other := name_by_cell.setdefault(named[name].cell, name)) != name:
-            label = book.label(named[name].cell)
-            raise InputError(f"{source}: {other} and {name} are both {label}. Use one of them.")
-        if name not in varied and book.value(named[name].cell) is None:
-            label = book.label(named[name].cell)
-            raise InputError(f"{source}: {name} is {label}, which is empty. Name a formula's cell.")
-    for name in (*options.cells, *named):
-        name_by_cell.setdefault(named[name].cell, name)
-    inputs = {n: p for n, p in named.items() if n not in outputs and name_by_cell[p.cell] == n}
+            raise InputError(f'{book.source}: [cells] {word} = "{text}" {cause}.') from None
+    found: dict[str, Cell] = {}
+    if not options.cells and len({book.formula(c) is None for c in named.values()}) < 2:
+        found = _labelled(book, named)
+        named |= found
+    varied, measured = (_find(w, named, unusable, book) for w in (options.inputs, options.measures))
+    for_study = bool(options.inputs or options.measures)
+    for name in (*varied, *found) if for_study else named:
+        if (number := _typed_in(named[name], book)) is not None:
+            book.sheet(named[name].sheet).put(named[name], number)
+    outputs = {name: cell for name, cell in named.items() if book.formula(cell)}
     if not outputs:
         raise InputError(
-            f"{source} has no named cell with a formula. Name the cells of its results, in the "
-            "spreadsheet's name box or in the study's [cells]."
+            f"{book.source} has no named cell with a formula. Name the cells of its results, in "
+            "the spreadsheet's name box or in the study's [cells]."
         )
-    for_study = bool(varied or measured)
-    return Ports(inputs, outputs, [n for n in outputs if n in measured or not for_study], for_study)
+    name_by_cell = _one_name_each(book, named, varied, measured)
+    for name in (*options.cells, *named):
+        name_by_cell.setdefault(named[name], name)
+    inputs = {n: cell for n, cell in named.items() if n not in outputs and name_by_cell[cell] == n}
+    for cell in inputs.values():  # even an empty one is then part of the ranges around it
+        book.sheet(cell.sheet).put(cell, book.value(cell))
+    needed = [n for n in outputs if (n in measured if for_study else n not in found)]
+    return Ports(inputs, outputs, needed, list(found), unusable)
 
 
-def _defined(book: Book) -> tuple[dict[str, Port], dict[str, str]]:
+def _one_name_each(
+    book: Book, named: dict[str, Cell], varied: list[str], measured: list[str]
+) -> dict[Cell, str]:
+    """A cell with two names is one input, or else one name's default would undo the other."""
+    name_by_cell: dict[Cell, str] = {}
+    for name in (*varied, *measured):
+        cell = named[name]
+        label, fault = book.label(cell), ""
+        if book.formula(cell):
+            remedy = "Vary a cell that it is calculated from, or put a number in it"
+            fault = f"the input {name} is {label}, which holds a formula. {remedy}" * (
+                name in varied
+            )
+        elif (other := name_by_cell.setdefault(cell, name)) != name:
+            fault = f"{other} and {name} are both {label}. Use one of them"
+        elif name not in varied and book.value(cell) is None:
+            fault = f"{name} is {label}, which is empty. Name a formula's cell"
+        if fault:
+            raise InputError(f"{book.source}: {fault}.")
+    return name_by_cell
+
+
+def _typed_in(cell: Cell, book: Book) -> float | None:
+    """The value of a formula of numbers alone, such as =5/16."""
+    formula = book.formula(cell)
+    if formula and not formula.extent and _NUMBERS_ALONE.fullmatch(formula.text):
+        with contextlib.suppress(Refusal):
+            return value if isinstance(value := StoredValues(book).result(cell), float) else None
+    return None
+
+
+def _find(
+    words: Iterable[str], named: dict[str, Cell], unusable: dict[str, str], book: Book
+) -> list[str]:
+    """The names that these words of a study spell. The others may be the study's own."""
+    for word in (word for word in words if not find_name(word, named)):
+        if name := find_name(word, unusable):
+            raise InputError(f"{book.source}: the name {name} {unusable[name]}.")
+    return [name for word in words if (name := find_name(word, named))]
+
+
+def _defined(book: Book) -> tuple[dict[str, Cell], dict[str, str]]:
     """The defined names of single cells, as the sheets show them; and what ails the others."""
     alike: dict[str, list[Name]] = {}
     for name in (name for name in book.names if not name.hidden):
@@ -76,54 +121,186 @@ def _defined(book: Book) -> tuple[dict[str, Port], dict[str, str]]:
             if others:
                 places = " and ".join(each.text for each in names)
                 raise Refusal(f"is defined on several sheets, as {places}. Choose one in [cells]")
-            named[name.name] = Port(_cell_of(name, book), name.comment)
+            named[name.name] = _cell_of(name, book)
         except Refusal as cause:
             unusable[name.name] = str(cause)
-    return dict(sorted(named.items(), key=lambda item: item[1].cell)), unusable
+    return dict(sorted(named.items(), key=lambda item: item[1])), unusable
 
 
 def _cell_of(name: Name, book: Book, depth: int = 0) -> Cell:
-    node = parse(name.text)
-    if node.node_type() != "Reference":
-        if "#REF!" in name.text:
-            raise Refusal("refers to a cell that was deleted. Define it again")
-        if node.node_type() == "Array" or "LAMBDA(" in name.text.upper():
-            raise Refusal("is not one value. Name a single cell")
+    if "#REF!" in name.text:
+        raise Refusal("refers to a cell that was deleted. Define it again")
+    if name.text.startswith("{") or "LAMBDA(" in name.text.upper():
+        raise Refusal("is not one value. Name a single cell")
+    if not isinstance(node := parse(name.text), Reference):
         return name.cell
-    found = resolve(name.text, book, name.cell, (0, 0))
-    if isinstance(found, Name) and depth < len(book.names):
+    found = resolve(node.text, book, Scope(name.cell, name.scope))
+    if isinstance(found, Name) and found != name and depth < len(book.names):
         return _cell_of(found, book, depth + 1)
-    return _single(found)
+    if not isinstance(found, Area):
+        raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
+    if found.size > 1:
+        raise Refusal(f"is the range {found.address}. Name one cell, or write MAX({node.text})")
+    return found.first if book.is_own(found.sheet) else name.cell
 
 
-def _cell_at(text: str, book: Book) -> Cell:
-    """The cell that an entry of [cells] gives: an address or a defined name."""
+def _cell_at(word: str, text: str, book: Book) -> Cell:
+    """The cell that an entry of [cells] gives: an address, a defined name or a formula."""
     text = text.strip().removeprefix("=")
     title, _, rest = text.rpartition("!")
     if book.find_sheet(title) is not None:  # a title need not be in quotes here
         text = "'" + title.replace("'", "''") + f"'!{rest}"
-    found = resolve(text, book, Cell(0, 1, 1), (0, 0))
-    if isinstance(found, Name):
-        return _cell_of(found, book)
-    if isinstance(found, Area) and not title and len(book.titles) > 1:
-        raise Refusal(f'names no sheet. Write it like "{book.label(found.first)}"')
-    return _single(found)
-
-
-def _single(found: Area | Name | None) -> Cell:
-    if not isinstance(found, Area):
+    if not text or number_in(text) is not None:
         raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
-    if found.size > 1:
-        raise Refusal(f"is the range {found.address}. Name a single cell")
-    return found.first
+    scope = 0 if len(book.titles) == 1 else None
+    return _cell_of(book.define(word, scope, text), book)
 
 
-def _find(word: str, named: dict[str, Port], unusable: dict[str, str], source: str) -> str:
-    if name := find_name(word, named):
-        return name
-    if name := find_name(word, unusable):
-        raise InputError(f"{source}: the name {name} {unusable[name]}.")
-    raise InputError(
-        f"{source} has no cell named '{word}'. {suggestion(word, named)} "
-        f'For a cell without a name, add to the study: [cells] {word} = "Sheet1!B7"'
-    )
+# Workbooks without names
+
+
+def label_of(cell: Cell, book: Book) -> tuple[str, str]:
+    """The words that stand before a cell or above it, and the unit that stands after it."""
+
+    def text(down: int, across: int) -> str:
+        near = Cell(cell.sheet, cell.row + down, cell.column + across)
+        value = book.value(near) if min(near[1:]) > 0 and not book.formula(near) else None
+        return " ".join(value.split()).strip("=: ") if isinstance(value, str) else ""
+
+    if cell.sheet == book.names_sheet:
+        return "", ""
+    before: list[str] = []
+    for across in range(-1, -min(_LABEL_REACH, cell.column - 1) - 1, -1):
+        if isinstance(book.value(cell._replace(column=cell.column + across)), float):
+            before = before[:-1] if len(before) > 1 else before  # the last is that number's unit
+            break
+        before += filter(None, [text(0, across)])
+    unit = text(0, 1).strip("[]()")
+    return ", ".join(before[::-1]) or text(-1, 0), unit if len(unit) <= 8 else ""
+
+
+def _labelled(book: Book, named: dict[str, Cell]) -> dict[str, Cell]:
+    """The constants that feed results, and those results: final ones first, tables left out."""
+    calculation, formulas = Calculation(book), book.formula_cells()
+    typed_in = {cell for cell in formulas if _typed_in(cell, book) is not None}
+    results = [cell for cell in formulas if cell not in typed_in]
+    calculation.precedents(results)
+    read = {node for nodes in calculation.reads.values() for node in nodes}
+    apart = [cell for cell in results if not _is_in_table(cell, book)] or results[-1:]
+    ends = [
+        c for c in results if c not in read and c._replace(row=c.row + 1) not in calculation.reads
+    ]
+    outputs = [cell for cell in apart if cell not in read or label_of(cell, book)[0]] or ends
+    outputs = sorted(outputs, key=lambda cell: (cell not in read, cell), reverse=True)[:MOST_FOUND]
+    outputs = [cell for cell in named.values() if book.formula(cell)] or outputs
+    cells = calculation.precedents(outputs)
+    compiled = [calculation.compiled[cell] for cell in cells if cell in calculation.compiled]
+    areas = {area for each in compiled for area in each.reads if area not in each.scanned}
+    singly = {area.first for area in areas if area.size == 1}
+    summed = {cell for area in areas if 1 < area.size <= 20 for cell in book.filled_in(area)}
+    inputs = [
+        cell
+        for cell in sorted(singly | {cell for cell in summed if label_of(cell, book)[0]})
+        if cell.sheet < book.names_sheet
+        and (cell in typed_in or (not book.formula(cell) and book.value(cell) is not None))
+    ]
+    inputs = sorted(inputs, key=lambda cell: _is_in_table(cell, book))[:MOST_FOUND]
+    found: dict[str, Cell] = {}
+    taken = {*map(fold, (*RESERVED_COLUMNS, *(name.name for name in book.names)))}
+    for cell in (cell for cell in (*inputs, *outputs) if cell not in named.values()):
+        word = next(word for word in _names_for(cell, book) if fold(word) not in taken)
+        found[word] = cell
+        taken.add(fold(word))
+    return found
+
+
+def _is_in_table(cell: Cell, book: Book) -> bool:
+    """Whether it is one of four cells above each other that hold alike and have no words before."""
+
+    def kind(row: int) -> object:
+        near = cell._replace(row=row)
+        if row < 1 or isinstance(book.value(near._replace(column=max(near.column - 1, 1))), str):
+            return None
+        formula = book.formula(near)
+        return re.sub(r"\d+", "", formula.text) if formula else type(book.value(near)) is float
+
+    own = kind(cell.row)
+    return bool(own) and any(all(kind(cell.row + n * s) == own for n in (1, 2, 3)) for s in (1, -1))
+
+
+def _names_for(cell: Cell, book: Book) -> Iterator[str]:
+    label, unit = label_of(cell, book)
+    label = max(label.split(", "), key=len)
+    if inside := re.fullmatch(r"(.+?) *[(\[](.{1,8})[)\]]", label):
+        label, unit = inside.groups()
+    suffix = _SUFFIX_BY_UNIT.get(re.sub("[·^.* -]", "", unit).replace("²", "2"), "")
+    words = re.findall(r"[^\W_]+", label.lower())
+    while len(words) > 1 and len("_".join(words)) > _LONGEST_NAME:
+        words.pop()
+    stem, address = "_".join(words).removesuffix(suffix), cell.address.lower()
+    if stem.isidentifier() and not keyword.iskeyword(stem):
+        yield from (f"{stem}{suffix}", f"{stem}_{address}{suffix}")
+    yield f"cell_{address}"
+    yield from (f"sheet{cell.sheet + 1}_{address}" + "_" * count for count in range(99))
+
+
+# Cells that Solver set
+
+
+def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Iterator[str]:
+    """Solver leaves its last problem in hidden names. `frozen` feed results, and never move."""
+    names = {cell: name for name, cell in (ports.outputs | ports.inputs).items()}
+    for sheet in range(len(book.titles)):
+        setting = {n.name.lower(): n for n in book.names if n.scope in (sheet, None)}
+        adjusted = _solver_cells(setting.get("solver_adj"), book) if "solver_adj" in setting else []
+        adjusted = [cell for cell in adjusted if cell in frozen and cell.sheet == sheet]
+        if not adjusted:
+            continue
+        goals = _solver_goals(setting, book)
+        cells = [*adjusted, *(side for goal in goals for side in goal if isinstance(side, Cell))]
+        words = {cell: names.get(cell) or next(_names_for(cell, book)) for cell in cells}
+        unnamed = [f'{w} = "{book.label(cell)}"' for cell, w in words.items() if cell not in names]
+        lines = ["[cells]", *unnamed] if unnamed else []
+        lines.append("[solve]" if len(goals) == len(adjusted) else "[variables]")
+        for place, cell in enumerate(adjusted):
+            saved = value if isinstance(value := book.value(cell), float) else 0.0
+            low, high = sorted((saved / 10, saved * 10)) if saved else (-10, 10)
+            sides = goals[place] if len(goals) == len(adjusted) else ()
+            until = " == ".join(words[s] if isinstance(s, Cell) else as_text(s) for s in sides)
+            ending = f', until = "{until}"' if until else ""
+            lines.append(f"{words[cell]} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}")
+        yield (
+            f"{book.source}: Solver found {', '.join(map(book.label, adjusted))} for the saved "
+            "design. Solver does not run here, so other designs may get wrong results. To have "
+            "that found for each design, add this to the study, with a range that suits:\n  "
+            + "\n  ".join(lines)
+        )
+
+
+def _solver_cells(name: Name | None, book: Book) -> list[Cell]:
+    texts = re.findall(r"(?:'[^']*'|[^,()])+", name.text) if name else []
+    try:
+        found = [
+            resolve(text.strip(), book, Scope(name.cell, name.scope)) for text in texts if name
+        ]
+    except Refusal:
+        return []
+    areas = [area for area in found if isinstance(area, Area) and area.size <= MOST_FOUND]
+    return [cell for area in areas for cell in area.cells()]
+
+
+def _solver_goals(setting: dict[str, Name], book: Book) -> list[tuple[Cell, Cell | float]]:
+    """The equations that Solver was given: its target value, and its constraints with =."""
+
+    def number(key: str) -> float | None:
+        return number_in(setting[key].text) if key in setting else None
+
+    pairs = [("solver_opt", "solver_val")] * (number("solver_typ") == 3)
+    for n in range(1, int(number("solver_num") or 0) + 1):
+        pairs += [(f"solver_lhs{n}", f"solver_rhs{n}")] * (number(f"solver_rel{n}") == 2)
+    goals: list[tuple[Cell, Cell | float]] = []
+    for left, right in pairs:
+        others = _solver_cells(setting.get(right), book)
+        for place, cell in enumerate(_solver_cells(setting.get(left), book)):
+            goals.append((cell, others[place % len(others)] if others else number(right) or 0.0))
+    return goals

@@ -1,19 +1,26 @@
 """Workbooks for tests."""
 
+import os
 import re
 import zipfile
 from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pytest
 from openpyxl.workbook.defined_name import DefinedName
 from openpyxl.worksheet.formula import ArrayFormula
 
 from explorer.models.base import ModelOptions
 from explorer.models.loading import load_model
+from explorer.models.workbook.copies import find_libreoffice
 from explorer.study.outcome import Unusable
 
 SHAFT = Path(__file__).parents[3] / "examples" / "shaft" / "shaft.xlsx"
+needs_libreoffice = pytest.mark.skipif(
+    not (find_libreoffice() or os.environ.get("CI")),
+    reason="LibreOffice is not installed (Debian: libreoffice-calc-nogui)",
+)
 
 
 def define(scope, name, text):

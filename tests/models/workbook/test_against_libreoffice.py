@@ -1,9 +1,7 @@
 """Our recalculation beside LibreOffice's, at designs other than the saved one."""
 
-import os
+import random
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import openpyxl
@@ -11,14 +9,18 @@ import pytest
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.table import Table
 
-from explorer.models.workbook.formulas.functions import SIGNATURES
-from tests.models.workbook.books import SHAFT, define, open_book, put, results
+from explorer.models.workbook.book import Book
+from explorer.models.workbook.cells import Cell, Error
+from explorer.models.workbook.copies import converted
+from tests.models.workbook import random_formulas
+from tests.models.workbook.books import define, needs_libreoffice, open_book, put, results
+
+pytestmark = needs_libreoffice
 
 LINES = Path(__file__).with_name("formulas.txt").read_text(encoding="utf-8").splitlines()
 FORMULAS = [line for line in LINES if line and not line.startswith("#")]
-NEWER_THAN_LIBREOFFICE_7 = {"XLOOKUP", "XMATCH", "FILTER", "SORT", "UNIQUE", "SEQUENCE"}
 PREFIXED = re.compile(
-    r"(?<![.\w])(IFNA|IFS|SWITCH|XOR|A?COT|SEC|CSC|CONCAT|TEXTJOIN|M(IN|AX)IFS|AGGREGATE|DAYS"
+    r"(?<![.\w])(IFNA|IFS|SWITCH|XOR|A?COT|SEC|CSC|CONCAT|TEXTJOIN|M(IN|AX)IFS|AGGREGATE|DAYS|GAMMA"
     r"|(?!ISO)[A-Z]+(\.[A-Z0-9]+)+)\("
 )
 # Keys of the tables, values between and beyond them, and decimals that binary cannot hold.
@@ -64,12 +66,6 @@ TABLES = {
         "G1": [1, 2, "=x", 4],
     },
 }
-SHAFTS = [
-    {"outer_mm": 30, "bore_mm": 18, "key_length_mm": 32, "steel": "S235", "speed_rpm": 1450},
-    {"outer_mm": 38, "bore_mm": 0, "key_length_mm": 90, "steel": "42CrMo4", "speed_rpm": 480},
-    {"outer_mm": 50, "bore_mm": 30, "key_length_mm": 56, "steel": "C45", "speed_rpm": 725.5},
-    {"outer_mm": 63.7, "bore_mm": 41.3, "key_length_mm": 45, "steel": "42crmo4", "speed_rpm": 96},
-]
 
 
 def add_sheet(book, title, table):
@@ -94,72 +90,82 @@ def book_of_formulas(designs):
             define(sheet, name, f"'{sheet.title}'!$K${row}")
         put(sheet, "H1:I2", "{=T!A1:B2*x}")
         for column, formula in enumerate(FORMULAS, start=FIRST_COLUMN):
-            text = PREFIXED.sub(r"_xlfn.\g<0>", formula).replace("V!", "")
-            put(sheet, f"{get_column_letter(column)}2", re.sub(r"^\{?", r"\g<0>=", text))
+            put(sheet, f"{get_column_letter(column)}2", as_filed(formula.replace("V!", "")))
     return book
 
 
-@pytest.fixture(scope="module")
-def recalculated(tmp_path_factory):
-    """The folder of workbooks that LibreOffice has calculated and saved. It starts once."""
-    program = shutil.which("soffice")
-    if program is None:
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("LibreOffice is not installed (Debian: libreoffice-calc-nogui)")
-    folder = tmp_path_factory.mktemp("libreoffice")
-    book_of_formulas(DESIGNS).save(folder / "formulas.xlsx")
-    for number, design in enumerate(SHAFTS):
-        book = openpyxl.load_workbook(SHAFT)
-        for name, value in design.items():
-            named_cell(book, name).value = value
-        book.save(folder / f"shaft{number}.xlsx")
-    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    options = ["--headless", "--convert-to", "xlsx", "--outdir", folder / "saved"]
-    subprocess.run([program, profile, *options, *folder.glob("*.xlsx")], check=True)
-    return folder / "saved"
+def book_of_random_formulas(designs, formulas):
+    """A sheet for each design, with the formulas in column M."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for number, design in enumerate(designs):
+        sheet = book.create_sheet(f"design {number}")
+        columns = {"A": design.values(), **random_formulas.COLUMNS, "M": map(as_filed, formulas)}
+        for letter, contents in columns.items():
+            for row, content in enumerate(contents, start=1):
+                put(sheet, f"{letter}{row}", content)
+        for address, content in random_formulas.ARRAY_FORMULAS.items():
+            put(sheet, address, content)
+    return book
 
 
-def named_cell(book, name):
-    [(title, address)] = book.defined_names[name].destinations
-    return book[title][address]
+def as_filed(formula):
+    return re.sub(r"^\{?", r"\g<0>=", PREFIXED.sub(r"_xlfn.\g<0>", formula))
 
 
-def agree(ours, theirs):
-    if str(theirs).startswith("#"):
-        return str(ours).startswith("its output")
-    if isinstance(theirs, float | int):
-        return ours == pytest.approx(float(theirs), rel=1e-9, abs=1e-12)
+def recalculated(book, path):
+    """Save the workbook as LibreOffice has calculated it, and give its values."""
+    book.save(path)
+    path.write_bytes(converted(path.read_bytes(), path.name))
+    return Book(path.read_bytes(), path.name)
+
+
+def agree(ours, theirs, formula, noise=0):
+    if isinstance(theirs, Error):
+        return "first seen in" in str(ours)
+    if isinstance(theirs, float | bool):
+        # LibreOffice has some of its units to six digits only.
+        share = 1e-5 if "CONVERT" in formula else 1e-9
+        return ours == pytest.approx(float(theirs), rel=share, abs=noise)
     return ours == (theirs or "")
 
 
+def random_differences(folder, seed, each=2, count=10):
+    rng = random.Random(seed)
+    designs = random_formulas.designs(rng, count)
+    formulas = dict(random_formulas.formulas(rng, each))
+    theirs = recalculated(book_of_random_formulas(designs, formulas.values()), folder / "a.xlsx")
+    saved = {"x": 1, "y": 1, "wide": 1, "tenths": 0.1, "spare": None, "word": "x"}
+    book_of_random_formulas([saved], formulas).save(folder / "b.xlsx")
+    cells = {name: f"A{row}" for row, name in enumerate(saved, start=1)}
+    cells |= {formula: f"M{row}" for row, formula in enumerate(formulas, start=1)}
+    with open_book(folder / "b.xlsx", cells=cells, measures=tuple(formulas)) as model:
+        ours = results(model, **{name: [design[name] for design in designs] for name in saved})
+    return [
+        (formula, [*design.values()], ours[formula][number], other)
+        for row, formula in enumerate(formulas, start=1)
+        for number, design in enumerate(designs)
+        if not agree(ours[formula][number], other := theirs.value(Cell(number, row, 13)), formula)
+    ]
+
+
+def test_every_function_with_random_arguments(tmp_path):
+    assert random_differences(tmp_path, seed=1) == []
+
+
 @pytest.mark.slow
-def test_what_engineers_write(recalculated):
-    path = recalculated / "formulas.xlsx"
+def test_what_engineers_write(tmp_path):
+    theirs = recalculated(book_of_formulas(DESIGNS), tmp_path / "a.xlsx")
     columns = dict(enumerate(FORMULAS, start=FIRST_COLUMN))
     cells = {name: f"'design 0'!{name}" for name in "xyt"}
     cells |= {formula: f"'design 0'!{get_column_letter(c)}2" for c, formula in columns.items()}
-    with open_book(path, cells=cells) as model:
+    with open_book(tmp_path / "a.xlsx", cells=cells) as model:
         ours = results(model, **dict(zip("xyt", zip(*DESIGNS, strict=True), strict=True)))
-    book = openpyxl.load_workbook(path, data_only=True)
+    first = theirs.find_sheet("design 0")
     assert [
-        (formula, design, ours[formula][number], theirs)
+        (formula, design, ours[formula][number], other)
         for column, formula in columns.items()
         for number, design in enumerate(DESIGNS)
-        if not agree(
-            ours[formula][number], theirs := book[f"design {number}"].cell(2, column).value
-        )
+        for other in [theirs.value(Cell(first + number, 2, column))]
+        if not agree(ours[formula][number], other, formula, noise=1e-12)
     ] == []
-
-
-def test_every_function_that_is_allowed_is_compared():
-    compared = set(re.findall(r"([A-Z][A-Z0-9.]*)\(", " ".join(FORMULAS)))
-    assert SIGNATURES.keys() - compared == NEWER_THAN_LIBREOFFICE_7
-
-
-def test_the_example(recalculated):
-    with open_book(SHAFT) as model:
-        ours = results(model, **{name: [design[name] for design in SHAFTS] for name in SHAFTS[0]})
-    assert {"safety", "deflection_mm", "key", "key_pressure_mpa", "mass_kg", "price"} < ours.keys()
-    for number in range(len(SHAFTS)):
-        book = openpyxl.load_workbook(recalculated / f"shaft{number}.xlsx", data_only=True)
-        assert [n for n in ours if not agree(ours[n][number], named_cell(book, n).value)] == []

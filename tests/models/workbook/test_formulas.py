@@ -9,6 +9,10 @@ from tests.models.workbook.books import define, edit, make_book, open_book, resu
 
 SIZES = {"D1": 10, "D2": 30, "D3": 20, "E1": 1, "E2": 3, "E3": 2, "F1": "a", "F2": "c", "F3": "b"}
 NA = "its output 'y' is #N/A, first seen in Sheet!B2"
+OUT_OF_ORDER = (
+    "its output 'y' needs Sheet!B2, which looks for the nearest key among keys that are out of "
+    "order. Sort them, or ask for an exact match"
+)
 
 
 @pytest.mark.parametrize(
@@ -36,13 +40,20 @@ NA = "its output 'y' is #N/A, first seen in Sheet!B2"
         ('=CONVERT(x,"psi","kPa")', {1: 6.894757293168}),
         ('=CONVERT(x,"HP","kW")', {10: 7.456998715823}),
         ('=CONVERT(x,"N","kg")', {1: NA}),
-        ("=MATCH(x,{10,30,20})", {15: 1, 35: 3, 25: NA}),  # at 25 it would be an accident
+        ("=IFERROR(MATCH(x,{10,30,20}),0)", {15: 1, 35: 3, 5: 0, 25: OUT_OF_ORDER}),
         ("=LET(a,1/x,b,D1:D3*x,c,ABS(b-50),IF(x=0,7,a+SUM(c)))", {0: 7, 2: 50.5}),
         ("=LET(a,x+1,b,INDEX(D1:D3,a),c,MATCH(b,D1:D3,0),OFFSET(D1,c-1,1)+ROUND(a/3,1))", {1: 3.7}),
-        ("=" + "+".join(["x"] * 200), {2: 400}),
+        ("=" + "+".join(["x"] * 4000), {2: 8000}),
         ("=" + "IF(x>1," * 60 + "x" + ",0)" * 60, {2: 2}),
         ("=SUM(G1,x)+COUNT(G1:G2)", {2: 2}),
         ("=G1", {2: 0}),
+        ("=SUMPRODUCT(LARGE(D1:D3,{1,2}))*x", {2: 100}),
+        ("=TREND(D1:D2,,x)", {3: 50}),
+        ('=SUMXMY2(D1:D2*x,IF({1;0},E1:E2,""))', {2: 19**2}),  # the pair with text is left out
+        ('=COUNTIF(D:D,"")+SUMPRODUCT(--(D:D<x))', {15: 2 * (2**20 - 3) + 1}),
+        ("{=MATCH(1,(D:D>x)*(E:E<3),0)}", {5: 1, 15: 3, 25: NA}),
+        ('=COUNTIF(F1:F3,REPT("*a",30)&"b")+IFERROR(SEARCH("a*a*a*a*a*b",REPT("a",x)),7)', {99: 7}),
+        ("=DAY(x)&MONTH(x)&DATE(1900,3,1)", {60: "29261", 61: "1361"}),  # Excel's 29 February 1900
         ('=IFERROR(MATCH(IF(x,"a",15),D1:D2),0)', {0: 1, 1: 0}),
         ("=INDEX(_xlfn._xlws.SORT(D1:D3,,-1),x)+SUM(_xlfn.SEQUENCE(2,,5))", {1: 41, 3: 21}),
     ],
@@ -100,13 +111,21 @@ def test_a_long_chain_of_cells(tmp_path):
         assert results(model, x=[5]) == {"y": [3004]}
 
 
-def test_offset_beyond_its_table_is_not_hidden_by_iferror(tmp_path):
-    named = {"x": 1, "y": "=IFERROR(OFFSET(D1,x,0),-1)", "z": "=x"}
-    with open_book(write_book(tmp_path / "a.xlsx", named, SIZES | {"D6": "=x*7"})) as model:
-        found = results(model, x=[2, 5, 5, 3])
-    assert found["y"][::3] == [20, 0]
-    assert all("Sheet!B2, which reaches beyond its table" in text for text in found["y"][1:3])
-    assert found["z"] == [2, 5, 5, 3]
+@pytest.mark.parametrize("reach", ["OFFSET(D1,x-1,0)", 'INDIRECT("D"&x)'])
+def test_a_range_that_moves_may_reach_any_cell(tmp_path, reach):
+    named = {"x": 1, "y": f"=IFERROR({reach},-1)"}
+    cells = SIZES | {"D6": "=x*7", "D7": "=Macro()", "D8": "=y"}
+    with open_book(write_book(tmp_path / "a.xlsx", named, cells)) as model:
+        *found, macro, circle, again = results(model, x=[3, 6, 4, 0, 7, 8, 6])["y"]
+    assert [*found, again] == [20, 42, 0, -1, 42]
+    assert "Sheet!D7, which uses MACRO" in macro
+    assert "is in a circle" in circle
+
+
+def test_a_long_chain_of_ranges_that_move(tmp_path):
+    steps = {f"D{row}": f"=OFFSET(D{row},x,0)+1" for row in range(1, 1201)}
+    with open_book(write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=D1"}, steps)) as model:
+        assert results(model, x=[1, 3]) == {"y": [1200, 400]}
 
 
 def test_a_spill_that_changes_its_size_fails_the_design(tmp_path):

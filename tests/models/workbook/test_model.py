@@ -2,8 +2,6 @@ import pickle
 import random
 import re
 import shutil
-import signal
-import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,9 +9,7 @@ import pandas as pd
 import pytest
 
 import explorer
-from explorer.models.workbook.engine import Engine
-from explorer.models.workbook.formulas.functions import SIGNATURES
-from explorer.models.workbook.repairs import REPAIRS
+from explorer.models.workbook.formulas import FUNCTIONS, SPECIAL_FORMS
 from tests.models.workbook.books import SHAFT, define, make_book, open_book, results, write_book
 from tests.test_docs import follow
 
@@ -85,36 +81,6 @@ def test_an_error_value_fails_a_design_only_if_the_study_uses_it(cli, folder):
     np.testing.assert_array_equal(table["unused"], [-0.5, -1, np.nan, 0.5])
 
 
-def test_a_crash_of_the_engine_costs_one_design(monkeypatch):
-    class Panic(BaseException):
-        pass
-
-    def recalculate(engine):
-        if next(calls) == 1:
-            raise Panic("index out of bounds")
-        return original(engine)
-
-    calls, original = iter(range(9)), Engine.recalculate
-    with open_book(SHAFT) as model:
-        monkeypatch.setattr(Engine, "recalculate", recalculate)
-        outcome = model.evaluate({"outer_mm": np.full(3, 50.0)})
-    assert list(outcome.failures) == [1]
-    assert outcome.outputs["wall_mm"][[0, 2]].tolist() == [19.5, 19.5]
-
-
-def test_ctrl_c_is_not_swallowed_by_a_formula(tmp_path, monkeypatch):
-    def interrupted(number):
-        if number < 0:
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return abs(number)
-
-    monkeypatch.setitem(REPAIRS, "ABS", interrupted)
-    with open_book(write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=IFERROR(ABS(x),0)"})) as model:
-        with pytest.raises(KeyboardInterrupt):
-            results(model, x=[-2])
-        assert results(model, x=[3]) == {"y": [3]}
-
-
 def test_a_changed_workbook_is_not_mistaken_for_the_runs(cli, folder):
     write_book("a.xlsx", {"x": 1, "y": "=x+1"})
     (folder / "study.toml").write_text(STUDY)
@@ -149,5 +115,6 @@ def test_the_manuals_page(cli, folder):
 def test_the_manual_lists_the_functions_that_are_allowed():
     page = (SHAFT.parents[2] / "docs" / "workbooks.md").read_text(encoding="utf-8")
     listed = set(" ".join(re.findall(r"^\| [\w ]+ \| `([A-Z0-9. ]+)` \|$", page, re.M)).split())
-    assert listed <= SIGNATURES.keys()
-    assert all("." in newer_spelling for newer_spelling in SIGNATURES.keys() - listed)
+    known = {name for name in (*FUNCTIONS, *SPECIAL_FORMS) if name[0].isalpha()}
+    assert listed <= known
+    assert {name for name in known - listed if "." not in name} == {"SINGLE", "ANCHORARRAY"}

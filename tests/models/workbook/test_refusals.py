@@ -27,15 +27,16 @@ OBSTACLES = {
     "=SUM(D:D)": "circle",
     "=RAND()": "random number",
     "=TODAY()": "clock",
-    '=INDIRECT("B"&x)': "INDIRECT",
     "=misspelt*2": "'misspelt', which is not defined",
     "=SUM(Sheet:Other!A1)": "over the sheets",
     "=Gone!A1": "sheet 'Gone'",
     "=SUM(E1:E3 E2:F2)": "intersection",
     '=TEXT(x,"dd.mm.")': "TEXT with a format",
-    "=SUMPRODUCT(LARGE(E1:E3,{1,2}))": "LARGE an array",
-    "=IFERROR(VLOOKUP(x,E1:F3,2),0)": "Sheet!E1 and on, where keys are out of order",
-    "=TREND(E1:E2,,x)": "an argument of TREND empty",
+    "=IFERROR(VLOOKUP(x,E1:F3,2),0)": "keys that are out of order",
+    "=IFERROR(SQRT(x,2),0)": "too few arguments, or too many",
+    '=IFERROR(CONVERT(x,"ly","m"),0)': "the unit 'ly'",
+    '=IFERROR("1,5"*x,0)': "differs by country",
+    "=IFERROR(SUM(SEQUENCE(9999,9999)),0)": "an array of over",
     "=SUM(x,": "cannot be read",
 }
 
@@ -113,7 +114,6 @@ def test_a_what_if_table_and_a_subtotal_over_hidden_rows(tmp_path):
     [
         ({"inputs": ("y",)}, "the input y is Sheet!B2, which holds a formula"),
         ({"inputs": ("x", "alias")}, "x and alias are both Sheet!B1"),
-        ({"inputs": ("widht",)}, r"no cell named 'widht'. Did you mean 'width'\?.*\[cells\]"),
         ({"measures": ("width",)}, "width is Sheet!B3, which is empty"),
         ({"measures": ("column",)}, "column is the range D1:D3"),
         ({"measures": ("deleted",)}, "deleted refers to a cell that was deleted"),
@@ -137,6 +137,11 @@ def test_names_that_will_not_do(tmp_path, options, message):
     book.save(tmp_path / "a.xlsx")
     with pytest.raises(InputError, match=message):
         open_book(tmp_path / "a.xlsx", **options)
+
+
+def test_an_unknown_input():
+    with open_book(SHAFT) as model, pytest.raises(InputError, match=r"'bore_mm'\?.*\[cells\]"):
+        model.find_input("boer_mm", "--set")
 
 
 def test_a_workbook_without_named_results(tmp_path):

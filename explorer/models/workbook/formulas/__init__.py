@@ -1,1 +1,0 @@
-"""A cell's formula, rewritten so that the engine gives what a spreadsheet gives."""
