@@ -101,7 +101,7 @@ ABILITIES = {
     "function": Abilities(keeps_state=True, named=True),
     "callable": Abilities(keeps_state=True, named=True),
     "program": Abilities(reads_text=True),
-    "workbook": Abilities(),
+    "workbook": Abilities(trusted=True),
     "measured": Abilities(evaluates=False),
 }
 
