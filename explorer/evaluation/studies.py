@@ -2,31 +2,45 @@
 
 from __future__ import annotations
 
+import logging
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from explorer.display import exact
 from explorer.errors import InputError, ModelError, suggestion
+from explorer.evaluation.derived import with_derived
+from explorer.models import loading
 from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.loading import kind_of_file, load_model
-from explorer.models.measured import Measurements
+from explorer.models.measured import FormulasAlone, Measurements
 from explorer.study.builtin import builtin_studies, find_study
 from explorer.study.definition import Study
+from explorer.study.derived import Catalogue
 from explorer.study.evaluated import inputs_of
 from explorer.study.outcome import Outcome
 from explorer.study.overrides import Overrides
 from explorer.study.parse import resolve
-from explorer.study.schema import read_study_data, read_study_file
+from explorer.study.parse_derived import mentions, nearly, stated_names, without_case
+from explorer.study.schema import MAX_VALUES, read_study_data, read_study_file
 from explorer.study.space import Space
 from explorer.text import find_name
 from objectives import MODELS
+from objectives.units import unit_of
+
+if TYPE_CHECKING:
+    from explorer.tables import Column, Table
 
 StudyReference = str | Mapping[str, Any]  # a built-in name, a file, or a dict with a file's keys
 
 TRIAL_DESIGNS = 32  # a model that fails on this many from the start is broken, not unlucky
+_BLANKS = ("-", "\N{EN DASH}", "\N{EM DASH}", "n/a", "#n/a", "nan")
+
+log = logging.getLogger(__name__)
 
 
 def study_name(reference: StudyReference) -> str:
@@ -58,38 +72,150 @@ def load_study(
     else:
         where = "The study"
         written, folder = read_study_data(reference, where), Path()
+    faults: dict[str, InputError] = {}
+    catalogues = {
+        name: _catalogue(name, variable.table, folder, faults, f"{where}: variables.{name}.table")
+        for name, variable in written.variables.items()
+        if variable.table is not None
+    }
+    stated, mentioned = stated_names(written, catalogues), mentions(written, where)
+    judged = [without_case(k, written.cases) for k in (*written.objectives, *written.constraints)]
+    # What the study does not give itself must come from the model, or else be measured.
+    results = [word for word in (*judged, *mentioned) if not find_name(word, stated)]
+    inputs = [*written.variables, *written.fixed]
     options = ModelOptions(
         folder=folder,
         vectorized=written.vectorized,
         timeout_s=written.search.timeout_s,
         fresh_folder=written.search.fresh_folder,
         cells=written.cells,
-        inputs=(*written.variables, *written.fixed),
-        measures=(*written.objectives, *written.constraints),
+        inputs=tuple(stated),
+        measures=tuple(dict.fromkeys([*(k for k in judged if find_name(k, inputs)), *results])),
         where=f"{where}: model",
     )
     overrides = overrides or Overrides()
-    model = Measurements() if written.model is None else load_model(written.model, options)
+    if written.model is not None:
+        model = load_model(written.model, options)
+    else:
+        model = Measurements() if results else FormulasAlone()
+
+    def resolved(model: LoadedModel, outputs: Sequence[str] | None = None) -> Study:
+        return resolve(study_name(reference), written, model, overrides, where, outputs, catalogues)
+
     try:
         if written.cells and model.record.kind != "workbook":
             raise InputError(f"{where}: [cells] is for a workbook as the model. Remove it.")
-        name = study_name(reference)
-        study = resolve(name, written, model, overrides, where)
-        if _may_mean_an_output(options.measures, study, model):
-            study = resolve(name, written, model, overrides, where, output_names(model, study))
+        taken = [item.name for item in model.declaration.inputs]
+        for name in (k for k in faults if find_name(k, [*mentioned, *judged, *taken])):
+            raise faults[name]
+        study = resolved(model)
+        if not study.model.abilities.evaluates:
+            _check_bench(study, mentioned, where)
+        elif not model.declaration.outputs and _in_doubt([*judged, *mentioned], study):
+            study = resolved(model, output_names(with_derived(model, study), study) or None)
     except BaseException:
         model.close()
         raise
     if not overrides.start:
         sources = [folder / s if isinstance(s, str) else s for s in study.start]
         study = replace(study, start=tuple(sources))
-    return study, model
+    return study, with_derived(model, study)
 
 
-def _may_mean_an_output(words: Sequence[str], study: Study, model: LoadedModel) -> bool:
-    """`T` passes for the input `t`, unless a plain function turns out to return a `T`."""
-    loose = [word for word in words if find_name(word, study.input_names) not in (word, None)]
-    return bool(loose) and not (model.declaration.outputs or not model.record.abilities.evaluates)
+def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
+    """The model that made a run, as its study has it. `given` is the user's `model=`."""
+    return with_derived(loading.reload_model(study, run_folder, given), study)
+
+
+def _in_doubt(words: Sequence[str], study: Study) -> bool:
+    """Whether only a call of a plain function can show what a name means.
+
+    `T` passes for the input `t`, unless the function returns a `T`. And `widht` may be an output.
+    """
+    known = [*study.input_names, *study.derived.names]
+    loose = [word for word in words if find_name(word, known) not in (word, None)]
+    doubtful = loose or [name for name in study.derived.results if nearly(name, known)]
+    return bool(doubtful) and study.model.kind != "formulas"
+
+
+def _check_bench(study: Study, places: Mapping[str, str], where: str) -> None:
+    """With no model, a misspelt name would pass for something that is to be measured."""
+    derived, known = study.derived, [*study.input_names, *study.derived.names]
+    for name in derived.results:
+        fact = f"{where}: {places.get(name, 'formulas')}: '{name}' is not an input or a formula"
+        if derived.solve or not study.measured_outputs:
+            raise InputError(f"{fact}, and there is no model to give it. {suggestion(name, known)}")
+        if meant := nearly(name, known):
+            log.warning("%s, so it counts as a measured result. Did you mean '%s'?", fact, meant)
+    if derived.solve:
+        raise InputError(f"{where}: [solve] cannot be used with measured results. Add a model.")
+
+
+def _catalogue(
+    variable: str, source: Any, folder: Path, faults: dict[str, InputError], where: str
+) -> Catalogue:
+    """A table's rows. The first column names them, and each other becomes VARIABLE_HEADING.
+
+    A column with a bad number stays text and enters `faults`, since the study may not use it.
+    """
+    from explorer.tables import Table, read_table  # these load pandas
+    from explorer.tables.table import is_empty
+
+    if isinstance(source, str):
+        try:
+            table = read_table(folder / source.strip().replace("\\", "/"), lambda _: False)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+    elif hasattr(source, "reset_index") and hasattr(source, "columns") and source.size:
+        labelled = source.index.name is not None or source.index.dtype.kind == "O"
+        table = Table.from_frame(source.reset_index(drop=not labelled), where, source.index)
+    else:
+        raise InputError(f'{where}: name a file, as in "rollers.csv", or give a frame with rows.')
+    first = table.columns[0]
+    if len(first.cells) > MAX_VALUES:
+        raise InputError(f"{where}: {table.source} has over {MAX_VALUES:,} rows. Keep fewer.")
+    labels: dict[str, None] = {}
+    for row, cell in enumerate(first.cells.tolist()):
+        label = exact(cell) if isinstance(cell, float) else str(cell).strip()
+        if is_empty(cell) or label in labels:
+            raise InputError(
+                f"{table.place(first, row)}: the first column names the rows, and this name is "
+                f"{'empty' if is_empty(cell) else 'used twice'}. Give each row a name of its own."
+            )
+        labels[label] = None
+    columns: dict[str, list[Any]] = {}
+    for column in table.columns:
+        words = re.findall(r"\w+", column.heading)
+        # Symbols keep their case, since a bearing has both d and D.
+        words = [w.lower() if (w[2:] and w.istitle()) or w[3:].isupper() else w for w in words]
+        name = "_".join([variable, *words])
+        if name in columns:
+            raise InputError(f"{where}: two columns would both be {name}. Rename one of them.")
+        if words and (column is not first or unit_of(name)):
+            columns[name] = _cells(table, column, name, faults)
+    return Catalogue(list(labels), columns)
+
+
+def _cells(table: Table, column: Column, name: str, faults: dict[str, InputError]) -> list[Any]:
+    """Numbers if most cells are, and None where there is a blank."""
+    from explorer.tables.numbers import is_numeric, is_written_whole, read_numbers
+    from explorer.tables.table import is_empty
+
+    cells, unit = column.cells.tolist(), unit_of(name)
+    rows = [r for r, c in enumerate(cells) if not (is_empty(c) or str(c).lower() in _BLANKS)]
+    values: list[Any] = [str(cells[row]).strip() for row in rows]
+    if {value.lower() for value in values} <= {"true", "false"}:
+        values = [int(value.lower() == "true") for value in values]
+    elif sum(is_numeric(cells[row], unit) for row in rows) >= len(rows) / 2:
+        filled = replace(column, cells=column.cells.iloc[rows].reset_index(drop=True))
+        places = replace(table, row_labels=[table.row_labels[row] for row in rows])
+        try:
+            values = read_numbers(places, filled, unit).tolist()
+            if all(is_written_whole(cells[row]) for row in rows):
+                values = [int(value) for value in values]
+        except InputError as fault:
+            faults[name] = fault
+    return list(map(dict(zip(rows, values, strict=True)).get, range(len(cells))))
 
 
 def open_model(reference: Any, *, vectorized: bool = False) -> tuple[LoadedModel, Study | None]:
@@ -112,8 +238,10 @@ def require_some_success(study: Study, outcome: Outcome) -> None:
     if len(outcome.failures) < outcome.size:
         return
     opening = f"{study.model.reference} failed on all of its first {outcome.size} designs"
-    absent = [name for name in study.required_outputs if name not in outcome.outputs]
-    if absent and outcome.outputs:
+    derived = study.derived
+    given = [name for name in outcome.outputs if derived.bare(name) not in derived.names]
+    absent = [derived.bare(name) for name in study.measured_outputs if name not in given]
+    if absent and given:
         raise InputError(
             f"{opening}: the study needs '{absent[0]}', which is missing from its outputs. "
             + suggestion(absent[0], [*outcome.outputs, *study.input_names])
@@ -121,15 +249,17 @@ def require_some_success(study: Study, outcome: Outcome) -> None:
     first = outcome.failures[0]
     raise ModelError(
         f"{opening}. The first: {first.text}\n{first.traceback}"
-        "Mend the model and run again. If it fails only on these, go on with --resume."
+        "Mend the model and run again. If it fails only on these, go on with --resume. "
+        "If the cause lay outside the model, such as a licence, use --resume --retry-failed."
     )
 
 
 def output_names(model: LoadedModel, study: Study) -> list[str]:
     """The names that the model returns for the first design on which it works."""
-    space = Space.of(study)
+    space, derived = Space.of(study), study.derived
     points = np.random.default_rng(0).random((TRIAL_DESIGNS, space.dimensions))
     for design in space.coordinates(space.spread(points)):
-        if outputs := model.evaluate(inputs_of(study, space, design[None])).outputs:
-            return list(outputs)
+        outputs = map(derived.bare, model.evaluate(inputs_of(study, space, design[None])).outputs)
+        if names := [name for name in dict.fromkeys(outputs) if name not in derived.names]:
+            return names
     return []

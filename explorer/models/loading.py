@@ -13,7 +13,7 @@ from explorer.models.builtin import BuiltInModel
 from explorer.models.callables import open_callable, reopen_callable
 from explorer.models.function import open_function
 from explorer.models.locating import locate
-from explorer.models.measured import NO_MODEL
+from explorer.models.measured import NO_MODEL, FormulasAlone
 from explorer.study.definition import ModelRecord, Study
 from explorer.text import find_name
 from objectives import MODELS, Model
@@ -64,13 +64,17 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
     record = study.model
     if not record.abilities.evaluates:
         raise InputError(NO_MODEL)
+    derived = study.derived
+    inputs = [name for name in study.input_names if derived.bare(name) == name]
     options = ModelOptions(
         vectorized=record.vectorized,
         timeout_s=study.timeout_s,
         fresh_folder=study.fresh_folder,
         cells=record.cells,
-        inputs=tuple(study.input_names),
-        measures=tuple(study.required_outputs),
+        inputs=tuple(k for k in (*inputs, *derived.given.values()) if k not in derived.withheld),
+        measures=tuple(
+            dict.fromkeys([*map(derived.bare, study.measured_outputs), *derived.results])
+        ),
     )
     model = _find(record, run_folder, options) if given is None else load_model(given, options)
     if fault := _difference(model, record):
@@ -83,6 +87,8 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
 
 
 def _find(record: ModelRecord, run_folder: Path, options: ModelOptions) -> LoadedModel:
+    if record.kind == "formulas":
+        return FormulasAlone()
     if not record.abilities.has_files:
         return load_model(record.reference)
     if record.kind == "callable":

@@ -1,11 +1,12 @@
-"""The place of a model in a study that has none: its results come from a real machine."""
+"""The place of a model in a study that has none: it is all formulas, or it is measured."""
 
 from __future__ import annotations
 
 from typing import Any, NoReturn
 
 from explorer.errors import InputError
-from explorer.models.base import LoadedModel, record_of
+from explorer.models.base import LoadedModel, batch_length, record_of
+from explorer.study.outcome import Outcome
 from objectives.model import Columns, Model
 
 NO_MODEL = (
@@ -27,3 +28,20 @@ class Measurements(LoadedModel):
 
     def _call_hook(self, hook: str, design: dict[str, Any]) -> NoReturn:
         raise InputError(NO_MODEL)
+
+
+class FormulasAlone(LoadedModel):
+    declared = False
+
+    def __init__(self) -> None:
+        self.declaration = Model(name="formulas", compute=dict, inputs=(), batch_size=4096)
+        self.record = record_of(self.declaration, "formulas", kind="formulas", vectorized=True)
+
+    def find_input(self, word: str, where: str) -> NoReturn:
+        raise InputError(
+            f"{where}: nothing in the study uses '{word}', and there is no model to take it. "
+            "Check its spelling, or remove it."
+        )
+
+    def evaluate(self, inputs: Columns) -> Outcome:
+        return Outcome(batch_length(inputs))

@@ -4,10 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+from explorer.study.derived import Derived
+
 
 def migrated(metadata: dict[str, Any]) -> dict[str, Any]:
     """`format_version` goes on saying what the file holds."""
-    return _from_version_1(metadata) if metadata["format_version"] == 1 else metadata
+    for version, step in enumerate((_from_version_1, _from_version_2), start=1):
+        if metadata["format_version"] <= version:
+            metadata = step(metadata)
+    return metadata
 
 
 def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
@@ -20,3 +25,7 @@ def _from_version_1(metadata: dict[str, Any]) -> dict[str, Any]:
         "start": {"sources": [], "free": 0, "waiting": {"coordinates": [], "engines": []}},
         "warnings": [],
     }
+
+
+def _from_version_2(metadata: dict[str, Any]) -> dict[str, Any]:
+    return metadata | {"derived": Derived().as_metadata()}

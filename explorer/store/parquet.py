@@ -19,7 +19,7 @@ from explorer.store.migration import migrated
 from explorer.study.definition import RESERVED_COLUMNS, Study
 from objectives.model import Columns
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 METADATA_KEY = b"explorer"
 PARETO, EVALUATIONS = "pareto.parquet", "evaluations.parquet"
 
@@ -31,6 +31,8 @@ def as_arrow(columns: Columns) -> pa.Table:
 def _array(column: NDArray[Any]) -> pa.Array:
     if column.strides == (0,) and len(column):
         return pa.repeat(column[0].item(), len(column))
+    if column.dtype == object and type(next((c for c in column if c is not None), None)) is bool:
+        return pa.array(column, pa.bool_())  # a switch that some designs do not have
     text = column.dtype.kind in "OU"
     return pa.array(column, pa.string() if text else None, from_pandas=True)  # NaN becomes null
 

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 from explorer.study.constraints import Constraint, constraints_as_data, constraints_from
+from explorer.study.derived import Derived
+from explorer.study.derived import Value as Value
 from explorer.study.rules import Rule
 from objectives.model import Caution, Margin
 from objectives.units import unit_of
-
-Value = float | int | str | bool
 
 RESERVED_COLUMNS = ("design_id", "feasible", "reason", "engine")
 BASELINE, START = "baseline", "start"  # in the `engine` column: designs that the user gave
@@ -29,6 +29,8 @@ class Variable:
     whole: bool = False
     values: tuple[Value, ...] = ()
     off_list: tuple[Value, ...] = field(default=(), compare=False)  # in designs that the user gave
+    table: str = ""  # the catalogue whose rows the `values` name
+    when: str = ""  # the condition under which a design has this variable
 
     @property
     def every_value(self) -> tuple[Value, ...]:
@@ -38,6 +40,11 @@ class Variable:
         """The variable with a place for each of these values, though no search may take them."""
         new = [value for value in dict.fromkeys(values) if value not in self.every_value]
         return replace(self, off_list=(*self.off_list, *new)) if self.values else self
+
+    @property
+    def first(self) -> Value:
+        """The lowest or first value."""
+        return self.values[0] if self.values else int(self.low) if self.whole else self.low
 
     @property
     def range_text(self) -> str:
@@ -56,17 +63,18 @@ class Variable:
         return not self.values and self.step is None
 
     def as_data(self) -> dict[str, Any]:
-        if self.values:
-            return {"values": list(self.values)}
-        options = {"step": self.step, "log": self.log, "whole": self.whole}
-        return {"min": self.low, "max": self.high} | {k: v for k, v in options.items() if v}
+        extent = (
+            {"values": list(self.values)} if self.values else {"min": self.low, "max": self.high}
+        )
+        options = ("table", "when") if self.values else ("step", "log", "whole", "when")
+        return extent | {key: getattr(self, key) for key in options if getattr(self, key)}
 
     @classmethod
     def from_data(cls, name: str, data: dict[str, Any]) -> Variable:
+        options = {k: data[k] for k in ("step", "log", "whole", "table", "when") if k in data}
         if "values" in data:
-            return cls(name, values=tuple(data["values"]))
-        log, whole = data.get("log", False), data.get("whole", False)
-        return cls(name, data["min"], data["max"], data.get("step"), log, whole)
+            return cls(name, values=tuple(data["values"]), **options)
+        return cls(name, data["min"], data["max"], **options)
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,7 @@ class Abilities:
     has_files: bool = True  # False: it comes with the product, and may gain outputs in a release
     named: bool = False  # its name tells it from another in the same files
     reads_text: bool = False  # its outputs are picked from text, where a zero may be a misreading
+    recalculates: bool = False  # another program can confirm a design, and one can be typed in
 
 
 # A stored run must know these without opening its model, so they are not on the models' classes.
@@ -130,7 +139,8 @@ class ModelRecord:
         return ABILITIES[self.kind]
 
     def unit(self, name: str) -> str:
-        return self.units.get(name, unit_of(name))
+        without_case = name.partition(".")[2]
+        return self.units.get(name, self.units.get(without_case, unit_of(name)))
 
 
 @dataclass(frozen=True)
@@ -150,8 +160,10 @@ class Study:
     baseline: dict[str, Value] = field(default_factory=dict)  # each variable's value in use today
     fresh_folder: bool = False
     verify: bool = True
+    derived: Derived = field(default_factory=Derived)
     # These serve one sitting, and are not stored with the study.
     time_limit_s: float | None = field(default=None, compare=False)
+    asynchronous: bool = field(default=False, compare=False)
     start: tuple[Any, ...] = field(default=(), compare=False)  # paths, runs or frames
     samplers: dict[str, Any] = field(default_factory=dict, compare=False)  # Optuna's, by engine
 
@@ -177,7 +189,60 @@ class Study:
         """The outputs without which a design cannot be judged."""
         used = [*self.objective_names, *(item.name for item in self.constraints)]
         used += [margin.name for margin in self.model.margins]
-        return [name for name in dict.fromkeys(used) if name not in self.input_names]
+        # One column cannot hold the worst case for both sides of a name.
+        sides = {(item.name, item.side) for item in self.constraints if item.text is None}
+        sides |= {(o.name, "max" if o.sense == "min" else "min") for o in self.objectives}
+        both = [name for name in used if {(name, "min"), (name, "max")} <= sides]
+        used += [column for name in both for column in self.columns_by_case(name).values()]
+        inputs = set(self.input_names)
+        return [name for name in dict.fromkeys(used) if name not in inputs]
+
+    @property
+    def text_outputs(self) -> list[str]:
+        """Those of the required outputs that are text."""
+        texts = {item.name for item in self.constraints if item.text is not None}
+        return [name for name in self.required_outputs if name in texts]
+
+    @property
+    def measured_outputs(self) -> list[str]:
+        """The results that the required outputs follow from: what a bench test must fill in."""
+        derived = self.derived
+        own = {*self.input_names, *derived.names}
+        names = [k for k in derived.behind(self.required_outputs) if derived.bare(k) not in own]
+        return list(
+            dict.fromkeys(
+                k for name in names for k in self.columns_by_case(name).values() or [name]
+            )
+        )
+
+    def columns_by_case(self, name: str) -> dict[str, str]:
+        """The column of each case, for a name that may differ between them."""
+        derived = self.derived
+        if not derived.cases or name in self.input_names or derived.bare(name) != name:
+            return {}
+        if name in derived.names and name not in derived.by_case:
+            return {}
+        return {case: f"{case}.{name}" for case in derived.cases}
+
+    def governing_case(
+        self, design: Mapping[str, Any], name: str, side: str | None = None
+    ) -> str | None:
+        """The case that gives a design its value of `name`; None if all cases agree.
+
+        With a `side`, the case that is worst for a limit on that side.
+        """
+        columns = self.columns_by_case(name)
+        values = {case: design[column] for case, column in columns.items() if column in design}
+        if len(set(values.values())) < 2 or any(v is None or v != v for v in values.values()):
+            return None
+        if side and not any(isinstance(value, str) for value in values.values()):
+            return (min if side == "min" else max)(values, key=values.__getitem__)
+        return next((case for case, value in values.items() if value == design.get(name)), None)
+
+    def governing_value(self, design: Mapping[str, Any], name: str, side: str) -> Any:
+        """The value that a limit on that side judges."""
+        case = self.governing_case(design, name, side)
+        return design[f"{case}.{name}" if case else name]
 
     def unit(self, name: str) -> str:
         return self.model.unit(name)
@@ -195,6 +260,7 @@ class Study:
             "objectives": {objective.name: objective.sense for objective in self.objectives},
             "constraints": constraints_as_data(self.constraints),
             "rules": {rule.name: rule.text for rule in self.rules},
+            **self.derived.as_data(),
             "baseline": dict(self.baseline),
             "search": {
                 "budget": self.budget,
@@ -209,7 +275,8 @@ class Study:
         return {
             "study": self.as_data(),
             "model": asdict(self.model),
-            "rules": [asdict(rule) for rule in self.rules],
+            "rules": [rule.as_metadata() for rule in self.rules],
+            "derived": self.derived.as_metadata(),
             "off_list": {v.name: list(v.off_list) for v in self.variables if v.off_list},
             "seed": self.seed,
         }
@@ -217,6 +284,7 @@ class Study:
     @classmethod
     def from_metadata(cls, metadata: dict[str, Any]) -> Study:
         data, model = metadata["study"], metadata["model"]
+        derived = Derived.from_metadata(metadata["derived"])
         declared = {
             "margins": tuple(Margin(**margin) for margin in model["margins"]),
             "cautions": tuple(Caution(**caution) for caution in model["cautions"]),
@@ -241,10 +309,11 @@ class Study:
             budget=data["search"]["budget"],
             engines=tuple(data["search"]["engines"]),
             timeout_s=data["search"]["timeout_s"],
-            rules=tuple(Rule(**rule) for rule in metadata["rules"]),
+            rules=tuple(Rule.from_metadata(rule, derived) for rule in metadata["rules"]),
             baseline=data["baseline"],
             fresh_folder=data["search"]["fresh_folder"],
             verify=data["search"]["verify"],
+            derived=derived,
         )
 
 
@@ -260,7 +329,11 @@ def _settings(study: Study) -> dict[str, Any]:
     data = study.as_data()
     tables = ("variables", "objectives", "constraints", "rules", "baseline", "search")
     sections = {name: data[name] for name in tables} | {"cells": study.model.cells}
-    sections["fixed"] = study.constants
+    sections |= {name: data.get(name, {}) for name in ("formulas", "solve")}
+    sections["fixed"] = study.constants  # which include the values of the cases
+    for catalogue in study.derived.catalogues.values():
+        for name, cells in catalogue.columns.items():
+            sections[name] = dict(zip(catalogue.labels, cells, strict=True))
     sections["model file"] = {name: sha[:12] for name, sha in study.model.fingerprints.items()}
     flat = {name: data[name] for name in ("model", "vectorized", "seed")}
     for section, entries in sections.items():

@@ -39,12 +39,12 @@ class Evaluated:
         return Evaluated(self.coordinates[rows], self.engines[rows], self.outcome.take(rows))
 
     def as_table(self, study: Study) -> Columns:
-        space, outcome = Space(study.variables), self.outcome
+        space, outcome = Space.of(study, rules=False), self.outcome
         inputs = space.columns(self.coordinates)
         inputs |= {k: np.broadcast_to(value, len(self)) for k, value in study.constants.items()}
         if not study.model.abilities.has_files:  # a run keeps its columns, if its model gains some
             kept = {k: outcome.outputs[k] for k in study.model.units if k in outcome.outputs}
-            outcome = replace(outcome, outputs=kept)
+            outcome = replace(outcome, outputs=outcome.outputs if study.derived else kept)
         verdicts = Judge.of(study).verdicts(inputs, outcome)
         # The search keeps to the ranges, but a design that the user gave need not.
         given = np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
@@ -54,6 +54,8 @@ class Evaluated:
                 variable = study.variables[columns.argmax()]
                 reason = f"{variable.name} is outside the study's range, {variable.range_text}"
                 verdicts["feasible"][row], verdicts["reason"][row] = False, reason
+        if study.derived.conditions:
+            inputs |= space.shown(self.coordinates)
         return {"design_id": np.arange(len(self))} | inputs | verdicts | {"engine": self.engines}
 
     @classmethod
@@ -67,7 +69,12 @@ class Evaluated:
         outputs = {name: column for name, column in table.items() if name not in other}
         # A required output that no design has yet was only a placeholder in the table.
         for name in study.required_outputs:
-            if study.model.abilities.has_files and np.isnan(outputs[name]).all():
+            column = outputs[name]
+            if (
+                study.model.abilities.has_files
+                and column.dtype != object
+                and np.isnan(column).all()
+            ):
                 del outputs[name]
         outcome = Outcome(len(table["reason"]), outputs, failures)
         return cls(Space(study.variables).coordinates_of(table), table["engine"], outcome)

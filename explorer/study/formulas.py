@@ -45,6 +45,7 @@ class Call:
 
 Node = Constant | Name | Call
 Calls = Mapping[str, Callable[[Call], Any]]
+Operations = Mapping[str, Callable[..., Any]]
 
 
 @dataclass(frozen=True)
@@ -67,14 +68,32 @@ class Formula:
     def names(self) -> tuple[str, ...]:
         return names_in(self.tree)
 
-    def evaluate(self, values: Mapping[str, Any], calls: Calls | None = None) -> Any:
+    def evaluate(
+        self,
+        values: Mapping[str, Any],
+        calls: Calls | None = None,
+        operations: Operations | None = None,
+    ) -> Any:
         try:
-            return evaluate(self.tree, values, calls)
+            return evaluate(self.tree, values, calls, operations)
         except _TextAsNumber as error:
             raise InputError(
                 f'"{self.text}" uses the text {error} as a number. Text can only be compared with '
                 "text, as in if(material == 'steel', 7850, 2700)."
             ) from None
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> Formula:
+        """The inverse of `dataclasses.asdict`. The tree is stored, since it has names spelt out."""
+        return cls(data["text"], _node(data["tree"]))
+
+
+def _node(data: Mapping[str, Any]) -> Node:
+    if "function" in data:
+        if data["function"] not in _OPERATIONS:
+            raise ValueError(data["function"])
+        return Call(data["function"], tuple(map(_node, data["arguments"])))
+    return Name(**data) if "name" in data else Constant(**data)
 
 
 def walk(node: Node) -> Iterator[Node]:
@@ -108,10 +127,15 @@ class _TextAsNumber(TypeError):
     pass
 
 
-def evaluate(node: Node, values: Mapping[str, Any], calls: Calls | None = None) -> Any:
-    """The node's value. `calls` take the unevaluated Call of the caller's own functions.
+def evaluate(
+    node: Node,
+    values: Mapping[str, Any],
+    calls: Calls | None = None,
+    operations: Operations | None = None,
+) -> Any:
+    """The node's value: NaN or infinite where it does not exist.
 
-    They may also stand in for any of ours. A result that does not exist is NaN or infinite.
+    The caller's `calls` take an unevaluated Call, and its `operations` take evaluated arguments.
     """
 
     def value(node: Node) -> Any:
@@ -125,7 +149,8 @@ def evaluate(node: Node, values: Mapping[str, Any], calls: Calls | None = None) 
         numbers = arguments[: {"==": 0, "!=": 0, "if": 1}.get(node.function)]
         for argument in filter(is_text, numbers):
             raise _TextAsNumber(_a_text(argument))
-        return _OPERATIONS[node.function](*arguments)
+        operation = (operations or {}).get(node.function, _OPERATIONS[node.function])
+        return operation(*arguments)
 
     with np.errstate(all="ignore"):
         return value(node)
@@ -133,7 +158,7 @@ def evaluate(node: Node, values: Mapping[str, Any], calls: Calls | None = None) 
 
 def _plain(value: Any) -> Any:
     """Whole numbers become floats, which cannot overflow unseen. Others' array types pass."""
-    if not isinstance(value, int | float | str | np.ndarray | np.generic):
+    if not isinstance(value, int | float | str | np.ndarray | np.generic | None):
         return value
     array = np.asarray(value)
     if array.dtype == object and any(isinstance(cell, str) for cell in array.flat):
@@ -160,7 +185,7 @@ def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]
         unknown = _unknown(a) | _unknown(b)
         if is_text(a) != is_text(b) and not np.all(unknown):
             raise _TextAsNumber(_a_text(a if is_text(a) else b))
-        return np.where(unknown, np.nan, compare(a, b))
+        return np.where(unknown, np.nan, is_text(a) == is_text(b) and compare(a, b))
 
     return truth
 
@@ -176,6 +201,8 @@ def _and(a: Any, b: Any) -> Any:
 def _if(condition: Any, a: Any, b: Any) -> Any:
     if is_text(a) != is_text(b) and not np.all(_unknown(a) | _unknown(b)):
         raise _TextAsNumber(_a_text(a if is_text(a) else b))
+    if is_text(a) != is_text(b):
+        a, b = np.asarray(a, object), np.asarray(b, object)
     chosen, unknown = np.where(condition != 0, a, b), np.isnan(condition)
     if not unknown.any():
         return chosen
@@ -378,7 +405,7 @@ class _Parser:
         """A quoted choice, as the name that it is compared with spells it."""
         if not (isinstance(node, Constant) and isinstance(node.value, str)):
             return node
-        if not (isinstance(other, Name) and other.name in self.choices):
+        if not (isinstance(other, Name) and self.choices.get(other.name)):
             return node
         word = _Token("text", node.value, sign.place)
         return Constant(self.spelt(word, self.choices[other.name], f"a choice for {other.name}"))

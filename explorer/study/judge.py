@@ -10,9 +10,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.study.constraints import Constraint
+from explorer.study.constraints import Constraint, governing
 from explorer.study.definition import RESERVED_COLUMNS, Study
-from explorer.study.outcome import Failure, Outcome, Unusable, missing_text, non_finite_text
+from explorer.study.outcome import (
+    Failure,
+    Outcome,
+    Several,
+    Unusable,
+    is_null,
+    missing_text,
+    non_finite_text,
+)
 from explorer.study.rules import Rule
 from explorer.text import find_name
 from objectives.model import Columns, Floats, Margin
@@ -31,12 +39,15 @@ class Judge:
     required: Sequence[str] = ()
     used: Collection[str] | None = None  # what a study judges by; without one, every output counts
     rules: Sequence[Rule] = ()
+    objectives: Collection[str] = ()
+    cases: Collection[str] = ()
 
     @classmethod
     def of(cls, study: Study) -> Judge:
         required = study.required_outputs
         used = {*required, *study.objective_names, *(item.name for item in study.constraints)}
-        return cls(study.model.margins, study.constraints, required, used, study.rules)
+        margins, objectives, cases = study.model.margins, study.objective_names, study.derived.cases
+        return cls(margins, study.constraints, required, used, study.rules, objectives, cases)
 
     @cached_property
     def _strict(self) -> NDArray[np.bool_]:
@@ -44,7 +55,17 @@ class Judge:
 
     def screen(self, inputs: Mapping[str, Any], outcome: Outcome) -> Outcome:
         """The outcome with a failure for each design whose outputs cannot be trusted."""
-        return screen(inputs, outcome, self.margins, self.required, self.used)
+        outputs = named_as_required(outcome.outputs, self.required, inputs)
+        for name, column in outputs.items():
+            if column.dtype == object and name not in self.objectives:
+                outputs[name] = governing_elements(column, self.limits_on(name))
+        texts = [item.name for item in self.constraints if item.text is not None]
+        outcome = Outcome(outcome.size, outputs, outcome.failures)
+        return screen(inputs, outcome, self.margins, self.required, self.used, texts)
+
+    def limits_on(self, *names: str) -> list[Constraint]:
+        margins = [Constraint(margin.name, "min", 0.0) for margin in self.margins]
+        return [item for item in (*margins, *self.constraints) if item.name in names]
 
     def slacks(self, columns: Mapping[str, Any], size: int) -> Floats:
         """A column for each margin, then for each constraint: negative where it is broken."""
@@ -52,8 +73,14 @@ class Judge:
         for place, margin in enumerate(self.margins):
             slacks[:, place] = columns.get(margin.name, np.nan)
         for place, constraint in enumerate(self.constraints, len(self.margins)):
-            values = np.asarray(columns.get(constraint.name, np.nan), float)
+            kind = float if constraint.text is None else object
+            values = np.asarray(columns.get(constraint.name, np.nan), kind)
             slacks[:, place] = constraint.slack(values)
+            # The two sides of a band, or a limit and an objective, have different worst cases.
+            for name in (f"{case}.{constraint.name}" for case in self.cases):
+                if name in self.required and name in columns:
+                    in_case = constraint.slack(np.asarray(columns[name], kind))
+                    slacks[:, place] = np.minimum(slacks[:, place], in_case)
         return slacks
 
     def holds(self, slacks: Floats) -> NDArray[np.bool_]:
@@ -79,6 +106,17 @@ class Judge:
         return reasons
 
 
+def governing_elements(column: NDArray[Any], limits: Sequence[Constraint]) -> NDArray[Any]:
+    """The column with each list replaced by its element that is nearest to the limits, or past."""
+    if column.dtype != object or not limits:
+        return column
+    column = column.copy()
+    for row, cell in enumerate(column.tolist()):
+        if isinstance(cell, Several):
+            column[row] = float(governing(cell.numbers[:, None], limits)[0])
+    return column
+
+
 def _one_kind(column: NDArray[Any]) -> NDArray[Any]:
     """A column that holds any text holds only text."""
     if column.dtype != object:
@@ -92,14 +130,16 @@ def screen(
     margins: Sequence[Margin],
     required: Sequence[str],
     used: Collection[str] | None,
+    texts: Collection[str] = (),
 ) -> Outcome:
     """Only the `used` names can fail a design. With no study that is None, and all can."""
-    outputs = _named_as_required(outcome.outputs, required, inputs)
-    clashes = _set_clashes_aside(outputs, inputs, used)
+    outputs = dict(outcome.outputs)
+    clashes = set_clashes_aside(outputs, inputs, used)
     faults: dict[str, Faults] = {name: {} for name in required}
+    numbers = set(required).difference(texts)
     for name, column in outputs.items():
         if column.dtype == object:
-            outputs[name], faults[name] = _cleaned(name, column, name in required)
+            outputs[name], faults[name] = _cleaned(name, column, name in numbers)
     # Where a margin fails, it is the reason why other outputs do not exist.
     unexplained = np.ones(outcome.size, bool)
     for margin in margins:
@@ -108,9 +148,11 @@ def screen(
     failures = clashes | outcome.failures
     for name in dict.fromkeys([*required, *outputs]):
         column = outputs.get(name, outcome.column(name))
+        if column.dtype == object and name in texts:
+            column = np.where(is_null(column), np.nan, 0.0)
         if column.dtype == object or np.isfinite(column).all():
             continue
-        if name in outputs:
+        if name in outputs and outputs[name].dtype != object:
             outputs[name] = np.where(np.isinf(column), np.nan, column)
         if used is None or name in used:
             for row in np.flatnonzero(~np.isfinite(column) & unexplained).tolist():
@@ -123,7 +165,7 @@ def screen(
     return Outcome(outcome.size, outputs, failures)
 
 
-def _named_as_required(
+def named_as_required(
     outputs: Columns, required: Sequence[str], inputs: Collection[str]
 ) -> Columns:
     """A study may spell a plain function's outputs in another letter case."""
@@ -133,7 +175,7 @@ def _named_as_required(
     return {renamed.get(name, name): column for name, column in outputs.items()}
 
 
-def _set_clashes_aside(
+def set_clashes_aside(
     outputs: Columns, inputs: Mapping[str, Any], used: Collection[str] | None
 ) -> dict[int, Failure]:
     """A model may echo an input, but another value under a column's name would be lost."""

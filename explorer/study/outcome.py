@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from objectives.model import Columns
+from objectives.model import Columns, Floats
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,31 @@ class Unusable:
 
     text: str
 
+
+@dataclass(frozen=True)
+class Several(Unusable):
+    """A list of numbers. A limit holds for each of them, and formulas can work on them."""
+
+    packed: bytes = b""  # cheap to send between processes, though most lists go unused
+
+    @classmethod
+    def of(cls, name: str, numbers: Any) -> Unusable:
+        kind = type(numbers).__name__
+        text = f"its output '{name}' is {kind}, not a real number"
+        with contextlib.suppress(TypeError, ValueError):
+            array = np.ma.asarray(numbers)
+            if array.dtype.kind in "biuf" and 0 < array.size <= MAX_LIST:
+                packed = array.astype(float).filled(np.nan).tobytes()
+                return cls(f"{text}. {LIST_REMEDY}", packed)
+        return Unusable(text)
+
+    @property
+    def numbers(self) -> Floats:
+        return np.frombuffer(self.packed)
+
+
+MAX_LIST = 1_000_000
+LIST_REMEDY = "For an objective, take max(...) or min(...) of the list in [formulas]"
 
 Rows = NDArray[np.intp]
 Cell = float | str | Unusable | None
@@ -104,8 +129,14 @@ def non_finite_text(name: str, nan: bool) -> str:
     return f"its output '{name}' is {'NaN' if nan else 'infinite'}"
 
 
+def is_null(column: NDArray[Any]) -> NDArray[np.bool_]:
+    if column.dtype != object:
+        return column != column  # type: ignore[no-any-return]
+    return np.array([cell is None or cell != cell for cell in column.tolist()], bool)
+
+
 def is_usable(column: NDArray[Any]) -> bool:
-    return column.dtype != object or not any(isinstance(cell, Unusable) for cell in column)
+    return column.dtype != object or not any(type(cell) is Unusable for cell in column)
 
 
 def as_columns(returned: Any, size: int) -> Columns:
@@ -125,9 +156,8 @@ def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
     except (ValueError, TypeError):
         shape = "a ragged shape"
     if shape:
-        return _column(
-            [Unusable(f"its output '{name}' has {shape}, not one value a design")] * size
-        )
+        text = f"its output '{name}' has {shape}, not one value a design"
+        return _column(_lists(value, size, text) or [Unusable(text)] * size)
     if np.ma.is_masked(value):
         array = np.ma.filled(value.astype(float), np.nan)
     if array.dtype.kind in "biuf":
@@ -135,6 +165,16 @@ def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
     else:
         array = _column([_cell(name, cell) for cell in array.ravel().tolist()])
     return array if array.shape == (size,) else np.repeat(array, size)
+
+
+def _lists(value: Any, size: int, text: str) -> list[Several]:
+    """An array with a row for each design gives each design a list."""
+    if type(value) is not np.ndarray or value.dtype.kind not in "biuf" or value.ndim != 2:
+        return []
+    if len(value) != size or not 0 < value.shape[1] <= MAX_LIST:
+        return []
+    text = f"{text}. {LIST_REMEDY}"
+    return [Several(text, row.tobytes()) for row in value.astype(float, copy=False)]
 
 
 def _column(cells: Sequence[Cell]) -> NDArray[Any]:
@@ -154,7 +194,7 @@ def _items(returned: Any) -> list[tuple[str, Any]]:
 
 
 def _cell(name: str, value: Any) -> Cell:
-    if value is None or type(value) is float:
+    if value is None or type(value) is float or isinstance(value, Unusable):
         return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = math.nan if np.ma.is_masked(value) else value.item()
@@ -163,7 +203,7 @@ def _cell(name: str, value: Any) -> Cell:
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if hasattr(value, "__float__") and not (np.iscomplexobj(value) or np.ndim(value)):
             return float(value)
-    return Unusable(f"its output '{name}' is {type(value).__name__}, not a real number")
+    return Several.of(name, value)
 
 
 def storable(text: str) -> str:

@@ -2,27 +2,42 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from explorer.errors import InputError
 from explorer.study.constraints import Constraint, constraints_from
-from explorer.study.definition import Objective, Study, Value, Variable
+from explorer.study.definition import Objective, Study
+from explorer.study.derived import Catalogue, Derived
 from explorer.study.engine_names import ENGINE_NAMES
+from explorer.study.formulas import Call, Name, parse, walk
 from explorer.study.overrides import Overrides, seconds_of
+from explorer.study.parse_derived import (
+    choices_of,
+    own_inputs,
+    parse_cases,
+    parse_derived,
+    require_kind,
+    try_formulas,
+    without_case,
+)
 from explorer.study.rules import Rule, parse_rule
 from explorer.study.schema import (
     Limits,
     StudyFile,
 )
 from explorer.study.space import Space
-from explorer.study.values import ModelInterface, checked_values, typed_values
+from explorer.study.values import ModelInterface, StudyInputs, checked_values, typed_values
 from explorer.study.variables import parse_variable, with_baseline
 from explorer.text import distinct, find_name, match_name
 
 # A model that takes arrays is cheap, and a front of three objectives needs many designs.
 DEFAULT_BUDGET, DEFAULT_VECTORIZED_BUDGET = 20_000, 50_000
+
+log = logging.getLogger(__name__)
 
 
 def resolve(
@@ -31,30 +46,53 @@ def resolve(
     model: ModelInterface,
     overrides: Overrides,
     where: str,
-    seen_outputs: Collection[str] = (),
+    seen_outputs: Collection[str] | None = None,
+    catalogues: Mapping[str, Catalogue] | None = None,
 ) -> Study:
     """`seen_outputs` are those of a plain function, where a trial call has shown them."""
+    catalogues, search = catalogues or {}, written.search
+    own = own_inputs(model, written, catalogues, where)
+    inputs = StudyInputs(model, own)
     variables = tuple(
-        parse_variable(model, word, table, f"{where}: variables.{word}")
+        parse_variable(
+            inputs,
+            word,
+            table,
+            catalogues[word].labels if word in catalogues else None,
+            f"{where}: variables.{word}",
+        )
         for word, table in written.variables.items()
     )
-    search = written.search
     varied = distinct([variable.name for variable in variables], f"{where}: variables")
-    fixed = checked_values(model, written.fixed, f"{where}: fixed")
-    settings = typed_values(model, overrides.settings, [*varied, *fixed])
-    for both in (name for name in varied if name in fixed or name in settings):
-        source = "--set" if both in settings else "[fixed]"
-        raise InputError(
-            f"{where}: '{both}' is both varied, in [variables], and fixed, by {source}. "
-            "Take it out of one of them."
-        )
+    fixed = checked_values(inputs, written.fixed, f"{where}: fixed")
+    cases = parse_cases(inputs, written.cases, varied, fixed, where)
+    tables = zip(varied, map(catalogues.get, written.variables), strict=True)
+    derived = Derived(catalogues={name: table for name, table in tables if table}, cases=cases)
+    for both in (name for name in varied if name in fixed):
+        raise _varied_and_fixed(both, "[fixed]", where)
+    fixed = {name: value for name, value in fixed.items() if name not in derived.case_inputs}
+    outputs = [output.name for output in model.declaration.outputs] or seen_outputs
+    derived = parse_derived(model, inputs, written, variables, fixed, derived, outputs, where)
+    own += [
+        replace(inputs.find_input(key, where), name=f"{case}.{key}", default=value)
+        for case, values in cases.items()
+        for key, value in values.items()
+    ]
+    inputs = StudyInputs(model, [i for i in own if i.name not in derived.names], derived.origins)
+    settings = typed_values(inputs, overrides.settings, [*varied, *fixed])
+    for both in (name for name in varied if name in settings):
+        raise _varied_and_fixed(both, "--set", where)
     fixed |= settings
-    model.require_inputs([*varied, *fixed], f"{where}: add it to [variables] or [fixed]")
-    defaults = {k: v for k, v in model.declaration.defaults.items() if k not in [*varied, *fixed]}
-    examples = defaults | fixed | {v.name: (v.values or (v.low,))[0] for v in variables}
+    inputs.require_inputs([*varied, *fixed], f"{where}: add it to [variables] or [fixed]")
+    defaults = {k: v for k, v in inputs.declaration.defaults.items() if k not in [*varied, *fixed]}
+    examples = defaults | fixed | {variable.name: variable.first for variable in variables}
 
     def measure(word: str, section: str) -> str:
-        return _measure(model, examples, seen_outputs, word, f"{where}: {section}")
+        known, bare = [*examples, *derived.names], without_case(word, cases)
+        name = _measure(model, known, seen_outputs or (), bare, f"{where}: {section}")
+        if bare == word or (name in examples and name not in derived.case_inputs):
+            return name
+        return f"{find_name(word.partition('.')[0], cases)}.{name}"
 
     objectives = tuple(
         Objective(measure(word, "objectives"), sense) for word, sense in written.objectives.items()
@@ -72,12 +110,11 @@ def resolve(
     engines = dict(listed)
     constants = defaults | fixed
     variables, baseline = with_baseline(
-        model, written.baseline, variables, constants, f"{where}: baseline"
+        inputs, written.baseline, variables, constants, derived, f"{where}: baseline"
     )
-    rules = _rules(written.rules, variables, constants, baseline, where)
     time_limit_s = seconds_of(search.time_limit, f"{where}: search.time_limit")
     usual_budget = DEFAULT_VECTORIZED_BUDGET if model.record.vectorized else DEFAULT_BUDGET
-    return Study(
+    study = Study(
         name=name,
         model=model.record,
         variables=variables,
@@ -89,14 +126,26 @@ def resolve(
         budget=overrides.budget or search.budget or usual_budget,
         engines=tuple(engines),
         timeout_s=search.timeout_s,
-        rules=rules,
         baseline=baseline,
         fresh_folder=search.fresh_folder,
         verify=search.verify,
+        derived=derived,
+        asynchronous=search.asynchronous
+        if overrides.asynchronous is None
+        else overrides.asynchronous,
         time_limit_s=seconds_of(overrides.time_limit, "--time-limit") or time_limit_s,
         start=tuple(overrides.start or search.start),
         samplers={name: sampler for name, sampler in engines.items() if sampler is not None},
     )
+    texts = {output.name for output in model.declaration.outputs if output.text}
+    for section, names in (("objectives", study.objective_names), ("constraints", limited)):
+        for key in names:
+            if key in examples or derived.bare(key) in texts:
+                text = key not in examples or isinstance(examples[key], str)
+                require_kind(key, text, study, f"{where}: {section}")
+    if derived:
+        try_formulas(study, where)
+    return _with_rules(study, written.rules, where) if written.rules else study
 
 
 def _engine(item: Any, where: str) -> tuple[str, Any]:
@@ -111,55 +160,96 @@ def _engine(item: Any, where: str) -> tuple[str, Any]:
     return match_name(item, ENGINE_NAMES, "an engine", where), None
 
 
-def _rules(
-    written: Mapping[str, str],
-    variables: Sequence[Variable],
-    constants: Mapping[str, Value],
-    baseline: Mapping[str, Value],
-    where: str,
-) -> tuple[Rule, ...]:
-    numbers = [variable.name for variable in variables if not variable.categorical]
-    numbers += [name for name, value in constants.items() if not isinstance(value, str | bool)]
-    rules = tuple(
-        parse_rule(k, text, numbers, f"{where}: rules.{k}") for k, text in written.items()
+def _varied_and_fixed(name: str, source: str, where: str) -> InputError:
+    return InputError(
+        f"{where}: '{name}' is both varied, in [variables], and fixed, by {source}. "
+        "Take it out of one of them."
     )
-    for rule in rules:
-        if rule.coefficients.keys() <= constants.keys() and not rule.holds(constants):
+
+
+def _with_rules(study: Study, written: Mapping[str, str], where: str) -> Study:
+    derived, constants = study.derived, study.constants
+    example = constants | {variable.name: variable.first for variable in study.variables}
+    names = list(next(iter(derived.scopes(example).values())))
+    choices = choices_of(study.variables, constants, derived)
+    rules = []
+    for key, text in written.items():
+        rule = parse_rule(key, text, names, f"{where}: rules.{key}", derived, choices)
+        try:
+            if rule.formula:
+                rule.formula.evaluate(next(iter(derived.scopes(example).values())))
+        except InputError as error:
+            raise InputError(f"{where}: rules.{key}: {error}") from None
+        if set(rule.names) <= constants.keys() and not rule.holds(constants):
             raise InputError(
                 f"{where}: the fixed values break the rule {rule.name}: {rule.text}. Change them."
             )
-    if region := Space(variables, rules, constants).region:
-        try:
-            _ = region.anchor
-        except InputError as error:
-            raise InputError(f"{where}: rules: {error}") from None
+        _doubt_sum(rule, study, where)
+        rules.append(rule)
+    study = replace(study, rules=tuple(rules))
+    try:
+        Space.of(study).require_room()
+    except InputError as error:
+        raise InputError(f"{where}: rules: {error}") from None
     for rule in rules:
-        if baseline and not rule.holds({**constants, **baseline}):
+        if study.baseline and not rule.holds(constants | study.baseline):
             raise InputError(
                 f"{where}: baseline: {rule.reason}. Such a design never reaches the model. "
                 "Change one of them, or make the rule a limit in [constraints]."
             )
-    return rules
+    return study
+
+
+def _doubt_sum(rule: Rule, study: Study, where: str) -> None:
+    """Whoever limits b1 + b2 + b3 means b1 + b2 as well, where there is no b3."""
+    optional = study.derived.conditions
+    for node in walk(rule.formula.tree) if rule.formula else ():
+        if isinstance(node, Call) and node.function == "+":
+            terms = [term.name for term in node.arguments if isinstance(term, Name)]
+            always = [
+                name for name in terms if name in study.variable_names and name not in optional
+            ]
+            for name in (name for name in terms if name in optional and always):
+                log.warning(
+                    "%s: rules.%s does not apply to designs without %s. To limit the other terms "
+                    "there too, write if(%s, %s, 0).",
+                    *(where, rule.name, name, optional[name].text, name),
+                )
 
 
 def _measure(
-    model: ModelInterface, inputs: Mapping[str, Any], seen: Collection[str], word: str, where: str
+    model: ModelInterface, inputs: Sequence[str], seen: Collection[str], word: str, where: str
 ) -> str:
     """The exact name of the input or output that an objective or a constraint is about."""
-    outputs = {output.name: output for output in model.declaration.outputs}
+    outputs = [output.name for output in model.declaration.outputs]
+    if not find_name(word, [*inputs, *outputs]) and _is_formula(word, [*inputs, *outputs]):
+        raise InputError(
+            f'{where}: "{word}" is a formula. Give it a name in [formulas] and use that here, or '
+            "write a limit on inputs in [rules]."
+        )
     if outputs:
-        name = match_name(word, [*inputs, *outputs], "an input or output of the model", where)
-    elif find_name(word, inputs):
-        name = match_name(word, dict.fromkeys([*inputs, *seen]), "one input or output", where)
-    else:  # a plain function shows its outputs only once it runs
-        name = word
-    if isinstance(inputs.get(name), str) or (name in outputs and outputs[name].text):
-        raise InputError(f"{where}: '{name}' is text, so it has no better or worse. Use a number.")
-    return name
+        return match_name(
+            word, dict.fromkeys([*inputs, *outputs]), "an input or output of the model", where
+        )
+    if find_name(word, inputs):
+        return match_name(word, dict.fromkeys([*inputs, *seen]), "one input or output", where)
+    return word  # a plain function shows its outputs only once it runs
+
+
+def _is_formula(word: str, known: Sequence[str]) -> bool:
+    try:
+        formula = parse(word, "", known)
+    except InputError:
+        return False
+    return isinstance(formula.tree, Call) and bool(formula.names)
 
 
 def _constraints(name: str, limits: Limits, where: str) -> list[Constraint]:
-    given = {key: float(value) for key, value in limits if value is not None}
+    given: dict[str, Any] = {
+        k: v if isinstance(v, str) else float(v) for k, v in limits if v is not None
+    }
+    if isinstance(limits.equals, str) and len(given) > 1:
+        raise InputError(f"{where}: a text in equals stands alone. Remove the other keys.")
     if not given.keys() - {"within"}:
         raise InputError(f"{where}: give min, max or both, or else equals.")
     if "equals" in given and given.keys() & {"min", "max"}:

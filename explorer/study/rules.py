@@ -1,102 +1,231 @@
-"""Linear rules between inputs. They are parsed, never evaluated as code."""
+"""Rules between inputs. A design that breaks one reaches no model."""
 
 from __future__ import annotations
 
 import math
-import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
 
 from explorer.errors import InputError
 from explorer.study.constraints import ROUNDING
-from explorer.text import match_name
+from explorer.study.derived import GAPS, Derived
+from explorer.study.formulas import (
+    COMPARISONS,
+    Call,
+    Constant,
+    Formula,
+    Name,
+    Node,
+    evaluate,
+    is_text,
+    parse,
+)
 
-_COMPARISON = re.compile(r"(<=|>=|==|≤|≥|!=|=<|=>|[<>=])")
-_SENSES = {"<=": "<=", "≤": "<=", ">=": ">=", "≥": ">=", "==": "==", "=": "=="}
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-_FACTOR = rf"(?:{_NUMBER}|[^\W\d]\w*)"
-_TERM = re.compile(rf"\s*([+-]?)\s*([+-]?)\s*({_FACTOR}(?:\s*[*/]\s*{_FACTOR})*)\s*")
+NEARLY_EQUAL = 1e-9  # the sides of an equality that is not linear, as a share of its terms
+
+Terms = dict[str, float]  # a factor for each name, and under "" the plain number
 
 
 @dataclass(frozen=True)
 class Rule:
-    """The sum of coefficient × input is at most `bound`, or equal to it."""
+    """A linear rule: the sum of coefficient × input is at most `bound`, or equal to it.
+
+    Any other has a `formula` instead. It holds in every case, and does not apply to a design in
+    which it depends on an absent variable.
+    """
 
     name: str
     text: str  # as the study writes it
     coefficients: dict[str, float]
     bound: float
     equality: bool = False
+    formula: Formula | None = None
+    derived: Derived = field(default_factory=Derived, compare=False, repr=False)
+
+    @property
+    def linear(self) -> bool:
+        return self.formula is None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The inputs that it depends on."""
+        if self.formula is None:
+            return list(self.coefficients)
+        derived = self.derived
+        names = derived.behind(self.formula.names)
+        for name in reversed(derived.conditions):
+            if name in names:
+                names = derived.behind([*names, *derived.conditions[name].names])
+        cases = [f"{case}.{k}" for case in derived.cases for k in derived.case_inputs if k in names]
+        made = set(derived.names) - set(derived.case_inputs)
+        return [k for k in names if k not in derived.names and derived.bare(k) not in made] + cases
+
+    @cached_property
+    def _part(self) -> Derived:
+        return self.derived.part(self.formula.names if self.formula else ())
 
     def holds(self, inputs: Mapping[str, Any]) -> Any:
         """For one design, or for columns of them."""
-        terms = [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
-        excess = sum(terms) - self.bound
-        rounding = ROUNDING * (sum(map(np.abs, terms)) + abs(self.bound))
-        return (np.abs(excess) if self.equality else excess) <= rounding
+        if self.formula is None:
+            terms = [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
+            excess = sum(terms) - self.bound
+            rounding = ROUNDING * (sum(map(np.abs, terms)) + abs(self.bound))
+            return (np.abs(excess) if self.equality else excess) <= rounding
+        return reduce(np.logical_and, self._in_each_case(inputs, _holds, True))
+
+    def slack(self, inputs: Mapping[str, Any]) -> Any:
+        """How far inside the rule the designs are; for an equality, the signed miss."""
+        if self.formula is None:
+            terms = [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
+            return self.bound - sum(terms)
+        measure, idle = (_difference, 0.0) if self.equality else (_slack, 1.0)
+        return reduce(np.minimum, self._in_each_case(inputs, measure, idle))
+
+    def _in_each_case(
+        self, inputs: Mapping[str, Any], measure: Callable[[Any, Any], Any], idle: Any
+    ) -> list[Any]:
+        assert self.formula is not None
+        tree, derived, found = self.formula.tree, self.derived, []
+        optional = [name for name in self.names if name in derived.conditions]
+        absent = list(map(derived.absent(inputs).get, optional)) if optional else []
+        with np.errstate(all="ignore"):
+            for scope in self._part.scopes(
+                derived.shown(inputs) if absent else inputs, gaps=True
+            ).values():
+                values = measure(tree, scope)
+                if absent:
+                    unknown = np.isnan(_value(tree, scope))
+                    values = np.where(unknown & reduce(np.logical_or, absent), idle, values)
+                found.append(values)
+        return found
 
     @property
     def reason(self) -> str:
         return f"it breaks the rule {self.name}: {self.text}"
 
+    def as_metadata(self) -> dict[str, Any]:
+        data = asdict(replace(self, derived=Derived()))
+        return {key: value for key, value in data.items() if key != "derived"}
 
-def parse_rule(name: str, text: str, inputs: Iterable[str], where: str) -> Rule:
-    """`inputs` are the names that a rule may use."""
-    parts = _COMPARISON.split(text.replace("\N{MINUS SIGN}", "-").replace("×", "*"))
-    if len(parts) != 3 or parts[1] not in _SENSES:
-        raise InputError(
-            f'{where}: "{text}" needs exactly one of <=, >= and ==, as in "a + 2 * b <= 10". '
-            "Write a range as two rules."
-        )
-    known, sums = list(inputs), dict[str, float]()
-    direction = -1 if _SENSES[parts[1]] == ">=" else 1
-    for side, sign in ((parts[0], direction), (parts[2], -direction)):
-        for word, factor in _terms(side, text, where):
-            key = word and _input_name(word, known, where)
-            sums[key] = sums.get(key, 0.0) + sign * factor
-    bound = 0.0 - sums.pop("", 0.0)
-    coefficients = {key: factor for key, factor in sums.items() if factor}
+    @classmethod
+    def from_metadata(cls, data: dict[str, Any], derived: Derived) -> Rule:
+        formula = data.get("formula") and Formula.from_data(data["formula"])
+        return cls(**data | {"formula": formula, "derived": derived})
+
+
+def _value(node: Node, scope: Mapping[str, Any]) -> Any:
+    return evaluate(node, scope, operations=GAPS)
+
+
+def _difference(node: Call, scope: Mapping[str, Any]) -> Any:
+    """The right side less the left; for text, 0 where they are equal."""
+    left, right = (_value(side, scope) for side in node.arguments)
+    if is_text(left) or is_text(right):
+        return _value(Call("!=", node.arguments), scope)
+    return right - left
+
+
+def _size(node: Node, scope: Mapping[str, Any]) -> Any:
+    """The sum of the terms' magnitudes, by which rounding is judged."""
+    if isinstance(node, Call) and node.function in ("+", *COMPARISONS):
+        return sum(_size(argument, scope) for argument in node.arguments)
+    value = _value(node, scope)
+    return 0.0 if is_text(value) else np.nan_to_num(np.abs(value), posinf=0)
+
+
+def _holds(node: Node, scope: Mapping[str, Any]) -> Any:
+    """As the formula says, but rounding does not break <=, >= or ==."""
+    function = node.function if isinstance(node, Call) else ""
+    if isinstance(node, Call) and function in ("and", "or"):
+        join = np.logical_and if function == "and" else np.logical_or
+        return reduce(join, [_holds(argument, scope) for argument in node.arguments])
+    if function in ("<=", ">=", "=="):
+        share = NEARLY_EQUAL if function == "==" else ROUNDING
+        return _slack(node, scope) >= -share * _size(node, scope)
+    return np.abs(_value(node, scope)) > 0
+
+
+def _slack(node: Node, scope: Mapping[str, Any]) -> Any:
+    if isinstance(node, Call) and node.function in ("and", "or", "not"):
+        parts = [_slack(argument, scope) for argument in node.arguments]
+        join = np.minimum if node.function == "and" else np.fmax
+        return -parts[0] if node.function == "not" else reduce(join, parts)
+    if isinstance(node, Call) and node.function in ("<", "<=", ">", ">=", "=="):
+        difference = _difference(node, scope)
+        if node.function == "==":
+            return -np.abs(difference)
+        return difference if "<" in node.function else -difference
+    return 2 * np.sign(np.abs(_value(node, scope))) - 1
+
+
+def parse_rule(
+    name: str,
+    text: str,
+    inputs: Iterable[str],
+    where: str,
+    derived: Derived | None = None,
+    choices: Mapping[str, Collection[str]] | None = None,
+) -> Rule:
+    """`inputs` are the names that a rule may use. Those with `choices` are not numbers."""
+    derived, choices, inputs = derived or Derived(), choices or {}, list(inputs)
+    try:
+        formula = parse(text, where, inputs, choices=choices)
+    except InputError as error:
+        parse(text, where)  # a fault of another kind needs no further hint
+        raise InputError(f"{error} A limit on an output belongs in [constraints].") from None
+    tree = formula.tree
+    while isinstance(tree, Name) and tree.name in derived.formulas:
+        tree = derived.formulas[tree.name].tree
+    function = tree.function if isinstance(tree, Call) else ""
+    if function not in ("and", "or", "not", "if", *COMPARISONS) and not (
+        isinstance(tree, Name) and tree.name in choices
+    ):
+        raise InputError(f'{where}: "{text}" compares nothing. Write it as in "a + 2 * b <= 10".')
+    numbers = set(inputs) - {*choices, *derived.names, *derived.conditions}
+    known: dict[str, Terms | None] = {k: {k: 1.0} for k in numbers if derived.bare(k) == k}
+    for key, other in derived.formulas.items():
+        known[key] = _terms(other.tree, known)
+    terms = None
+    if isinstance(tree, Call) and function in ("<=", ">=", "=="):
+        less, more = tree.arguments[:: -1 if function == ">=" else 1]
+        terms = _terms(Call("+", (less, Call("neg", (more,)))), known)
+    if terms is None:
+        return Rule(name, text, {}, 0.0, function == "==", Formula(text, tree), derived)
+    bound = 0.0 - terms.pop("", 0.0)
+    coefficients = {key: factor for key, factor in terms.items() if factor}
     if not coefficients or not all(map(math.isfinite, [bound, *coefficients.values()])):
         raise InputError(f'{where}: "{text}" limits no input. Change it or remove it.')
-    return Rule(name, text, coefficients, bound, _SENSES[parts[1]] == "==")
+    return Rule(name, text, coefficients, bound, function == "==")
 
 
-def _input_name(word: str, known: list[str], where: str) -> str:
-    try:
-        return match_name(word, known, "an input that is a number", where)
-    except InputError as error:
-        raise InputError(f"{error} A limit on an output belongs in [constraints].") from None
-
-
-def _terms(side: str, text: str, where: str) -> list[tuple[str, float]]:
-    """Each term's name, "" for a plain number, and its factor."""
-    terms: list[tuple[str, float]] = []
-    place = 0
-    while place < len(side) or not terms:
-        found = _TERM.match(side, place)
-        if found is None or (terms and not found[1]):
-            raise _not_linear(text, where)
-        word, factor = "", (-1.0) ** (found[1] + found[2]).count("-")
-        for operator, token in re.findall(rf"([*/]?)\s*({_FACTOR})", found[3]):
-            if not re.fullmatch(_NUMBER, token):
-                if word or operator == "/":
-                    raise _not_linear(text, where)
-                word = token
-            elif operator == "/":
-                factor = factor / float(token) if float(token) else math.inf
-            else:
-                factor *= float(token)
-        terms.append((word, factor))
-        place = found.end()
-    return terms
-
-
-def _not_linear(text: str, where: str) -> InputError:
-    return InputError(
-        f'{where}: "{text}" is not linear as written. A rule is a sum of numbers and of '
-        "number * name, with decimal points and no brackets. For anything else, let the model "
-        "return the quantity and limit it in [constraints]."
-    )
+def _terms(node: Node, known: Mapping[str, Terms | None]) -> Terms | None:
+    """The node as a sum of factor × input, if it is one."""
+    if isinstance(node, Name):
+        return known.get(node.name)
+    if isinstance(node, Constant):
+        return None if isinstance(node.value, str) else {"": node.value}
+    parts = [terms for part in node.arguments if (terms := _terms(part, known)) is not None]
+    if len(parts) < len(node.arguments):
+        return None
+    plain = [terms.keys() == {""} for terms in parts]
+    if all(plain):
+        numbers = tuple(Constant(terms[""]) for terms in parts)
+        return {"": float(evaluate(Call(node.function, numbers), {}))}
+    if node.function == "+":
+        total: Terms = {}
+        for key, factor in (item for terms in parts for item in terms.items()):
+            total[key] = total.get(key, 0.0) + factor
+        return total
+    if node.function == "neg":
+        return {key: -factor for key, factor in parts[0].items()}
+    if node.function == "*" and any(plain):
+        number, terms = parts[:: 1 if plain[0] else -1]
+        return {key: factor * number[""] for key, factor in terms.items()}
+    if node.function == "/" and plain[1]:
+        divisor = parts[1][""]
+        return {key: factor / divisor if divisor else math.inf for key, factor in parts[0].items()}
+    return None

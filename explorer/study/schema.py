@@ -17,7 +17,7 @@ from pydantic import (
 from explorer.encoding import decode
 from explorer.errors import InputError
 from explorer.study.toml_tables import MAX_NESTING, Table, as_list, explain, parse_toml
-from explorer.text import fold
+from explorer.text import fold, is_number
 from objectives.model import Model
 
 MAX_BUDGET = 20_000_000
@@ -25,6 +25,9 @@ MAX_SEED = 2**63 - 1
 MAX_VARIABLES = 200
 MAX_OBJECTIVES = 16
 MAX_CONSTRAINTS = 1000
+MAX_FORMULAS = 1000
+MAX_CASES = 100
+MAX_UNKNOWNS = 6
 MAX_VALUES = 10_000
 MAX_FILE_BYTES = 1_000_000
 
@@ -32,6 +35,11 @@ _SENSES = {"minimize": "min", "minimise": "min", "maximize": "max", "maximise": 
 
 
 def _sense(word: Any) -> Any:
+    if isinstance(word, dict):
+        raise ValueError(
+            'an objective is "min" or "max". To come near a target, add a formula such as '
+            'miss = "abs(hardness - 45)" to [formulas], and make that the objective.'
+        )
     return _SENSES.get(fold(word), fold(word)) if isinstance(word, str) else word
 
 
@@ -63,8 +71,14 @@ class Range(Table):
     max: Number | None = None
 
 
+def _target(value: Any) -> Any:
+    if isinstance(value, str) and not is_number(value):
+        return value
+    return int(value) if isinstance(value, bool) else _finite(value)
+
+
 class Limits(Range):
-    equals: Number | None = None
+    equals: Annotated[int | float | str, BeforeValidator(_target)] | None = None
     within: Number | None = None
 
 
@@ -72,6 +86,14 @@ class VariableTable(Range):
     step: Number | None = None
     log: bool = False
     values: list[Any] | None = Field(default=None, min_length=1, max_length=MAX_VALUES)
+    table: Any = None  # a file, or from Python a frame
+    when: str | None = None
+
+
+class SolveTable(Table):
+    min: Number
+    max: Number
+    until: str
 
 
 class SearchTable(Table):
@@ -82,6 +104,7 @@ class SearchTable(Table):
     time_limit: Any = None
     fresh_folder: bool = False
     verify: bool = True
+    asynchronous: bool = False
 
 
 class StudyFile(Table):
@@ -96,6 +119,9 @@ class StudyFile(Table):
     constraints: dict[str, Limits] = Field(default={}, max_length=MAX_CONSTRAINTS)
     cells: dict[str, str] = Field(default={})
     rules: dict[str, str] = Field(default={}, max_length=MAX_CONSTRAINTS)
+    formulas: dict[str, str] = Field(default={}, max_length=MAX_FORMULAS)
+    cases: dict[str, dict[str, Any]] = Field(default={}, max_length=MAX_CASES)
+    solve: dict[str, SolveTable] = Field(default={}, max_length=MAX_UNKNOWNS)
     baseline: dict[str, Any] | None = None
     search: SearchTable = SearchTable()
 

@@ -7,18 +7,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.errors import InputError
 from explorer.study.definition import Study, Value, Variable
-from explorer.study.digits import decimals_of, kept_decimals, rounded
+from explorer.study.derived import Derived, blanked, without_nulls
+from explorer.study.digits import DIGITS, decimals_of, kept_decimals, rounded
 from explorer.study.rules import Rule
 from objectives.model import Columns, Floats
 
 if TYPE_CHECKING:
     from explorer.study.region import Region
+
+_TIED_DIGITS = 12  # of the variables in an equality that is not linear, so that it can be met
+_NEWTON_STEPS, _HALVINGS, _REDRAWS = 12, 10, 24
+_NEARBY = ((0.04, 16), (0.1, 48), (0.25, 128))  # how far to look around a design, and how often
+_POOL, _GENERATIONS = 2048, 60
 
 
 class Space:
@@ -27,7 +35,9 @@ class Space:
         variables: Sequence[Variable],
         rules: Sequence[Rule] = (),
         constants: Mapping[str, Value] | None = None,
+        derived: Derived | None = None,
     ) -> None:
+        self._constants, self._derived = dict(constants or {}), derived or Derived()
         self.variables = tuple(variables)
         self.dimensions = len(variables)
         self.continuous = np.array([variable.continuous for variable in variables])
@@ -46,14 +56,65 @@ class Space:
         self._origin = self._warp(self._low - padding)
         self._extent = self._warp(self._high + padding) - self._origin
         self.region: Region | None = None
-        if binding := [r for r in rules if any(v.name in r.coefficients for v in variables)]:
+        names = {variable.name for variable in variables}
+        self.rules = [rule for rule in rules if names.intersection(rule.names)]
+        self.ruled = bool(self.rules)
+        curved = [rule for rule in self.rules if not rule.linear]
+        tied = {name for rule in curved if rule.equality for name in rule.names}
+        self._more_digits = np.array(
+            [_TIED_DIGITS - DIGITS if v.name in tied else 0 for v in variables]
+        )
+        self._curved = CurvedRules(self, curved) if curved else None
+        if linear := [rule for rule in self.rules if rule.linear]:
             from explorer.study import region
 
-            self.region = region.Region(variables, binding, constants or {}, self._kept_decimals)
+            self.region = region.Region(variables, linear, self._constants, self._kept_decimals)
 
     @classmethod
-    def of(cls, study: Study) -> Space:
-        return cls(study.variables, study.rules, study.constants)
+    def of(cls, study: Study, *, rules: bool = True) -> Space:
+        return cls(study.variables, study.rules if rules else (), study.constants, study.derived)
+
+    def require_room(self) -> None:
+        """Refuse rules that no design keeps."""
+        _ = self.region and self.region.anchor, self._curved and self._curved.anchors
+
+    @cached_property
+    def features(self) -> dict[int, Floats]:
+        """For each catalogue's column here, the numbers of its rows, from 0 to 1."""
+        tables = self._derived.catalogues
+        found = {
+            column: tables[variable.name].features(variable.values)
+            for column, variable in enumerate(self.variables)
+            if variable.name in tables
+        }
+        return {column: features for column, features in found.items() if features.size}
+
+    def present(self, coordinates: Floats) -> NDArray[np.bool_]:
+        """For each design and variable, whether the design has it."""
+        present = np.ones(coordinates.shape, bool)
+        if self._derived.conditions:
+            absent = self._derived.absent(self.inputs(coordinates))
+            for column, variable in enumerate(self.variables):
+                present[:, column] = ~absent.get(variable.name, np.False_)
+        return present
+
+    def canonical(self, coordinates: Floats) -> Floats:
+        """Designs that differ only in variables that they do not have are one design."""
+        if not self._derived.conditions:
+            return coordinates
+        return np.where(self.present(coordinates), coordinates, self._low + 0.0)
+
+    def inputs(self, coordinates: Floats) -> dict[str, Any]:
+        return self._constants | self.columns(coordinates)
+
+    def shown(self, coordinates: Floats) -> Columns:
+        """As `columns`, but null where a design does not have the variable."""
+        columns = self.columns(coordinates)
+        if self._derived.conditions:
+            for variable, present in zip(self.variables, self.present(coordinates).T, strict=True):
+                if variable.when:
+                    columns[variable.name] = blanked(columns[variable.name], ~present)
+        return columns
 
     @property
     def size(self) -> float:
@@ -65,6 +126,10 @@ class Space:
 
     def coordinates(self, unit: Floats) -> Floats:
         """The nearest allowed design to each point of the unit cube."""
+        coordinates = self._in_region(unit)
+        return self.canonical(self._curved.mended(coordinates) if self._curved else coordinates)
+
+    def _in_region(self, unit: Floats) -> Floats:
         coordinates = self._in_box(unit)
         if self.region is None:
             return coordinates
@@ -72,17 +137,23 @@ class Space:
 
     def spread(self, unit: Floats) -> Floats:
         """Points that cover the unit cube evenly, moved to cover what the rules leave of it."""
+        return self._curved.spread(unit) if self._curved else self._over_region(unit)
+
+    def _over_region(self, unit: Floats) -> Floats:
         if self.region is None:
             return unit
         coordinates, columns = self._in_box(unit), self.region.columns
         moved = self.unit(self._with_values(coordinates, self.region.spread(unit[:, columns])))
-        return np.where(self.allows(coordinates)[:, None], unit, moved)
+        return np.where(self.region.allows(self.ruled_values(coordinates))[:, None], unit, moved)
 
     def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
         """Which designs keep the rules."""
+        allowed = (
+            self._curved.allows(coordinates) if self._curved else np.ones(len(coordinates), bool)
+        )
         if self.region is None:
-            return np.ones(len(coordinates), bool)
-        return self.region.allows(self.ruled_values(coordinates))
+            return allowed
+        return allowed & self.region.allows(self.ruled_values(coordinates))
 
     def ruled_values(self, coordinates: Floats) -> Floats:
         """The values of the variables that rules name, as the region takes them."""
@@ -101,7 +172,7 @@ class Space:
 
     def _kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
         smallest, largest = self._smallest_magnitude[columns], self._largest_magnitude[columns]
-        return kept_decimals(values, smallest, largest)
+        return kept_decimals(values, smallest, largest) + self._more_digits[columns]
 
     def _in_box(self, unit: Floats) -> Floats:
         values = self._origin + np.fmin(np.fmax(unit, 0), 1) * self._extent
@@ -148,8 +219,155 @@ class Space:
         found = []
         for variable in self.variables:
             values = columns[variable.name]
+            if variable.when:
+                values = without_nulls(np.asarray(values), variable.first)
             if variable.values:
                 places = {value: place for place, value in enumerate(variable.every_value)}
                 values = [places[value] for value in values.tolist()]
             found.append(np.asarray(values, float))
-        return np.column_stack(found)
+        return self.canonical(np.column_stack(found))
+
+
+class CurvedRules:
+    """Keeps designs to the rules that are not linear. Where each one ends depends on it alone."""
+
+    def __init__(self, space: Space, rules: Sequence[Rule]) -> None:
+        self._space, self._rules = space, rules
+        names = {name for rule in space.rules for name in rule.names}
+        self._named = np.array([variable.name in names for variable in space.variables])
+        self._sliding = np.flatnonzero(self._named & space.continuous)
+        self._equal = np.array([rule.equality for rule in space.rules])
+
+    def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
+        inputs, allowed = self._space.inputs(coordinates), np.ones(len(coordinates), bool)
+        for rule in self._rules:
+            allowed &= rule.holds(inputs)
+        return allowed
+
+    def _slacks(self, coordinates: Floats) -> Floats:
+        inputs, size = self._space.inputs(coordinates), len(coordinates)
+        return np.column_stack([np.broadcast_to(r.slack(inputs), size) for r in self._space.rules])
+
+    def spread(self, unit: Floats) -> Floats:
+        """A point that breaks a rule is drawn again, so that points do not pile up on its edge."""
+        space, points, rows = self._space, self._space._over_region(unit), np.arange(len(unit))
+        first = points.copy()
+        for _ in range(0 if any(rule.equality for rule in self._rules) else _REDRAWS):
+            rows = rows[~self.allows(space._in_box(points[rows]))]
+            if not len(rows):
+                break
+            unit = np.where(
+                self._named, (unit * 97 + np.roll(unit, 1, axis=1) * 31 + 0.618) % 1, unit
+            )
+            points[rows] = space._over_region(unit[rows])
+        return np.where(self.allows(space._in_box(points))[:, None], points, first)
+
+    def mended(self, coordinates: Floats) -> Floats:
+        """Each remedy is cruder than the last, and is tried only on what is still broken."""
+        coordinates, rows = coordinates.copy(), np.flatnonzero(~self.allows(coordinates))
+        for remedy in (self._slid, self._nearby, self._towards_anchor):
+            if len(rows):
+                found = remedy(coordinates[rows])
+                kept = self._space.allows(found)
+                coordinates[rows[kept]], rows = found[kept], rows[~kept]
+        return coordinates
+
+    def _slid(self, coordinates: Floats) -> Floats:
+        """Newton's method in the continuous variables, with the shortest step each time."""
+        space, columns = self._space, self._sliding
+        coordinates, rows = coordinates.copy(), np.arange(len(coordinates))
+        for _ in range(_NEWTON_STEPS if len(columns) else 0):
+            now = coordinates[rows]
+            unit, slacks = space.unit(now), self._slacks(now)
+            slopes = np.empty((*slacks.shape, len(columns)))
+            for place, column in enumerate(columns.tolist()):
+                moved, nudge = now.copy(), np.where(unit[:, column] < 0.5, 1e-7, -1e-7)
+                moved[:, column] += (
+                    nudge * space._extent[column] * (now[:, column] if space._log[column] else 1)
+                )
+                with np.errstate(invalid="ignore"):
+                    slopes[:, :, place] = (self._slacks(moved) - slacks) / nudge[:, None]
+            slopes[~np.isfinite(slopes)] = 0
+            reach = np.abs(slopes).sum(axis=2) + 1e-300
+            # The aim lies a last digit inside, so that rounding does not break the rule again.
+            with np.errstate(over="ignore"):
+                wanted = np.nan_to_num(np.where(self._equal, 0, 6e-7) - slacks / reach).clip(-1, 1)
+            active = self._equal | (wanted > 0)
+            slopes *= (active / reach)[:, :, None]
+            for _ in range(2):  # the second time, without the variables that push on their bounds
+                step = (np.linalg.pinv(slopes, 1e-6) @ (wanted * active)[:, :, None])[:, :, 0]
+                stuck = np.where(step < 0, unit[:, columns] <= 0, unit[:, columns] >= 1)
+                slopes *= ~stuck[:, None, :]
+            unit[:, columns] += step
+            coordinates[rows] = space._in_box(unit)
+            if self._equal.any() and space.region is not None:
+                coordinates[rows] = space._in_region(unit)
+            rows = rows[~space.allows(coordinates[rows]) & (coordinates[rows] != now).any(axis=1)]
+            if not len(rows):
+                break
+        return coordinates
+
+    def _nearby(self, coordinates: Floats) -> Floats:
+        """The first of a fixed pattern of neighbours that keeps the rules."""
+        space, rng = self._space, np.random.default_rng(0)
+        coordinates, rows = coordinates.copy(), np.arange(len(coordinates))
+        for radius, count in _NEARBY:
+            moves = rng.normal(size=(count, space.dimensions)) * np.maximum(
+                radius, 0.7 / space.levels
+            )
+            moves *= self._named & (rng.random(moves.shape) < max(0.5, 2 / self._named.sum()))
+            moves = moves[np.argsort(np.abs(moves).sum(axis=1))]
+            for part in np.array_split(rows, 1 + len(rows) * count // 50_000):
+                points = space.unit(coordinates[part])[:, None] + moves
+                points = np.where(space.categorical, points % 1, points)
+                tried = space._in_box(points.reshape(-1, space.dimensions))
+                kept = space.allows(tried).reshape(len(part), count)
+                found = tried.reshape(points.shape)[np.arange(len(part)), kept.argmax(axis=1)]
+                coordinates[part] = np.where(kept.any(axis=1)[:, None], found, coordinates[part])
+            rows = rows[~space.allows(coordinates[rows])]
+            if not len(rows):
+                break
+        return coordinates
+
+    def _towards_anchor(self, coordinates: Floats) -> Floats:
+        """As near to each design as halving gets, on the way from the nearest that is allowed."""
+        space, anchors = self._space, self.anchors
+        far, known = space.unit(coordinates), space.unit(anchors)[:, self._named]
+        nearest = [np.abs(known - point).sum(axis=1).argmin() for point in far[:, self._named]]
+        found = np.where(self._named, anchors[nearest], coordinates)
+        near = space.unit(found)
+        for _ in range(_HALVINGS):
+            middle = (near + far) / 2
+            tried = space._in_box(middle)
+            kept = space.allows(tried)[:, None]
+            found, near, far = np.where(kept, (tried, middle, far), (found, near, middle))
+        return found
+
+    @cached_property
+    def anchors(self) -> Floats:
+        """Some designs that keep all rules. If none is found, this refuses the rules."""
+        space, rng = self._space, np.random.default_rng(0)
+        points = space._over_region(rng.random((_POOL, space.dimensions)))
+        tried, scale = space._in_box(points), None
+        for generation in range(_GENERATIONS):
+            slacks = self._slacks(tried)
+            slacks[~np.isfinite(slacks)] = np.nan
+            if scale is None:
+                scale = np.median(np.nan_to_num(np.abs(slacks)), axis=0) + 1e-100
+            shortfall = np.where(self._equal, np.abs(slacks), np.maximum(-slacks, 0)) / scale
+            tried = tried[np.argsort(np.nan_to_num(shortfall, nan=1e9).sum(axis=1), kind="stable")]
+            best = tried[np.sort(np.unique(tried, axis=0, return_index=True)[1])][: _POOL // 16]
+            tried = np.vstack([tried, self._slid(space._in_region(space.unit(best)))])
+            if (kept := space.allows(tried)).any():
+                return np.unique(tried[kept], axis=0)
+            points = np.repeat(space.unit(best), 16, axis=0)
+            widths = 0.3 * 0.01 ** (rng.random((len(points), 1)) * generation / _GENERATIONS)
+            moves = rng.normal(size=points.shape) * np.maximum(widths, 0.7 / space.levels)
+            tried = np.vstack(
+                [best, space._in_box(points + moves * (rng.random(points.shape) < 0.5))]
+            )
+        texts = " and ".join(f"{rule.name} ({rule.text})" for rule in space.rules)
+        raise InputError(
+            f"no design was found in the variables' ranges and on their steps that meets {texts}. "
+            "Change a rule, or widen a range."
+        )

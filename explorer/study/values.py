@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,51 @@ class ModelInterface:
             raise InputError(f"{where}: '{name}' names a column of the results. Rename the input.")
         return inputs.get(name) or Input(name)
 
+    def declares(self, name: str) -> bool:
+        """Whether the input has a stated type and range."""
+        return self.declared
+
     def require_inputs(self, given: Collection[str], remedy: str) -> None:
         for item in self.declaration.inputs:
             if item.name not in given and item.default is None and not item.optional:
                 raise InputError(f"{self.record.reference} needs '{item.name}'. In {remedy}.")
+
+
+class StudyInputs(ModelInterface):
+    """A model's inputs as a study has them: with the study's `own`, and less the `derived` ones."""
+
+    def __init__(
+        self, model: ModelInterface, own: Iterable[Input], derived: Mapping[str, str] | None = None
+    ) -> None:
+        """`derived` says of each such name where its value comes from."""
+        self._model, self._derived = model, derived or {}
+        self._own = {item.name: item for item in own}
+        self.declared, self.any_input = model.declared, model.any_input
+        taken = {i.name: i for i in model.declaration.inputs if i.name not in self._derived}
+        self.declaration = replace(model.declaration, inputs=tuple((taken | self._own).values()))
+
+    @property
+    def record(self) -> ModelRecord:  # type: ignore[override]
+        return self._model.record
+
+    def find_input(self, word: str, where: str) -> Input:
+        name = find_name(
+            word, dict.fromkeys([*(i.name for i in self.declaration.inputs), *self._derived])
+        )
+        if name in self._derived:
+            raise InputError(f"{where}: '{name}' cannot be set here, as {self._derived[name]}.")
+        if name in self._own and name not in RESERVED_COLUMNS:
+            return self._own[name]
+        return self._model.find_input(word, where)
+
+    def declares(self, name: str) -> bool:
+        taken = {item.name for item in self._model.declaration.inputs}
+        return self.declared and bool(taken & {name, name.partition(".")[2]})
+
+    def require_inputs(self, given: Collection[str], remedy: str) -> None:
+        optional = [name for name, item in self._own.items() if item.optional]
+        self._model.require_inputs([*given, *self._derived, *optional], remedy)
+        super().require_inputs(given, remedy)
 
 
 def checked_value(item: Input, value: Any, where: str, *, declared: bool) -> Value:
@@ -85,7 +127,7 @@ def checked_values(
         item = model.find_input((model.any_input and find_name(word, known)) or word, where)
         if item.name in values:
             raise InputError(f"{where}: '{item.name}' is given twice. Keep one of them.")
-        values[item.name] = checked_value(item, value, where, declared=model.declared)
+        values[item.name] = checked_value(item, value, where, declared=model.declares(item.name))
     return values
 
 
@@ -93,10 +135,8 @@ def typed_values(
     model: ModelInterface, typed: Mapping[str, str], known: Collection[str] = ()
 ) -> dict[str, Value]:
     """The values of `--set NAME=VALUE`. The study has `known` inputs already."""
-    parsed = {
-        word: _parse(model.find_input(word, "--set"), text, model.declared)
-        for word, text in typed.items()
-    }
+    items = {word: model.find_input(word, "--set") for word in typed}
+    parsed = {k: _parse(item, typed[k], model.declares(item.name)) for k, item in items.items()}
     return checked_values(model, parsed, "--set", known)
 
 

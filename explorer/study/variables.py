@@ -10,11 +10,12 @@ from typing import Any
 
 from explorer.errors import InputError
 from explorer.study.definition import Value, Variable
+from explorer.study.derived import Derived
 from explorer.study.schema import (
     VariableTable,
 )
 from explorer.study.values import ModelInterface, checked_value, checked_values, value_of_variable
-from explorer.text import distinct
+from explorer.text import distinct, match_name
 from objectives.model import Input
 
 MAX_STEPS = 10**12
@@ -22,12 +23,25 @@ MAX_STEPS = 10**12
 log = logging.getLogger(__name__)
 
 
-def parse_variable(model: ModelInterface, word: str, table: VariableTable, where: str) -> Variable:
+def parse_variable(
+    model: ModelInterface, word: str, table: VariableTable, labels: list[str] | None, where: str
+) -> Variable:
+    """`labels` name the rows of its catalogue, if it has one."""
     item = model.find_input(word, where)
-    if table.values is not None:
-        if table.model_fields_set != {"values"}:
-            raise InputError(f"{where}: 'values' stands alone. Remove min, max, step and log.")
-        return _listed(item, table.values, model.declared, where)
+    key, values = ("table", labels) if labels else ("values", table.values)
+    if values is None:
+        variable = _ranged(item, table, model.declares(item.name), where)
+    elif others := table.model_fields_set - {key, "when"}:
+        raise InputError(f"{where}: '{key}' stands alone. Remove {' and '.join(sorted(others))}.")
+    else:
+        variable = _listed(item, values, model.declares(item.name), where)
+    if labels and list(variable.values) != labels:
+        raise InputError(f"{where}: spell the first column as the model does: {item.range_text}.")
+    source = table.table if isinstance(table.table, str) else "a frame" if labels else ""
+    return replace(variable, table=source, when=table.when or "")
+
+
+def _ranged(item: Input, table: VariableTable, declared: bool, where: str) -> Variable:
     if item.choices:
         example = ", ".join(f'"{choice}"' for choice in item.choices)
         raise InputError(f"{where}: this input has no range. Write {{ values = [{example}] }}.")
@@ -47,7 +61,7 @@ def parse_variable(model: ModelInterface, word: str, table: VariableTable, where
         return Variable(item.name, low, high, log=table.log)
     if item.whole and step != int(step):
         raise InputError(f"{where}: {item.name} is a whole number. Use a whole step.")
-    whole = item.whole or (not model.declared and isinstance(step, int) and low.is_integer())
+    whole = item.whole or (not declared and isinstance(step, int) and low.is_integer())
     if whole and max(-low, high) > 2**53:
         raise InputError(f"{where}: the range is too large for whole numbers. Keep below 9e15.")
     last = _last_step(low, high, step, where)
@@ -55,6 +69,8 @@ def parse_variable(model: ModelInterface, word: str, table: VariableTable, where
 
 
 def _listed(item: Input, written: list[Any], declared: bool, where: str) -> Variable:
+    if isinstance(written[0], dict):
+        raise InputError(f'{where}: put these rows in a file, and write {{ table = "rows.csv" }}.')
     values = [checked_value(item, value, where, declared=declared) for value in written]
     kinds = {type(value) for value in values}
     if kinds == {int, float}:
@@ -86,6 +102,7 @@ def with_baseline(
     written: Mapping[str, Any] | None,
     variables: tuple[Variable, ...],
     constants: Mapping[str, Value],
+    derived: Derived,
     where: str,
 ) -> tuple[tuple[Variable, ...], dict[str, Value]]:
     """The variables, able to hold the baseline's values, and those values."""
@@ -99,6 +116,12 @@ def with_baseline(
                 f"{where}: '{name}' is not a variable of this study. Remove it from [baseline], "
                 "or add it to [variables]."
             )
+    for variable in (v for v in variables if v.table and v.name in given):
+        label, what = str(given[variable.name]), f"a row of {variable.table}"
+        given[variable.name] = match_name(label, map(str, variable.values), what, where)
+    firsts = {variable.name: variable.first for variable in variables}
+    absent = derived.absent({**constants, **firsts, **given})
+    given |= {name: firsts[name] for name in absent if absent[name]}
     for name in names:
         if name not in given:
             raise InputError(

@@ -28,7 +28,7 @@ def test_each_file_stands_alone(cli, run, file):
     names = {"design_id", "feasible", "reason", "engine", *model.units}
     assert set(pd.read_parquet("mailed.parquet").columns) == names
     metadata = json.loads(pq.read_schema("mailed.parquet").metadata[b"explorer"])
-    assert (metadata["format_version"], metadata["seed"]) == (2, 1)
+    assert (metadata["format_version"], metadata["seed"]) == (3, 1)
     assert metadata["study"]["variables"]["k_v"] == {"min": 0.5, "max": 0.999}
     assert metadata["units"]["curvature_radius_min_mm"] == "mm"
     assert {"numpy", "scipy", "optuna"} <= metadata["versions"].keys()

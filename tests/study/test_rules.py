@@ -41,18 +41,16 @@ def test_a_rule_is_read_as_a_sum(text, coefficients, bound):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        *((text, r"\[constraints\]") for text in ("a*b <= 1", "a**2 <= 1", "1/a <= b", "2a <= 1")),
-        ("sqrt(a) <= 1", "not linear"),
-        ("__import__('os').getcwd() <= 1", "not linear"),
-        ("a + <= 1", "not linear"),
-        ("mass <= 1", r"'mass' is not an input.*\[constraints\]"),
-        ("a < b", "exactly one of"),
-        ("0 <= a <= 1", "two rules"),
+        ("2a <= 1", "character 2"),
+        ("__import__('os').getcwd() <= 1", "not a function"),
+        ("a + <= 1", "character 5"),
+        ("mass <= 1", r"'mass' is not a name.*\[constraints\]"),
+        ("a * b", "compares nothing"),
         ("a - a <= 1", "limits no input"),
         ("a / 0 <= 1", "limits no input"),
     ],
 )
-def test_what_is_no_linear_rule_is_refused(text, words):
+def test_what_is_no_rule_is_refused(text, words):
     with pytest.raises(InputError, match=words):
         parse_rule("r", text, ["a", "b"], "")
 

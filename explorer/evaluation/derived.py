@@ -1,0 +1,532 @@
+"""A model together with what its study adds: formulas, catalogues, cases and unknowns.
+
+To all other code it is one more model, whose outputs include the derived values.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.errors import suggestion
+from explorer.evaluation.derived_solve import Point, solution
+from explorer.models.base import LoadedModel, batch_length
+from explorer.study.constraints import Constraint, governing
+from explorer.study.definition import ModelRecord, Study
+from explorer.study.derived import LISTS, Derived, Scope, blanked
+from explorer.study.formulas import Call, Formula, walk
+from explorer.study.judge import Judge, governing_elements, named_as_required, set_clashes_aside
+from explorer.study.outcome import Failure, Outcome, Rows, Several, Unusable, is_null, missing_text
+from explorer.study.values import StudyInputs
+from objectives.drawing import CannotDraw
+from objectives.model import Columns, Input, Output
+
+log = logging.getLogger(__name__)
+
+
+def with_derived(model: LoadedModel, study: Study) -> LoadedModel:
+    return DerivedModel(model, study) if study.derived else model
+
+
+class DerivedModel(StudyInputs, LoadedModel):
+    _model: LoadedModel
+
+    def __init__(self, model: LoadedModel, study: Study) -> None:
+        self._study = replace(study, start=(), samplers={})  # these need not be picklable
+        self._taken = {item.name: item for item in model.declaration.inputs}
+        self._doubts: set[str] = set()
+        derived = study.derived
+        own = {name: Input(name) for name in derived.withheld}
+        for name, table in derived.catalogues.items():
+            own[name] = Input(name, choices=tuple(table.labels))
+        for name in derived.conditions:
+            own[name] = replace(
+                own.get(name) or self._taken.get(name) or Input(name), optional=True
+            )
+        for case, values in derived.cases.items():
+            for name, value in values.items():
+                item = self._taken.get(name, Input(name))
+                own[f"{case}.{name}"] = replace(item, name=f"{case}.{name}", default=value)
+        super().__init__(model, own.values(), derived.origins)
+        if outputs := model.declaration.outputs:
+            names = [name for name in derived.names if name not in derived.case_inputs]
+            texts = {k for k, v in derived.known(_example(study)).items() if _is_text(v)}
+            texts = set(map(derived.bare, [*texts, *study.text_outputs]))
+            outputs += tuple(Output(k, unit=study.unit(k), text=k in texts) for k in names)
+            outputs += tuple(
+                replace(output, name=column)
+                for output in outputs
+                for column in study.columns_by_case(output.name).values()
+            )
+            self.declaration = replace(self.declaration, outputs=outputs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DerivedModel, (self._model, self._study)
+
+    def evaluate(self, inputs: Columns) -> Outcome:
+        size, derived = batch_length(inputs), self._study.derived
+        scopes = self._scopes(inputs)
+        results: dict[str, Columns] = {}
+        failures: dict[int, Failure] = {}
+        for case, scope in scopes.items():
+            rows = np.setdiff1d(np.arange(size), list(failures)) if failures else np.arange(size)
+            part = _rows_of(scope, rows)
+            outcome = (self._solved if derived.solve else self._called)(part, inputs, len(rows))
+            outcome = _among(outcome, rows, size)
+            results[case] = outcome.outputs
+            for row, failure in outcome.failures.items():
+                text = f"in the case {case}, {failure.text}" if case else failure.text
+                failures[row] = replace(failure, text=text)
+        if len(failures) < size:
+            self._doubt_missing(results)
+        return Outcome(size, _with_formulas(self._study, scopes, results, size), failures)
+
+    def _scopes(self, inputs: Mapping[str, Any]) -> dict[str, Scope]:
+        derived = self._study.derived
+        given = {k: v for k, v in inputs.items() if derived.bare(k) not in derived.names}
+        given |= {k: v for k, v in inputs.items() if k in self._own}
+        return derived.scopes(derived.filled(self.declaration.defaults | given))
+
+    def _doubt_missing(self, results: Mapping[str, Columns]) -> None:
+        """A name that is needed fails its designs. One in an idle formula would pass unseen."""
+        derived, outputs = self._study.derived, next(iter(results.values()))
+        for name in set(derived.results) - outputs.keys() - self._doubts:
+            self._doubts.add(name)
+            if name not in map(derived.bare, self._study.measured_outputs):
+                hint = suggestion(name, [*outputs, *self._study.input_names])
+                log.warning("A formula names '%s', which the model did not give. %s", name, hint)
+
+    def _arguments(self, scope: Mapping[str, Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """The model's inputs. It knows its own defaults."""
+        derived = self._study.derived
+        plain = [k for k in (*inputs, *derived.conditions) if k not in derived.withheld]
+        plain = [k for k in plain if derived.bare(k) not in derived.names and k in scope]
+        plain = [k for k in plain if k in self._taken or self._model.any_input]
+        return {k: scope[k] for k in plain} | {own: scope[k] for k, own in derived.given.items()}
+
+    def _called(self, scope: Scope, inputs: Columns, size: int) -> Outcome:
+        """One call for each design whose derived inputs are fit for the model."""
+        arguments = {k: _column(v, size) for k, v in self._arguments(scope, inputs).items()}
+        failures: dict[int, Failure] = {}
+        items = {
+            own: self._taken.get(own, Input(own)) for own in self._study.derived.given.values()
+        }
+        for own, item in items.items():
+            failures = _unfit(item, arguments[own]) | failures
+        rows = np.setdiff1d(np.arange(size), list(failures)) if failures else np.arange(size)
+        if not len(rows):
+            return Outcome(size, {}, failures)
+        if failures:
+            arguments = {name: column[rows] for name, column in arguments.items()}
+        for name, own in self._study.derived.given.items():
+            arguments[own] = self._typed(name, items[own], arguments[own])
+        outcome = self._model.evaluate(arguments)
+        if not arguments:
+            outcome = outcome.take(np.zeros(len(rows), np.intp))
+        outcome = _among(outcome, rows, size)
+        outputs, clashes = _cleared(self._study, outcome.outputs, scope)
+        return Outcome(size, outputs, clashes | outcome.failures | failures)
+
+    def _typed(self, name: str, item: Input, column: NDArray[Any]) -> NDArray[Any]:
+        """A count is given as a whole number, but not in arrays, where that could wrap round."""
+        if column.dtype == object:
+            return column.astype(str)
+        counts = not (self.declared or self.record.vectorized) and self._study.derived.whole(name)
+        if (item.whole or counts) and column.dtype.kind == "f" and (np.abs(column) < 2**53).all():
+            return column.astype(np.int64)
+        return column
+
+    def _solved(self, scope: Scope, inputs: Columns, size: int) -> Outcome:
+        """The results at each design's solution, with the solved values among the outputs."""
+        derived = self._study.derived
+        equations = [unknown.until for unknown in derived.solve.values()]
+        behind = derived.behind(name for equation in equations for name in equation.names)
+        needs_model = not set(behind).isdisjoint(derived.results)
+        part = derived.part(behind)
+        searches = [
+            solution([(u.low, u.high) for u in derived.solve.values()]) for _ in range(size)
+        ]
+        points: dict[int, Point] = {row: next(search) for row, search in enumerate(searches)}
+        solved, parts = np.full((size, len(equations)), np.nan), list[tuple[Rows, Outcome]]()
+        worked, faults = np.zeros(size, bool), dict[int, Failure]()
+        while points:
+            rows = np.array(list(points), np.intp)
+            trial = self._at(_rows_of(scope, rows), np.array(list(points.values())))
+            outcome = self._called(trial, inputs, len(rows)) if needs_model else Outcome(len(rows))
+            sides, gaps = _sides(part, equations, trial, outcome)
+            worked[rows] |= np.isfinite(sides).all(axis=(1, 2))
+            faults |= {int(rows[place]): failure for place, failure in gaps.items()}
+            done = []
+            for place, (row, found) in enumerate(zip(rows.tolist(), sides.tolist(), strict=True)):
+                try:
+                    points[row] = searches[row].send(found)
+                except StopIteration as end:
+                    del points[row]
+                    if end.value is not None:
+                        solved[row] = end.value
+                        done.append(place)
+            if done:
+                parts.append((rows[done], outcome.take(np.array(done))))
+        rows = np.concatenate([np.empty(0, np.intp), *(rows for rows, _ in parts)])
+        outcome = Outcome.joined([outcome for _, outcome in parts])
+        if not needs_model:
+            outcome = self._called(self._at(_rows_of(scope, rows), solved[rows]), inputs, len(rows))
+        outcome = _among(outcome, rows, size)
+        wanted = [f"{k} from {u.low:.15g} to {u.high:.15g}" for k, u in derived.solve.items()]
+        no_root = Failure(
+            f"no {' and '.join(wanted)} was found with {' and '.join(e.text for e in equations)}"
+        )
+        failures = {
+            row: no_root if worked[row] else faults.get(row, no_root)
+            for row in np.flatnonzero(np.isnan(solved[:, 0])).tolist()
+        }
+        outputs = dict(zip(derived.solve, solved.T.copy(), strict=True)) | outcome.outputs
+        return Outcome(size, outputs, outcome.failures | failures)
+
+    def _at(self, scope: Scope, points: NDArray[Any]) -> Scope:
+        scope = scope.new_child(dict(zip(self._study.derived.solve, points.T.copy(), strict=True)))
+        self._study.derived.work_out({"": scope})
+        return scope
+
+    def inputs_for(self, design: Mapping[str, Any], case: str | None = None) -> dict[str, Any]:
+        """What the model itself is given for one design, by default in the first case."""
+        derived = self._study.derived
+        inputs = {name: np.array([value]) for name, value in design.items() if name in self._names}
+        scopes = self._scopes(inputs)
+        case = case or next(iter(scopes))
+        scope = scopes[case]
+        if derived.solve:
+            found = [design.get(f"{case}.{name}" if case else name) for name in derived.solve]
+            if None in found:
+                outcome = self._solved(scope, inputs, 1)
+                for failure in outcome.failures.values():
+                    raise CannotDraw(f"The model failed: {failure.text}.")
+                found = [outcome.outputs[name][0] for name in derived.solve]
+            scope = self._at(scope, np.array([found], float))
+        arguments = {k: _column(v, 1) for k, v in self._arguments(scope, inputs).items()}
+        for name, own in derived.given.items():
+            item = self._taken.get(own, Input(own))
+            for failure in _unfit(item, arguments[own]).values():
+                raise CannotDraw(f"The model failed: {failure.text}.")
+            arguments[own] = self._typed(name, item, arguments[own])
+        return {name: column.tolist()[0] for name, column in arguments.items()}
+
+    @property
+    def _names(self) -> set[str]:
+        return {*self._study.input_names, *(item.name for item in self.declaration.inputs)}
+
+    def draw(self, hook: str, design: Mapping[str, Any]) -> Any:
+        return self._model.draw(hook, self.inputs_for(design))
+
+    def write_filled(self, design: Mapping[str, Any], path: Path) -> None:
+        self._model.write_filled(self.inputs_for(design), path)
+
+    def remarks(self, design: Mapping[str, Any]) -> list[str]:
+        try:
+            return self._model.remarks(self.inputs_for(design))
+        except CannotDraw:
+            return []
+
+    def confirm(self, design: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
+        arguments = self.inputs_for({**outputs, **design})
+        if case := next(iter(self._study.derived.cases), ""):
+            own = [name for name in outputs if name.startswith(f"{case}.")]
+            outputs = {name.partition(".")[2]: outputs[name] for name in own}
+            outputs = outputs or self._model.evaluate(_as_batch(arguments)).outputs
+            outputs = {name: np.ravel(value)[0] for name, value in outputs.items()}
+        said = self._model.confirm(arguments, outputs)
+        return f"{said} That is for the case {case}." if said and case else said
+
+    def changed_files(self, earlier: ModelRecord) -> list[str]:
+        return self._model.changed_files(earlier)
+
+    def worker_report(self) -> Any:
+        return self._model.worker_report()
+
+    def accepts(self, report: Any) -> bool:
+        return self._model.accepts(report)
+
+    @property
+    def uses_scratch_files(self) -> bool:
+        return self._model.uses_scratch_files
+
+    def close(self) -> None:
+        self._model.close()
+
+
+def completed(
+    study: Study, inputs: Mapping[str, Any], outcome: Outcome, earlier: Study | None = None
+) -> Outcome:
+    """Given results, such as measurements or those of an `earlier` study, with all that follows.
+
+    A derived value that came with them stands only where it cannot be worked out.
+    """
+    derived = study.derived
+    if not derived:
+        return outcome
+    given = named_as_required(outcome.outputs, study.measured_outputs, study.input_names)
+    if earlier is not None:
+        stale = [k for k in earlier.derived.formulas if derived.changed(k, earlier.derived)]
+        given = {k: v for k, v in given.items() if derived.bare(k) not in stale}
+    values = study.constants | {name: inputs[name] for name in study.input_names if name in inputs}
+    scopes = derived.scopes(derived.filled({k: _plain(v) for k, v in values.items()}))
+    # A table keeps only the governing element of a list, so max(list) cannot be worked out again.
+    made = {k for k in derived.names if k not in derived.solve and not _reduces(derived, k)}
+    results = {
+        case: {
+            derived.bare(name): column
+            for name, column in given.items()
+            if name == f"{case}.{derived.bare(name)}" or not case
+            if derived.bare(name) not in made
+        }
+        for case in scopes
+    }
+    outputs = _with_formulas(study, scopes, results, outcome.size)
+    for name, column in given.items():
+        if name in outputs:
+            cells = outputs[name].tolist()
+            known = [isinstance(c, str) or (isinstance(c, float) and c == c) for c in cells]
+            column = outputs[name] if all(known) else np.where(known, outputs[name], column)
+        outputs[name] = column
+    return replace(outcome, outputs={name: _stored(column) for name, column in outputs.items()})
+
+
+def _reduces(derived: Derived, name: str) -> bool:
+    nodes = walk(derived.formulas[name].tree) if name in derived.formulas else ()
+    return any(isinstance(n, Call) and n.function in LISTS and not n.arguments[1:] for n in nodes)
+
+
+def _plain(values: Any) -> NDArray[Any]:
+    column = np.asarray(values)
+    typed = np.array(column.tolist()) if column.dtype == object else column
+    return typed if typed.dtype.kind != "U" else column
+
+
+def _stored(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype != object:
+        return column
+    cells = [None if isinstance(cell, Unusable) else cell for cell in column.tolist()]
+    return np.array(cells, object if str in map(type, cells) else float)
+
+
+# Formulas of results
+
+
+def _with_formulas(
+    study: Study, scopes: Mapping[str, Scope], results: Mapping[str, Columns], size: int
+) -> Columns:
+    """A table's output columns, from what was known before and from each case's results."""
+    derived, judge = study.derived, Judge.of(study)
+    found = _worked_out(derived, scopes, results, size)
+    if derived.conditions:
+        # A dimension of an absent part is not shown. What is judged must always have its value.
+        inputs = {
+            k: v for k, v in next(iter(scopes.values())).maps[-1].items() if k in study.input_names
+        }
+        gapped = _worked_out(derived, derived.with_gaps(inputs), results, size, gaps=True)
+        judged = set(map(derived.bare, judge.required))
+        for case, columns in found.items():
+            for name in {*derived.variable_of, *derived.formulas} - judged:
+                if (gaps := is_null(gapped[case][name])).any():
+                    columns[name] = blanked(columns[name], gaps)
+    first = next(iter(found.values()))
+    names = dict.fromkeys(name for columns in found.values() for name in columns)
+    shown = [k for k in names if k not in derived.case_inputs or k in judge.required]
+    if not derived.cases:
+        return {name: first[name] for name in shown}
+    signs = {
+        caution.name: 1.0 for caution in study.model.cautions if not judge.limits_on(caution.name)
+    }
+    signs |= {objective.name: objective.sign for objective in study.objectives}
+    outputs, in_cases = {}, {}
+    for name in shown:
+        each = []
+        for case, columns in found.items():
+            column, full = columns.get(name, np.full(size, np.nan)), f"{case}.{name}"
+            if name not in judge.objectives and full not in judge.objectives:
+                column = governing_elements(column, judge.limits_on(name, full))
+            each.append(column)
+            if full not in study.input_names and (
+                study.columns_by_case(name) or full in judge.required
+            ):
+                in_cases[full] = column
+        outputs[name] = _across(each, judge.limits_on(name), signs.get(name, 0.0))
+    return outputs | in_cases
+
+
+def _worked_out(
+    derived: Derived,
+    scopes: Mapping[str, Scope],
+    results: Mapping[str, Columns],
+    size: int,
+    *,
+    gaps: bool = False,
+) -> dict[str, Columns]:
+    """For each case its results and all derived values. One design never disturbs another."""
+    sources = {
+        (case, name): columns.get(name, np.full(size, Unusable(missing_text(name)), object))
+        for case, columns in results.items()
+        for name in (*derived.results, *derived.solve, *columns.keys() & derived.formulas.keys())
+    }
+    parts: dict[str, list[tuple[Rows, Outcome]]] = {case: [] for case in scopes}
+    for rows, alike, faults in _groups(sources, size):
+        shared = _rows_of(ChainMap(next(iter(scopes.values())).maps[-1]), rows).maps[0]
+        own = {
+            case: _rows_of(ChainMap(*scope.maps[:-1]), rows).maps[0]
+            for case, scope in scopes.items()
+        }
+        group = {case: ChainMap(own[case], shared) for case in scopes}
+        for (case, name), values in alike.items():
+            derived.put(group[case], case, name, values)
+        derived.work_out(group, gaps=gaps, faults=faults)
+        for case, scope in group.items():
+            names = [name for name in derived.names if name in scope]
+            columns = {k: _cells(k, scope[k], len(rows), faults.get((case, k))) for k in names}
+            parts[case].append((rows, Outcome(len(rows), columns)))
+    return {
+        case: results[case] | (Outcome.in_order(found).outputs if found else {})
+        for case, found in parts.items()
+    }
+
+
+def _groups(
+    sources: Mapping[tuple[str, str], NDArray[Any]], size: int
+) -> Iterator[tuple[Rows, dict[tuple[str, str], Any], dict[tuple[str, str], str]]]:
+    """The rows whose results are alike in kind, those as arrays, and why some are missing."""
+    mixed = {key: list(map(_kind, c.tolist())) for key, c in sources.items() if c.dtype == object}
+    by_kinds: dict[tuple[Any, ...], list[int]] = {} if mixed else {(): list(range(size))}
+    for row, kinds in enumerate(zip(*mixed.values(), strict=True)):
+        by_kinds.setdefault(kinds, []).append(row)
+    for kinds, members in by_kinds.items():
+        rows, faults = np.array(members, np.intp), {}
+        alike = {key: column[rows] for key, column in sources.items()}
+        for key, kind in zip(mixed, kinds, strict=True):
+            if isinstance(kind, Unusable):
+                alike[key], faults[key] = np.full(len(rows), np.nan), kind.text
+            elif isinstance(kind, int):
+                alike[key] = np.array([cell.numbers for cell in alike[key]]).T
+            elif kind is float:
+                alike[key] = alike[key].astype(float)
+        yield rows, alike, faults
+
+
+def _kind(cell: Any) -> Any:
+    if isinstance(cell, Unusable):
+        return len(cell.numbers) if isinstance(cell, Several) else cell
+    return str if isinstance(cell, str) else float
+
+
+def _cells(name: str, values: Any, size: int, fault: str | None) -> NDArray[Any]:
+    """A derived value as an output column."""
+    if np.ndim(values) == 2:
+        return np.array([Several.of(name, row) for row in _column(values, size).T], object)
+    column = _column(values, size)
+    column = column.astype(object if _is_text(column) else float)
+    if fault and (null := is_null(column)).any():
+        column = np.where(null, np.array(Unusable(fault), object), column)
+    return column
+
+
+def _sides(
+    derived: Derived, equations: Sequence[Formula], scope: Scope, outcome: Outcome
+) -> tuple[NDArray[Any], dict[int, Failure]]:
+    """Both sides of each equation for each design, and why some are NaN."""
+    formulas = {
+        f"side {place} of {equation.text}": Formula(equation.text, side)
+        for equation in equations
+        for place, side in enumerate(getattr(equation.tree, "arguments", ()), start=1)
+    }
+    with_sides = replace(derived, formulas=derived.formulas | formulas, cases={}, solve={})
+    scopes = {"": ChainMap({}, dict(scope))}
+    found = _worked_out(with_sides, scopes, {"": outcome.outputs}, outcome.size)[""]
+    sides, failures = np.empty((outcome.size, 2 * len(equations))), {}
+    names = [f"side {place} of {equation.text}" for equation in equations for place in (1, 2)]
+    for place, name in enumerate(names):
+        cells = found[name]
+        if cells.dtype == object:
+            for row, cell in enumerate(cells.tolist()):
+                if not isinstance(cell, float):
+                    failures[row] = Failure(getattr(cell, "text", f"{name} is not a number"))
+            cells = [cell if isinstance(cell, float) else np.nan for cell in cells.tolist()]
+        sides[:, place] = cells
+    sides[list(outcome.failures)] = np.nan
+    return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
+
+
+def _across(columns: Sequence[NDArray[Any]], limits: Sequence[Constraint], sign: float) -> Any:
+    """The governing value among the cases."""
+    if all(column.dtype != object for column in columns):
+        return governing(np.array(columns), [c for c in limits if c.text is None], sign)
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    numbers = [[c if isinstance(c, float) else np.nan for c in cells] for cells in rows]
+    found = _across(list(np.array(numbers).T), limits, sign).astype(object)
+    for row, cells in enumerate(rows):
+        odd = [cell for cell in cells if not isinstance(cell, float | None)]
+        unusable = [cell for cell in odd if isinstance(cell, Unusable)]
+        broken = [cell for cell in cells for c in limits if c.text and not c.slack(cell) > 0]
+        if odd and (unusable or limits or sign or len(set(cells)) == 1):
+            found[row] = [*unusable, *broken, *odd][0]
+    return found
+
+
+# Columns
+
+
+def _cleared(study: Study, outputs: Columns, scope: Scope) -> tuple[Columns, dict[int, Failure]]:
+    """A model's outputs as the study spells them, and none under one of its own names."""
+    derived = study.derived
+    needed = [derived.bare(name) for name in (*study.required_outputs, *derived.results)]
+    needed = [name for name in needed if name not in derived.names]
+    outputs = named_as_required(outputs, needed, [*scope, *derived.formulas])
+    taken = {name: scope.get(name) for name in outputs if name in scope or name in derived.formulas}
+    judged = [*study.objective_names, *(item.name for item in study.constraints)]
+    return outputs, set_clashes_aside(outputs, taken, [k for k in judged if k not in derived.names])
+
+
+def _unfit(item: Input, column: NDArray[Any]) -> dict[int, Failure]:
+    """The designs whose derived value the model cannot take."""
+    if item.choices:
+        fit = np.array([cell in item.choices for cell in column.tolist()], bool)
+    else:
+        fit = ~is_null(column) if _is_text(column) else item.admits(column.astype(float))
+    return {
+        row: Failure(f"{item.name} must be {item.range_text}, and is {column[row]}")
+        for row in np.flatnonzero(~fit).tolist()
+    }
+
+
+def _among(outcome: Outcome, rows: Rows, size: int) -> Outcome:
+    """The outcome of some rows, in a batch whose other rows are empty."""
+    others = np.setdiff1d(np.arange(size), rows) if len(rows) < size else rows[:0]
+    if not len(others) and (np.diff(rows) > 0).all():
+        return outcome
+    return Outcome.joined([outcome, Outcome(len(others))]).take(np.argsort(np.append(rows, others)))
+
+
+def _rows_of(scope: Scope, rows: Rows) -> Scope:
+    return ChainMap({name: v[rows] if np.ndim(v) else v for name, v in scope.items()})
+
+
+def _column(values: Any, size: int) -> NDArray[Any]:
+    shape = (*np.shape(values)[:-1], size)
+    return values if np.shape(values) == shape else np.broadcast_to(values, shape).copy()
+
+
+def _is_text(values: Any) -> bool:
+    column = np.asarray(values)
+    return column.dtype.kind == "U" or (column.dtype == object and str in map(type, column.flat))
+
+
+def _as_batch(design: Mapping[str, Any]) -> Columns:
+    return {name: np.array([value]) for name, value in design.items()}
+
+
+def _example(study: Study) -> dict[str, Any]:
+    return study.constants | {variable.name: variable.first for variable in study.variables}
