@@ -1,48 +1,53 @@
-"""Keeping a search's results on disk, and its progress in view, while it runs."""
+"""Watching over a search: its results on disk, its progress in view, and its time limit."""
 
 from __future__ import annotations
 
 import contextlib
-import math
+import logging
 import platform
+import threading
 import time
 import uuid
-from dataclasses import replace
+from collections.abc import Callable
+from concurrent import futures
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from functools import cache
 from importlib import metadata
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from explorer.analysis.recommend import Preferences, rank
+from explorer.display import duration_text
 from explorer.errors import Stopped
-from explorer.evaluation.checks import QUICK_S, Findings, Verifier
-from explorer.evaluation.evaluator import Evaluator
+from explorer.evaluation.checks import Findings
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
-from explorer.models.loading import reload_model
+from explorer.pareto import non_dominated
 from explorer.report.status import Progress, Status
-from explorer.search.runner import Search
+from explorer.search.runner import Search, without_repeats
 from explorer.store.folder import RunFolder
 from explorer.store.parquet import EVALUATIONS, read_metadata
-from explorer.store.runs import front_of
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated
 from explorer.study.opening import Opening
 from explorer.study.outcome import Failure
-from explorer.study.overrides import Overrides
 
 LIBRARIES = ("mechanism-explorer", "numpy", "scipy", "optuna", "moocore", "joblib", "pyarrow")
 # Results that are cheaper than this to repeat than to write down skip the journal.
 JOURNAL_DESIGN_S, JOURNAL_PARCEL_S = 5e-4, 0.1
 SAVE_EVERY_S = 10.0
 SAVING_SHARE = 0.05  # of the run's time, at most
+WATCH_EVERY_S = 0.4
+GRACE_S = 2.0  # for a stopped search to notice; after that it is left behind
+SHOWN_FRONT = 200  # designs in the status that other processes read
 
 SLOW_DESIGN_S = 0.01  # from here on, the model sets the pace and the time left can be foreseen
 WARM_UP_S = 5.0  # a first result that comes sooner tells more of imports than of the model
+# --async is recommended once so many designs show that it would save this share, and this time.
+HINT_DESIGNS, HINT_SHARE, HINT_S = 16, 0.4, 5.0
+
+log = logging.getLogger(__name__)
 
 
 @cache
@@ -51,19 +56,22 @@ def _versions() -> dict[str, str]:
 
 
 class Recorder:
-    """A search that writes itself to a folder. With no `opening`, it goes on with the one there."""
+    """A search that writes itself to a folder. With no `opening`, it goes on with the one there.
+
+    `origin` goes into the run's metadata.
+    """
 
     def __init__(
         self,
         study: Study,
         model: LoadedModel,
-        overrides: Overrides,
         opening: Opening | None,
         workers: Workers,
         folder: RunFolder,
         progress: Progress,
+        origin: dict[str, Any],
     ) -> None:
-        self._model, self._folder, self._progress = model, folder, progress
+        self._model, self._workers, self._folder, self._progress = model, workers, folder, progress
         self._record: dict[str, Any] = {
             "run_id": uuid.uuid4().hex,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -74,16 +82,18 @@ class Recorder:
             earlier = read_metadata(folder.path / EVALUATIONS)[1]
             self._record = {key: earlier[key] for key in self._record}
             self._earlier_design_s = earlier["progress"].get("design_s")
-            saved = folder.saved_results(study)
-            self.search = Search(
-                study, Opening.from_data(earlier["start"], saved[0]), workers, self._on_results
-            )
+            saved, *journal = folder.saved_results(study)
+            if journal:
+                saved = without_repeats(Evaluated.joined([saved, *journal], len(study.variables)))
+            opening = Opening.from_data(earlier["start"], saved)
+            self.search = Search(study, opening, workers, self._on_results)
             self.search.restore(saved, earlier["progress"]["rounds"])
         else:
             self.search = Search(study, opening, workers, self._on_results)
-        self._record |= {"versions": _versions(), "overrides": overrides.as_data()}
-        self.meter = ProgressMeter(self.search, workers.jobs)
-        self._save_at = self._save_slow_at = 0.0
+        self._record |= {"versions": _versions()} | origin
+        self.meter = ProgressMeter(self.search, workers)
+        self._saved_at = self._saving_s = 0.0
+        self._save_within_s: float | None = None  # None: the tables hold every result
         self._closed = False
 
     def _on_results(self, results: Evaluated, seconds: float) -> None:
@@ -95,27 +105,64 @@ class Recorder:
         )
         if slow:
             self._folder.note(results, durable=seconds >= 1)
-        if time.monotonic() >= (self._save_slow_at if slow else self._save_at):
-            # Windows refuses to replace a table that a viewer holds open. The journal has it all.
-            with contextlib.suppress(PermissionError):
-                self.save()
+        # A slow model's partial run is worth looking at from its first result on.
+        self._save_within_s = 0 if slow or self._save_within_s == 0 else SAVE_EVERY_S
         self._progress(self.meter.status())
 
-    def save(self) -> None:
-        start = time.monotonic()
-        with self.search.lock:
-            results = self.search.results()
-            try:
-                self._write(results, complete=False)
-            finally:
-                now = time.monotonic()
-                pause = (now - start) / SAVING_SHARE
-                self._save_at = now + max(pause, SAVE_EVERY_S)
-                # A slow model's partial run is worth looking at from its first result on.
-                self._save_slow_at = now + pause if self.meter.design_s else now
+    def watch(self, work: Callable[[], None]) -> bool:
+        """Have a thread do the `work`, while this one saves. False if the time ran out first.
 
-    def _write(self, results: Evaluated, *, complete: bool) -> None:
-        study = self.search.study
+        So no call, and no engine's thinking, can keep a run from stopping.
+        """
+        ended: futures.Future[None] = futures.Future()
+
+        def carry_out() -> None:
+            try:
+                ended.set_result(work())
+            except BaseException as error:
+                ended.set_exception(error)
+
+        threading.Thread(target=carry_out, name="search", daemon=True).start()
+        try:
+            while not (ended.done() or self.meter.out_of_time):
+                self._keep_up()
+                futures.wait([ended], WATCH_EVERY_S)
+        finally:
+            if not ended.done():
+                self._workers.stop()
+                futures.wait([ended], GRACE_S)
+        with contextlib.suppress(Stopped):
+            if ended.done():
+                ended.result()
+                return True
+        return False
+
+    def _keep_up(self) -> None:
+        if self._folder.asked_to_stop:
+            raise KeyboardInterrupt
+        with self.search.lock:
+            status = replace(self.meter.status(), front=self.meter.front())
+        self._folder.publish(asdict(status))
+        self.meter.suggest_async()
+        if self._save_within_s is not None:
+            pause_s = max(self._save_within_s, self._saving_s / SAVING_SHARE)
+            if time.monotonic() >= self._saved_at + pause_s:
+                # Windows refuses to replace a table that a viewer holds open. The journal has it.
+                with contextlib.suppress(PermissionError):
+                    self.save()
+
+    def save(
+        self,
+        *,
+        complete: bool = False,
+        amend: Callable[[Evaluated], Evaluated] = lambda results: results,
+    ) -> None:
+        """Results may go on arriving meanwhile."""
+        search, start = self.search, time.monotonic()
+        with search.lock:
+            results, checkpoint = amend(search.results()), search.checkpoint
+            noted, self._save_within_s = self._folder.journal_bytes, None
+        study = search.study
         if study.model.abilities.has_files:  # it may have imported more files by now
             study = replace(study, model=self._model.record)
         progress = {
@@ -123,52 +170,70 @@ class Recorder:
             "evaluations": len(results),
             "failed": len(results.outcome.failures),
             "design_s": self.meter.design_s or self._earlier_design_s,
-            "rounds": self.search.rounds[: self.search.settled_rounds],
+            "rounds": search.rounds[: checkpoint.rounds],
         }
-        details = {"start": self.search.opening.as_data(), "progress": progress}
-        self._folder.save(study, results, self._record | details)
+        details = {"start": checkpoint.opening.as_data(), "progress": progress}
+        try:
+            self._folder.save(study, results, self._record | details, noted)
+        finally:
+            self._saved_at = time.monotonic()
+            self._saving_s = self._saved_at - start if self.meter.design_s else 0
 
-    def close(self, *, complete: bool, findings: Findings | None = None) -> None:
+    def close(self, *, complete: bool, findings: Findings | None = None, cause: str = "") -> None:
+        """`cause` is the error that stopped the run, if one did."""
+        findings = findings or Findings()
+
+        def emptied(results: Evaluated) -> Evaluated:
+            empty = {name: np.full(len(results), np.nan) for name in findings.unreliable}
+            outputs = results.outcome.outputs | empty
+            return replace(results, outcome=replace(results.outcome, outputs=outputs))
+
         with self.search.lock:
             self._closed = True
-            results = self.search.results()
-            if findings:
-                self._record["warnings"] = findings.warnings or self._record["warnings"]
-                empty = {name: np.full(len(results), np.nan) for name in findings.unreliable}
-                outcome = replace(results.outcome, outputs=results.outcome.outputs | empty)
-                results = replace(results, outcome=outcome)
-            self._write(results, complete=complete)
-        self._progress(self.meter.status())
+            self._record["warnings"] = findings.warnings or self._record["warnings"]
+            self._record |= {"error": cause} if cause else {}
+            self.save(complete=complete, amend=emptied)
+            self._progress(self.meter.status())
 
     def condemn(self, cause: str) -> None:
         """No result can be trusted. Rows that were paid for are kept, but as failures."""
-        with self.search.lock:
-            self._closed = True
-            if not self.search.spent:
-                self._folder.discard()
-                return
-            self._record["unsound"] = cause
-            results = self.search.results()
+
+        def failed(results: Evaluated) -> Evaluated:
             failure = Failure("its results depend on more than the design")
             failures = dict.fromkeys(range(len(results)), failure)
-            outcome = replace(results.outcome, failures=failures)
-            self._write(replace(results, outcome=outcome), complete=False)
+            return replace(results, outcome=replace(results.outcome, failures=failures))
+
+        with self.search.lock:
+            self._closed = True
+            self._record["unsound"] = cause
+            self.save(amend=failed) if self.search.spent else self._folder.discard()
 
 
 class ProgressMeter:
-    def __init__(self, search: Search, jobs: int) -> None:
-        self._search, self._jobs = search, jobs
-        self._began = time.monotonic()
-        self._counting_since = self._began
+    """How fast a search goes, and what it has found."""
+
+    def __init__(self, search: Search, workers: Workers) -> None:
+        self._search, self._workers = search, workers
+        self._began = self._counting_since = time.monotonic()
         self._designs, self._model_s = 0, 0.0
         self._first_design_s: float | None = None
         self._best: dict[str, float] = {}
         self._unseen: list[Evaluated] = [search.results()]
+        self._may_suggest = not search.study.asynchronous
 
     @property
     def design_s(self) -> float | None:
         """What the model takes for a design, on average."""
         return self._model_s / self._designs if self._designs else self._first_design_s
+
+    @property
+    def allowed_s(self) -> float:
+        """What is left of the time limit."""
+        return self._began + (self._search.study.time_limit_s or np.inf) - time.monotonic()
+
+    @property
+    def out_of_time(self) -> bool:
+        return self.allowed_s <= 0
 
     def note(self, results: Evaluated, seconds: float) -> None:
         self._unseen.append(results)
@@ -183,18 +248,16 @@ class ProgressMeter:
         search = self._search
         last = search.rounds[-1] if search.rounds else {}
         spent, total = search.spent, search.to_spend
-        front_size, volume = last.get("front_size", 0), last.get("hypervolume", 0)
-        if not self._designs or self._model_s < SLOW_DESIGN_S * self._designs:
-            return Status(spent, total, front_size, volume)
-        now = time.monotonic()
+        status = Status(spent, total, last.get("front_size", 0), last.get("hypervolume", 0))
+        if not self._designs:
+            return status
         # Jobs finish in bursts, so early on the model's own time is the better guide.
-        each_s = max(
-            (now - self._counting_since) / self._designs, self._model_s / self._designs / self._jobs
+        spent_s = max(time.monotonic() - self._counting_since, self._model_s / self._workers.jobs)
+        left_s = max(min((total - spent) * spent_s / self._designs, self.allowed_s), 0)
+        slow = self._model_s >= SLOW_DESIGN_S * self._designs
+        return replace(
+            status, seconds_left=left_s, slow=slow, best=self._best_values() if slow else {}
         )
-        left_s = max(total - spent, 0) * each_s
-        if search.study.time_limit_s:
-            left_s = min(left_s, max(self._began + search.study.time_limit_s - now, 0))
-        return Status(spent, total, front_size, volume, left_s, self._best_values())
 
     def _best_values(self) -> dict[str, float]:
         study = self._search.study
@@ -206,24 +269,26 @@ class ProgressMeter:
                 self._best[objective.name] = (min if objective.sense == "min" else max)(values)
         return dict(self._best)
 
+    def front(self) -> dict[str, list[float]]:
+        """The objectives of some designs on the front. A large one is as the round found it."""
+        archive, (start, rows) = self._search.archive, self._search.round_began
+        if len(rows) <= SHOWN_FRONT:
+            rows = np.append(rows, start + np.flatnonzero(archive.feasible[start : archive.size]))
+            rows = rows[non_dominated(archive.costs[rows])]
+        costs = archive.costs[rows[:: len(rows) // SHOWN_FRONT + 1]]
+        objectives = self._search.study.objectives
+        return {o.name: (o.sign * c).tolist() for o, c in zip(objectives, costs.T, strict=True)}
 
-def check_after(verifier: Verifier, study: Study, search: Search) -> None:
-    """The recommended design, the front's least favoured, and the last design of all."""
-    results = search.results()
-    table = pd.DataFrame(results.as_table(study))
-    worked = np.setdiff1d(np.arange(len(results)), list(results.outcome.failures))
-    rows = worked[-1:].tolist()
-    if table["feasible"].any():
-        ranked = rank(front_of(table, study), study, Preferences()).designs["design_id"].tolist()
-        rows = [ranked[0], ranked[-1], *rows]
-    with contextlib.suppress(Stopped):  # the time ran out just as the search ended
-        verifier.check_results(study, results, list(dict.fromkeys(rows)))
-
-
-def check_late(findings: Findings, study: Study, recorder: Recorder) -> None:
-    """After a time limit, which has closed the model. A slow one would overrun the limit."""
-    if (recorder.meter.design_s or math.inf) < QUICK_S:
-        with reload_model(study, Path()) as model, Workers(model, 1) as workers:
-            verifier = Verifier(study.model, Evaluator.of(study, workers))
-            check_after(verifier, study, recorder.search)
-        findings.warnings += verifier.findings.warnings
+    def suggest_async(self) -> None:
+        """Say so, once, if the workers spend much of the run waiting for each other."""
+        workers, run_s = self._workers, time.monotonic() - self._began
+        idle_s = workers.waited_s - workers.model_s / workers.jobs
+        shown = self._designs >= HINT_DESIGNS and idle_s >= max(HINT_SHARE * run_s, HINT_S)
+        if self._may_suggest and shown and workers.worth_streaming:
+            self._may_suggest = False
+            log.warning(
+                "The workers often wait for each other, which has cost %s of %s so far. "
+                "With --async, or asynchronous = true under [search], a free worker gets a new "
+                "design at once. You can stop this run and resume it that way.",
+                *(duration_text(idle_s), duration_text(run_s)),
+            )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
-import threading
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from explorer.analysis.recommend import Preferences, rank
 from explorer.api.arguments import (
     PathLike,
     StudyLike,
@@ -23,22 +25,25 @@ from explorer.api.arguments import (
     whole,
 )
 from explorer.api.errors import brief_errors
-from explorer.api.recorder import Recorder, check_after, check_late
-from explorer.api.runs import Run
+from explorer.api.recorder import Recorder
+from explorer.api.runs import Run, say_which_study, written_settings
 from explorer.api.start import gather
-from explorer.errors import ExplorerError, InputError, ModelError, Stopped, UnsoundModel
-from explorer.evaluation.checks import check_before
+from explorer.errors import ExplorerError, InputError, ModelError, UnsoundModel
+from explorer.evaluation.checks import QUICK_S, Findings, Verifier, check_before
+from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import StudyReference, load_study, study_name
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
+from explorer.models.loading import reload_model
 from explorer.platforms import command_line, quote
 from explorer.report.notebook.progress import in_notebook, progress_bar
 from explorer.report.status import Progress, ProgressDisplay
 from explorer.search.engines import require_usable
+from explorer.search.runner import Search
 from explorer.store.folder import RunFolder, claim, new_run_path
 from explorer.store.parquet import EVALUATIONS, read_metadata
-from explorer.store.runs import RESULTS, is_run, latest_run
-from explorer.study.builtin import is_builtin
+from explorer.store.runs import RESULTS, front_of, is_run, latest_run
+from explorer.study.builtin import find_study, is_builtin
 from explorer.study.definition import Study, differences, setting_text
 from explorer.study.opening import Opening
 from explorer.study.overrides import Overrides
@@ -48,12 +53,34 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Prepared:
-    reference: StudyReference
+    reference: StudyReference | None  # None: the study was made by another verb
     study: Study
     model: LoadedModel
     overrides: Overrides
     path: Path | None  # None: a new folder under results/
     opening: Opening | None  # None: that of the run which is resumed
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """Where a run is carried out, and who asked for it."""
+
+    jobs: int | None = None
+    dask: str | None = None
+    from_python: bool = False
+
+    def how_to_go_on(self, reference: StudyReference | None, path: Path) -> str:
+        """A sentence to add to a message, with the command on a line of its own."""
+        if reference is None:
+            return ""
+        flags = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
+        given = {name: value for name, value in flags.items() if value is not None}
+        if isinstance(reference, str) and not self.from_python:
+            words = [word for name, value in given.items() for word in (f"--{name}", value)]
+            return " Go on with:\n  " + command_line("run", reference, *words, "--resume")
+        study = repr(reference) if isinstance(reference, str) else "study"
+        arguments = "".join(f", {name}={value!r}" for name, value in given.items())
+        return f" Go on with:\n  explorer.run({study}{arguments}, resume=True)"
 
 
 def no_progress(study: Study) -> contextlib.AbstractContextManager[Progress]:
@@ -78,6 +105,7 @@ def run_studies(
     with contextlib.ExitStack() as stack:
         prepared = []
         for reference, name in zip(references, names, strict=True):
+            say_which_study(reference)
             path = out / name if out and len(names) > 1 else out
             if resume and path is None:
                 path = latest_run(RESULTS / name)
@@ -90,7 +118,16 @@ def run_studies(
         for item in prepared:
             require_usable(item.study)
         for item in prepared:
-            yield _run(item, RunOptions(jobs, dask, from_python), display)
+            with item.model:
+                finished = _run(item, RunOptions(jobs, dask, from_python), display)
+            yield finished
+
+
+def search_opened(study: Study, model: LoadedModel, path: Path, jobs: int | None = None) -> Run:
+    """A new run of a study whose model is open. It stays open, unless the run is stopped."""
+    study, opening = _opening_of(study, model, "The study")
+    item = _Prepared(None, study, model, Overrides(), path, opening)
+    return _run(item, RunOptions(jobs), no_progress)
 
 
 def _prepare_new(
@@ -98,10 +135,21 @@ def _prepare_new(
 ) -> _Prepared:
     study, model = load_study(reference, overrides)
     stack.enter_context(model)
-    study, opening = gather(study, model, overrides.encoding)
-    waiting, room = len(opening.waiting), 0 if not study.model.abilities.evaluates else study.budget
-    if not study.model.abilities.evaluates and not len(opening.known):
-        label = reference if isinstance(reference, str) else "The study"
+    if overrides.retry_failed and not study.start:
+        log.warning("A new run has no failed designs. Use --retry-failed with --resume or --start.")
+    label = reference if isinstance(reference, str) else "The study"
+    study, opening = _opening_of(study, model, label, overrides)
+    return _Prepared(reference, study, model, overrides, path, opening)
+
+
+def _opening_of(
+    study: Study, model: LoadedModel, label: str, overrides: Overrides | None = None
+) -> tuple[Study, Opening]:
+    """The designs that the user gave, as far as the budget pays for them."""
+    study, opening = gather(study, model, (overrides or Overrides()).encoding)
+    evaluates = study.model.abilities.evaluates
+    waiting, room = len(opening.waiting), study.budget if evaluates else 0
+    if not evaluates and not len(opening.known):
         if waiting and opening.sources:
             raise InputError(
                 f"{label} has no model, and no row of its start has all of these results: "
@@ -111,7 +159,7 @@ def _prepare_new(
             f"{label}: model is missing, and there are no measured results. Add a model; or get "
             "designs to try from `explorer suggest`, and give their results with --start TABLE."
         )
-    if waiting > room and not study.model.abilities.evaluates:
+    if waiting > room and not evaluates:
         log.warning("Designs that have no results yet are left out: %d.", waiting)
     elif waiting > room:
         log.warning(
@@ -119,8 +167,8 @@ def _prepare_new(
             "Raise --budget to leave room for a search.",
             *(f"{waiting:,}", f"{room:,}"),
         )
-    opening = replace(opening, waiting=opening.waiting.take(np.arange(min(waiting, room))))
-    return _Prepared(reference, study, model, overrides, path, opening)
+    affordable = opening.waiting.take(np.arange(min(waiting, room)))
+    return study, replace(opening, waiting=affordable)
 
 
 def _prepare_resumed(
@@ -141,38 +189,33 @@ def _prepare_resumed(
 def _run(item: _Prepared, options: RunOptions, display: ProgressDisplay) -> Run:
     study = item.study
     compared = study.required_outputs if study.verify else ()
-    with item.model, Workers(item.model, options.jobs, options.dask, compared=compared) as workers:
+    with Workers(item.model, options.jobs, options.dask, compared=compared) as workers:
+        if study.asynchronous and not workers.takes_single_designs:
+            log.warning("This model takes many designs in one call, so --async changes nothing.")
         path = item.path or new_run_path(study.name)
-        again = options.resume_command(item.reference, path)
+        go_on = options.how_to_go_on(item.reference, path)
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
-            with _kept_on_failure(recorder, item.model, again):
-                given_results = recorder.search.opening.free > 0
-                verifier = check_before(
-                    study, recorder.search.evaluator, given_results=given_results
-                )
-                in_time = _search_in_time(recorder, workers, study.time_limit_s)
-                if verifier and in_time:
-                    check_after(verifier, study, recorder.search)
-                elif verifier and not options.dask:
-                    check_late(verifier.findings, replace(study, model=item.model.record), recorder)
-                recorder.close(complete=in_time, findings=verifier.findings if verifier else None)
-    for warning in verifier.findings.warnings if verifier else ():
+            with _kept_on_failure(recorder, workers, go_on):
+                complete, findings = _search(item, recorder, local=not options.dask)
+                recorder.close(complete=complete, findings=findings)
+    for warning in findings.warnings:
         log.warning("%s", warning)
-    if not in_time:
-        log.warning(
-            "The time limit is reached. The results so far are kept. Go on with:\n%s", again
-        )
+    if not complete:
+        log.warning("The time limit is reached. The results so far are kept.%s", go_on)
     return Run(path)
 
 
 def _recorder(item: _Prepared, workers: Workers, folder: RunFolder, progress: Progress) -> Recorder:
+    origin: dict[str, Any] = {"overrides": item.overrides.as_data()}
+    if isinstance(reference := item.reference, str):
+        file = "" if is_builtin(reference) else folder.way_to(str(find_study(reference).resolve()))
+        origin |= {"study_path": file, "study_file": written_settings(reference)}
     if item.opening is None:  # only now that the folder is locked can it not change any more
-        earlier = read_metadata(folder.path / EVALUATIONS)[0]
+        earlier, metadata = read_metadata(folder.path / EVALUATIONS)
         continued(earlier, item.study, item.model, item.reference, folder.path)
-    recorder = Recorder(
-        item.study, item.model, item.overrides, item.opening, workers, folder, progress
-    )
+        origin |= {"study_file": metadata["study_file"]} if "study_file" in metadata else {}
+    recorder = Recorder(item.study, item.model, item.opening, workers, folder, progress, origin)
     try:
         recorder.save()
     except OSError as error:
@@ -183,44 +226,63 @@ def _recorder(item: _Prepared, workers: Workers, folder: RunFolder, progress: Pr
     return recorder
 
 
-def _search_in_time(recorder: Recorder, workers: Workers, limit_s: float | None) -> bool:
-    """False if the time ran out first."""
-    if limit_s is None:
-        recorder.search.run()
-        return True
-    timer = threading.Timer(min(limit_s, threading.TIMEOUT_MAX), workers.stop)
-    timer.daemon = True
-    timer.start()
-    try:
-        recorder.search.run()
-    except Stopped:
-        return False
-    finally:
-        timer.cancel()
-    return True
+def _search(item: _Prepared, recorder: Recorder, *, local: bool) -> tuple[bool, Findings]:
+    """Check the model, search, and check the results. Says whether the search reached its end."""
+    study, search = item.study, recorder.search
+    verifier, complete = None, False
+
+    def work() -> None:
+        nonlocal verifier, complete
+        verifier = check_before(study, search.evaluator, given_results=search.opening.free > 0)
+        search.run(retry_failed=item.overrides.retry_failed and item.opening is None)
+        complete = True
+        if verifier:
+            _check_results(verifier, search)
+
+    in_time = recorder.watch(work)
+    findings = verifier.findings if verifier else Findings()
+    # The time limit has closed the model. It is opened again only if that hardly overruns.
+    if verifier and local and not in_time and (recorder.meter.design_s or math.inf) < QUICK_S:
+        with reload_model(replace(study, model=item.model.record), Path()) as model:
+            late = Verifier(study.model, Evaluator.of(study, Workers(model, 1)))
+            _check_results(late, search)
+        findings.warnings += late.findings.warnings
+    return complete, findings
+
+
+def _check_results(verifier: Verifier, search: Search) -> None:
+    """The recommended design, the front's least favoured, and the last design of all."""
+    study, results = search.study, search.results()
+    table = pd.DataFrame(results.as_table(study))
+    worked = np.setdiff1d(np.arange(len(results)), list(results.outcome.failures))
+    rows = worked[-1:].tolist()
+    if table["feasible"].any():
+        ranked = rank(front_of(table, study), study, Preferences()).designs["design_id"].tolist()
+        rows = [ranked[0], ranked[-1], *rows]
+    verifier.check_results(study, results, list(dict.fromkeys(rows)))
 
 
 @contextlib.contextmanager
-def _kept_on_failure(recorder: Recorder, model: LoadedModel, again: str) -> Iterator[None]:
+def _kept_on_failure(recorder: Recorder, workers: Workers, go_on: str) -> Iterator[None]:
     """Whatever stops the run, save its results and say how to go on."""
     try:
         yield
     except BaseException as error:
-        model.close()
+        workers.stop()
+        cause = str(getattr(error, "strerror", None) or error)
         with contextlib.suppress(OSError):  # the last tables and the journal are still there
             if isinstance(error, UnsoundModel):
-                recorder.condemn(str(error))
+                recorder.condemn(cause)
             else:
-                recorder.close(complete=False)
+                recorder.close(complete=False, cause=cause)
         if isinstance(error, KeyboardInterrupt):
-            raise KeyboardInterrupt(f"The results so far are kept. Go on with:\n{again}") from None
+            raise KeyboardInterrupt(f"The results so far are kept.{go_on}") from None
         if isinstance(error, OSError | ExplorerError) and not isinstance(
             error, InputError | ModelError
         ):
-            cause = str(getattr(error, "strerror", None) or error).rstrip(".")
             raise ExplorerError(
-                f"The run stopped: {cause}. What it had saved is whole. "
-                f"Once that is mended, go on with:\n{again}"
+                f"The run stopped: {cause.rstrip('.')}. What it had saved is whole. "
+                f"Mend the cause first.{go_on}"
             ) from error
         raise
 
@@ -233,14 +295,17 @@ def inherited(overrides: Overrides, earlier: Study, metadata: dict[str, Any]) ->
         seed=before["seed"] if overrides.seed is None else overrides.seed,
         budget=overrides.budget or (None if before["budget"] is None else earlier.budget),
         settings=overrides.settings or before["settings"],
+        asynchronous=(
+            before.get("asynchronous") if overrides.asynchronous is None else overrides.asynchronous
+        ),
     )
 
 
 def continued(
-    earlier: Study, study: Study, model: LoadedModel, reference: StudyReference, path: Path
+    earlier: Study, study: Study, model: LoadedModel, reference: object, path: Path
 ) -> Study:
     """The earlier study, with today's budget and with the settings that a run does not store."""
-    unstored = ("verify", "time_limit_s", "start", "samplers")
+    unstored = ("verify", "time_limit_s", "start", "samplers", "asynchronous")
     going_on = replace(earlier, **{name: getattr(study, name) for name in unstored})
     # A model may have gained inputs, and a built-in study a baseline. The run does without them.
     known = {name: value for name, value in study.defaults.items() if name in earlier.input_names}
@@ -272,25 +337,6 @@ def continued(
     return replace(going_on, model=record, budget=study.budget)
 
 
-@dataclass(frozen=True)
-class RunOptions:
-    """How a run is carried out. None of this changes its tables."""
-
-    jobs: int | None = None
-    dask: str | None = None
-    from_python: bool = False
-
-    def resume_command(self, reference: StudyReference, path: Path) -> str:
-        flags = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
-        given = {name: value for name, value in flags.items() if value is not None}
-        if isinstance(reference, str) and not self.from_python:
-            words = [word for name, value in given.items() for word in (f"--{name}", value)]
-            return "  " + command_line("run", reference, *words, "--resume")
-        study = repr(reference) if isinstance(reference, str) else "study"
-        arguments = "".join(f", {name}={value!r}" for name, value in given.items())
-        return f"  explorer.run({study}{arguments}, resume=True)"
-
-
 @brief_errors
 def run(
     study: StudyLike,
@@ -305,6 +351,8 @@ def run(
     time_limit: str | float | timedelta | None = None,
     settings: Mapping[str, Any] | None = None,
     encoding: str | None = None,
+    asynchronous: bool | None = None,
+    retry_failed: bool = False,
 ) -> Run:
     """Search for the best trade-offs, and save them. A notebook shows a progress bar.
 
@@ -322,6 +370,9 @@ def run(
         time_limit: When to stop, as "10min", seconds or a timedelta. The run can be resumed.
         settings: Inputs to hold at these values, as `--set` does.
         encoding: That of text tables in `start`, such as "cp1251", if it is guessed wrongly.
+        asynchronous: Give a free worker a new design at once. That is much quicker where calls
+            differ in length, but the tables then depend on timing. Replaces the study's setting.
+        retry_failed: Evaluate the failed designs of the resumed run, or of `start`, again.
 
     Returns:
         The run. If nothing is feasible, its `pareto` is empty.
@@ -346,7 +397,16 @@ def run(
     held = by_name("settings", settings)
     [finished] = run_studies(
         [study_reference(study)],
-        Overrides(seed, budget, held, start_sources(start), time_limit, encoding),
+        Overrides(
+            seed,
+            budget,
+            held,
+            start_sources(start),
+            time_limit,
+            encoding,
+            asynchronous,
+            retry_failed,
+        ),
         out=None if out is None else path_of("out", out),
         jobs=whole(jobs),
         resume=resume,

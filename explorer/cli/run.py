@@ -9,6 +9,15 @@ from typer import Argument, Option
 
 from explorer.cli.options import Encoding, Jobs, Json, Settings, Start, StudyArgument
 
+Asynchronous = Annotated[
+    bool | None,
+    Option(
+        "--async/--no-async",
+        help="Give a free worker a new design at once. The tables then depend on timing.",
+        show_default=False,
+    ),
+]
+
 
 def run(
     studies: Annotated[list[str], Argument(metavar="STUDY...", help="Built-in names or files.")],
@@ -31,16 +40,20 @@ def run(
     resume: Annotated[
         bool, Option("--resume", help="Finish or extend the run in --out, or else the latest.")
     ] = False,
+    retry_failed: Annotated[
+        bool, Option("--retry-failed", help="Try the failed designs of --resume or --start again.")
+    ] = False,
+    asynchronous: Asynchronous = None,
     dask: Annotated[
         str | None, Option("--dask", metavar="ADDRESS", help="Evaluate on this Dask scheduler.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Search for the best trade-offs, and save them as Parquet."""
-    from explorer.api.compare import require_front
-    from explorer.api.recommend import closing_advice
+    from explorer.analysis.shortlist import require_front
+    from explorer.api.choice import finish
     from explorer.api.run import run_studies
-    from explorer.report.terminal.finished import finished_document, print_finished
+    from explorer.report.terminal.advice import print_finished
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
     from explorer.study.overrides import Overrides, require_whole
@@ -54,24 +67,25 @@ def run(
         start or (),
         time_limit,
         encoding,
+        asynchronous,
+        retry_failed,
     )
     runs = []
     try:
-        for finished in run_studies(
+        for searched in run_studies(
             studies, overrides, out=out, jobs=jobs, resume=resume, dask=dask, display=progress_bar
         ):
-            advice = closing_advice(finished, jobs) if len(finished.pareto) else None
-            runs.append((finished, advice))
+            runs.append(finish(searched, jobs))
             if not as_json:
-                print_finished(finished, advice)
+                print_finished(runs[-1])
     except KeyboardInterrupt as interruption:
         say(f"Interrupted. {interruption}", wrap=False, stderr=True)
         raise
     if as_json:
-        print_json({"runs": [finished_document(*pair) for pair in runs]})
-    for finished, _ in runs:
-        if not finished.partial:  # a time limit is no failure, whatever was found by then
-            require_front(finished)
+        print_json({"runs": [finished.to_dict() for finished in runs]})
+    for finished in runs:
+        if not finished.run.partial:  # a time limit is no failure, whatever was found by then
+            require_front(finished.run)
 
 
 def check(

@@ -6,12 +6,11 @@ import contextlib
 import logging
 import math
 import pickle
-import queue
 import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent import futures
 from functools import partial
 
 import numpy as np
@@ -21,12 +20,13 @@ from explorer.evaluation import on_worker
 from explorer.evaluation.agreement import AGREEMENT, differ, numbers, usual_size
 from explorer.evaluation.dask_connection import Scheduler
 from explorer.evaluation.on_worker import Reply
+from explorer.evaluation.workers import POLL_S, FaultyWorker
 from explorer.models.base import LoadedModel
 from explorer.study.outcome import Outcome
 from objectives.model import Columns
 
-POLL_S = 0.2
 LIFE_SIGN_S = 2.0
+SHORT_PARCEL_S = 0.1  # beside a shorter one, the way to a worker and back counts
 
 LONGEST_PARCEL_S = 5.0
 FREE_S, SHARE_OF_RUN = 30.0, 0.02  # the time that all checks together may take
@@ -35,7 +35,10 @@ log = logging.getLogger(__name__)
 
 
 class Cluster:
-    """`compared` are the outputs in which each worker must agree with this machine."""
+    """`compared` are the outputs in which each worker must agree with this machine.
+
+    Many threads call `evaluate`, one for each parcel.
+    """
 
     def __init__(
         self,
@@ -48,70 +51,79 @@ class Cluster:
         self._spot_checks = SpotChecks(model, compared)
         self._tokens: list[str] = []  # one for each time that the model was packed
         self._supplied: dict[str, float] = {}  # when each worker was sent the latest
+        self._lock = threading.Lock()  # for all of the above
+        self._vacancy = threading.Condition()
+        self._running, self._parcel_s = 0, math.inf
+        self._asked_at = time.monotonic()
         self._pack()
         try:
-            self._supply(list(scheduler.threads()))
+            self._supply(list(workers := scheduler.threads()))
         except ExplorerError as error:
             raise InputError(
                 f"--dask: {error} Then repeat the command, with --resume if the run has begun."
             ) from None
+        self.threads = sum(workers.values())
 
     @property
-    def threads(self) -> int:
-        return sum(self._scheduler.threads().values())
+    def checking(self) -> int:
+        return self._spot_checks.under_way
 
     def close(self) -> None:
         with contextlib.suppress(ExplorerError):  # the scheduler may be gone
             self._scheduler.run(list(self._scheduler.threads()), on_worker.release, self._tokens)
 
-    def evaluate(self, parcels: Sequence[Columns]) -> Iterator[tuple[int, Outcome, float]]:
-        """Each parcel's number, outcome and seconds, as soon as it is done."""
-        for number, reply in self._replies(parcels):
-            assert reply.outcome is not None
-            again = partial(self._again, parcels[number], reply.worker)
-            if fault := self._spot_checks.fault(parcels[number], reply, again):
-                raise ExplorerError(
-                    f"{self._named(reply.worker)} does not compute what this machine does: "
-                    f"{fault}. Give it the same libraries, programs and data files."
-                )
-            yield number, reply.outcome, reply.seconds
+    def evaluate(self, parcel: Columns) -> tuple[Outcome, float]:
+        """Its outcome, and the model's seconds."""
+        with self._place():
+            reply = self._reply(parcel)
+        assert reply.outcome is not None
+        self._parcel_s = reply.seconds
+        again = partial(self._reply, parcel, near=reply.worker)
+        if fault := self._spot_checks.fault(parcel, reply, again):
+            raise FaultyWorker(
+                f"{self._named(reply.worker)} does not compute what this machine does: "
+                f"{fault}. Give it the same libraries, programs and data files."
+            )
+        return reply.outcome, reply.seconds
 
-    def _again(self, parcel: Columns, worker: str) -> Reply:
-        [(_, reply)] = self._replies([parcel], near=worker)
-        return reply
+    @contextlib.contextmanager
+    def _place(self) -> Iterator[None]:
+        """Parcels wait here for a free worker, since there they might queue behind a long call."""
+        with self._vacancy:
+            while self._running >= max(self.threads, 1) * (1 + (self._parcel_s < SHORT_PARCEL_S)):
+                self._vacancy.wait()
+            self._running += 1
+        try:
+            yield
+        finally:
+            with self._vacancy:
+                self._running -= 1
+                self._vacancy.notify(2)
 
-    def _replies(self, parcels: Sequence[Columns], near: str = "") -> Iterator[tuple[int, Reply]]:
-        done: queue.SimpleQueue[Future[Reply]] = queue.SimpleQueue()
-        pending: dict[Future[Reply], tuple[int, str, float]] = {}
+    def _reply(self, parcel: Columns, near: str = "") -> Reply:
+        while True:
+            self._keep_watch()
+            with self._lock:
+                token, submitted = self._tokens[-1], time.monotonic()
+                future = self._scheduler.submit(on_worker.evaluate, token, parcel, near=near)
+            while not futures.wait([future], POLL_S).done:
+                self._keep_watch()
+            with self._lock:
+                if self._stands(reply := self._result(future), token, submitted):
+                    return reply
 
-        def submit(number: int) -> None:
-            token = self._tokens[-1]
-            future = self._scheduler.submit(on_worker.evaluate, token, parcels[number], near=near)
-            pending[future] = number, token, time.monotonic()
-            future.add_done_callback(done.put)
+    def _keep_watch(self) -> None:
+        """Notice a stop, the loss of the cluster, and workers that have joined it."""
+        with self._lock:
+            if self._stopped.is_set():
+                raise Stopped
+            if time.monotonic() - self._asked_at >= LIFE_SIGN_S:
+                self.threads = self._scheduler.require_life()
+                self._asked_at = time.monotonic()
+                with self._vacancy:
+                    self._vacancy.notify(self.threads)
 
-        for number in range(len(parcels)):
-            submit(number)
-        while pending:
-            future = self._next(done)
-            number, token, submitted = pending.pop(future)
-            reply = self._reply_of(future)
-            if self._stands(reply, token, submitted):
-                yield number, reply
-            else:
-                submit(number)
-
-    def _next(self, done: queue.SimpleQueue[Future[Reply]]) -> Future[Reply]:
-        ask_at = time.monotonic() + LIFE_SIGN_S
-        while not self._stopped.is_set():
-            with contextlib.suppress(queue.Empty):
-                return done.get(timeout=POLL_S)
-            if time.monotonic() > ask_at:
-                self._scheduler.require_life()
-                ask_at = time.monotonic() + LIFE_SIGN_S
-        raise Stopped
-
-    def _reply_of(self, future: Future[Reply]) -> Reply:
+    def _result(self, future: futures.Future[Reply]) -> Reply:
         try:
             return future.result()
         except Exception as error:
@@ -175,23 +187,32 @@ class SpotChecks:
         self._model, self._compared = model, compared
         self._seen: set[tuple[str, str]] = set()
         self._began, self._spent_s = time.monotonic(), 0.0
+        self._lock, self._turn = threading.Lock(), threading.Lock()
+        self.under_way = 0  # a check that found a fault stays among these
 
     def fault(self, inputs: Columns, reply: Reply, again: Callable[[], Reply]) -> str:
         """How the worker differs, if it does. `again` has it repeat the parcel."""
         assert reply.outcome is not None
         kinds = {"", *(f.text.partition(":")[0] for f in reply.outcome.failures.values())}
-        unseen = {(reply.worker, kind) for kind in kinds - {"timeout"}} - self._seen
-        start = time.monotonic()
-        affordable = self._spent_s < FREE_S + SHARE_OF_RUN * (start - self._began)
-        if not (unseen and self._compared and affordable and reply.seconds < LONGEST_PARCEL_S):
+        cases = {(reply.worker, kind) for kind in kinds - {"timeout"}}
+        if not self._compared or reply.seconds >= LONGEST_PARCEL_S:
             return ""
-        if self._model.uses_scratch_files:
-            return ""
-        self._seen |= unseen
+        with self._lock:
+            if cases <= self._seen:
+                return ""
+            self._seen |= cases
+            self.under_way += 1
         fault = ""
-        with contextlib.suppress(ExplorerError):  # the solver may be on the workers alone
-            fault = self._lasting_difference(inputs, reply.outcome, again)
-        self._spent_s += time.monotonic() - start
+        with self._turn:  # this machine may be too small for several calls at once
+            start = time.monotonic()
+            affordable = self._spent_s < FREE_S + SHARE_OF_RUN * (start - self._began)
+            if affordable and not self._model.uses_scratch_files:
+                with contextlib.suppress(ExplorerError):  # the solver may be on the workers alone
+                    fault = self._lasting_difference(inputs, reply.outcome, again)
+            self._spent_s += time.monotonic() - start
+        with self._lock:
+            self.under_way -= not fault
+            self._seen -= set() if affordable else cases
         return fault
 
     def _lasting_difference(

@@ -41,9 +41,9 @@ class Scheduler:
         name = self._names.get(worker, worker)
         return f"{worker} ({name})" if isinstance(name, str) and name != worker else worker
 
-    def require_life(self) -> None:
-        """Call this now and then while waiting for results."""
-        if self.threads():
+    def require_life(self) -> int:
+        """Call this now and then while waiting for results. Returns all workers' threads."""
+        if threads := sum(self.threads().values()):
             self._deserted_since = None
         elif self._deserted_since is None:
             self._deserted_since = time.monotonic()
@@ -53,6 +53,7 @@ class Scheduler:
                 f"The cluster has had no worker for {NO_WORKERS_S} s; the last was "
                 f"{self.label(self._last_workers[-1])}. Start another, or leave out --dask."
             )
+        return threads
 
     def run(self, workers: list[str], function: Callable[..., Any], *arguments: Any) -> Any:
         """What the function returns or raises on each of these workers."""

@@ -42,15 +42,24 @@ class Evaluator:
         """The results of the `wanted` rows, or of all. `deliver` gets each parcel of them early."""
         parts: list[tuple[Rows, Outcome]] = []
 
-        def screen(rows: Rows, outcome: Outcome, seconds: float) -> None:
-            given = {name: np.asarray(column)[rows] for name, column in inputs.items()}
-            outcome = self.judge.screen({**self.defaults, **given}, outcome)
+        def keep(rows: Rows, outcome: Outcome, seconds: float) -> None:
             parts.append((rows, outcome))
             if deliver:
                 deliver(rows, outcome, seconds)
 
-        self.workers.evaluate(inputs, screen, wanted)
+        self.workers.evaluate(inputs, self._screening(inputs, keep), wanted)
         return Outcome.in_order(parts)
+
+    def submit(self, inputs: Columns, deliver: Deliver) -> None:
+        """As `evaluate`, but it returns at once. `Workers.collect` waits for the calls."""
+        self.workers.submit(inputs, self._screening(inputs, deliver))
+
+    def _screening(self, inputs: Columns, deliver: Deliver) -> Deliver:
+        def screen(rows: Rows, outcome: Outcome, seconds: float) -> None:
+            given = {name: np.asarray(column)[rows] for name, column in inputs.items()}
+            deliver(rows, self.judge.screen({**self.defaults, **given}, outcome), seconds)
+
+        return screen
 
 
 @contextlib.contextmanager

@@ -1,6 +1,6 @@
-"""Evaluating a batch in joblib's threads here, or on a Dask cluster.
+"""Where designs are evaluated: in threads here, or on a Dask cluster; in batches, or one by one.
 
-The clock decides only where work runs and in what parcels, never what is evaluated.
+The clock decides only where a batch runs and in what parcels, never what its results are.
 """
 
 from __future__ import annotations
@@ -10,12 +10,13 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from typing import TYPE_CHECKING, Self
 
 import joblib
 import numpy as np
 
-from explorer.errors import Stopped
+from explorer.errors import ExplorerError, Stopped
 from explorer.evaluation.dask_connection import connect
 from explorer.models.base import LoadedModel, batch_length
 from explorer.study.outcome import Outcome, Rows
@@ -31,8 +32,16 @@ WORTH_SHARING_S = 0.05
 PARCEL_S = 0.02  # a quick scalar model's designs travel in parcels that take about this long
 MOST_PARCELS = 256
 MAX_JOBS = 1024
+WORTH_STREAMING_S = 0.005  # a quicker design takes less time than it does to choose one alone
+POLL_S = 0.1
+_THINKING_MEMORY = 0.97  # how slowly the search's longest pause is forgotten, for each result
+_BEARABLE_WAIT = 0.02  # of a call: a worker may wait so long for a design that is chosen afresh
 
 Deliver = Callable[[Rows, Outcome, float], None]
+
+
+class FaultyWorker(ExplorerError):
+    """A cluster's worker does not compute what this machine does."""
 
 
 class Workers:
@@ -57,6 +66,12 @@ class Workers:
         self._turn = threading.Lock()
         self._proved_slow = False
         self._stopped = threading.Event()
+        self._pool = futures.ThreadPoolExecutor(MAX_JOBS if dask else self._jobs)
+        self._under_way: set[futures.Future[float]] = set()
+        self._collected_at: float | None = None
+        self._thinking_s = 0.5  # the longest recent pause between two calls of `collect`
+        self.model_s = self.waited_s = 0.0  # in finished batches: all calls' time, and the caller's
+        self._streamed: list[float] = []  # the seconds of each submitted call
 
     def __enter__(self) -> Self:
         if self._address is not None:
@@ -70,12 +85,32 @@ class Workers:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stopped.set()
+        self._pool.shutdown(wait=False)
         self._stack.close()
 
     @property
     def jobs(self) -> int:
         """How many designs run at once."""
         return max(self._cluster.threads, 1) if self._cluster else self._jobs
+
+    @property
+    def checking(self) -> int:
+        """How many results are held back while their workers are compared with this machine."""
+        return self._cluster.checking if self._cluster else 0
+
+    @property
+    def takes_single_designs(self) -> bool:
+        """Whether the model gains nothing by getting many designs in one call."""
+        record = self._model.record
+        arrays = record.vectorized and self._model.declaration.batch_size > 1
+        return not (arrays or record.abilities.quick)
+
+    @property
+    def worth_streaming(self) -> bool:
+        """Whether `submit` would be quicker than batches, as far as the calls so far show."""
+        slow = self._design_s is None or self._design_s >= WORTH_STREAMING_S
+        return self.takes_single_designs and slow and (self._jobs > 1 or bool(self._cluster))
 
     def stop(self) -> None:
         """Close the model, and make `evaluate` raise `Stopped`. Any thread may call this."""
@@ -100,31 +135,70 @@ class Workers:
         `deliver` gets the rows, their outcome and the seconds taken. Any thread may call it.
         """
         parcels = self._parcels(batch_length(inputs), wanted)
-        work = [(rows, {name: v[rows] for name, v in inputs.items()}) for rows in parcels]
-        size, spent_s = sum(map(len, parcels)), []
+        size, began = sum(map(len, parcels)), time.perf_counter()
+        if self._cluster:
+            calls = [self._start(inputs, rows, deliver) for rows in parcels]
+            spent_s = [call.result() for call in futures.as_completed(calls)]
+        elif self._worth_sharing(size, len(parcels)):
+            # Threads are enough: an own model runs in processes, and NumPy releases the lock.
+            work = (joblib.delayed(self._call)(inputs, rows, deliver) for rows in parcels)
+            spent_s = list(self._threads()(work))
+        else:
+            spent_s = [self._call(inputs, rows, deliver) for rows in parcels]
+        self.waited_s += time.perf_counter() - began
+        self.model_s += sum(spent_s)
+        if size:
+            self._note_time(sum(spent_s) / size)
 
-        def hand_over(rows: Rows, outcome: Outcome, seconds: float) -> None:
-            spent_s.append(seconds)
-            deliver(rows, outcome, seconds)
+    def submit(self, inputs: Columns, deliver: Deliver) -> None:
+        """As `evaluate`, but with a call for each design, and without waiting for them."""
+        for rows in np.arange(batch_length(inputs))[:, None]:
+            self._under_way.add(self._start(inputs, rows, deliver))
 
-        def here(rows: Rows, parcel: Columns) -> None:
-            with self._taking_turns():
-                outcome, seconds = self._timed(parcel)
-            hand_over(rows, outcome, seconds)
+    def room(self) -> int:
+        """How many designs to submit now. A few wait in reserve, for while the search thinks."""
+        calls = self._streamed[-4 * self.jobs :]
+        wait = self._thinking_s * len(calls) / sum(calls) if calls else 0
+        reserve = math.ceil(self.jobs * min(1.5 * wait, 1)) if wait > _BEARABLE_WAIT else 0
+        running = sum(not call.done() for call in self._under_way) - self.checking
+        return self.jobs + reserve - running
 
+    def collect(self) -> bool:
+        """Wait a moment for a submitted call, and raise its error. False if there is none."""
+        if not self._under_way:
+            return False
+        if self._collected_at is not None:
+            self._thinking_s = max(self._thinking_s, time.perf_counter() - self._collected_at)
+        done, self._under_way = futures.wait(self._under_way, POLL_S, futures.FIRST_COMPLETED)
+        self._collected_at = time.perf_counter()
+        for call in done:
+            self._streamed.append(call.result())
+            self._note_time(call.result())
+            self._thinking_s *= _THINKING_MEMORY
+        return True
+
+    def _note_time(self, design_s: float) -> None:
+        self._design_s = max(design_s, 0.5 * (self._design_s or 0))
+
+    def _require_running(self) -> None:
         if self._stopped.is_set():
             raise Stopped
+
+    def _start(self, inputs: Columns, rows: Rows, deliver: Deliver) -> futures.Future[float]:
+        self._require_running()
+        return self._pool.submit(self._call, inputs, rows, deliver)
+
+    def _call(self, inputs: Columns, rows: Rows, deliver: Deliver) -> float:
+        """Evaluate and deliver one parcel. Returns the model's seconds."""
+        self._require_running()
+        parcel = {name: column[rows] for name, column in inputs.items()}
         if self._cluster:
-            for number, outcome, seconds in self._cluster.evaluate([p for _, p in work]):
-                hand_over(parcels[number], outcome, seconds)
-        elif self._worth_sharing(size, len(work)):
-            # Threads are enough: an own model runs in processes, and NumPy releases the lock.
-            list(self._threads()(joblib.delayed(here)(*w) for w in work))
+            outcome, seconds = self._cluster.evaluate(parcel)
         else:
-            for rows, parcel in work:
-                here(rows, parcel)
-        if size:
-            self._design_s = max(sum(spent_s) / size, 0.5 * (self._design_s or 0))
+            with self._taking_turns():
+                outcome, seconds = self._timed(parcel)
+        deliver(rows, outcome, seconds)
+        return seconds
 
     def _timed(self, inputs: Columns) -> tuple[Outcome, float]:
         start = time.perf_counter()

@@ -6,6 +6,7 @@ import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,22 +14,40 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from explorer.evaluation.evaluator import Evaluator
+from explorer.evaluation.outage import Outage, OutageWatch
 from explorer.evaluation.studies import TRIAL_DESIGNS, require_some_success
-from explorer.evaluation.workers import Workers
+from explorer.evaluation.workers import Deliver, FaultyWorker, Workers
 from explorer.search.archive import Archive
-from explorer.search.plan import next_round, rounds_in_cycle
+from explorer.search.plan import next_round, rounds_in_cycle, spare_engine
 from explorer.search.review import review_round
 from explorer.search.rounds import Cycle
-from explorer.study.definition import Study
+from explorer.study.definition import START, Study
 from explorer.study.evaluated import Evaluated, design_keys, inputs_of
 from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome, Rows
 from explorer.study.space import Space
 from objectives.model import Floats
 
+Engines = NDArray[np.object_]
+
 
 class _ReplayDiverged(Exception):
     """The plan no longer asks for the designs that an interrupted run had evaluated."""
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A cycle's end, from which a stopped run can be replayed."""
+
+    opening: Opening
+    rounds: int
+    archive_size: int
+
+
+def without_repeats(results: Evaluated) -> Evaluated:
+    """Each design in its first place, with its last result."""
+    last_rows = {key: row for row, key in enumerate(design_keys(results.coordinates))}
+    return results.take(np.array(list(last_rows.values()), np.intp))
 
 
 class Search:
@@ -46,84 +65,132 @@ class Search:
         given = np.vstack([opening.known.coordinates, opening.waiting.coordinates])
         self._inside = int((~Space(study.variables).outside(given).any(axis=1)).sum())
         self.archive = Archive(study, free_rows=self._inside - opening.paid)
-        self.rounds: list[dict[str, Any]] = []  # one record for each finished round
-        self.settled_rounds = 0  # those up to the last cycle's end
-        self.lock = threading.RLock()  # held while results arrive
         self.evaluator = Evaluator.of(study, workers)
+        self.rounds: list[dict[str, Any]] = []  # one record for each finished round
+        self.round_began: tuple[int, Rows] = 0, np.empty(0, np.intp)  # the archive's size and front
+        self.lock = threading.RLock()  # held while results arrive
+        self._checkpoints = [Checkpoint(opening, 0, 0)]
         self._on_results = on_results
+        self._outages = OutageWatch(study, self.archive.space, self.evaluator)
         self._found: list[Evaluated] = []  # the archive's rows after those of the opening
-        self._arrived: list[Evaluated] = []  # of the step under way
-        self._saved = self._joined([])  # evaluated before an interruption, past the last cycle
-        self._saved_rows: dict[bytes, int] = {}
+        self._arrived: list[Evaluated] = []  # not in the archive yet
+        self._saved = self._joined([])  # evaluated before an interruption
+        self._saved_rows: dict[bytes, int] = {}  # those of them that are not in the archive yet
         self._first: list[Outcome] | None = []  # the first results, until the model has passed
+        # Whether a free worker gets a design at once, rather than with the next step.
+        self._streaming = study.asynchronous and workers.worth_streaming
+        self._retried = 0  # failed designs that are being evaluated again
+        self._unchecked: set[bytes] = set()  # came while a cluster's worker was being checked
+        self._withdrawn: set[bytes] = set()  # results that proved not to be the designs' own
 
     def _joined(self, parts: Sequence[Evaluated]) -> Evaluated:
         return Evaluated.joined(parts, self.archive.space.dimensions)
 
-    def restore(self, saved: Sequence[Evaluated], rounds: Sequence[dict[str, Any]]) -> None:
+    def restore(self, saved: Evaluated, rounds: Sequence[dict[str, Any]]) -> None:
         """Go on from earlier results. The cycle that was cut short is replayed from them."""
-        everything = self._joined(saved)
         given = set(design_keys(self.opening.known.coordinates))
-        keys = design_keys(everything.coordinates)
-        self._saved = everything.take(np.flatnonzero([key not in given for key in keys]))
-        self.rounds, self.settled_rounds = list(rounds), len(rounds)
-        settled = rounds[-1]["evaluations"] - self._inside if rounds else 0
-        if rounds:
-            self._open_archive()
-        if settled:
-            self._keep(self._saved.take(np.arange(settled)))
-        later = enumerate(design_keys(self._saved.coordinates[settled:]), settled)
-        self._saved_rows = {key: row for row, key in later if key not in self.archive.row_of}
-        if len(everything) - self.opening.free >= min(TRIAL_DESIGNS, self.study.budget):
+        keys = design_keys(saved.coordinates)
+        self._saved = saved.take(np.flatnonzero([key not in given for key in keys]))
+        self._saved_rows = {k: row for row, k in enumerate(design_keys(self._saved.coordinates))}
+        self.rounds = list(rounds)
+        self._checkpoints = [Checkpoint(self.opening, len(rounds), 0)]
+        self._outages.remember(saved.take(np.flatnonzero(saved.engines != START)))
+        if len(saved) - self.opening.free >= min(TRIAL_DESIGNS, self.study.budget):
             self._first = None
 
     @property
     def spent(self) -> int:
         """How much of the budget is used."""
         found = sum(map(len, self._arrived)) + max(self.archive.size - self._inside, 0)
-        return len(self.opening.known) - self.opening.free + len(self._saved_rows) + found
+        given = len(self.opening.known) - self.opening.free
+        return max(given + len(self._saved_rows) + found - self._retried, 0)
 
     @property
     def to_spend(self) -> int:
         """The budget, or less if there are not that many designs."""
         return self.opening.paid + max(self.archive.capacity - self._inside, 0)
 
+    @property
+    def checkpoint(self) -> Checkpoint:
+        return self._checkpoints[-1]
+
     def results(self) -> Evaluated:
         """Everything evaluated: the opening, then the archive's further rows."""
         with self.lock:
-            loose = self._saved.take(np.array(list(self._saved_rows.values()), np.intp))
-            parts = [self.opening.known, *self._found, loose, *self._arrived]
+            parts = [self.opening.known, *self._found, self._unclaimed(), *self._arrived]
             results = self._joined([part for part in parts if len(part)])
-            if not (self._arrived or self._saved_rows):
-                return results
-        # An interruption can catch a step both among the arrivals and in the archive.
+            if self._arrived or self._saved_rows:  # a design can be among these and elsewhere
+                results = without_repeats(results)
+        if not self._withdrawn:
+            return results
         keys = design_keys(results.coordinates)
-        first_rows = {key: row for row, key in reversed(list(enumerate(keys)))}
-        return results.take(np.sort(np.array(list(first_rows.values()), np.intp)))
+        return results.take(np.flatnonzero([key not in self._withdrawn for key in keys]))
 
-    def run(self) -> None:
-        if not self.rounds:
-            self._open()
-        if not self.study.model.abilities.evaluates:
-            return
+    def _unclaimed(self) -> Evaluated:
+        return self._saved.take(np.array(list(self._saved_rows.values()), np.intp))
+
+    def run(self, *, retry_failed: bool = False) -> None:
+        try:
+            if retry_failed:
+                self._retry_failed()
+            self._reopen() if self.rounds else self._open()
+            if self.study.model.abilities.evaluates:
+                self._search()
+        except Outage:
+            self._withdraw(self._outages.suspects)
+            raise
+        except FaultyWorker:
+            self._withdraw(self._unchecked)
+            raise
+
+    def _search(self) -> None:
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
-            while self._next_cycle() or self._adopt_saved(self.archive.size, self.archive.front()):
+            if self._streaming:  # what followed from the clock cannot be replayed
+                self._adopt_saved()
+            while self._next_cycle() or self._adopt_saved():
                 pass
-        self.settled_rounds = len(self.rounds)
+        self._finish_calls()
+        self._settle()
+        self._outages.finish()
         self._check_first(finished=True)
+
+    def _retry_failed(self) -> None:
+        """Evaluate the failed designs again. They keep their rows, and cost no more budget."""
+        saved = self.results()
+        failed = saved.take(np.array(sorted(saved.outcome.failures), np.intp))
+        if not len(failed):
+            return
+        self._retried = len(failed)
+        self._evaluate(failed.coordinates, failed.engines)
+        with self.lock:
+            saved, given = self.results(), len(self.opening.known)
+            self.opening = replace(self.opening, known=saved.take(np.arange(given)))
+            self._saved = saved.take(np.arange(given, len(saved)))
+            self._arrived, self._retried = [], 0
+        self._first = [saved.outcome]
+        self._check_first(finished=False)
 
     def _open(self) -> None:
         """Evaluate the given designs that have no results, and let all of them teach the search."""
         if len(waiting := self.opening.waiting):
             evaluated = self._results_of(waiting.coordinates, waiting.engines)
-            self.opening = self.opening.with_results(evaluated)
-            self._end_step(evaluated)
+            with self.lock:
+                self.opening = self.opening.with_results(evaluated)
+                self._end_step(evaluated)
         self._open_archive()
         if self.archive.size:
-            self.rounds.append(review_round(self.archive, 0, np.empty(0, np.intp)) | {"gains": {}})
-            self.settled_rounds = 1
+            self.rounds.append(review_round(self.archive, *self.round_began) | {"gains": {}})
+            self._settle()
+
+    def _reopen(self) -> None:
+        """Fill the archive up to the last checkpoint."""
+        self._open_archive()
+        if settled := self.rounds[-1]["evaluations"] - self._inside:
+            with self.lock:
+                self._keep(self._saved.take(np.arange(settled)))
+                self._saved_rows = {k: row for k, row in self._saved_rows.items() if row >= settled}
 
     def _open_archive(self) -> None:
         known = self.opening.known
@@ -135,58 +202,124 @@ class Search:
         self._found.append(batch)
         self.archive.append(batch)
 
+    def _settle(self) -> None:
+        self._checkpoints.append(Checkpoint(self.opening, len(self.rounds), self.archive.size))
+
+    def _withdraw(self, keys: set[bytes]) -> None:
+        """Forget these results, so that a resumed run asks for them again."""
+        with self.lock:
+            if self._retried:  # these designs keep their rows, and the failures that they had
+                parts = self._arrived
+                self._arrived = [p for p in parts if keys.isdisjoint(design_keys(p.coordinates))]
+                return
+            self._withdrawn = set(keys)
+            given = not keys.isdisjoint(design_keys(self.opening.known.coordinates))
+            rows = [self.archive.row_of.get(key, self.archive.size) for key in keys]
+            intact = -1 if given else min(rows, default=self.archive.size)
+            self._checkpoints[1:] = [c for c in self._checkpoints[1:] if c.archive_size <= intact]
+
     def _next_cycle(self) -> bool:
         """False once there is nothing more to plan."""
-        with contextlib.closing(Cycle(self.archive, self._evaluate)) as cycle:
+        with contextlib.closing(Cycle(self.archive, self._take_step)) as cycle:
             for _ in range(rounds_in_cycle(self.study)):
+                self.round_began = self.archive.size, self.archive.front()
                 plan = next_round(self.archive, self.rounds)
                 if plan is None:
                     return False
-                start, front = self.archive.size, self.archive.front()
                 try:
-                    cycle.run_round(plan, len(self.rounds))
+                    if self._streaming:
+                        cycle.stream_round(plan, len(self.rounds), self, spare_engine(self.archive))
+                    else:
+                        cycle.run_round(plan, len(self.rounds))
                 except _ReplayDiverged:
-                    return self._adopt_saved(start, front)
-                self.rounds.append(review_round(self.archive, start, front))
-        self.settled_rounds = len(self.rounds)
+                    return self._adopt_saved(within_round=True)
+                if self.study.asynchronous:
+                    self._streaming = self.evaluator.workers.worth_streaming
+                    if not self._streaming:
+                        self._finish_calls()
+                self.rounds.append(review_round(self.archive, *self.round_began))
+        self._settle()
         return True
 
-    def _adopt_saved(self, start: int, front: Rows) -> bool:
+    def _adopt_saved(self, *, within_round: bool = False) -> bool:
         """Keep saved results that the plan, with another budget or library, does not ask for."""
         if not self._saved_rows:
             return False
-        self._keep(self._saved.take(np.array(list(self._saved_rows.values()), np.intp)))
-        self._saved_rows = {}
-        self.rounds.append(review_round(self.archive, start, front))
-        self.settled_rounds = len(self.rounds)
+        began = self.round_began if within_round else (self.archive.size, self.archive.front())
+        with self.lock:
+            self._keep(self._unclaimed())
+            self._saved_rows = {}
+        self.rounds.append(review_round(self.archive, *began))
+        self._settle()
         return True
 
-    def _evaluate(self, coordinates: Floats, engines: NDArray[np.object_]) -> None:
+    def _take_step(self, coordinates: Floats, engines: Engines) -> None:
         evaluated = self._results_of(coordinates, engines)
-        self._keep(evaluated)
-        self._end_step(evaluated)
+        with self.lock:
+            self._keep(evaluated)
+            self._end_step(evaluated)
 
-    def _results_of(self, coordinates: Floats, engines: NDArray[np.object_]) -> Evaluated:
-        inputs = inputs_of(self.study, self.archive.space, coordinates)
-        parts: list[tuple[Rows, Outcome]] = []
-        wanted = None
-        if self._saved_rows:
-            keys = design_keys(coordinates)
-            saved = np.array([self._saved_rows.get(key, -1) for key in keys])
-            wanted, known = np.flatnonzero(saved < 0), np.flatnonzero(saved >= 0)
-            if len(wanted) and len(known) < len(self._saved_rows):
+    def _results_of(self, coordinates: Floats, engines: Engines) -> Evaluated:
+        """From the saved results where they are there, and else from the model."""
+        if not self._saved_rows:
+            return Evaluated(coordinates, engines, self._evaluate(coordinates, engines))
+        saved = np.array([self._saved_rows.get(key, -1) for key in design_keys(coordinates)])
+        wanted, known = np.flatnonzero(saved < 0), np.flatnonzero(saved >= 0)
+        parts = [(known, self._saved.outcome.take(saved[known]))]
+        if len(wanted):
+            if len(known) < len(self._saved_rows):
                 raise _ReplayDiverged
-            parts.append((known, self._saved.outcome.take(saved[known])))
-
-        def deliver(rows: Rows, outcome: Outcome, seconds: float) -> None:
-            with self.lock:
-                self._arrived.append(Evaluated(coordinates[rows], engines[rows], outcome))
-                self._on_results(self._arrived[-1], seconds)
-
-        if wanted is None or len(wanted):
-            rows = np.arange(len(coordinates)) if wanted is None else wanted
-            parts.append((rows, self.evaluator.evaluate(inputs, deliver, wanted)))
+            parts.append((wanted, self._evaluate(coordinates, engines, wanted)))
         return Evaluated(coordinates, engines, Outcome.in_order(parts))
+
+    def _evaluate(self, designs: Floats, engines: Engines, wanted: Rows | None = None) -> Outcome:
+        inputs = inputs_of(self.study, self.archive.space, designs)
+        return self.evaluator.evaluate(inputs, self._receiver(designs, engines), wanted)
+
+    def room(self) -> int:
+        """How many more designs the workers can take now."""
+        left = self.archive.capacity - self.archive.size - len(self.archive.pending)
+        return min(self.evaluator.workers.room(), left)
+
+    def submit(self, coordinates: Floats, engines: Engines) -> None:
+        """Start on these designs, without waiting for them."""
+        self.archive.pending = np.vstack([self.archive.pending, coordinates])
+        inputs = inputs_of(self.study, self.archive.space, coordinates)
+        self.evaluator.submit(inputs, self._receiver(coordinates, engines))
+
+    def collect(self) -> bool:
+        """Wait until a worker is free, and keep what has come. False if nothing was under way."""
+        if not self.evaluator.workers.collect():
+            return False
+        with self.lock:
+            if self._arrived:
+                self._keep(arrived := self._joined(self._arrived))
+                keys = design_keys(self.archive.pending)
+                self.archive.pending = self.archive.pending[
+                    [key not in self.archive.row_of for key in keys]
+                ]
+                self._end_step(arrived)
+        return True
+
+    def _finish_calls(self) -> None:
+        while self.study.asynchronous and self.collect():
+            pass
+
+    def _receiver(self, coordinates: Floats, engines: Engines) -> Deliver:
+        def receive(rows: Rows, outcome: Outcome, seconds: float) -> None:
+            results = Evaluated(coordinates[rows], engines[rows], outcome)
+            with self.lock:
+                if self._withdrawn:
+                    return
+                if self.evaluator.workers.checking:
+                    self._unchecked.update(design_keys(results.coordinates))
+                else:
+                    self._unchecked.clear()
+                self._arrived.append(results)
+                self._on_results(results, seconds)
+            self._outages.note(results)
+
+        return receive
 
     def _end_step(self, evaluated: Evaluated) -> None:
         self._arrived = []

@@ -6,6 +6,7 @@ import contextlib
 import itertools
 import json
 import os
+import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -16,6 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from explorer.errors import InputError
+from explorer.files import write_whole
 from explorer.pareto import non_dominated
 from explorer.platforms import patiently
 from explorer.store.parquet import EVALUATIONS, PARETO, as_arrow, read_table, write_table
@@ -25,17 +27,20 @@ from explorer.study.evaluated import Evaluated
 
 JOURNAL = "journal.jsonl"  # results that came in after the tables were last written
 LOCK = ".lock"
+STATUS = ".status.json"  # how far a live run is, for other processes to read
+STOP = ".stop"  # asks a live run to stop. Unlike a signal, that works on Windows too
 
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
         self.path = path.absolute()
         self._journal = self.path / JOURNAL
+        self._noting = threading.Lock()
 
     def note(self, results: Evaluated, *, durable: bool) -> None:
         """Add results to the journal. `durable` also guards them against a power cut."""
         line = json.dumps(results.as_data()).encode() + b"\n"
-        with self._journal.open("ab", buffering=0) as stream:
+        with self._noting, self._journal.open("ab", buffering=0) as stream:
             end = stream.tell()
             try:
                 while line:
@@ -46,27 +51,47 @@ class RunFolder:
             if durable:
                 os.fsync(stream.fileno())
 
-    def save(self, study: Study, results: Evaluated, metadata: dict[str, Any]) -> None:
-        """Write both tables. They then hold all that the journal did."""
+    @property
+    def journal_bytes(self) -> int:
+        with self._noting:
+            return self._journal.stat().st_size if self._journal.exists() else 0
+
+    def save(self, study: Study, results: Evaluated, metadata: dict[str, Any], noted: int) -> None:
+        """Write both tables. They then hold all that the journal's first `noted` bytes did."""
         columns = results.as_table(study)
         feasible = np.flatnonzero(columns["feasible"])
         front = feasible[non_dominated(costs_of(columns, study)[feasible])]
         table = as_arrow(columns)
         units = {name: study.unit(name) for name in columns}
         baseline = table.take(np.flatnonzero(results.engines == BASELINE)).to_pylist()
-        stored = replace(study, model=replace(study.model, path=self._way_to(study.model.path)))
+        stored = replace(study, model=replace(study.model, path=self.way_to(study.model.path)))
         metadata = stored.as_metadata() | {"units": units} | metadata
         metadata["baseline"] = baseline[0] if baseline else None
         write_table(self.path / EVALUATIONS, table, metadata | {"table": "evaluations"})
         write_table(self.path / PARETO, table.take(front), metadata | {"table": "pareto"})
-        patiently(lambda: self._journal.unlink(missing_ok=True))
+        with self._noting:
+            if later := self._journal.exists() and self._journal.read_bytes()[noted:]:
+                write_whole(self._journal, later)
+            else:
+                patiently(lambda: self._journal.unlink(missing_ok=True))
+
+    def publish(self, status: dict[str, Any]) -> None:
+        """Say how far the run is. If that fails, nothing is lost."""
+        draft = self.path / f"{STATUS}.tmp"
+        with contextlib.suppress(OSError):
+            draft.write_text(json.dumps({"process": _identity(os.getpid()), "status": status}))
+            draft.replace(self.path / STATUS)
+
+    @property
+    def asked_to_stop(self) -> bool:
+        return (self.path / STOP).exists()
 
     def discard(self) -> None:
         """Take back a run that never began, so that its folder can be used again."""
         for name in (PARETO, EVALUATIONS):
             (self.path / name).unlink(missing_ok=True)
 
-    def _way_to(self, file: str) -> str:
+    def way_to(self, file: str) -> str:
         """From this folder if the two could be moved together, so that a project can be."""
         here = self.path.resolve()
         if file and Path(file).parts[:2] == here.parts[:2]:
@@ -82,6 +107,34 @@ class RunFolder:
             with contextlib.suppress(ValueError):  # a power cut can tear the last line
                 results.append(Evaluated.from_data(json.loads(line)))
         return results
+
+
+def published_status(path: Path) -> dict[str, Any] | None:
+    """What the run in this folder last said of itself, if it is still going on this machine."""
+    try:
+        published = json.loads((path / STATUS).read_text())
+    except (OSError, ValueError):
+        return None
+    status: dict[str, Any] = published["status"]
+    pid, began = published["process"]
+    return status | {"pid": pid} if _identity(pid) == [pid, began] else None
+
+
+def stop_run(path: Path) -> bool:
+    """Have the run in this folder stop as on Ctrl-C. False if none is going."""
+    if live := published_status(path) is not None:
+        (path / STOP).touch()
+    return live
+
+
+def _identity(pid: int) -> list[Any] | None:
+    """The number of a process that has ended may be given to another, but not its start too."""
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        if (process := psutil.Process(pid)).status() != psutil.STATUS_ZOMBIE:
+            return [pid, round(process.create_time() - psutil.boot_time(), 2)]
+    return None
 
 
 def new_run_path(study_name: str) -> Path:
@@ -115,12 +168,14 @@ def claim(path: Path, *, resume: bool) -> Iterator[RunFolder]:
             raise InputError(
                 f"{path} already holds a run. Choose another --out, or go on with --resume."
             )
-        for draft in path.glob(".*.parquet.*.tmp"):
-            draft.unlink()
+        for leftover in [*path.glob(".*.parquet.*.tmp"), *path.glob(f".{JOURNAL}.*.tmp")]:
+            leftover.unlink()
+        (path / STOP).unlink(missing_ok=True)
         yield RunFolder(path)
     finally:
-        with contextlib.suppress(OSError):
-            Path(lock.lock_file).unlink()
+        for name in (STATUS, f"{STATUS}.tmp", STOP, LOCK):
+            with contextlib.suppress(OSError):
+                Path(lock.lock_file).with_name(name).unlink()
         lock.release()
 
 

@@ -39,10 +39,14 @@ class Overrides:
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
         object.__setattr__(self, "budget", require_whole("budget", self.budget, 1, MAX_BUDGET))
         seconds_of(self.time_limit, "--time-limit")
+        for flag, value in (("async", self.asynchronous), ("retry-failed", self.retry_failed)):
+            if value not in (None, True, False):
+                raise InputError(f"--{flag} must be True or False, not {value!r}.")
 
     def as_data(self) -> dict[str, Any]:
         """What a resumed run inherits."""
-        return {"seed": self.seed, "budget": self.budget, "settings": dict(self.settings)}
+        kept = {"seed": self.seed, "budget": self.budget, "asynchronous": self.asynchronous}
+        return kept | {"settings": dict(self.settings)}
 
 
 def require_whole(name: str, value: Any, least: int, most: int) -> int | None:

@@ -14,6 +14,8 @@ from explorer.study.rules import parse_rule
 
 
 class Workers:
+    jobs, checking = 1, 0
+
     def __init__(self, model):
         self._model = model
 
