@@ -95,6 +95,7 @@ def check(
     ] = None,
     settings: Settings = None,
     jobs: Jobs = None,
+    asynchronous: Asynchronous = None,
     as_json: Json = False,
 ) -> None:
     """Try a study's model before hours are spent.
@@ -102,8 +103,6 @@ def check(
     Evaluates one design twice, nudges each variable, and forecasts the time for the budget.
     Exits with 0 only if a run would make sense.
     """
-    from functools import partial
-
     from explorer.api.check import check_study
     from explorer.errors import ModelError
     from explorer.platforms import command_line
@@ -112,12 +111,14 @@ def check(
     from explorer.study.overrides import Overrides
     from explorer.text import parse_assignments
 
-    overrides = Overrides(budget=budget, settings=parse_assignments(settings or (), "--set"))
-    document = check_study(reference, overrides, jobs, partial(say, stderr=True))
-    (print_json if as_json else print_check)(document)
-    if not document["ok"]:
-        raise ModelError("\n".join(["A run would make no sense.", *document["problems"]]))
+    held = parse_assignments(settings or (), "--set")
+    overrides = Overrides(budget=budget, settings=held, asynchronous=asynchronous)
+    found = check_study(reference, overrides, jobs, draw=True)
+    print_json(found.to_dict()) if as_json else print_check(found)
+    if found.problems:
+        raise ModelError("\n".join(["A run would make no sense.", *found.problems]))
     if not as_json:
         given = [("--budget", budget), ("--jobs", jobs), *(("--set", s) for s in settings or ())]
         words = [word for option in given if option[1] is not None for word in option]
+        words += {None: [], True: ["--async"], False: ["--no-async"]}[asynchronous]
         say(f"\nA run makes sense. Next: {command_line('run', reference, *words)}", wrap=False)

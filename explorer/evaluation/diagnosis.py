@@ -3,11 +3,125 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
-from explorer.display import exact, figure
+import pandas as pd
+
+from explorer.display import duration_text, exact, figure, plain
 from explorer.errors import suggestion
+from explorer.evaluation.forecast import Forecast
 from explorer.evaluation.probing import Nudge, Sample, Survey, still
 from explorer.study.definition import Study
+
+
+@dataclass(frozen=True)
+class Effect:
+    """What came of giving one variable another value."""
+
+    name: str
+    before: Any = None
+    after: Any = None
+    along: list[str] = field(default_factory=list)  # other variables, which a rule moved too
+    moves: list[str] | None = None  # None: no other value could be evaluated, for this `reason`
+    reason: str = "the ranges and rules leave it no other value"
+
+    @classmethod
+    def of(cls, study: Study, name: str, nudge: Nudge | None) -> Effect:
+        if nudge is None:
+            return cls(name)
+        before, after = nudge.origin, nudge.nudged
+        along = [n for n in study.variable_names if n != name and before[n] != after[n]]
+        if not after.sound:
+            return cls(name, before[name], after[name], along, None, after.reason)
+        itself = [name] if name in measures(study) else []
+        return cls(name, before[name], after[name], along, [*itself, *nudge.moved], "")
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {"name": self.name, "from": self.before, "to": self.after, "with": self.along}
+        return values | {"moves": self.moves, "reason": self.reason}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """What `check` found. The fields from `repeats` on keep their defaults if no design works."""
+
+    survey: Survey
+    start: Sample  # the first design that worked, or else the first of all
+    jobs: int
+    problems: list[str]
+    remarks: list[str] = field(default_factory=list)  # the model's own, on that design
+    picture: Path | None = None
+    repeats: bool | None = None  # whether a second call gave the same outputs
+    warnings: list[str] = field(default_factory=list)
+    noisy_outputs: list[str] = field(default_factory=list)
+    constant_outputs: list[str] = field(default_factory=list)
+    effects: list[Effect] = field(default_factory=list)
+    forecast: Forecast | None = None
+
+    @property
+    def study(self) -> Study:
+        return self.survey.study
+
+    @property
+    def from_baseline(self) -> bool:
+        return bool(self.study.baseline) and self.start is self.survey.samples[0]
+
+    @property
+    def design(self) -> dict[str, Any]:
+        names = (*self.study.variable_names, *self.study.fixed)
+        return {name: self.start.inputs[name] for name in names}
+
+    @property
+    def idle_variables(self) -> list[str]:
+        return [effect.name for effect in self.effects if effect.moves == []]
+
+    def to_dict(self) -> dict[str, Any]:
+        study, start, samples, forecast = self.study, self.start, self.survey.samples, self.forecast
+        document = {
+            "study": study.name,
+            "model": study.model.reference,
+            "ok": not self.problems,
+            "problems": self.problems,
+            "warnings": self.warnings,
+            "remarks": self.remarks,
+            "picture": self.picture,
+            "baseline": self.from_baseline,
+            "design": self.design,
+            "outputs": start.outputs,
+            "feasible": not start.reason,
+            "reason": start.reason,
+            "repeats": self.repeats,
+            "noisy_outputs": self.noisy_outputs,
+            "variables": [effect.to_dict() for effect in self.effects],
+            "idle_variables": self.idle_variables,
+            "constant_outputs": self.constant_outputs,
+            "used": measures(study),
+            "units": {name: study.unit(name) for name in (*start.inputs, *start.outputs)},
+            "calls": len(samples),
+            "failed_calls": sum(sample.failure is not None for sample in samples),
+            "call_s": self.survey.call_s,
+            "design_s": forecast and forecast.design_s,
+            "designs": int(min(study.budget, self.survey.space.size)),
+            "jobs": self.jobs,
+            "model_s": forecast and forecast.model_s,
+            "search_s": forecast and forecast.search_s,
+            "forecast_s": forecast and forecast.total_s,
+            "time_limit_s": study.time_limit_s,
+        }
+        return dict(plain(document))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each finding, and `to_dict()` in its `attrs`."""
+        findings = {"problem": self.problems, "warning": self.warnings, "remark": self.remarks}
+        if forecast := self.forecast:
+            time = duration_text(forecast.total_s)
+            findings["forecast"] = [f"The run would take {time} for {forecast.designs:,} designs."]
+        rows = [{"kind": kind, "text": text} for kind, texts in findings.items() for text in texts]
+        frame = pd.DataFrame(rows)
+        frame.attrs = self.to_dict()
+        return frame
 
 
 def measures(study: Study) -> list[str]:

@@ -16,7 +16,7 @@ from explorer.display import plain
 from explorer.evaluation.agreement import differ
 from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import TRIAL_DESIGNS
-from explorer.evaluation.workers import PARCEL_S, Workers
+from explorer.evaluation.workers import Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, inputs_of
 from explorer.study.outcome import Failure, Outcome, Rows
@@ -25,7 +25,6 @@ from objectives.model import Floats
 
 SPARE_S = 3.0  # of the model's time, for each doubt, beyond the fewest designs that will do
 MOST_SPREAD = 1024
-TIMED_BATCH = 512
 ROUNDING = 1e-12  # a smaller change, relative to the value, is no movement
 
 FEWEST_STARTS = 4  # Sobol points, one in each quarter of every range
@@ -80,19 +79,6 @@ class Survey:
         """Whether there is time for more calls, after those from number `since` on."""
         spent_s = 0 if since is None else sum(sample.seconds for sample in self.samples[since:])
         return spent_s + calls * self.call_s <= SPARE_S
-
-    def design_s(self) -> float:
-        """The model's time for one design of a search. With arrays it is far less than a call."""
-        if not (self.study.model.vectorized and self.affords(2)):
-            # Quick calls travel in parcels, so most of the time that one takes alone is saved.
-            quick = self.call_s < PARCEL_S
-            return min(sample.seconds for sample in self.sound) if quick else self.call_s
-        size = min(TIMED_BATCH, self.study.budget, int(SPARE_S / (self.call_s + 1e-9)))
-        unit = np.random.default_rng(self.study.seed).random((size, self.space.dimensions))
-        coordinates, seconds = self.space.coordinates(self.space.spread(unit)), list[float]()
-        inputs = inputs_of(self.study, self.space, coordinates)
-        self.evaluator.evaluate(inputs, lambda rows, outcome, spent_s: seconds.append(spent_s))
-        return sum(seconds) / size
 
     def results(self) -> Evaluated:
         coordinates = np.array([sample.coordinates for sample in self.samples])

@@ -121,7 +121,7 @@ class Cycle:
         """
         widths, standing = self._begin_round(plan, number)
         credit = dict.fromkeys(widths, 0.0)
-        end = self._archive.size + plan.width * plan.steps
+        start = self._archive.size
         hired = itertools.count(_FIRST_SPARE_PLACE)
         spares: list[_Proposer] = []
 
@@ -135,7 +135,7 @@ class Cycle:
             yield self._offer(spares[-1:], spare, room), None
 
         self._teams[_SPARES] = spares
-        while self._archive.size < end:
+        while self._archive.size < start + plan.width * plan.steps:
             while (room := stream.room()) > 0:
                 step, label = next((offer for offer in offers(room) if offer[0]), ({}, None))
                 if not step:
@@ -144,7 +144,8 @@ class Cycle:
                 for name in credit:
                     own = sum(engine == name for engine in step.values())
                     credit[name] += len(step) * widths[name] / plan.width - own
-            if not stream.collect():
+            ended = all(p.greenlet.dead for name in credit for p in self._teams[name])
+            if not stream.collect() or (ended and self._archive.size > start):
                 break
         self._dismiss(_SPARES)
 

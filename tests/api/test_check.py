@@ -1,4 +1,4 @@
-"""What a trial concludes, and how many calls it spends on that."""
+"""What `check` concludes, and how many calls it spends on that."""
 
 import itertools
 
@@ -42,7 +42,7 @@ class Noting(LoadedModel):
 
 def check(function, margins=(), jobs=1, **keys):
     model = Noting(function, margins)
-    return check_study(STUDY | keys | {"model": model}, Overrides(), jobs), model.calls
+    return check_study(STUDY | keys | {"model": model}, Overrides(), jobs).to_dict(), model.calls
 
 
 def moves(document):
@@ -62,7 +62,8 @@ def test_the_forecast_counts_the_designs_there_are_and_the_jobs():
     variables = {"x": {"min": 1, "max": 8, "step": 1}, "y": {"values": ["a", "b", "c"]}}
     document, _ = check(lambda x, y: {"f": x + (y == "a")}, jobs=4, variables=variables)
     assert moves(document) == {"x": ["f"], "y": ["f"]}
-    assert document["forecast_s"] == pytest.approx(document["design_s"] * 8 * 3 / 4)
+    assert (document["designs"], document["jobs"]) == (8 * 3, 4)
+    assert document["forecast_s"] == document["model_s"] + document["search_s"]
 
 
 def test_an_idle_variable_is_a_warning_unless_it_matters_elsewhere():

@@ -1,5 +1,4 @@
 import re
-from importlib import import_module
 from pathlib import Path
 
 import pandas as pd
@@ -99,13 +98,12 @@ def test_noise_gets_a_warning_with_both_values(cli, own_study, kind):
     assert "noisy" in run.metadata["warnings"][0]
 
 
-def test_a_time_limit_does_not_hide_noise(cli, own_study):
-    model = returning("x", "f=x + np.random.normal()").replace(
-        "    return", "    time.sleep(0.01)\n    return"
-    )
-    study = own_study("import time\n" + model, LINE.replace("20", "5000"))
-    import_module("explorer.search.engines.sobol")  # its import is not what should use up the time
-    result = cli("run", study, "--time-limit", "2s", "--jobs", 1)
+def test_a_time_limit_does_not_hide_noise(cli, own_study, monkeypatch):
+    out_of_time = property(lambda meter: meter.status().evaluations >= 20)
+    monkeypatch.setattr("explorer.api.recorder.ProgressMeter.out_of_time", out_of_time)
+    monkeypatch.setattr("explorer.api.run.QUICK_S", 600)
+    study = own_study(returning("x", "f=x + np.random.normal()"), LINE.replace("20", "500000"))
+    result = cli("run", study, "--time-limit", "1h", "--jobs", 1)
     assert result.status == 0
     assert "time limit" in result.err
     assert "noisy" in result.err

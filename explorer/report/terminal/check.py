@@ -1,73 +1,78 @@
-"""The trial of a model, in the terminal."""
+"""What `check` found, in the terminal."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from explorer.display import duration_text, exact, figure
+from explorer.evaluation.diagnosis import Check, Effect, measures
+from explorer.evaluation.forecast import Forecast
 from explorer.report.terminal.printing import print_table, say
 
 MOST_NAMED = 6  # outputs in one row of the table of nudges
+MUCH_QUICKER = 0.6  # --async is recommended if the calls would take less than this share
 
-Document = Mapping[str, Any]
 
-
-def print_check(check: Document) -> None:
+def print_check(check: Check) -> None:
     """All but the problems, which the caller reports as an error."""
-    say(f"Check of {check['study']}: {check['model']}", style="bold")
-    if check["forecast_s"] is None:
+    say(f"Check of {check.study.name}: {check.study.model.reference}", style="bold")
+    if check.forecast or check.remarks:
+        say()
+        _print_design(check)
+    for remark in check.remarks:
+        say(remark)
+    if check.picture:
+        say(f"To see this design, open {check.picture}.", wrap=False)
+    if check.forecast is None:
         return
     say()
-    _print_design(check)
-    say()
-    rows = [_nudge_row(variable, check["used"]) for variable in check["variables"]]
+    rows = [_effect_row(effect, measures(check.study)) for effect in check.effects]
     print_table(["variable", "from", "to", "moves"], rows, left=(0, 3))
     say()
-    say(f"Variables that move nothing: {', '.join(check['idle_variables']) or 'none'}.")
-    say(f"Outputs that never move: {', '.join(check['constant_outputs']) or 'none'}.")
-    if check["repeats"]:
+    say(f"Variables that move nothing: {', '.join(check.idle_variables) or 'none'}.")
+    say(f"Outputs that never move: {', '.join(check.constant_outputs) or 'none'}.")
+    if check.repeats:
         say("A second call gives the same outputs.")
-    elif check["noisy_outputs"]:
-        say(f"A second call gives other values of {', '.join(check['noisy_outputs'])}.")
-    say(_forecast(check))
-    for warning in check["warnings"]:
+    elif check.noisy_outputs:
+        say(f"A second call gives other values of {', '.join(check.noisy_outputs)}.")
+    say(_forecast_text(check.forecast, check.study.time_limit_s))
+    for warning in check.warnings:
         say(f"Warning: {warning}", stderr=True)
 
 
-def _print_design(check: Document) -> None:
-    values = {name: exact(value) for name, value in check["design"].items()}
-    values |= {name: figure(value) for name, value in check["outputs"].items()}
-    rows = [[name, value, check["units"][name]] for name, value in values.items()]
-    print_table(
-        ["", "baseline" if check["baseline"] else "trial design", "unit"], rows, left=(0, 2)
-    )
-    say("It is feasible." if check["feasible"] else f"It is not feasible: {check['reason']}.")
+def _print_design(check: Check) -> None:
+    values = {name: exact(value) for name, value in check.design.items()}
+    values |= {name: figure(v) for name, v in check.start.outputs.items() if v is not None}
+    rows = [[name, value, check.study.unit(name)] for name, value in values.items()]
+    print_table(["", "baseline" if check.from_baseline else "design", "unit"], rows, left=(0, 2))
+    reason = check.start.reason
+    say(f"It is not feasible: {reason}." if reason else "It is feasible.")
 
 
-def _nudge_row(variable: Document, used: list[str]) -> list[str]:
-    if variable["moves"] is None:
-        moves = f"unknown: {variable['reason']}"
+def _effect_row(effect: Effect, used: list[str]) -> list[str]:
+    if effect.moves is None:
+        moves = f"unknown: {effect.reason}"
     else:
-        names = sorted(variable["moves"], key=lambda name: name not in used)
+        names = sorted(effect.moves, key=lambda name: name not in used)
         shown = max(sum(name in used for name in names), 1) if len(names) > MOST_NAMED else None
         moves = ", ".join(names[:shown]) or "nothing"
         if more := len(names) - len(names[:shown]):
             moves += f" and {more} more"
-    if variable["with"]:
-        moves += f" (a rule moved {', '.join(variable['with'])} too)"
-    return [variable["name"], exact(variable["from"]), exact(variable["to"]), moves]
+    if effect.along:
+        moves += f" (a rule moved {', '.join(effect.along)} too)"
+    return [effect.name, exact(effect.before), exact(effect.after), moves]
 
 
-def _forecast(check: Document) -> str:
-    jobs = f"{check['jobs']} job{'s' * (check['jobs'] > 1)}"
+def _forecast_text(forecast: Forecast, limit_s: float | None) -> str:
+    jobs = f"{forecast.jobs} job{'s' * (forecast.jobs > 1)}"
     text = (
-        f"A call takes {_duration(check['call_s'])}. Forecast: {_duration(check['forecast_s'])} in "
-        f"the model for {check['designs']:,} designs on {jobs}, and the search's own time on top."
+        f"A design takes {_duration(forecast.design_s)}. Forecast: about "
+        f"{_duration(forecast.total_s)} for {forecast.designs:,} designs on {jobs}, with "
+        f"{_duration(forecast.model_s)} in the model."
     )
-    if check["time_limit_s"] and check["time_limit_s"] < check["forecast_s"]:
-        reached = int(check["designs"] * check["time_limit_s"] / check["forecast_s"])
-        text += f" The time limit of {_duration(check['time_limit_s'])} allows about {reached:,}."
+    if max(forecast.search_s, forecast.asynchronous_s) < MUCH_QUICKER * forecast.model_s:
+        text += f" With --async, that would be {_duration(forecast.asynchronous_s)}."
+    if limit_s and limit_s < forecast.total_s:
+        reached = int(forecast.designs * limit_s / forecast.total_s)
+        text += f" The time limit of {_duration(limit_s)} allows about {reached:,} designs."
     return text
 
 
