@@ -175,14 +175,31 @@ class Search:
     def _open(self) -> None:
         """Evaluate the given designs that have no results, and let all of them teach the search."""
         if len(waiting := self.opening.waiting):
+            if self._streaming and not len(self.results()):
+                self._sample_beside(waiting)
             evaluated = self._results_of(waiting.coordinates, waiting.engines)
             with self.lock:
                 self.opening = self.opening.with_results(evaluated)
+                samples = [part for part in self._arrived if part.engines[0] == "sobol"]
                 self._end_step(evaluated)
+                self._arrived = samples
         self._open_archive()
         if self.archive.size:
             self.rounds.append(review_round(self.archive, *self.round_began) | {"gains": {}})
             self._settle()
+
+    def _sample_beside(self, given: Evaluated) -> None:
+        """Keep the other workers busy while a few given designs are evaluated."""
+        from scipy.stats import qmc
+
+        space, jobs = self.archive.space, self.evaluator.workers.jobs
+        unit = qmc.Sobol(space.dimensions, rng=self.study.seed).random_base2(jobs.bit_length())
+        designs = space.coordinates(space.spread(unit))
+        taken = set(design_keys(given.coordinates))
+        new = {key: row for row, key in enumerate(design_keys(designs)) if key not in taken}
+        count = min(jobs - len(given), self.archive.capacity - self._inside)
+        if rows := list(new.values())[: max(count, 0)]:
+            self.submit(designs[rows], np.full(len(rows), "sobol", object))
 
     def _reopen(self) -> None:
         """Fill the archive up to the last checkpoint."""
