@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from explorer.evaluation.probing import SPARE_S, Survey
+from explorer.evaluation.probing import Survey
 from explorer.study.definition import Study
 from explorer.study.evaluated import inputs_of
 from objectives.model import Floats
 
 # Calls differ in length, and the long ones set the pace. Of so many, one is likely to be among the
 # longest tenth.
-TIMED_DESIGNS = 32
+TIMED_DESIGNS, FEWEST_TIMED = 32, 4
 LONGEST_BATCH = 512
-NEGLIGIBLE_S = 0.2  # of the model in a whole run: no call is spent on timing that
+NEGLIGIBLE_S = 0.001  # no calls are spent on timing a model that takes less
 _SIMULATED_STEPS = 100
 
 # The search's own seconds, on a machine that takes _REFERENCE_S for `_reference_work`. They are
@@ -71,20 +71,21 @@ def forecast(survey: Survey, jobs: int, width: int) -> Forecast:
 
 def _design_times(survey: Survey, designs: int) -> Floats:
     """Of designs from all over the ranges, as far as there is time to try them."""
-    spare_s = 2 * SPARE_S * survey.evaluator.workers.jobs
-    count = min(TIMED_DESIGNS, designs // 2, int(spare_s / (survey.call_s + 1e-9)))
-    if count >= 4 and designs * survey.call_s > NEGLIGIBLE_S:
-        return np.array([sample.seconds for sample in survey.try_spread(count)])
+    affordable = 2 * survey.evaluator.workers.jobs * survey.affordable_calls
+    count = min(TIMED_DESIGNS, designs // 2, affordable)
+    if survey.call_s < NEGLIGIBLE_S:
+        return np.array([min(sample.seconds for sample in survey.sound)])
+    spread = survey.try_spread(count) if count >= FEWEST_TIMED else []
     # The first call also paid for starting up.
-    return np.array([sample.seconds for sample in survey.samples[1:] or survey.samples])
+    return np.array([sample.seconds for sample in spread or survey.samples[1:]])
 
 
 def _parcel_times(survey: Survey, size: int) -> Floats:
     """Of the calls into which a step is cut, for a model that takes many designs at once."""
-    if not survey.affords(2):
+    if survey.affordable_calls < 2:
         return np.full(size, survey.call_s)
     space, seconds = survey.space, list[float]()
-    count = min(size, int(SPARE_S / (survey.call_s + 1e-9)))
+    count = min(size, survey.affordable_calls)
     unit = np.random.default_rng(survey.study.seed).random((count, space.dimensions))
     inputs = inputs_of(survey.study, space, space.coordinates(space.spread(unit)))
     survey.evaluator.evaluate(inputs, lambda rows, outcome, spent_s: seconds.append(spent_s))

@@ -75,6 +75,10 @@ class Survey:
         timed = self.sound[1:] or self.sound or self.samples
         return statistics.median_low(sample.seconds for sample in timed)
 
+    @property
+    def affordable_calls(self) -> int:
+        return int(SPARE_S / (self.call_s + 1e-9))
+
     def affords(self, calls: int, since: int | None = None) -> bool:
         """Whether there is time for more calls, after those from number `since` on."""
         spent_s = 0 if since is None else sum(sample.seconds for sample in self.samples[since:])

@@ -39,6 +39,7 @@ def with_outage(after):
 @pytest.fixture(autouse=True)
 def _streaming_however_quick(folder, monkeypatch):
     monkeypatch.setattr(workers, "WORTH_STREAMING_S", 0)
+    monkeypatch.setattr(workers, "PARCEL_S", 0)
     monkeypatch.setattr(recorder, "WATCH_EVERY_S", 0.01)
 
 
@@ -165,7 +166,9 @@ def test_a_time_limit_does_not_wait_for_the_search_to_finish_thinking(monkeypatc
 
     monkeypatch.setattr("explorer.search.runner.review_round", think)
     monkeypatch.setattr(recorder, "GRACE_S", 0)
-    monkeypatch.setattr(recorder.ProgressMeter, "out_of_time", property(lambda _: thinking.is_set()))
+    monkeypatch.setattr(
+        recorder.ProgressMeter, "out_of_time", property(lambda _: thinking.is_set())
+    )
     model = Noting(bowl)
     stopped = run(model, budget=40, time_limit="1h")
     assert thinking.is_set()
