@@ -31,10 +31,9 @@ from explorer.api.start import gather
 from explorer.errors import ExplorerError, InputError, ModelError, UnsoundModel
 from explorer.evaluation.checks import QUICK_S, Findings, Verifier, check_before
 from explorer.evaluation.evaluator import Evaluator
-from explorer.evaluation.studies import StudyReference, load_study, study_name
+from explorer.evaluation.studies import StudyReference, load_study, reload_model, study_name
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
-from explorer.models.loading import reload_model
 from explorer.platforms import command_line, quote
 from explorer.report.notebook.progress import in_notebook, progress_bar
 from explorer.report.status import Progress, ProgressDisplay

@@ -117,7 +117,7 @@ class Verifier:
 
     def check_results(self, study: Study, results: Evaluated, rows: list[int]) -> None:
         """Evaluate the first of these rows again, alone; the others too if that is quick."""
-        space, used = Space(study.variables), study.required_outputs
+        space, used = Space.of(study, rules=False), study.required_outputs
         noise = {name: rounding_noise(numbers(results.outcome, name)) for name in used}
         # A baseline's result may have come from `start` too.
         given = (START, BASELINE) if (results.engines == START).any() else ()
@@ -144,7 +144,7 @@ class Verifier:
 
     def _check_wrapping(self, study: Study, results: Evaluated, pick: int) -> None:
         """At the pick, and at the design with the largest whole numbers."""
-        inputs = inputs_of(study, Space(study.variables), results.coordinates)
+        inputs = inputs_of(study, Space.of(study, rules=False), results.coordinates)
         size = sum(
             (np.log1p(np.abs(c)) for c in inputs.values() if c.dtype.kind == "i"),
             np.zeros(len(results)),

@@ -71,7 +71,8 @@ class Check:
     @property
     def design(self) -> dict[str, Any]:
         names = (*self.study.variable_names, *self.study.fixed)
-        return {name: self.start.inputs[name] for name in names}
+        shown = self.study.derived.shown(self.start.inputs)
+        return {name: value for name in names if (value := plain(shown[name])) is not None}
 
     @property
     def idle_variables(self) -> list[str]:
@@ -196,7 +197,7 @@ def warnings(
             f"{exact(again[name])}. A search picks the luckiest draws. Seed the model's random "
             "numbers, or average several calls."
         )
-    needed = {*measures(study), *(name for rule in study.rules for name in rule.coefficients)}
+    needed = {*measures(study), *(name for rule in study.rules for name in rule.names)}
     idle = [k for k, n in nudges.items() if n.nudged.sound and not n.matters and k not in needed]
     if idle and not noisy:
         yield (

@@ -17,6 +17,7 @@ from explorer.evaluation.checks import Verifier
 from explorer.evaluation.workers import Deliver, Workers
 from explorer.models.base import LoadedModel
 from explorer.study.definition import Study, Value
+from explorer.study.derived import Derived
 from explorer.study.judge import Judge
 from explorer.study.outcome import Outcome, Rows
 from objectives.model import Columns
@@ -84,6 +85,7 @@ class FrameEvaluator:
         self._evaluator = Evaluator(workers, self._judge, model.declaration.defaults)
         self._model = model
         self._fixed = study.fixed if study else {}
+        self._derived = study.derived if study else Derived()
         self._unchecked = verify
         self._unreliable: list[str] = []
 
@@ -96,7 +98,7 @@ class FrameEvaluator:
         given |= {name: _array(designs[name]) for name in designs.columns}
         self._model.require_inputs(given, "a column of the table, or with --set, give it a value")
         defaults = {name: np.full(size, value) for name, value in declaration.defaults.items()}
-        inputs = defaults | given
+        inputs = self._derived.filled(defaults | given)
         allowed = np.all([np.ones(size, bool), *(r.holds(inputs) for r in self._judge.rules)], 0)
         wanted, barred = np.flatnonzero(allowed), np.flatnonzero(~allowed)
         one_at_a_time = threading.Lock()
@@ -110,7 +112,7 @@ class FrameEvaluator:
         parts = []
         if len(wanted):
             # With no column at all, the defaults still have to say how many designs there are.
-            batch = {name: column[wanted] for name, column in (given or defaults).items()}
+            batch = {name: inputs[name][wanted] for name in given or defaults}
             if self._unchecked:
                 self._check(batch)
                 self._unchecked = len(wanted) < 2  # one design shows no dependence on its batch
@@ -125,7 +127,8 @@ class FrameEvaluator:
         emptied = {name: np.full(outcome.size, np.nan) for name in self._unreliable}
         verdicts = self._judge.verdicts(inputs, replace(outcome, outputs=outcome.outputs | emptied))
         order = [item.name for item in self._model.declaration.inputs if item.name in inputs]
-        columns = {name: inputs[name] for name in [*order, *inputs]} | verdicts
+        shown = self._derived.shown(inputs)
+        columns = {name: shown[name] for name in [*order, *inputs]} | verdicts
         return pd.DataFrame(columns, index=index)
 
     def _check(self, batch: Columns) -> None:
@@ -138,4 +141,5 @@ class FrameEvaluator:
 
 def _array(column: pd.Series) -> NDArray[Any]:
     values = column.to_numpy()
-    return values.astype(str) if values.dtype == object else values
+    # A null stands for a variable that the design does not have.
+    return np.array(values.tolist()) if values.dtype == object and column.notna().all() else values

@@ -63,7 +63,7 @@ class Search:
         self.study = study
         self.opening = opening
         given = np.vstack([opening.known.coordinates, opening.waiting.coordinates])
-        self._inside = int((~Space(study.variables).outside(given).any(axis=1)).sum())
+        self._inside = int((~Space.of(study, rules=False).outside(given).any(axis=1)).sum())
         self.archive = Archive(study, free_rows=self._inside - opening.paid)
         self.evaluator = Evaluator.of(study, workers)
         self.rounds: list[dict[str, Any]] = []  # one record for each finished round

@@ -39,10 +39,18 @@ def print_check(check: Check) -> None:
 
 
 def _print_design(check: Check) -> None:
-    values = {name: exact(value) for name, value in check.design.items()}
-    values |= {name: figure(v) for name, v in check.start.outputs.items() if v is not None}
-    rows = [[name, value, check.study.unit(name)] for name, value in values.items()]
-    print_table(["", "baseline" if check.from_baseline else "design", "unit"], rows, left=(0, 2))
+    study, formulas = check.study, check.study.derived.formulas
+    rows = [[name, exact(value), study.unit(name), ""] for name, value in check.design.items()]
+    for name, value in check.start.outputs.items():
+        # With cases, a formula is written once, beside its value in the first of them.
+        formula = formulas.get(study.derived.bare(name))
+        first = formula and all(row[3] != f"= {formula.text}" for row in rows)
+        if value is not None or (formula and not study.columns_by_case(name)):
+            text = f"= {formula.text}" if formula and first else ""
+            rows.append([name, figure(value), study.unit(name), text])
+    headings = ["", "baseline" if check.from_baseline else "design", "unit", "formula"]
+    columns = len(headings) if formulas else len(headings) - 1
+    print_table(headings[:columns], [row[:columns] for row in rows], left=(0, 2, 3))
     reason = check.start.reason
     say(f"It is not feasible: {reason}." if reason else "It is feasible.")
 
