@@ -110,7 +110,7 @@ ABILITIES = {
     "function": Abilities(keeps_state=True, named=True),
     "callable": Abilities(keeps_state=True, named=True),
     "program": Abilities(reads_text=True),
-    "workbook": Abilities(trusted=True),
+    "workbook": Abilities(trusted=True, recalculates=True),
     "measured": Abilities(evaluates=False),
 }
 
