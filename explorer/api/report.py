@@ -13,6 +13,7 @@ import pandas as pd
 
 from explorer.analysis.compare import best_for_each_objective, require_comparable, run_summary
 from explorer.analysis.recommend import Preferences
+from explorer.analysis.sweep import Sweep
 from explorer.api.arguments import (
     Choice,
     Function,
@@ -92,6 +93,7 @@ def report_on(
             subjects,
             preferences,
             *_drawings(subjects, models, lead),
+            _safe_ranges(subjects[lead], models[lead], sensitivity),
             *_sensitivity(subjects[lead], models[lead], sensitivity),
         )
     page = build_page(findings)
@@ -173,6 +175,16 @@ def charts_of(model: RunModel, design: Design) -> tuple[Sequence[Chart], str]:
         return (), str(refusal)
 
 
+def _safe_ranges(subject: Subject, model: RunModel, wanted: bool | None) -> Sweep | None:
+    abilities = subject.run.study.model.abilities
+    if subject.advice and abilities.evaluates and (abilities.quick if wanted is None else wanted):
+        from explorer.api.sweep import sweep_design  # this loads the evaluation
+
+        with contextlib.suppress(ExplorerError):  # the note on sensitivity gives the cause
+            return sweep_design(model, subject.advice.pick)
+    return None
+
+
 def _sensitivity(
     subject: Subject, model: RunModel, wanted: bool | None
 ) -> tuple[dict[str, Any] | None, str]:
@@ -208,8 +220,8 @@ def write_report(
         run: A run, or a list of runs to compare.
         out: An .html file. By default report.html in the run's folder.
         design: A `design_id`, or several, to draw and to set beside the recommended design.
-        sensitivity: Whether to evaluate the model for sensitivities. By default only a built-in
-            model is.
+        sensitivity: Whether to evaluate the model for safe ranges and sensitivities. By default
+            only a built-in model or a declared mechanism is.
         jobs: How many designs to evaluate at once.
         model: The callable that made the run, for `round` or `sensitivity` in a later process.
         choice: `method`, `weights`, `targets`, `where`, `better`, `round` and `steps`, which

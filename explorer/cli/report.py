@@ -34,7 +34,8 @@ def report(
         bool | None,
         Option(
             "--sensitivity/--no-sensitivity",
-            help="Evaluate the model for sensitivities. Default: only a built-in model.",
+            help="Evaluate the model for safe ranges and sensitivities. "
+            "Default: only a built-in model or a declared mechanism.",
             show_default=False,
         ),
     ] = None,

@@ -253,7 +253,8 @@ def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run,
     for link in page.locator(".recommendation button").all()[1::-1]:
         link.click()
         assert text(page, "#export-title").lower() == link.inner_text()
-        assert cli(*(arguments := command(page, "#export-command"))).status == 0
+        arguments = command(page, "#export-command")
+        assert cli(*arguments).status == 0
         [exported] = json.loads(Path(arguments[-1]).read_text())["designs"]
         for name in run.study.variable_names:
             assert f"{name} {exact(exported[name])} " in text(page, "#selected") + " "

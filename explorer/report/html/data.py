@@ -15,7 +15,9 @@ from pandas.api.types import infer_dtype
 
 from explorer.analysis.compare import headline_names
 from explorer.analysis.convergence import best_so_far, hypervolume_so_far
+from explorer.analysis.evaluation import in_holes
 from explorer.analysis.recommend import AS_NEAR, PULL_TO_MIDDLE, SCORE_DECIMALS
+from explorer.analysis.sweep import Sweep
 from explorer.display import figure, plain
 from explorer.pareto import hypervolume_is_exact
 from explorer.platforms import command_name
@@ -34,6 +36,7 @@ from objectives.drawing import Chart, Line
 from objectives.model import Caution
 
 LONGEST_REASON = 240
+LARGEST_CHANGE_PERCENT = 200  # a curve that ran further would flatten the others
 DRAWING_BYTES = 2_000_000  # for all drawings together
 BYTES_PER_NUMBER = 8 * 4 / 3  # at most
 
@@ -119,6 +122,8 @@ def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
         "baseline": subject.run.baseline["design_id"] if subject.run.baseline else None,
         "objectives": [place(name) for name in study.objective_names],
         "hooks": study.model.hooks,
+        "modelSuffix": study.model.path.rpartition(".")[2],
+        "abilities": plain(study.model.abilities),
         "cautions": [
             {"column": place(caution.name), "above": plain(caution.above), "text": caution.text}
             for caution in _cautions(subject)
@@ -194,6 +199,23 @@ def convergence_data(subjects: Sequence[Subject]) -> dict[str, Any]:
     return {"curves": curves, "exact": exact}
 
 
+def range_charts(sweep: Sweep) -> list[dict[str, Any]]:
+    """For each variable with a range: how the objectives change along it, and where it is safe."""
+    study, design, charts = sweep.study, sweep.design, []
+    for name, safe in sweep.safe.items():
+        rows, lines = sweep.of_variable(name).designs, []
+        for objective in study.objective_names:
+            values = np.where(in_holes(rows, study), np.nan, rows[objective].to_numpy(float))
+            if own := plain(design[objective]):  # nothing is a percentage of 0
+                change = 100 * (values - own) / abs(own)
+                change[np.abs(change) > LARGEST_CHANGE_PERCENT] = np.nan
+                lines.append(Line(objective, rows[name].to_numpy(float), change))
+        span = ("safe range", safe.low, safe.high) if safe else None
+        label = f"{name} ({study.unit(name)})" if study.unit(name) else name
+        charts.append(chart_data(Chart(name, label, "Change (%)", tuple(lines), span=span)))
+    return charts
+
+
 def drawings_data(drawings: Sequence[Drawing]) -> list[dict[str, Any]]:
     """The drawings come in order of importance, and take their room in that order."""
     room, packed = DRAWING_BYTES, []
@@ -218,7 +240,17 @@ def chart_data(chart: Chart) -> dict[str, Any]:
         "lines": [_line(line) for line in chart.lines],
         "equalAxes": bool(chart.equal_axes),
         "span": [str(span[0]), float(span[1]), float(span[2])] if span else None,
-        "frames": [[_line(line) for line in frame] for frame in chart.frames],
+        "animation": _animation(chart.frames) if any(chart.frames) else None,
+    }
+
+
+def _animation(frames: Sequence[Sequence[Line]]) -> dict[str, Any]:
+    """All points in one array: hundreds of short lines would take a what-if too long to pack."""
+    lines = [line for frame in frames for line in frame]
+    x, y = (np.concatenate([getattr(line, axis) for line in lines]) for axis in "xy")
+    return _line(Line("", x, y)) | {
+        "lines": [{"name": str(line.name), "dashed": bool(line.dashed)} for line in frames[0]],
+        "sizes": [[np.size(line.x) for line in frame] for frame in frames],
     }
 
 

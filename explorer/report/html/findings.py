@@ -12,8 +12,9 @@ import pandas as pd
 from explorer.analysis.advice import Advice
 from explorer.analysis.compare import compare_runs
 from explorer.analysis.convergence import engine_contributions
-from explorer.analysis.misses import Misses, nearest_misses
+from explorer.analysis.reasons import Misses, nearest_misses
 from explorer.analysis.recommend import Preferences, Ranking
+from explorer.analysis.sweep import Sweep
 from explorer.display import records
 from explorer.pareto import dominated_by
 from explorer.report.note import Section, sections
@@ -103,6 +104,7 @@ class Findings:
     preferences: Preferences
     drawings: Sequence[Drawing] = ()
     drawing_notes: Sequence[str] = ()
+    sweep: Sweep | None = None  # around the lead run's pick
     sensitivity: dict[str, Any] | None = None  # of the lead run
     sensitivity_note: str = ""  # why there is none
 

@@ -13,7 +13,6 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from explorer.analysis.compare import designs_beating_baseline, headline_names, spent_text
-from explorer.analysis.limits import distinct_constraints
 from explorer.display import exact, figure, figure_beside, printable, records
 from explorer.platforms import command_name
 from explorer.report.html.data import (
@@ -22,6 +21,7 @@ from explorer.report.html.data import (
     designs_data,
     drawings_data,
     quantities,
+    range_charts,
     script_json,
 )
 from explorer.report.html.findings import Findings, Key
@@ -47,6 +47,7 @@ def build_page(findings: Findings) -> Page:
     subjects, plotly = findings.subjects, get_plotlyjs()
     extras = {
         "drawings": drawings_data(findings.drawings),
+        "ranges": range_charts(findings.sweep) if findings.sweep else [],
         "convergence": convergence_data(subjects),
     }
     free = PAGE_BYTES - PROSE_BYTES - len(plotly) - len(script_json(extras))
@@ -58,6 +59,7 @@ def build_page(findings: Findings) -> Page:
             "page.html",
             findings,
             samples=samples,
+            sweep=findings.sweep,
             convergence=extras["convergence"],
             style=Markup(asset("report.css")),
             plotly=Markup(plotly),
@@ -96,7 +98,7 @@ def _templates() -> jinja2.Environment:
     environment.globals |= {"UNEVEN": UNEVEN, "program": command_name(), "key_of": Key.of}
     filters: list[Callable[..., Any]] = [
         *(exact, figure, figure_beside, records, setting_text, spent_text, headline_names),
-        *(designs_beating_baseline, distinct_constraints, differences),
+        *(designs_beating_baseline, differences),
     ]
     environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment

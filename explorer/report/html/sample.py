@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from explorer.analysis.compare import best_for_each_objective
 from explorer.analysis.recommend import Ranking
-from explorer.analysis.thinning import thin_front
 from explorer.analysis.weight_grid import NO_PICK, picks_by_position
+from explorer.pareto import thin_front
 from explorer.report.html.findings import Key, Subject
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import BASELINE

@@ -137,7 +137,16 @@ const FRAME_MS = 70;
 
 const unpackLine = (line) => ({ ...line, x: unpack(line.x), y: unpack(line.y) });
 
-function lineTrace({ name, x, y, dashed }, place) {
+function unpackFrames(animation) {
+  const { x, y, lines, sizes } = unpackLine(animation);
+  let end = 0;
+  const next = (size, place) => ({ ...lines[place], x: x.slice(end, end + size), y: y.slice(end, (end += size)) });
+  return sizes.map((frame) => frame.map(next));
+}
+
+/** A `ghost` is a line of another design, to compare with. */
+function lineTrace({ name, x, y, dashed, ghost }, place) {
+  if (ghost) return { x, y, mode: "lines", line: { color: "#8794a0", width: 1, dash: "dot" }, hoverinfo: "skip", showlegend: false };
   const line = { color: colourAt(place), width: 1.8, dash: dashed ? "dash" : "solid", simplify: false };
   return { name: plotText(name), x, y, line, mode: "lines", hoverinfo: "x+y" };
 }
@@ -195,12 +204,12 @@ function chartFigure() {
   }
 
   function show(chart) {
-    [still, frames] = [chart.lines.map(unpackLine), chart.frames.map((frame) => frame.map(unpackLine))];
+    [still, frames] = [chart.lines.map(unpackLine), chart.animation ? unpackFrames(chart.animation) : []];
     [heading.textContent, node.className] = [chart.title, chart.equalAxes ? "to-scale" : ""];
     [controls.hidden, scrubber.max] = [!frames[0]?.length, Math.max(frames.length - 1, 0)];
     const lines = [...still, ...(frames[scrubber.value] ?? [])];
     const corners = controls.hidden ? [] : [cornersTrace(frames.flat())];
-    plot(holder, [...lines.map(lineTrace), ...corners], chartLayout(chart, lines.length));
+    plot(holder, [...lines.map(lineTrace), ...corners], chartLayout(chart, lines.filter((line) => !line.ghost).length));
   }
 
   scrubber.oninput = () => {
@@ -242,14 +251,14 @@ function changeCell({ sign }, value, first) {
   return element("td", { className }, change > 0 ? `+${size}` : size);
 }
 
-/** Quantities down and designs across. A design has a `heading`, and `valueOf(quantity)`. */
+/** Quantities down and designs across. A design has a `heading`, `valueOf(quantity)`, and no changes if `alone`. */
 function sideBySide(quantities, designs) {
   const headings = designs.flatMap(({ heading }) => [element("th", { className: "number" }, ...heading), element("th")]);
   const lines = quantities.map((quantity) => {
     const values = designs.map((design) => design.valueOf(quantity));
-    const cells = values.flatMap((value) => [
+    const cells = values.flatMap((value, place) => [
       element("td", { className: "number" }, valueText(quantity, value)),
-      changeCell(quantity, value, values[0]),
+      changeCell(quantity, value, designs[place].alone ? value : values[0]),
     ]);
     return element("tr", {}, nameCell(quantity), ...cells, element("td", { className: "unit" }, quantity.unit));
   });

@@ -1,6 +1,6 @@
 // Parallel coordinates on a plain canvas: Plotly's need WebGL, and cannot select a line.
 
-const AXIS_WIDTH = 88; // pixels, at least
+const AXIS_WIDTH = 80; // pixels, at least
 const GRIP = 7; // pixels from the end of a range within which a drag moves that end
 const WIDEST_CANVAS = 16000; // pixels; browsers refuse much more
 

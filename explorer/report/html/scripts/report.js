@@ -57,11 +57,13 @@ function startExport() {
     const row = state.selected;
     const run = runs[runOf[row]];
     const formats = ["xlsx", "csv", "json", ...(run.hooks.includes("outline") ? ["dxf"] : [])];
+    if (run.abilities.recalculates) formats.unshift("filled workbook");
     const format = formats.includes(select.value) ? select.value : formats[0];
     select.replaceChildren(...formats.map((name) => new Option(name, name, false, name === format)));
-    const file = `${nameOf(row).toLowerCase().replace(/\W+/g, "-")}.${format}`;
+    const stem = nameOf(row).toLowerCase().replace(/\W+/g, "-");
+    const file = format === "filled workbook" ? ["--into", `${stem}.${run.modelSuffix}`] : ["--out", `${stem}.${format}`];
     byId("export-title").textContent = nameOf(row);
-    byId("export-command").textContent = commandLine("export", run.argument, ...designOptions(row), "--out", file);
+    byId("export-command").textContent = commandLine("export", run.argument, ...designOptions(row), ...file);
     copy.textContent = "Copy";
   }
 
@@ -107,6 +109,7 @@ if (allRows.length) {
   startParallel();
   startTable();
   startDrawings();
+  if (DATA.ranges.length) showCharts(byId("range-charts"), DATA.ranges);
   startConvergence();
 } else {
   for (const id of ["front", "side-by-side", "designs"]) byId(id).hidden = true;

@@ -1,0 +1,1 @@
+"""`explorer serve`: the api behind a page in the browser."""

@@ -1,0 +1,183 @@
+// Talking to the server, moving between screens, and the two lists: the folder and the pinned designs.
+
+let screenNumber = 0;
+let waiting = 0;
+let unsaved = () => false; // the study's screen replaces it
+
+/** Calls a function of the api. After the user has left the screen, the answer never arrives. */
+async function ask(verb, values = {}, { quietly = false } = {}) {
+  const asked = screenNumber;
+  const busy = (step) => quietly || (document.body.ariaBusy = (waiting += step) > 0);
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(values) };
+  let answer;
+  busy(1);
+  try {
+    const response = await fetch(`api/${verb}${location.search}`, request);
+    const failure = response.status === 500 && "The server failed. Its terminal shows why.";
+    answer = [200, 422].includes(response.status) ? await response.json() : { error: failure || (await response.text()) };
+  } catch {
+    answer = { error: "The server does not answer. Start `explorer serve` again, and open its new address. Runs go on without it." };
+  }
+  busy(-1);
+  if (asked !== screenNumber) return new Promise(() => {});
+  if (answer.error) throw new Error(answer.error);
+  ask.warnings = answer.warnings;
+  return answer.result;
+}
+
+function showProblem(text, kind = "error") {
+  const close = button("Close", () => showProblem(""), { className: "link" });
+  Object.assign(byId("problem"), { hidden: !text, className: `notice ${kind}` }).replaceChildren(close, text);
+}
+
+/** `work` for events that come faster than it ends: one call at a time, and one more after the last event. */
+function inTurn(work) {
+  let running, again;
+  async function loop() {
+    try {
+      do {
+        again = false;
+        await work();
+      } while (again);
+    } finally {
+      running = undefined;
+    }
+  }
+  return () => ((again = true), (running ??= loop()));
+}
+
+/** Repeats `work` until it returns false, or the user leaves the screen. */
+async function poll(work, pauseMs) {
+  const began = screenNumber;
+  if ((await work()) !== false) setTimeout(() => began === screenNumber && poll(work, pauseMs), pauseMs);
+}
+
+const addressOf = (screen, values) => `#${screen}?${encodeURIComponent(JSON.stringify(values))}`;
+const go = (screen, values) => (location.hash = addressOf(screen, values));
+const quiet = (text) => element("span", { className: "quiet small" }, text);
+
+function openScreen(name, title) {
+  screenNumber++;
+  document.title = `${title} · mechanism-explorer`;
+  clearPlots(byId("screen"));
+  byId("screen").append(byId(`${name}-screen`).content.cloneNode(true));
+  byId("screen").focus({ preventScroll: true });
+  scrollTo(0, 0);
+}
+
+/** Asks for a file, and hands it to the browser. */
+async function download(name, request) {
+  const { suffix, content } = await ask("download", request);
+  const href = URL.createObjectURL(new Blob([unpack(`u1:${content}`)]));
+  element("a", { href, download: name.toLowerCase().replace(/[^\p{L}\p{N}]+/gu, "-") + suffix }).click();
+  showProblem(ask.warnings.join("\n"), "warning");
+}
+
+async function showHome() {
+  openScreen("home", "Studies and runs");
+  let shown;
+  await poll(async () => {
+    const folder = await ask("contents", {}, { quietly: Boolean(shown) });
+    const first = !shown;
+    if (shown === (shown = JSON.stringify(folder))) return;
+    const { studies, models, runs, built_in } = folder;
+    const link = (href, name, ...more) => element("a", { href }, element("strong", {}, name), ...more);
+    const runLink = ({ path, name, state, spent, status }) =>
+      link(
+        addressOf("run", { paths: [path] }),
+        name,
+        element("span", { className: `state ${state}` }, state),
+        quiet([path, status ? progressText(status) : spent].filter(Boolean).join(" · ")),
+      );
+    const source = ([name, title]) =>
+      element(
+        "button",
+        { type: "button", onclick: async () => go("study", { path: await ask("new_study", { source: name }) }) },
+        element("strong", {}, name),
+        element("span", { className: "quiet" }, title),
+      );
+    const focused = document.activeElement.getAttribute("href");
+    const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", {}, quiet(none))]));
+    fill("studies", studies.map(({ path, title }) => link(addressOf("study", { path }), path, quiet(title))), "None yet.");
+    fill("runs", runs.map(runLink), "None yet. Open a study, and press Run.");
+    [...byId("yours").querySelectorAll("a")].find((item) => item.getAttribute("href") === focused)?.focus();
+    byId("folder").textContent = folder.folder;
+    byId("welcome").hidden = !(byId("yours").hidden = !studies.length && !runs.length);
+    const own = models.map((path) => [path, "A first study of this model of yours"]);
+    if (first) byId("sources").append(...[...Object.entries(built_in), ...own].map(source));
+  }, 2000);
+}
+
+// A pin is what the api calls `Wanted`. The browser keeps them while its tab is open.
+
+const pins = () => JSON.parse(sessionStorage.pins ?? "[]");
+const isPinned = (wanted) => pins().some((pin) => JSON.stringify(pin) === JSON.stringify(wanted));
+
+function togglePin(wanted) {
+  const others = pins().filter((pin) => JSON.stringify(pin) !== JSON.stringify(wanted));
+  sessionStorage.pins = JSON.stringify(isPinned(wanted) ? others : [...others, wanted]);
+  countPins();
+}
+
+function countPins() {
+  byId("pinned-link").textContent = `Pinned designs${pins().length ? ` (${pins().length})` : ""}`;
+}
+
+async function showPinned() {
+  openScreen("pinned", "Pinned designs");
+  const [found, quantities] = [[], new Map()];
+  for (const wanted of pins()) {
+    try {
+      for (const item of (await ask("run_view", { run: wanted.run })).quantities) {
+        if (item.main || item.input) quantities.set(titleOf(item), quantities.get(titleOf(item)) ?? item);
+      }
+      found.push({ wanted, ...(await ask("design_view", { wanted })) });
+    } catch (error) {
+      showProblem(`A pin was removed. ${error.message}`);
+      togglePin(wanted);
+    }
+  }
+  const designs = found.map(({ wanted, name, design }) => ({
+    heading: [
+      element("div", {}, name),
+      element("a", { href: addressOf("run", { paths: [wanted.run] }) }, wanted.run),
+      element("p", {}, button("Unpin", () => (togglePin(wanted), showPinned()), { className: "link" })),
+    ],
+    valueOf: (quantity) => design[quantity.name],
+  }));
+  // A fixed input is of interest only where the runs differ in it.
+  const differs = (item) => new Set(designs.map((design) => design.valueOf(item))).size > 1;
+  const drawn = found.filter(({ charts }) => charts.length);
+  byId("no-pins").hidden = !(byId("pin-table").hidden = !found.length);
+  byId("pin-table").append(sideBySide([...quantities.values()].filter((item) => item.main || differs(item)), designs));
+  byId("pin-drawings").hidden = !drawn.length;
+  showCharts(byId("pin-drawings"), drawn.map(({ wanted, name, charts }) => ({ ...charts[0], title: `${name} · ${wanted.run}` })));
+  byId("pin-command").innerText = found.map(({ command }) => command).join("\n");
+}
+
+async function route() {
+  const screens = { study: showStudy, run: showRun, "what-if": showWhatIf, pinned: showPinned };
+  const [name, values = "{}"] = location.hash.slice(1).split("?");
+  [unsaved, screenNumber] = [() => false, screenNumber + 1];
+  showProblem("");
+  clearPlots(byId("screen"));
+  byId("screen").append(element("p", { className: "quiet loading" }, "Loading…"));
+  try {
+    await (screens[name] ?? showHome)(JSON.parse(decodeURIComponent(values)));
+  } finally {
+    document.querySelector("main > .loading")?.remove();
+    document.body.dataset.ready = "true";
+  }
+}
+
+addEventListener("unhandledrejection", (event) => {
+  showProblem(event.reason.message);
+  if (event.reason.constructor === Error) event.preventDefault(); // a refusal, and no fault of the page
+});
+addEventListener("beforeunload", (event) => unsaved() && event.preventDefault());
+addEventListener("hashchange", ({ oldURL }) => {
+  if (unsaved() && !confirm("Leave without saving your changes?")) history.replaceState(null, "", oldURL);
+  else route();
+});
+countPins();
+route();

@@ -1,0 +1,187 @@
+// What if: change any input of a design, and see the mechanism, the outputs and the limits follow.
+
+const SLIDER_STOPS = 200;
+const PROMPT_S = 0.05; // a model that takes longer for a design waits for a button
+const WORTH_ASKING_S = 10; // a longer sweep is confirmed first
+
+/** The values that a slider offers: the study's range, or for a fixed input half to twice its value. */
+function sliderValues({ range, whole }, value) {
+  if (range?.values) return range.values;
+  const [low, high] = range ? [range.min, range.max] : [value / 2, value * 2 || 1].sort((a, b) => a - b);
+  const shares = Array.from({ length: SLIDER_STOPS + 1 }, (_, place) => place / SLIDER_STOPS);
+  if (range?.log) return shares.map((share) => Number(figure(low * (high / low) ** share, 3)));
+  const step = range?.step ?? (whole ? 1 : 10 ** Math.floor(Math.log10((high - low) / 50)));
+  const origin = range?.step ? low : 0;
+  const onGrid = (share) => Number((origin + Math.round((low + share * (high - low) - origin) / step) * step).toPrecision(12));
+  return [...new Set(shares.map(onGrid))].filter((stop) => stop >= low && stop <= high);
+}
+
+/** One input's controls. `set(text)` gets what is typed or dragged, and `sweep()` is for its link. */
+function knob(quantity, value, set, sweep) {
+  const { name, description, range, choices } = quantity;
+  const text = String(value ?? "");
+  const listed = typeof value === "boolean" ? [false, true] : [choices, range?.values].find((list) => typeof list?.[0] === "string");
+  const field = listed
+    ? element("select", {}, ...[...new Set([text, ...listed.map(String)])].map((item) => new Option(item)))
+    : element("input", { value: text });
+  const link = button("sweep", sweep, { className: "link small", ariaLabel: `Sweep ${name}` });
+  const node = element("div", { className: "knob", title: description }, element("span", {}, titleOf(quantity)), field, quiet(description), link);
+
+  function changed() {
+    node.classList.toggle("changed", field.value !== text);
+    set(field.value === text ? "" : field.value);
+  }
+
+  Object.assign(field, { ariaLabel: name, onchange: changed });
+  if (listed || typeof value === "string") return node;
+  const stops = sliderValues(quantity, value);
+  const slider = element("input", { type: "range", min: 0, max: stops.length - 1, ariaLabel: `Drag ${name}` });
+  const follow = () => (slider.value = nearestRow([...stops.keys()], (k) => Math.abs(stops[k] - field.value), Infinity) ?? 0);
+  slider.oninput = () => {
+    field.value = slider.ariaValueText = stops[slider.value];
+    changed();
+  };
+  field.addEventListener("change", follow);
+  follow();
+  node.append(slider);
+  return node;
+}
+
+function sweepForm({ quantities, abilities, design_s }, wanted, changes, design) {
+  const form = byId("sweep-form");
+  const { first, second, firstSpan, secondSpan } = form.elements;
+  const inputs = quantities.filter(({ input }) => input);
+
+  async function sweep(over) {
+    const counts = Object.values(over).map((span) => Number(span?.split(":")[2] ?? 21));
+    const designs = counts.length ? counts.reduce((a, b) => a * b) : 35 * inputs.filter(({ range }) => range).length;
+    const seconds = abilities.quick ? 0 : designs * (design_s ?? 0);
+    const cost = `This evaluates up to ${grouped(designs)} designs. One at a time, that takes ${figure(seconds / 60, 2)} min. Go on?`;
+    if (seconds > WORTH_ASKING_S && !confirm(cost)) return;
+    clearPlots(byId("swept"));
+    byId("swept").append(element("p", { className: "quiet loading" }, "Sweeping…"));
+    byId("sweep").scrollIntoView();
+    const view = await ask("sweep_view", { wanted, changes, over }).catch((error) => ({ error }));
+    byId("sweep-problem").textContent = view.error?.message ?? "";
+    byId("sweep-command").textContent = view.command ?? "";
+    byId("swept").innerHTML = view.table ?? ""; // the report's template, which escapes users' text
+    if (view.charts) showCharts(byId("range-charts"), view.charts);
+    if (view.picture) {
+      const src = `data:image/svg+xml,${encodeURIComponent(view.picture)}`;
+      byId("swept").append(element("img", { src, alt: `The outputs over ${Object.keys(over).join(" and ")}` }));
+      await byId("swept").lastChild.decode();
+    }
+    byId("sweep").scrollIntoView();
+  }
+
+  /** A fixed input has no range in the study, so it is offered one. */
+  function offerSpan(select, span) {
+    const [quantity, value] = [inputs.find(({ name }) => name === select.value), design[select.value]];
+    const stops = quantity && !quantity.range && typeof value === "number" && sliderValues(quantity, value);
+    span.value = stops ? `${stops[0]}:${stops.at(-1)}:${Math.min(stops.length, 21)}` : "";
+  }
+
+  for (const [select, span] of [[first, firstSpan], [second, secondSpan]]) {
+    select.append(...inputs.map(({ name }) => new Option(name)));
+    select.onchange = () => offerSpan(select, span);
+  }
+  form.onsubmit = (event) => {
+    event.preventDefault();
+    const pairs = [[first, firstSpan], [second, secondSpan]].filter(([select]) => select.value);
+    return sweep(Object.fromEntries(pairs.map(([select, span]) => [select.value, span.value.trim() || null])));
+  };
+  byId("safe").onclick = () => sweep({});
+  return (name) => {
+    [first.value, second.value] = [name, ""];
+    offerSpan(first, firstSpan);
+    form.requestSubmit();
+  };
+}
+
+async function showWhatIf({ wanted, paths, choice }) {
+  const facts = await ask("run_view", { run: wanted.run });
+  const start = await ask("start_view", { wanted });
+  const quantities = facts.quantities.map((item) => ({ ...item, ...start.inputs[item.name] }));
+  const prompt = facts.abilities.quick || (facts.design_s ?? Infinity) < PROMPT_S;
+  const changes = {};
+  let charts;
+  openScreen("what-if", "What if");
+
+  /** The design's own curves stay in view, dashed, so that the change can be seen. */
+  function showCurve() {
+    const title = byId("curve-choice").value;
+    const [chart, before] = [charts, start.charts].map((list) => list.find((item) => item.title === title));
+    const moved = Object.keys(changes).length && before && !before.equalAxes;
+    const ghosts = moved ? before.lines.filter(({ dashed }) => !dashed).map((line) => ({ ...line, ghost: true })) : [];
+    showCharts(byId("curve"), chart ? [{ ...chart, lines: [...chart.lines, ...ghosts] }] : []);
+  }
+
+  function show({ design, limits, refusal, command, charts: drawn }, warnings = []) {
+    const column = (heading, values) => ({ heading: [heading], valueOf: ({ name }) => values[name] });
+    const designs = [column("Start", start.design), column("Now", design)];
+    if (facts.baseline) designs.push({ ...column("Baseline", facts.baseline), alone: true });
+    const outputs = quantities.filter(({ input, sign }) => !input || sign);
+    const table = (items) => sideBySide(items.map((item) => ({ ...item, description: "" })), designs);
+    const isMain = (limit) => quantities.some(({ name, main }) => main && name === limit.name);
+    const limitRow = ({ condition, value, holds }) =>
+      element(
+        "tr",
+        {},
+        element("td", {}, ...breakable(condition)),
+        element("td", { className: "number" }, valueText({}, value)),
+        element("td", { className: holds ? "better" : "worse" }, holds ? "holds" : "broken"),
+      );
+    Object.assign(byId("verdict"), design.feasible ? { className: "better", textContent: "Feasible" } : { className: "worse", textContent: "Not feasible" });
+    byId("reason").textContent = [design.reason, ...warnings].filter(Boolean).join("\n");
+    byId("outputs").replaceChildren(table(outputs.filter(({ main }) => main)));
+    byId("more-outputs").replaceChildren(table(outputs.filter(({ main }) => !main)));
+    byId("limit-states").replaceChildren(...limits.toSorted((a, b) => a.holds - b.holds || isMain(b) - isMain(a)).map(limitRow));
+    byId("limit-states").previousElementSibling.hidden = !limits.length;
+    byId("results").classList.remove("stale");
+    byId("what-if-command").textContent = command;
+    byId("drawing-note").textContent = refusal;
+    charts = drawn;
+    if (!byId("curve-choice").length) byId("curve-choice").append(...charts.slice(1).map(({ title }) => new Option(title, title)));
+    byId("curve-choice").hidden = charts.length < 2;
+    showCharts(byId("mechanism"), charts.slice(0, 1));
+    showCurve();
+  }
+
+  function outdate(heading, reason = "") {
+    byId("results").classList.add("stale");
+    Object.assign(byId("verdict"), { className: "quiet", textContent: heading });
+    byId("reason").textContent = reason;
+  }
+
+  const evaluate = inTurn(async () => {
+    if (!prompt) outdate("Evaluating…");
+    const view = await ask("what_if_view", { wanted, changes }).catch((error) => outdate("No result", error.message));
+    if (view) show(view, ask.warnings);
+  });
+
+  function reset() {
+    const knobOf = (quantity) => {
+      const set = (text) => {
+        if (text) changes[quantity.name] = text;
+        else delete changes[quantity.name];
+        return prompt ? evaluate() : outdate("Press Evaluate");
+      };
+      return knob(quantity, start.design[quantity.name], set, () => sweepOne(quantity.name));
+    };
+    const fixed = quantities.filter(({ input, range }) => input && !range);
+    for (const name in changes) delete changes[name];
+    byId("knobs").replaceChildren(...quantities.filter(({ range }) => range).map(knobOf));
+    byId("more-knobs").lastChild.replaceChildren(...fixed.map(knobOf));
+    byId("more-knobs").hidden = !fixed.length;
+    show(start);
+  }
+
+  const sweepOne = sweepForm({ ...facts, quantities }, wanted, changes, start.design);
+  byId("about").textContent = `Starting from ${start.name}, of ${wanted.run}`;
+  byId("back").href = addressOf("run", { paths, choice });
+  byId("pictures").hidden = !facts.hooks.includes("charts");
+  byId("evaluate").hidden = prompt;
+  [byId("evaluate").onclick, byId("reset").onclick, byId("curve-choice").onchange] = [evaluate, reset, showCurve];
+  downloadButtons(facts, "what if", () => ({ wanted, changes }));
+  reset();
+}
