@@ -1,90 +1,69 @@
-"""`sensitivity`: which variables move each objective."""
+"""`sensitivity`: which variables move each objective and each limited output."""
 
 from __future__ import annotations
 
 import logging
 import tempfile
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.evaluation import Evaluate, Notify, silent
+from explorer.analysis.evaluation import Design
 from explorer.analysis.recommend import Preferences
-from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Sobol, sobol
-from explorer.analysis.slopes import slopes
-from explorer.api.arguments import (
-    Document,
-    StudyLike,
-    by_name,
-    frame_of,
-    study_reference,
-    whole,
-    with_interval,
-)
+from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Holes, Sensitivity, slopes, sobol
+from explorer.api.arguments import Function, StudyLike, by_name, whole
+from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
-from explorer.api.recommend import recommendation
-from explorer.api.runs import RunModel
+from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, latest_run_of, run_meant
 from explorer.errors import InputError, NoFeasibleDesign
-from explorer.evaluation.evaluator import evaluator
-from explorer.evaluation.studies import StudyReference, load_study
-from explorer.models.measured import NO_MODEL
-from explorer.report.terminal.sensitivity import local_document, sobol_document
-from explorer.store.runs import RESULTS, Run, latest_run
-from explorer.study.definition import Study, differences
+from explorer.store.runs import Run
+from explorer.study.definition import differences
 from explorer.study.overrides import Overrides, require_whole
 
-Design = Mapping[str, Any]
-
 FEWEST_SAMPLES, MOST_SAMPLES = 16, 2**18
-
 
 log = logging.getLogger(__name__)
 
 
-def sensitivity_of_run(model: RunModel, design: Design) -> Document:
-    """The document of `sensitivity --json` for a run's study.
-
-    Local slopes are taken at `design`. They leave out a variable that has no slope there.
-    """
-    study = model.run.study
-    return _sensitivity(study, model.evaluate, lambda: (design, "this run"), None, silent)
+def sensitivity_at(model: RunModel, design: Design) -> Sensitivity:
+    """Of a run's study. Where there are no indices, slopes are taken at `design`."""
+    return _measured(model, lambda: (design, "this run"), DEFAULT_SAMPLES)
 
 
-def sensitivity_of_study(
-    reference: StudyReference,
+def sensitivity_of_run(model: RunModel, design: Design) -> dict[str, Any]:
+    return sensitivity_at(model, design).to_dict()
+
+
+def sensitivity_of(
+    reference: Any,
     overrides: Overrides,
     samples: int | str | None = None,
     jobs: int | None = None,
-    notify: Notify = silent,
-) -> Document:
-    study, model = load_study(reference, overrides)
-
-    def recommended() -> tuple[Design, str]:
-        if run := _latest_run_of(study):
-            return _pick(run), f"the {'partial' if run.partial else 'latest'} run, {run.path}"
-        notify(f"The box has holes. Searching {study.budget:,} designs for one to take slopes at.")
-        origin = "a temporary search (there is no latest run of the study as it stands)"
-        return _search(reference, overrides, jobs), origin
-
-    with model, evaluator(model, study, jobs) as evaluate:
-        return _sensitivity(study, evaluate, recommended, samples, notify)
-
-
-def _sensitivity(
-    study: Study,
-    evaluate: Evaluate,
-    recommended: Callable[[], tuple[Design, str]],
-    samples: int | str | None,
-    notify: Notify,
-) -> Document:
+    function: Function | None = None,
+) -> Sensitivity:
+    """Of a study or a run."""
     count = require_whole("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES) or DEFAULT_SAMPLES
-    if not study.model.abilities.evaluates:
-        raise InputError(NO_MODEL)
-    found = sobol(study, evaluate, count, study.seed, notify)
-    if isinstance(found, Sobol):
-        return sobol_document(study, found)
+    if run := run_meant(reference):
+        if overrides.settings:
+            raise InputError("--set changes a study, and this is a run. Give the study's file.")
+        with RunModel(run, function, jobs) as opened:
+            seed = run.study.seed if overrides.seed is None else overrides.seed
+            opened.study = replace(run.study, seed=seed)
+            return _measured(opened, lambda: (_pick(run), f"the run {run.path}"), count)
+    with StudyModel(reference, overrides, jobs) as model:
+        return _measured(model, lambda: _recommended(model), count)
+
+
+def _measured(
+    model: OpenModel, recommended: Callable[[], tuple[Design, str]], samples: int
+) -> Sensitivity:
+    study = model.study
+    found = sobol(study, model.evaluate, samples, study.seed)
+    if not isinstance(found, Holes):
+        return found
     try:
         design, origin = recommended()
     except NoFeasibleDesign:
@@ -93,95 +72,65 @@ def _sensitivity(
             f"because {found.reasons[0].reason}. No local slopes either: a search found no "
             "feasible design. `explorer run` shows what stands in the way."
         ) from None
-    return local_document(study, found, slopes(study, design, evaluate), design, origin)
+    local = slopes(study, design, model.evaluate)
+    evaluations = found.evaluations + local.evaluations
+    return replace(local, holes=found, origin=origin, evaluations=evaluations)
 
 
 def _pick(run: Run) -> Design:
-    return recommendation(run, Preferences()).pick
+    return choose(RunModel(run), Preferences()).design
 
 
-def _latest_run_of(study: Study) -> Run | None:
-    """The latest run under the study's name, if it posed the same problem and solved it."""
-    path = latest_run(RESULTS / study.name)
-    try:
-        run = Run(path) if path else None
-    except InputError:  # a damaged run is as good as none
-        return None
-    if run is None or run.pareto.empty:
-        return None
-    changed = differences([run.study, study])
-    return run if all(key == "seed" or key.startswith("search.") for key in changed) else None
+def _recommended(model: OpenModel) -> tuple[Design, str]:
+    """The latest run's pick, if that run posed the same problem. Otherwise a new search's."""
+    study, run = model.study, latest_run_of(model.study.name)
+    if run and not run.pareto.empty:
+        changed = differences([run.study, study])
+        if all(key == "seed" or key.startswith("search.") for key in changed):
+            return _pick(run), f"the {'partial' if run.partial else 'latest'} run, {run.path}"
+    from explorer.api.run import search_opened  # the search is slow to import, and seldom needed
 
-
-def _search(reference: StudyReference, overrides: Overrides, jobs: int | None) -> Design:
-    from explorer.api.run import run_studies  # the search is slow to import, and seldom needed
-
+    budget = f"{study.budget:,}"
+    log.info("The box has holes. Searching %s designs for one to take slopes at.", budget)
     with tempfile.TemporaryDirectory() as folder:
-        [run] = run_studies([reference], overrides, out=Path(folder) / "run", jobs=jobs)
-        return _pick(run)
+        design = _pick(search_opened(study, model.loaded, Path(folder) / "run", model.jobs))
+    return design, "a temporary search (there is no latest run of the study as it stands)"
 
 
 @brief_errors
 def sensitivity(
-    study: StudyLike,
+    study: StudyLike | RunLike,
     *,
     samples: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     settings: Mapping[str, Any] | None = None,
+    model: Function | None = None,
 ) -> pd.DataFrame:
-    """Find which variables move each objective.
+    """Find which variables move each objective, and each output that has a limit.
 
     Args:
-        study: A study in any form that `run` takes.
+        study: A study in any form that `run` takes, or a run.
         samples: A power of two. It costs that × (variables + 2) evaluations. By default 16,384.
         seed: Replaces the study's.
         jobs: How many designs to evaluate at once.
-        settings: Inputs to hold at these values.
+        settings: Inputs of a study to hold at these values.
+        model: The callable that made a run, in a later process.
 
     Returns:
-        A row for each `objective` and `variable`, with the Sobol indices `first` and `total` and
-        their 95 % intervals. Where part of the box cannot be built there are no such indices: a
-        warning says so, and `local` is the change at the recommended design when the variable
-        rises by 1 % of its range. `attrs` holds all that `explorer sensitivity --json` gives.
+        A row for each `objective` (or limited output) and `variable`, with the Sobol indices
+        `first` and `total` and their 95 % intervals. Where part of the box cannot be built there
+        are no such indices: a warning says so, and `local` is the change at the recommended design
+        when the variable rises by 1 % of its range. `attrs` holds all that
+        `explorer sensitivity --json` gives.
 
     Example, after that of `explorer.run`:
         >>> shares = explorer.sensitivity(study, samples=256)
         >>> shares.query("objective == 'inertia' and total > 0.5")["variable"].tolist()
         ['outer']
     """
-
     overrides = Overrides(seed, settings=by_name("settings", settings))
-    document = sensitivity_of_study(study_reference(study), overrides, whole(samples), whole(jobs))
-    if document["method"] != "sobol":
-        log.warning("%s", document["note"])
-    return sensitivity_frame(document)
-
-
-def sensitivity_frame(document: Document) -> pd.DataFrame:
-    rows_of = _indices if document["method"] == "sobol" else _slopes
-    rows = [
-        {"objective": name} | row
-        for name, found in document["outputs"].items()
-        for row in rows_of(found)
-    ]
-    return frame_of(rows, document)
-
-
-def _indices(found: Document) -> list[dict[str, Any]]:
-    return [
-        {"variable": name}
-        | with_interval("first", found["first"][name], found["first_interval"][name])
-        | with_interval("total", found["total"][name], found["total_interval"][name])
-        for name in found["first"]
-    ]
-
-
-def _slopes(found: Document) -> list[dict[str, Any]]:
-    keys = ("local", "slope", "slope_unit", "slope_below", "slope_above")
-    rows = [{"variable": name} | {k: found[k].get(name) for k in keys} for name in found["local"]]
-    return rows + [
-        {"variable": name, "local": change, "switched_to": choice}
-        for name, changes in found["switches"].items()
-        for choice, change in changes.items()
-    ]
+    found = sensitivity_of(study, overrides, whole(samples), whole(jobs), model)
+    if found.holes:
+        log.warning("%s", found.note)
+    return found.to_frame()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Jobs, Json, RunArgument, Settings, StudyArgument
+from explorer.cli.options import Jobs, Json, RunArgument, Settings
 
 RunOrStudy = Annotated[
     str, Argument(metavar="RUN_OR_STUDY", help="A run's folder, a study file or a study's name.")
@@ -28,7 +28,7 @@ Seed = Annotated[
 
 
 def sensitivity(
-    reference: StudyArgument,
+    reference: RunOrStudy,
     samples: Annotated[
         str | None,
         Option(
@@ -42,14 +42,12 @@ def sensitivity(
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
-    """Show which variables move each objective.
+    """Show which variables move each objective and each limited output.
 
     Gives Sobol indices, or local slopes where part of the box cannot be built.
     """
-    from functools import partial
-
-    from explorer.api.sensitivity import sensitivity_of_study
-    from explorer.report.terminal.printing import print_json, say
+    from explorer.api.sensitivity import sensitivity_of
+    from explorer.report.terminal.printing import print_json
     from explorer.report.terminal.sensitivity import print_sensitivity
     from explorer.study.overrides import Overrides, require_whole
     from explorer.study.schema import MAX_SEED
@@ -59,8 +57,11 @@ def sensitivity(
         require_whole("seed", seed, 0, MAX_SEED),
         settings=parse_assignments(settings or (), "--set"),
     )
-    document = sensitivity_of_study(reference, overrides, samples, jobs, partial(say, stderr=True))
-    (print_json if as_json else print_sensitivity)(document)
+    found = sensitivity_of(reference, overrides, samples, jobs)
+    if as_json:
+        print_json(found.to_dict())
+    else:
+        print_sensitivity(found)
 
 
 def notify(notice: str) -> None:
