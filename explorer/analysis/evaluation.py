@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from explorer.display import exact, plain, records
 from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study, Value
-from explorer.study.judge import Judge
+from explorer.study.limits import Limit, limits_of
 from explorer.study.rules import Rule
 from objectives.model import Floats, Input
 
@@ -33,7 +33,7 @@ ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
 class LimitState:
     condition: str
     name: str
-    value: Any  # None for a rule, and where the model gave none
+    value: Any  # None where the model gave none
     holds: bool
 
 
@@ -68,10 +68,12 @@ class Evaluation:
     def limits(self) -> list[LimitState]:
         if self.study is None:
             return []
-        first, design = self.designs.head(1), plain(self.design)
+        design = self.design
         return [
-            LimitState(condition, name, design.get(name), bool(slack[0] >= 0))
-            for (name, condition), slack in limit_slacks(first, self.study).items()
+            LimitState(
+                item.condition, item.name, plain(item.value(design)), bool(item.holds(design))
+            )
+            for item in design_limits(self.study)
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -117,21 +119,9 @@ def measures(study: Study) -> list[str]:
     return list(dict.fromkeys([*study.objective_names, *limited]))
 
 
-def limit_slacks(results: pd.DataFrame, study: Study) -> dict[tuple[str, str], Floats]:
-    """For the name and the condition of each limit, how far inside it the designs are."""
-    margins = study.model.margins
-    keys = [(m.name, f"{m.name} {'>' if m.strict else '>='} 0") for m in margins]
-    keys += [(item.name, str(item)) for item in study.constraints]
-    judge = Judge(margins, study.constraints)
-    slacks = judge.slacks(results, len(results))
-    slacks[(slacks == 0) & ~judge.holds(slacks)] = -np.finfo(float).tiny
-    found: dict[tuple[str, str], Floats] = {}
-    for key, slack in zip(keys, slacks.T, strict=True):
-        found[key] = np.minimum(slack, found.get(key, slack))  # an equality has two sides
-    for rule in study.rules:
-        holds = rule.holds(ruled_inputs(rule, results, study))
-        found[rule.name, rule.text] = np.abs(rule_slack(rule, results, study)) * (2 * holds - 1)
-    return found
+def design_limits(study: Study) -> list[Limit]:
+    """What makes a design feasible or not. The study's ranges do not."""
+    return limits_of(study, "margin", "constraint", "rule")
 
 
 def evaluate_in_range(
@@ -161,12 +151,6 @@ def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
     for rule in study.rules:
         kept &= rule.holds(ruled_inputs(rule, designs, study))
     return kept
-
-
-def rule_slack(rule: Rule, designs: pd.DataFrame, study: Study) -> Floats:
-    """How far each design is below the rule's bound."""
-    values = np.array(list(ruled_inputs(rule, designs, study).values()))
-    return rule.bound - np.array(list(rule.coefficients.values())) @ values
 
 
 def ruled_inputs(rule: Rule, designs: pd.DataFrame, study: Study) -> dict[str, Floats]:

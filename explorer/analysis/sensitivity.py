@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,12 +16,14 @@ from explorer.analysis.evaluation import (
     ROUNDING,
     Design,
     Evaluate,
+    Notify,
     ReasonShare,
     commonest,
     in_holes,
     keep_rules,
     measures,
     ruled_inputs,
+    silent,
 )
 from explorer.display import figure, plain
 from explorer.slopes import fit_slopes, nudged
@@ -40,8 +41,6 @@ RARE = 0.02  # the largest share of designs on which the model may fail, and sti
 STEPS = (1e-7, *(1e-4 * 2.47**power for power in range(8)))
 SLOPE_ERROR = 1e-3  # the smallest step that gives a slope to this share is taken
 UNEVEN = 0.2  # slopes on two sides that differ by more than this share make a kink
-
-log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -178,7 +177,9 @@ def _with_interval(name: str, value: float, interval: list[float]) -> dict[str, 
     return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}
 
 
-def sobol(study: Study, evaluate: Evaluate, samples: int, seed: int) -> Sensitivity | Holes:
+def sobol(
+    study: Study, evaluate: Evaluate, samples: int, seed: int, notify: Notify = silent
+) -> Sensitivity | Holes:
     """Saltelli's 2010 scheme, on `samples` (raised to a power of two) × (variables + 2) designs."""
     space, names = Space(study.variables), measures(study)
     samples = 1 << (samples - 1).bit_length()
@@ -187,7 +188,7 @@ def sobol(study: Study, evaluate: Evaluate, samples: int, seed: int) -> Sensitiv
         return Holes(len(barred), len(points), commonest(barred, len(points)), 0, by_rules=True)
     # Steps and lists repeat designs, and each is paid for once.
     designs, design_of = np.unique(points, axis=0, return_inverse=True)
-    log.info("Evaluating up to %s designs. Fewer --samples take less time.", f"{len(designs):,}")
+    notify(f"Evaluating up to {len(designs):,} designs. Fewer --samples take less time.")
     values = np.empty((len(designs), len(names)))
     reasons = np.full(len(designs), "", object)
     done = np.zeros(len(designs), bool)

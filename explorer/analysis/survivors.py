@@ -6,13 +6,14 @@ import bisect
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
+from explorer.analysis.evaluation import Design
 from explorer.analysis.recommend import Preferences, Ranking, rank
 from explorer.analysis.tolerance import Sampling, Scatter, percent_of_zero, yield_interval
 from explorer.errors import InputError, NoFeasibleDesign
@@ -40,6 +41,19 @@ class Survivors:
     passed_over: int  # candidates that rank above the first survivor
     left_out: int  # designs at 0 in an input whose tolerance is a percentage
     evaluations: int
+
+    def to_dict(self, pick: Design) -> dict[str, Any]:
+        """What tolerances add to a recommendation. Rounding may have changed the pick."""
+        return {
+            "min_yield": self.min_yield,
+            "yield": pick["yield"],
+            "yield_interval": [pick["yield_low"], pick["yield_high"]],
+            **self.sampling.to_dict(self.ranking.scoring.study),
+            "candidates": self.candidates,
+            "passed_over": self.passed_over,
+            "left_out": self.left_out,
+            "evaluations": self.evaluations,
+        }
 
 
 def best_survivors(
@@ -96,7 +110,7 @@ def first_survivor(designs: pd.DataFrame, scatter: Scatter, min_yield: float) ->
         if tolerance.percent:
             designs = designs[designs[tolerance.name] != 0]
     screen = Screen(designs, scatter, min_yield)
-    rows = list(islice(screen.survivors(np.arange(len(designs))), 1))
+    rows = list(itertools.islice(screen.survivors(np.arange(len(designs))), 1))
     return _with_yields(designs, rows, screen, scatter.sampling.samples)
 
 

@@ -14,46 +14,65 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv
 
 from explorer.analysis.evaluation import (
+    OUT_OF_RANGE,
     ROUNDING,
+    Design,
     Evaluate,
     ReasonShare,
     commonest,
+    design_limits,
+    evaluate_in_range,
     in_holes,
     keep_rules,
-    rule_slack,
+    measures,
 )
+from explorer.display import plain, records
 from explorer.errors import InputError
-from explorer.study.constraints import Constraint
+from explorer.store.runs import Run
 from explorer.study.definition import Study
 from explorer.study.judge import Judge
+from explorer.study.limits import Limit
 from explorer.text import match_name, parse_number
 from objectives.model import Floats, Input
 
 DEFAULT_SAMPLES = 10_000
 DISTRIBUTIONS = {
     "uniform": "uniform within its tolerance",
-    "normal": "normal, with its tolerance as 3 standard deviations",
+    "normal": "normal, with the ends of its tolerance at 3 standard deviations",
 }
-OUT_OF_RANGE = "outside the model's range: "
 
-_PLUS_MINUS = re.compile(r"^(±|\+/?[-\N{MINUS SIGN}])")
+_PLUS_MINUS = re.compile(r"^(±|\+/?-)")
+_BETWEEN_ENDS = re.compile(r"/|(?<=[\d%])(?=[+-])")
 
 
 @dataclass(frozen=True)
 class Tolerance:
+    """The two deviations from the nominal value, in the input's unit or in percent of its size."""
+
     input: Input
-    amount: float  # in the input's unit, or in percent of its value
+    lower: float
+    upper: float
     percent: bool
 
     @property
     def name(self) -> str:
         return self.input.name
 
-    def plus_minus(self, nominal: Any) -> Any:
-        return abs(nominal) * self.amount / 100 if self.percent else self.amount
+    def deviation(self, nominal: Any, draw: Any) -> Any:
+        """A draw is -1 at the lower end of the tolerance, and 1 at the upper."""
+        middle, half = (self.upper + self.lower) / 2, (self.upper - self.lower) / 2
+        return (middle + half * draw) * (abs(nominal) / 100 if self.percent else 1)
+
+    @property
+    def text(self) -> str:
+        """As on a drawing, where a size without a sign counts both ways."""
+        unit = "%" * self.percent
+        if self.lower == -self.upper:
+            return f"{self.upper:.15g}{unit}"
+        return f"{self.upper:+.15g}{unit}/{self.lower or -0.0:+.15g}{unit}"
 
     def __str__(self) -> str:
-        return f"{self.name}={self.amount:.15g}{'%' if self.percent else ''}"
+        return f"{self.name}={self.text}"
 
 
 @dataclass(frozen=True)
@@ -76,6 +95,15 @@ class Sampling:
             columns.append(rng.normal(0, 1 / 3, size) if normal else rng.uniform(-1, 1, size))
         return np.column_stack(columns)
 
+    def to_dict(self, study: Study) -> dict[str, Any]:
+        return {
+            "vary": [str(tolerance) for tolerance in self.tolerances],
+            "distribution": self.distribution,
+            "samples": self.samples,
+            "seed": self.seed,
+            "tolerance_note": study.model.tolerance_note or None,
+        }
+
 
 def parse_tolerances(
     typed: Mapping[str, float | str], study: Study, declared: Sequence[Input]
@@ -92,15 +120,25 @@ def parse_tolerances(
         item = inputs.get(name) or Input(name)
         _require_continuous(item, study)
         _require_untied(name, study)
-        text = _PLUS_MINUS.sub("", str(value).strip())
-        amount = parse_number(text.removesuffix("%"), f"--vary {name}")
-        if amount <= 0:
-            raise InputError(
-                f"--vary {name}={value}: a tolerance must be above 0, and counts both ways. "
-                "Write one such as 0.1 or 2%, or leave the input out."
-            )
-        found[name] = Tolerance(item, amount, text.endswith("%"))
+        found[name] = _parse_tolerance(item, str(value))
     return tuple(found[name] for name in study.input_names if name in found)
+
+
+def _parse_tolerance(item: Input, typed: str) -> Tolerance:
+    text = "".join(typed.split()).replace("\N{MINUS SIGN}", "-")
+    parts = _BETWEEN_ENDS.split(_PLUS_MINUS.sub("", text))
+    ends = [parse_number(part.removesuffix("%"), f"--vary {item.name}") for part in parts]
+    sized = [part for part, end in zip(parts, ends, strict=True) if end]  # 0 needs no sign or unit
+    signed, percent = {part[0] in "+-" for part in sized}, {part[-1] == "%" for part in sized}
+    if len(ends) == 1:
+        ends.append(0.0 if signed == {True} else -ends[0])
+    clear = signed == {not _PLUS_MINUS.match(text)} or (len(parts), signed) == (1, {False})
+    if not clear or len(ends) != 2 or len(percent) != 1 or ends[0] == ends[1]:
+        raise InputError(
+            f"--vary {item.name}={typed}: a tolerance needs a width above 0. Write 0.1 or 2% for "
+            "both ways, +0.02 for one way, or both ends with their signs, as in +0.1/-0.05."
+        )
+    return Tolerance(item, min(ends) + 0.0, max(ends) + 0.0, percent == {True})
 
 
 def _require_continuous(item: Input, study: Study) -> None:
@@ -141,62 +179,75 @@ def yield_interval(feasible: int, samples: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def loose_equalities(study: Study) -> list[Limit]:
+    """Those without a `within`. Their default width suits a search, and no part could keep it."""
+    equalities = [limit for limit in design_limits(study) if len(limit.edges) == 2]
+    return [limit for limit in equalities if limit.kind == "constraint" and limit.within is None]
+
+
 class Scatter:
-    """Evaluates designs as they would be made: each input off by a draw times its tolerance."""
+    """Evaluates designs as they would be made: each input off by a draw within its tolerance."""
 
     def __init__(self, study: Study, sampling: Sampling, evaluate: Evaluate) -> None:
         self.study, self.sampling = study, sampling
         self.evaluations = 0
         self._evaluate = evaluate
-        varied = [tolerance.name for tolerance in sampling.tolerances]
-        self.inputs = list(dict.fromkeys([*study.variable_names, *varied]))
-        self._rules = [rule for rule in study.rules if rule.coefficients.keys() & set(varied)]
-        ends = [end for item in sampling.tolerances for end in _range_ends(item.input)]
-        self._judge = Judge(study.model.margins, [*study.constraints, *ends])
+        self._varied = [tolerance.input for tolerance in sampling.tolerances]
+        self.inputs = list(dict.fromkeys([*study.variable_names, *(i.name for i in self._varied)]))
+        self._loose = loose_equalities(study)
+        self._limits = [limit for limit in design_limits(study) if limit not in self._loose]
+        self._limits += [end for item in self._varied for end in _range_ends(item)]
 
     @property
     def limits(self) -> list[str]:
         """All that a sample can break, in the order of the columns of `slacks`."""
-        margins = [f"{m.name} {'>' if m.strict else '>='} 0" for m in self._judge.margins]
-        return [*margins, *map(str, self._judge.constraints), *(r.text for r in self._rules)]
+        return [limit.condition for limit in self._limits for _ in limit.edges]
 
     def slacks(self, results: pd.DataFrame) -> Floats:
-        inside = [rule_slack(rule, results, self.study) for rule in self._rules]
-        return np.column_stack([self._judge.slacks(results, len(results)), *inside])
+        columns = [slack for limit in self._limits for slack in limit.slacks(results)]
+        return np.reshape(columns, (len(columns), len(results))).T
 
     def results(self, designs: pd.DataFrame, draws: Floats) -> pd.DataFrame:
         """Every design with every draw. The study's bounds do not apply, but its rules do."""
         rows = np.repeat(np.arange(len(designs)), len(draws))
         samples = designs[self.inputs].iloc[rows].reset_index(drop=True)
-        reasons = np.full(len(samples), "", object)
         for tolerance, column in zip(self.sampling.tolerances, draws.T, strict=True):
             nominal = samples[tolerance.name].to_numpy(float)
-            values = nominal + tolerance.plus_minus(nominal) * np.tile(column, len(designs))
-            samples[tolerance.name] = values
-            reason = f"{OUT_OF_RANGE}{tolerance.name} must be {tolerance.input.range_text}"
-            reasons[~tolerance.input.admits(values)] = reason
-        inside = reasons == ""
-        self.evaluations += int((inside & keep_rules(samples, self.study)).sum())
-        if inside.all():
-            return self._evaluate(samples)
-        evaluated = self._evaluate(samples[inside])
-        reasons[inside] = evaluated["reason"]
-        verdicts = {"reason": reasons, "feasible": reasons == ""}
-        return evaluated.reindex(samples.index).assign(**samples).assign(**verdicts)
+            off = tolerance.deviation(nominal, np.tile(column, len(designs)))
+            samples[tolerance.name] = nominal + off
+        results = evaluate_in_range(self._counted, samples, self._varied)
+        return self._without_loose(results) if self._loose else results
+
+    def _counted(self, samples: pd.DataFrame) -> pd.DataFrame:
+        self.evaluations += int(keep_rules(samples, self.study).sum())
+        return self._evaluate(samples)
+
+    def _without_loose(self, results: pd.DataFrame) -> pd.DataFrame:
+        """Judge the constraints again. A count must still be exact."""
+        constraints = self.study.constraints
+        broken = ~(Judge((), constraints).slacks(results, len(results)) >= 0)
+        loose = {limit.name for limit in self._loose}
+        for place, item in enumerate(constraints):
+            if item.equality and item.name in loose:
+                broken[:, place] &= results[item.name].to_numpy(float) % 1 == 0
+        first = np.array([item.reason for item in constraints], object)[broken.argmax(axis=1)]
+        judged = np.where(broken.any(axis=1), first, "")
+        reasons = np.where(in_holes(results, self.study), results["reason"], judged)
+        return results.assign(feasible=reasons == "", reason=reasons)
 
     def feasible(self, designs: pd.DataFrame, draws: Floats) -> Any:
         """A row for each design and a column for each draw."""
         return self.results(designs, draws)["feasible"].to_numpy(bool).reshape(-1, len(draws))
 
 
-def _range_ends(item: Input) -> list[Constraint]:
-    ends = {"min": max(item.at_least, item.above), "max": min(item.at_most, item.below)}
-    return [Constraint(item.name, side, end) for side, end in ends.items() if np.isfinite(end)]
+def _range_ends(item: Input) -> list[Limit]:
+    ends = {">=": max(item.at_least, item.above), "<=": min(item.at_most, item.below)}
+    return [Limit("bound", item.name, side, end) for side, end in ends.items() if np.isfinite(end)]
 
 
 @dataclass(frozen=True)
 class Spread:
-    """An objective over the samples that can be built, whether or not they keep the constraints."""
+    """An output over the samples that can be built, whether or not they keep the constraints."""
 
     nominal: float
     mean: float
@@ -209,33 +260,98 @@ class Spread:
 @dataclass(frozen=True)
 class Cost:
     nominal: float
-    plus_minus: float
-    yield_if_exact: float  # with this input at its nominal value and the others still varying
+    plus_minus: float  # half the tolerance's width
+    deviations: tuple[float, float]  # its ends, from the nominal value
+    yield_if_exact: float  # with this input in the middle of its tolerance, and the others varying
     variance_share: dict[str, float]  # of each objective
+    limited_share: dict[str, float]  # likewise, of each limited output
     limit_share: float | None  # of the variance of the distance to the tightest limit
 
 
 @dataclass(frozen=True)
 class Tolerated:
+    """The result of `tolerance`."""
+
+    run: Run
+    design: Design
+    sampling: Sampling
+    evaluations: int
     feasible: int
     yield_interval: tuple[float, float]
     built: int
     out_of_range: int
     reasons: list[ReasonShare]
-    objectives: dict[str, Spread]
+    spreads: dict[str, Spread]  # of the objectives, then of the limited outputs
     costs: dict[str, Cost]
     tightest_limit: str | None  # the fewest standard deviations away; None if no limit moves
     costliest_in_yield: str | None
-    costliest_in_spread: dict[str, str | None]
+
+    @property
+    def yield_share(self) -> float:
+        return self.feasible / self.sampling.samples
+
+    def shares(self, output: str) -> dict[str, float]:
+        """Each tolerance's share of that output's variance."""
+        return {k: (c.variance_share | c.limited_share)[output] for k, c in self.costs.items()}
+
+    def costliest_in(self, output: str) -> str | None:
+        shares = self.shares(output)
+        return max(shares, key=lambda name: shares[name]) if any(shares.values()) else None
+
+    def to_dict(self) -> dict[str, Any]:
+        study = self.run.study
+        limited = [name for name in self.spreads if name not in study.objective_names]
+        document = {
+            "run": str(self.run.path),
+            "design_id": self.design["design_id"],
+            "yield": self.yield_share,
+            "yield_interval": self.yield_interval,
+            **self.sampling.to_dict(study),
+            "evaluations": self.evaluations,
+            "feasible_samples": self.feasible,
+            "built_samples": self.built,
+            "out_of_range_samples": self.out_of_range,
+            "reasons": self.reasons,
+            "objectives": {name: self.spreads[name] for name in study.objective_names},
+            "limited": {name: self.spreads[name] for name in limited},
+            "not_counted": [limit.name for limit in loose_equalities(study)],
+            "tolerances": self.costs,
+            "tightest_limit": self.tightest_limit,
+            "costs_most": {
+                "yield": self.costliest_in_yield,
+                "spread": {name: self.costliest_in(name) for name in study.objective_names},
+            },
+            "design": self.design,
+            "units": self.run.metadata["units"],
+        }
+        return plain(document)
+
+    def to_frame(self) -> pd.DataFrame:
+        low, high = self.yield_interval
+        rows = [
+            {"objective": name}
+            | {key: getattr(spread, key) for key in ("nominal", "mean", "std", "min", "max")}
+            | dict(zip(("low", "high"), spread.central_95, strict=True))
+            | {"costs_most": self.costliest_in(name), "yield": self.yield_share}
+            | {"yield_low": low, "yield_high": high}
+            for name, spread in self.spreads.items()
+        ]
+        frame = pd.DataFrame(rows)
+        frame.attrs = self.to_dict()
+        return frame
 
 
-def tolerate(design: pd.DataFrame, scatter: Scatter) -> Tolerated:
+def tolerate(run: Run, design: pd.DataFrame, scatter: Scatter) -> Tolerated:
     """Sample a frame's one design; then again, on the same draws, with each input held exact."""
-    study, tolerances = scatter.study, scatter.sampling.tolerances
-    names = [tolerance.name for tolerance in tolerances]
-    nominal = {name: float(design[name].iloc[0]) for name in (*names, *study.objective_names)}
+    study, tolerances, [nominal] = scatter.study, scatter.sampling.tolerances, records(design)
+    names, outputs = [tolerance.name for tolerance in tolerances], measures(study)
     for tolerance in tolerances:
-        if not tolerance.plus_minus(nominal[tolerance.name]):
+        if pd.isna(nominal[tolerance.name]):
+            raise InputError(
+                f"--vary {tolerance}: this design has no {tolerance.name}, because its `when` is "
+                "false. Leave it out."
+            )
+        if tolerance.percent and not nominal[tolerance.name]:
             raise percent_of_zero(tolerance)
     draws = scatter.sampling.draws()
     results = scatter.results(design, draws)
@@ -246,38 +362,44 @@ def tolerate(design: pd.DataFrame, scatter: Scatter) -> Tolerated:
     )
     shares = {
         name: _variance_shares(values[:, k], [held[:, k] for held in values_held])
-        for k, name in enumerate(study.objective_names)
+        for k, name in enumerate(outputs)
     }
     limit = _tightest(slacks)
     limit_shares = np.zeros(len(names))
     if limit is not None:
         limit_shares = _variance_shares(slacks[:, limit], [held[:, limit] for held in slacks_held])
-    costs = {
-        item.name: Cost(
-            nominal[item.name],
-            item.plus_minus(nominal[item.name]),
+    costs = {}
+    for k, item in enumerate(tolerances):
+        at, own = float(nominal[item.name]), {name: float(s[k]) for name, s in shares.items()}
+        low, high = item.deviation(at, -1), item.deviation(at, 1)
+        costs[item.name] = Cost(
+            at,
+            (high - low) / 2,
+            (low, high),
             float(feasible_held[k].mean()),
-            {name: float(share[k]) for name, share in shares.items()},
-            None if limit is None else float(limit_shares[k]),
+            variance_share={name: own.pop(name) for name in study.objective_names},
+            limited_share=own,
+            limit_share=None if limit is None else float(limit_shares[k]),
         )
-        for k, item in enumerate(tolerances)
-    }
     reasons = results["reason"][~feasible].tolist()
     costliest = _costliest(feasible, np.array(feasible_held), limit_shares)
     return Tolerated(
+        run,
+        nominal,
+        scatter.sampling,
+        scatter.evaluations,
         feasible=int(feasible.sum()),
         yield_interval=yield_interval(int(feasible.sum()), len(draws)),
         built=int((~in_holes(results, study)).sum()),
         out_of_range=sum(reason.startswith(OUT_OF_RANGE) for reason in reasons),
         reasons=commonest(reasons, len(draws)),
-        objectives={
+        spreads={
             name: _spread(nominal[name], column)
-            for name, column in zip(study.objective_names, values.T, strict=True)
+            for name, column in zip(outputs, values.T, strict=True)
         },
         costs=costs,
         tightest_limit=None if limit is None else scatter.limits[limit],
         costliest_in_yield=None if costliest is None else names[costliest],
-        costliest_in_spread={k: names[s.argmax()] if s.any() else None for k, s in shares.items()},
     )
 
 
@@ -288,8 +410,8 @@ def _held(design: pd.DataFrame, draws: Floats, exact: int, scatter: Scatter) -> 
 
 
 def _measures(results: pd.DataFrame, scatter: Scatter) -> tuple[NDArray[np.bool_], Floats, Floats]:
-    """Which samples are feasible, their objectives (NaN in a hole), and their slacks."""
-    values = results[scatter.study.objective_names].to_numpy(float)
+    """Which samples are feasible, their outputs (NaN in a hole), and their slacks."""
+    values = results[measures(scatter.study)].to_numpy(float)
     values = np.where(in_holes(results, scatter.study)[:, None], np.nan, values)
     return results["feasible"].to_numpy(bool), values, scatter.slacks(results)
 
@@ -300,7 +422,7 @@ def _spread(nominal: float, values: Floats) -> Spread:
     middle = found.median()
     mean, std = middle + (found - middle).mean(), (found - middle).std()
     low, high = found.quantile([0.025, 0.975])
-    return Spread(nominal, mean, std, found.min(), found.max(), (low, high))
+    return Spread(float(nominal), mean, std, found.min(), found.max(), (low, high))
 
 
 def _deviation(values: Floats, scale: Floats) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.evaluation import Design
+from explorer.analysis.evaluation import Design, Notify, silent
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Holes, Sensitivity, slopes, sobol
 from explorer.api.arguments import Function, StudyLike, by_name, whole
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 def sensitivity_at(model: RunModel, design: Design) -> Sensitivity:
     """Of a run's study. Where there are no indices, slopes are taken at `design`."""
-    return _measured(model, lambda: (design, "this run"), DEFAULT_SAMPLES)
+    return _measured(model, lambda: (design, "this run"), DEFAULT_SAMPLES, silent)
 
 
 def sensitivity_of_run(model: RunModel, design: Design) -> dict[str, Any]:
@@ -58,10 +58,13 @@ def sensitivity_of(
 
 
 def _measured(
-    model: OpenModel, recommended: Callable[[], tuple[Design, str]], samples: int
+    model: OpenModel,
+    recommended: Callable[[], tuple[Design, str]],
+    samples: int,
+    notify: Notify = log.info,
 ) -> Sensitivity:
     study = model.study
-    found = sobol(study, model.evaluate, samples, study.seed)
+    found = sobol(study, model.evaluate, samples, study.seed, notify)
     if not isinstance(found, Holes):
         return found
     try:

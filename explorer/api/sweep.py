@@ -20,7 +20,6 @@ import pandas as pd
 from explorer.analysis.evaluation import Design, Notify, evaluate_in_range, silent, values_text
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sweep import Axis, Sweep, axis_of, grid, starting_design, sweep_in_turn
-from explorer.analysis.thinning import thin_front
 from explorer.api.arguments import (
     Choice,
     Function,
@@ -40,6 +39,7 @@ from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, load, ru
 from explorer.display import design_name, duration_text, records
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.files import require_writable
+from explorer.pareto import thin_front
 from explorer.report.files.pictures import PICTURE_SUFFIXES, write_picture
 from explorer.store.runs import RESULTS, Run, costs_of
 from explorer.study.definition import Study, Value

@@ -10,33 +10,31 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.evaluation import Notify, silent
-from explorer.analysis.recommend import Preferences, rank
+from explorer.analysis.recommend import Preferences
 from explorer.analysis.survivors import most_losses
 from explorer.analysis.tolerance import (
     DEFAULT_SAMPLES,
     DISTRIBUTIONS,
     Sampling,
     Scatter,
+    Tolerated,
+    loose_equalities,
     parse_tolerances,
     tolerate,
 )
 from explorer.api.arguments import (
-    Document,
     Function,
     by_name,
     design_id_of,
-    frame_of,
     whole,
-    with_interval,
 )
-from explorer.api.compare import require_front
+from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
+from explorer.display import exact
 from explorer.errors import InputError
-from explorer.report.terminal.tolerance import tolerance_document
 from explorer.store.parquet import EVALUATIONS
-from explorer.store.runs import Run, all_designs, designs_by_id
+from explorer.store.runs import Run, all_designs
 from explorer.study.overrides import require_whole
 from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number
@@ -64,25 +62,17 @@ class Manufacture:
 
 
 def tolerance_of_design(
-    run: Run,
-    design_id: int | None,
-    manufacture: Manufacture,
-    notify: Notify = silent,
-    model: Any = None,
-) -> Document:
-    """The document of `tolerance --json`; without an id, for the recommended design."""
-    if design_id is None:
-        design = rank(require_front(run), run.study, Preferences()).designs.head(1)
-    else:
-        design = designs_by_id(run, [design_id])
+    run: Run, design_id: int | None, manufacture: Manufacture, model: Any = None
+) -> Tolerated:
+    """Without an id, of the recommended design."""
     samples = int(manufacture.samples or DEFAULT_SAMPLES)
-    with RunModel(run, model, manufacture.jobs) as run_model:
-        scatter = _scatter(run_model, manufacture, samples)
+    with RunModel(run, model, manufacture.jobs) as opened:
+        design = choose(opened, Preferences(), design_id).designs.head(1)
+        scatter = _scatter(opened, manufacture, samples)
         varied = len(scatter.sampling.tolerances)
         count = samples * (varied + 1) if varied > 1 else samples + 1
-        notify(f"Evaluating up to {count:,} designs. Fewer --samples take less time.")
-        found = tolerate(design, scatter)
-    return tolerance_document(run, design, scatter.sampling, found, scatter.evaluations)
+        log.info("Evaluating up to %s designs. Fewer --samples take less time.", f"{count:,}")
+        return tolerate(run, design, scatter)
 
 
 def scatter_to_prove(
@@ -103,6 +93,12 @@ def _scatter(model: RunModel, manufacture: Manufacture, samples: int) -> Scatter
     )
     seed = study.seed if manufacture.seed is None else int(manufacture.seed)
     tolerances = parse_tolerances(manufacture.vary, study, model.loaded.declaration.inputs)
+    for limit in loose_equalities(study):
+        log.warning(
+            "The study does not say how far %s may be from %s in a real part, so that limit is "
+            "left out of the yield, unless it is a count. To include it, add `within` to it.",
+            *(limit.name, exact(limit.limit)),
+        )
     return Scatter(study, Sampling(tolerances, distribution, samples, seed), model.evaluate)
 
 
@@ -149,7 +145,8 @@ def tolerance(
 
     Args:
         run: The run that holds the design.
-        vary: The ± of each input that scatters, in its own unit or as text such as "2%".
+        vary: The ± of each input that scatters, in its own unit or as text such as "2%". Text
+            with a sign, such as "+0.021" or "+0.1/-0.05", gives the ends of the tolerance.
         design: A `design_id`. By default the recommended design.
         distribution: "uniform" within the ± (the default), or "normal", where the ± is 3σ.
         samples: How many parts to draw. By default 10,000.
@@ -158,10 +155,10 @@ def tolerance(
         model: The callable that made the run, in a later process.
 
     Returns:
-        A row for each `objective`: its `nominal`, `mean`, `std`, `min` and `max`, the `low` and
-        `high` ends of its central 95 %, and the tolerance that `costs_most` of its spread. Every
-        row has the design's `yield`, with its 95 % interval `yield_low` and `yield_high`.
-        `attrs` holds all that `explorer tolerance --json` gives.
+        A row for each `objective`, then for each limited output: its `nominal`, `mean`, `std`,
+        `min` and `max`, the `low` and `high` ends of its central 95 %, and the tolerance that
+        `costs_most` of its spread. Every row has the design's `yield`, with its 95 % interval
+        `yield_low` and `yield_high`. `attrs` holds all that `explorer tolerance --json` gives.
 
     Example, after that of `explorer.run`:
         >>> spread = explorer.tolerance(run, {"outer": 0.01, "wall": 0.01}, samples=200)
@@ -170,30 +167,6 @@ def tolerance(
         0      area       wall    1.0
         1   inertia       wall    1.0
     """
-
-    manufacture = manufacture_of(vary, distribution, samples, seed, jobs)
+    made = Manufacture(by_name("vary", vary), distribution, samples, seed, whole(jobs))
     design_id = None if design is None else design_id_of(design)
-    return tolerance_frame(tolerance_of_design(load(run), design_id, manufacture, model=model))
-
-
-def manufacture_of(
-    vary: Any, distribution: str | None, samples: int | None, seed: int | None, jobs: int | None
-) -> Manufacture:
-
-    return Manufacture(
-        by_name("vary", vary), distribution, whole(samples), whole(seed), whole(jobs)
-    )
-
-
-def tolerance_frame(document: Document) -> pd.DataFrame:
-    rows = [
-        {
-            "objective": name,
-            **{key: spread[key] for key in ("nominal", "mean", "std", "min", "max")},
-            **dict(zip(("low", "high"), spread["central_95"], strict=True)),
-            "costs_most": document["costs_most"]["spread"][name],
-            **with_interval("yield", document["yield"], document["yield_interval"]),
-        }
-        for name, spread in document["objectives"].items()
-    ]
-    return frame_of(rows, document)
+    return tolerance_of_design(load(run), design_id, made, model).to_frame()

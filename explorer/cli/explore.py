@@ -6,14 +6,14 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Jobs, Json, RunArgument, Settings
+from explorer.cli.options import DesignId, Jobs, Json, RunArgument, Settings
 
 RunOrStudy = Annotated[
     str, Argument(metavar="RUN_OR_STUDY", help="A run's folder, a study file or a study's name.")
 ]
 Vary = Annotated[
     list[str] | None,
-    Option("--vary", metavar="NAME=±TOL", help="An input's tolerance: 0.002 or 2%. Repeatable."),
+    Option("--vary", metavar="NAME=TOL", help="A tolerance: 0.002, 2% or +0.02/-0. Repeatable."),
 ]
 Distribution = Annotated[
     str | None,
@@ -72,9 +72,7 @@ def notify(notice: str) -> None:
 
 def tolerance(
     reference: RunArgument,
-    design_id: Annotated[
-        int | None, Option("--design", metavar="ID", help="Default: the recommended design.")
-    ] = None,
+    design_id: DesignId = None,
     vary: Vary = None,
     distribution: Distribution = None,
     samples: Samples = None,
@@ -92,8 +90,8 @@ def tolerance(
     run = load(reference)
     tolerances = parse_assignments(vary or (), "--vary")
     manufacture = Manufacture(tolerances, distribution, samples, seed, jobs)
-    document = tolerance_of_design(run, design_id, manufacture, notify)
+    found = tolerance_of_design(run, design_id, manufacture)
     if as_json:
-        print_json(document)
+        print_json(found.to_dict())
     else:
-        print_tolerance(document, run.study)
+        print_tolerance(found)

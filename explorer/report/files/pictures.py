@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.evaluation import in_holes, limit_slacks
+from explorer.analysis.evaluation import design_limits, in_holes
 from explorer.analysis.sweep import Axis, Sweep
 from explorer.display import exact, printable
 from explorer.errors import InputError
@@ -115,7 +115,7 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
         names = [n for n in names if sweep.optimized or n in sweep.study.objective_names] or names
         names = [n for n in names if pd.api.types.is_numeric_dtype(sweep.designs[n])]
     # Each variable gets whole rows, so that its curves stand side by side.
-    across = math.ceil(len(names) / math.ceil(len(names) / (2 if is_map else 4)))
+    across = math.ceil(len(names) / math.ceil(len(names) / (2 if is_map else 5)))
     each = across * math.ceil(len(names) / across)
     panels = iter(_panels(figure, each * len(parts), across, (5, 4) if is_map else (3.1, 2.4)))
     for part in parts:
@@ -187,8 +187,8 @@ def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
 def _draw_limits(axes: Axes, sweep: Sweep, name: str) -> None:
     """A far limit must not flatten the curve, and a pole must not flatten the limit."""
     low, high = axes.get_ylim()
-    for limit in {item.limit for item in sweep.study.constraints if item.name == name}:
-        if low - (high - low) <= limit <= high + (high - low):
+    for limit in (item.limit for item in design_limits(sweep.study) if item.name == name):
+        if not isinstance(limit, str) and low - (high - low) <= limit <= high + (high - low):
             axes.axhline(limit, color=VERMILION, linestyle="--", linewidth=1, label="limit")
     if sweep.designs[name].dtype == float:
         values = pd.Series(_numbers(sweep, sweep.designs, name))
@@ -214,20 +214,22 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
             x, y, values, levels if high > low else None, cmap="YlGnBu", extend="both", alpha=0.8
         )
         axes.figure.colorbar(fill, ax=axes)
-    slacks = {} if sweep.optimized else limit_slacks(designs, sweep.study)
-    crossed = {key[1]: s for key, s in slacks.items() if (s < 0).any() and (s >= 0).any()}
-    for (condition, slack), colour in zip(crossed.items(), itertools.cycle(COLOURS)):
-        axes.contour(x, y, plane(slack), [0], colors=colour, linewidths=1.6)
-        axes.plot([], [], color=colour, label=printable(condition))
+    limits = [] if sweep.optimized else design_limits(sweep.study)
+    slacks = [(limit.condition, slack) for limit in limits for slack in limit.slacks(designs)]
+    crossed = [(text, slack) for text, slack in slacks if np.any(slack < 0) and np.any(slack > 0)]
+    colours = dict(zip(dict(crossed), itertools.cycle(COLOURS)))
+    for condition, slack in crossed:
+        axes.contour(x, y, plane(slack), [0], colors=colours[condition], linewidths=1.6)
+        axes.plot([], [], color=colours[condition], label=printable(condition))
     if not (feasible := designs["feasible"].to_numpy(bool)).all():
-        room = plane(_room(feasible, list(crossed.values())))
+        room = plane(_room(feasible, [slack for _, slack in crossed]))
         axes.contourf(x, y, room, [room.min() - 1, 0], colors="white", alpha=0.6)
         shaded = axes.contourf(x, y, room, [room.min() - 1, 0], colors="none", hatches=["//"])
         shaded.set(edgecolor=GREY, linewidth=0)
         axes.fill([], [], fill=False, hatch="///", edgecolor=GREY, label="not feasible")
-    at = [sweep.design.get(axis.name) for axis in sweep.axes]
-    if not sweep.optimized and None not in at:
-        axes.plot(*at, "*", color="white", mec="black", ms=13, clip_on=True, label="the design")
+    at = np.array([sweep.design.get(axis.name) for axis in sweep.axes], float)
+    if not sweep.optimized and x[0] <= at[0] <= x[-1] and y[0] <= at[1] <= y[-1]:
+        axes.plot(*at, "*", color="white", mec="black", ms=13, clip_on=False, label="the design")
     axes.set(xscale="log" if across.log else "linear", yscale="log" if up.log else "linear")
     axes.set(xlabel=_label(sweep, across.name), ylabel=_label(sweep, up.name))
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))

@@ -1,4 +1,4 @@
-"""Tolerances as JSON and in the terminal: of one design, and of a recommendation."""
+"""Tolerances in the terminal: of one design, and of a recommendation."""
 
 from __future__ import annotations
 
@@ -6,55 +6,16 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import pandas as pd
-
 from explorer.analysis.advice import Advice
 from explorer.analysis.survivors import Survivors
 from explorer.analysis.tolerance import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling, Tolerated
-from explorer.display import exact, figure, plain, records
+from explorer.display import exact, figure, records
 from explorer.platforms import command_line
-from explorer.report.terminal.advice import print_choice, recommendation_document
+from explorer.report.terminal.advice import print_choice
 from explorer.report.terminal.designs import print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
 from explorer.study.definition import Study
-
-Document = dict[str, Any]
-
-
-def tolerance_document(
-    run: Run, design: pd.DataFrame, sampling: Sampling, found: Tolerated, evaluations: int
-) -> Document:
-    [row] = records(design)
-    document = {
-        "run": str(run.path),
-        "design_id": row["design_id"],
-        "yield": found.feasible / sampling.samples,
-        "yield_interval": found.yield_interval,
-        **_sampling_data(sampling, run.study),
-        "evaluations": evaluations,
-        "feasible_samples": found.feasible,
-        "built_samples": found.built,
-        "out_of_range_samples": found.out_of_range,
-        "reasons": found.reasons,
-        "objectives": found.objectives,
-        "tolerances": found.costs,
-        "tightest_limit": found.tightest_limit,
-        "costs_most": {"yield": found.costliest_in_yield, "spread": found.costliest_in_spread},
-        "design": row,
-        "units": run.metadata["units"],
-    }
-    return plain(document)
-
-
-def _sampling_data(sampling: Sampling, study: Study) -> Document:
-    return {
-        "vary": [str(tolerance) for tolerance in sampling.tolerances],
-        "distribution": sampling.distribution,
-        "samples": sampling.samples,
-        "seed": sampling.seed,
-        "tolerance_note": study.model.tolerance_note or None,
-    }
 
 
 def _percent(share: float, samples: int, rounding: Callable[[float], int] = math.floor) -> str:
@@ -72,55 +33,53 @@ def _print_yield(share: float, low: float, high: float, samples: int) -> None:
     say(f"Yield: {_percent(share, samples)} (95 % interval: {interval})", style="bold")
 
 
-def _print_sampling(distribution: str, samples: int, study: Study) -> None:
-    say(f"{samples:,} samples; each input is independent and {DISTRIBUTIONS[distribution]}.")
+def _print_sampling(sampling: Sampling, study: Study) -> None:
+    how = DISTRIBUTIONS[sampling.distribution]
+    say(f"{sampling.samples:,} samples; each input is independent and {how}.")
     if study.model.tolerance_note:
         say(f"Note: {study.model.tolerance_note}", style="yellow")
 
 
-def print_tolerance(document: Document, study: Study) -> None:
-    design, samples = document["design"], document["samples"]
+def print_tolerance(found: Tolerated) -> None:
+    study, design, samples = found.run.study, found.design, found.sampling.samples
     say(f"Tolerances of {study.name}, design {design['design_id']}", style="bold")
-    _print_sampling(document["distribution"], samples, study)
+    _print_sampling(found.sampling, study)
     if not design["feasible"]:
         say(f"The design itself is not feasible: {design['reason']}", style="yellow")
     print_cautions([design], study.model)
     say()
-    low, high = document["yield_interval"]
-    _print_yield(document["yield"], low, high, samples)
-    if document["reasons"]:
+    _print_yield(found.yield_share, *found.yield_interval, samples)
+    if found.reasons:
         say("The commonest reasons for a loss:")
-    for item in document["reasons"]:
-        say(f"{_percent(item['share'], samples, math.ceil):>10}  {item['reason']}")
-    if outside := document["out_of_range_samples"]:
+    for item in found.reasons:
+        say(f"{_percent(item.share, samples, math.ceil):>10}  {item.reason}")
+    if found.out_of_range:
         say(
-            f"{outside:,} samples are outside the model's physical range. "
+            f"{found.out_of_range:,} samples are outside the model's physical range. "
             "They were not evaluated, and count as not feasible."
         )
     say()
-    _print_costs(document, study)
+    _print_costs(found, study)
     say()
-    _print_spreads(document, study)
+    _print_spreads(found, study)
 
 
-def _print_costs(document: Document, study: Study) -> None:
-    samples, limit = document["samples"], document["tightest_limit"]
-    rows = [
-        [
-            *(name, exact(cost["nominal"]), figure(cost["plus_minus"]), study.unit(name)),
-            _percent(cost["yield_if_exact"], samples),
-        ]
-        for name, cost in document["tolerances"].items()
-    ]
-    print_table(["tolerance", "nominal", "±", "unit", "yield if exact"], rows, left=(0, 3))
-    costliest = document["costs_most"]["yield"]
-    if document["yield"] == 1:
+def _print_costs(found: Tolerated, study: Study) -> None:
+    rows = []
+    for name, cost in found.costs.items():
+        low, high = cost.deviations
+        ends = f"±{figure(high)}" if low == -high else f"{high:+.5g}/{low or -0.0:+.5g}"
+        if_exact = _percent(cost.yield_if_exact, found.sampling.samples)
+        rows.append([name, exact(cost.nominal), ends, study.unit(name), if_exact])
+    print_table(["input", "nominal", "tolerance", "unit", "yield if exact"], rows, left=(0, 3))
+    costliest, limit = found.costliest_in_yield, found.tightest_limit
+    if found.yield_share == 1:
         say("No tolerance costs any yield in this sample.")
     elif costliest:
         say(f"Costs most yield: {costliest}.")
     else:
         say("No one tolerance is to blame for the losses.")
-    if costliest and (share := document["tolerances"][costliest]["limit_share"]):
+    if costliest and (share := found.costs[costliest].limit_share):
         say(f"The tightest limit is {limit}. Of its variance, {costliest} gives {_share(share)}.")
 
 
@@ -128,44 +87,30 @@ def _share(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def _print_spreads(document: Document, study: Study) -> None:
-    built = document["built_samples"]
-    if not built:
-        say("No sample can be built, so the objectives have no spread.")
+def _print_spreads(found: Tolerated, study: Study) -> None:
+    if not found.built:
+        say("No sample can be built, so the outputs have no spread.")
         return
-    if built < document["samples"]:
-        say(f"The spread is of the {built:,} samples that can be built.")
+    if found.built < found.sampling.samples:
+        say(f"The spread is of the {found.built:,} samples that can be built.")
     rows = [
         [
-            *(name, figure(spread["nominal"]), figure(spread["mean"]), figure(spread["std"], 3)),
-            *(figure(spread["min"]), figure(spread["max"]), study.unit(name)),
+            *(name, figure(spread.nominal), figure(spread.mean), figure(spread.std, 3)),
+            *(figure(spread.min), figure(spread.max), study.unit(name)),
         ]
-        for name, spread in document["objectives"].items()
+        for name, spread in found.spreads.items()
     ]
-    print_table(["objective", "nominal", "mean", "std", "min", "max", "unit"], rows, left=(0, 6))
+    print_table(["output", "nominal", "mean", "std", "min", "max", "unit"], rows, left=(0, 6))
     say()
     say("What costs most in spread, as shares of the variance:")
-    for objective in document["objectives"]:
-        shares = {
-            k: cost["variance_share"][objective] for k, cost in document["tolerances"].items()
-        }
-        ranked = sorted(shares.items(), key=lambda item: -item[1])
+    for output in found.spreads:
+        ranked = sorted(found.shares(output).items(), key=lambda item: -item[1])
         parts = [f"{name} {_share(share)}" for name, share in ranked if share >= 0.005]
-        say(f"  {objective}: {', '.join(parts) or 'no tolerance moves it'}")
+        say(f"  {output}: {', '.join(parts) or 'no tolerance moves it'}")
 
 
-def survivors_document(advice: Advice, found: Survivors) -> Document:
-    best = advice.pick
-    return recommendation_document(advice) | {
-        "min_yield": found.min_yield,
-        "yield": best["yield"],
-        "yield_interval": [best["yield_low"], best["yield_high"]],
-        **_sampling_data(found.sampling, advice.run.study),
-        "candidates": found.candidates,
-        "passed_over": found.passed_over,
-        "left_out": found.left_out,
-        "evaluations": found.evaluations,
-    }
+def survivors_document(advice: Advice, found: Survivors) -> dict[str, Any]:
+    return advice.to_dict() | found.to_dict(advice.pick)
 
 
 def print_survivors(advice: Advice, found: Survivors) -> None:
@@ -174,8 +119,9 @@ def print_survivors(advice: Advice, found: Survivors) -> None:
     say()
     best = designs[0]
     _print_yield(best["yield"], best["yield_low"], best["yield_high"], sampling.samples)
-    say("Tolerances: " + ", ".join(str(item).replace("=", " ±") for item in sampling.tolerances))
-    _print_sampling(sampling.distribution, sampling.samples, study)
+    written = [f"{t.name} {'±' * (t.lower == -t.upper)}{t.text}" for t in sampling.tolerances]
+    say(f"Tolerances: {', '.join(written)}")
+    _print_sampling(sampling, study)
     if found.passed_over:
         say(
             f"It steps back past {found.passed_over:,} of the {found.candidates:,} feasible "
