@@ -38,7 +38,8 @@ RARE = 0.02  # the largest share of designs on which the model may fail, and sti
 
 # Steps, as shares of a continuous variable's range. The tiny one shows how finely the outputs are
 # resolved, and serves a design with holes on both sides. The large ones serve coarse outputs.
-STEPS = (1e-7, *(1e-4 * 2.47**power for power in range(8)))
+GROWTH = 2.47  # not a round number, so that two steps seldom round alike by chance
+STEPS = (1e-7, *(1e-4 * GROWTH**power for power in range(8)))
 SLOPE_ERROR = 1e-3  # the smallest step that gives a slope to this share is taken
 UNEVEN = 0.2  # slopes on two sides that differ by more than this share make a kink
 
@@ -330,26 +331,29 @@ def _resolved_slope(
     if len(levels) == 1:  # the neighbouring steps of a stepped variable
         slope = float((np.sign(runs) @ rises) / np.abs(runs).sum())
         return slope + 0.0, list(zip(runs.tolist(), (rises / runs + 0.0).tolist(), strict=True))
-    estimates, reaches = [], []
-    for level in levels[1:]:
-        near = (steps == level) | (steps == level - 1)
-        reaches.append(np.abs(runs[near]).max())
-        moves, changes = np.append(runs[near], 0) / reaches[-1], np.append(rises[near], 0)
-        fit = fit_slopes(moves[:, None], changes[:, None], curved=True)
-        estimates.append(fit.slopes.item() / reaches[-1])
-    # Each estimate is doubted by as much as it differs from the next, and the last from the one
-    # before it.
-    jumps = np.abs(np.diff(estimates, append=estimates[-2:][0]))
-    errors = jumps + resolution / np.array(reaches)
+    pairs = [(steps == level) | (steps == level - 1) for level in levels[1:]]
+    estimates, noises = np.array([_parabola(runs[p], rises[p], resolution) for p in pairs]).T
+    # The error from curvature grows with the square of the step, so two estimates tell it.
+    bent = np.abs(np.diff(estimates)) / (GROWTH**2 - 1)
+    errors = noises + np.append(bent, GROWTH**2 * bent[-1:].sum())
     good = errors <= SLOPE_ERROR * np.abs(estimates)
     best = int(good.argmax() if good.any() else errors.argmin())
-    sides = []
+    slope, sides = float(estimates[best]) + 0.0, []
     for side in (runs < 0, runs > 0):
-        if len(rows := np.flatnonzero(side & (steps <= levels[best + 1]))):
-            run, rise = runs[rows[-1]], rises[rows[-1]]
-            told_apart = abs(rise - estimates[best] * run) > 2 * resolution
-            sides.append((run, float(rise / run if told_apart else estimates[best]) + 0.0))
-    return estimates[best] + 0.0, sides
+        if len(rows := np.flatnonzero(side & (steps <= levels[best + 1]))[-2:]):
+            own, noise = _parabola(runs[rows], rises[rows], resolution)
+            curvature = abs(rises[rows[-1]] / runs[rows[-1]] - own)
+            sides.append((runs[rows[-1]], own if abs(own - slope) > noise + curvature else slope))
+    return slope, sides
+
+
+def _parabola(runs: Floats, rises: Floats, resolution: float) -> tuple[float, float]:
+    """The slope at the design, and how far the rounding of the output can put it out."""
+    reach = np.abs(runs).max()
+    moves = np.append(runs, 0)[:, None] / reach
+    # The slope is a weighted sum of the rises, and these are the weights.
+    weights = fit_slopes(moves, np.eye(len(moves)), curved=len(runs) > 1).slopes[0] / reach
+    return float(weights[:-1] @ rises) + 0.0, float(np.abs(weights).sum() * resolution / 2)
 
 
 def _moved(centre: Design, name: str, to: Any, study: Study) -> dict[str, Any]:

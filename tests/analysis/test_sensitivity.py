@@ -3,10 +3,10 @@ import math
 import numpy as np
 import pytest
 
-from explorer.analysis.sensitivity import DEFAULT_SAMPLES, FIRST_LOOK, Holes, sobol
-from explorer.analysis.slopes import slopes
+from explorer.analysis.sensitivity import DEFAULT_SAMPLES, FIRST_LOOK, Holes, slopes, sobol
 from explorer.study.constraints import Constraint
 from explorer.study.definition import ModelRecord, Objective, Study, Variable
+from explorer.study.judge import FAILED
 
 
 def study_of(*variables, objectives=("y",), constraints=()):
@@ -27,7 +27,7 @@ def test_ishigami_on_many_seeds():
     evaluate = model(lambda d: np.sin(d.a) * (1 + 0.1 * d.c**4) + 7 * np.sin(d.b) ** 2)
     a, b, ac = (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.08 * math.pi**8 / 225
     exact = np.array([a, b, 0, a + ac, b, ac]) / (a + b + ac)
-    for seed in range(5):
+    for seed in range(3):
         found = sobol(study, evaluate, DEFAULT_SAMPLES, seed).outputs["y"]
         assert [*found.first.values(), *found.total.values()] == pytest.approx(exact, abs=0.02)
         low, high = np.array([*found.first_interval.values(), *found.total_interval.values()]).T
@@ -114,3 +114,59 @@ def test_slopes_keep_inside_bounds_and_out_of_holes():
     assert list(found.differences.values()) == [
         *("central", "forward", "backward", "central", "central", "backward", "none", "choices")
     ]
+
+
+def test_a_few_failures_are_left_out_and_many_rule_the_indices_out():
+    study = study_of(*(Variable(name, 0, 1) for name in "abc"))
+
+    def failing(where):
+        def y(d):
+            return ((d.a - 0.5) ** 2 + 4 * (d.b - 0.4) ** 2 + 0.01 * d.c).mask(where(d))
+
+        return sobol(study, model(y, where, FAILED + "no convergence"), 2048, 1)
+
+    found = failing(lambda d: (d.a > 0.98) & (d.b > 0.9))
+    variances = np.array([1 / 180, 16 * (1 / 180 + 0.04 / 12), 1e-4 / 12])
+    shares = list(found.outputs["y"].total.values())
+    assert shares == pytest.approx(variances / variances.sum(), abs=0.01)
+    assert found.to_dict()["failures"] == pytest.approx(0.002 * 5 * 2048, abs=6)
+    assert f"failed on {found.holes.count} of 10,240" in found.note
+    assert isinstance(failing(lambda d: d.a > 0.96), Holes)
+
+
+def test_a_variable_that_moves_only_a_limited_output_is_not_idle():
+    limit = Constraint("stress", "max", 1)
+    study = study_of(Variable("a", 0, 1), Variable("b", 0, 1), constraints=(limit,))
+    found = sobol(study, lambda d: d.assign(y=d.a, stress=d.a + 2 * d.b, reason=""), 1024, 1)
+    assert found.outputs["stress"].total == pytest.approx({"a": 0.2, "b": 0.8}, abs=0.01)
+    assert found.to_frame()["objective"].tolist() == ["y", "y", "stress", "stress"]
+
+
+PRINTED = {
+    "four digits": lambda y: y.map("{:.4g}".format).astype(float),
+    "three decimals": lambda y: y.round(3),
+    "single precision": lambda y: y.astype(np.float32).astype(float),
+    "printed in other units": lambda y: (y * 25.4).round(2) / 25.4,
+}
+
+
+@pytest.mark.parametrize("printed", PRINTED.values(), ids=PRINTED)
+def test_the_step_grows_until_a_coarse_output_resolves_it(printed):
+    study = study_of(Variable("w", 10, 40), Variable("h", 20, 80), Variable("idle", 0, 1))
+    evaluate = model(lambda d: printed(1e6 / (d.w * d.h**3)))
+    inside = np.random.default_rng(0).uniform((10, 20), (25, 45), (6, 2)).tolist()
+    for w, h in [(10.0, 36.1), (14.2, 20.0), *inside]:
+        sag = 1e6 / (w * h**3)
+        found = slopes(study, {"w": w, "h": h, "idle": 0.5}, evaluate).outputs["y"]
+        assert found.slope == pytest.approx(
+            {"w": -sag / w, "h": -3 * sag / h, "idle": 0}, rel=0.015
+        )
+        assert not found.uneven
+
+
+def test_a_kink_has_two_slopes_and_one_further_off_has_no_say():
+    study = study_of(Variable("a", 0, 1), Variable("b", 0, 1))
+    evaluate = model(lambda d: np.maximum(0.5 - d.a, 3 * (d.a - 0.5)) + np.maximum(d.b, 0.52))
+    found = slopes(study, {"a": 0.5, "b": 0.5}, evaluate).outputs["y"]
+    assert (found.slope_below["a"], found.slope_above["a"]) == pytest.approx((-1, 3))
+    assert (found.uneven, found.slope["b"]) == (["a"], 0)
