@@ -47,6 +47,7 @@ app.command()(evaluate.sweep)
 app.command()(explore.sensitivity)
 app.command()(explore.tolerance)
 app.command()(report.report)
+app.command()(report.serve)
 app.command()(choose.export)
 app.command()(fit_force.fit_force)
 
