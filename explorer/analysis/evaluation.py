@@ -14,8 +14,7 @@ from numpy.typing import NDArray
 from explorer.display import exact, plain, records
 from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study, Value
 from explorer.study.limits import Limit, limits_of
-from explorer.study.rules import Rule
-from objectives.model import Floats, Input
+from objectives.model import Input
 
 # A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
 Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
@@ -114,7 +113,7 @@ def in_holes(results: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
 
 def measures(study: Study) -> list[str]:
     """The numbers that a design is judged by: its objectives, then its limited outputs."""
-    other = {*study.input_names, *getattr(study, "text_outputs", ())}
+    other = {*study.input_names, *study.text_outputs}
     limited = [item.name for item in study.constraints if item.name not in other]
     return list(dict.fromkeys([*study.objective_names, *limited]))
 
@@ -146,21 +145,33 @@ def values_text(values: Design) -> str:
     return ", ".join(f"{k}={exact(v)}" for k, v in values.items() if plain(v) is not None)
 
 
+def variables_of(design: Design, study: Study) -> dict[str, Any]:
+    """A design's variables. One that it does not have gets its lowest or first value."""
+    values = {name: design[name] for name in study.variable_names}
+    for variable in (variable for variable in study.variables if variable.when):
+        value = values[variable.name]  # a column with nulls holds whole numbers as floats
+        values[variable.name] = variable.first if pd.isna(value) else type(variable.first)(value)
+    return values
+
+
+def absent_from(design: Design, study: Study) -> list[str]:
+    """The variables whose `when` is false."""
+    return [name for name, no in study.derived.absent({**study.constants, **design}).items() if no]
+
+
+def broken_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.object_]:
+    """For each design, the reason of the first rule that it breaks, or else ""."""
+    reasons = np.full(len(designs), "", object)
+    for rule in reversed(study.rules):
+        inputs = study.constants | {
+            k: designs[k].to_numpy() for k in study.input_names if k in designs
+        }
+        reasons[~np.broadcast_to(rule.holds(inputs), len(designs))] = rule.reason
+    return reasons
+
+
 def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
-    kept = np.ones(len(designs), bool)
-    for rule in study.rules:
-        kept &= rule.holds(ruled_inputs(rule, designs, study))
-    return kept
-
-
-def ruled_inputs(rule: Rule, designs: pd.DataFrame, study: Study) -> dict[str, Floats]:
-    """The study's constants stand in for absent columns."""
-    return {
-        name: designs[name].to_numpy(float)
-        if name in designs
-        else np.full(len(designs), study.constants[name], float)
-        for name in rule.coefficients
-    }
+    return broken_rules(designs, study) == ""
 
 
 def commonest(reasons: Sequence[str], samples: int) -> list[ReasonShare]:

@@ -18,12 +18,14 @@ from explorer.analysis.evaluation import (
     Evaluate,
     Notify,
     ReasonShare,
+    absent_from,
+    broken_rules,
     commonest,
     in_holes,
     keep_rules,
     measures,
-    ruled_inputs,
     silent,
+    variables_of,
 )
 from explorer.display import figure, plain
 from explorer.slopes import fit_slopes, nudged
@@ -182,10 +184,10 @@ def sobol(
     study: Study, evaluate: Evaluate, samples: int, seed: int, notify: Notify = silent
 ) -> Sensitivity | Holes:
     """Saltelli's 2010 scheme, on `samples` (raised to a power of two) × (variables + 2) designs."""
-    space, names = Space(study.variables), measures(study)
+    space, names = Space.of(study, rules=False), measures(study)
     samples = 1 << (samples - 1).bit_length()
     points = space.coordinates(_saltelli_points(space.dimensions, samples, seed))
-    if study.rules and (barred := _barred_by_rules(pd.DataFrame(space.columns(points)), study)):
+    if barred := list(filter(None, broken_rules(pd.DataFrame(space.columns(points)), study))):
         return Holes(len(barred), len(points), commonest(barred, len(points)), 0, by_rules=True)
     # Steps and lists repeat designs, and each is paid for once.
     designs, design_of = np.unique(points, axis=0, return_inverse=True)
@@ -213,14 +215,6 @@ def sobol(
         for name, column in zip(names, values.T, strict=True)
     }
     return Sensitivity(study, outputs, len(designs), samples, holes if holes.count else None)
-
-
-def _barred_by_rules(designs: pd.DataFrame, study: Study) -> list[str]:
-    """The reason for each design that breaks a rule."""
-    reasons = np.full(len(designs), "", object)
-    for rule in reversed(study.rules):
-        reasons[~rule.holds(ruled_inputs(rule, designs, study))] = rule.reason
-    return reasons[reasons != ""].tolist()
 
 
 def _saltelli_points(dimensions: int, samples: int, seed: int) -> Floats:
@@ -276,8 +270,8 @@ _DIFFERENCES = {(-1, 1): "central", (1,): "forward", (-1,): "backward", (): "non
 
 def slopes(study: Study, design: Design, evaluate: Evaluate) -> Sensitivity:
     """Differences that keep to bounds and rules and out of holes, but may break a constraint."""
-    centre, names = {name: design[name] for name in study.variable_names}, measures(study)
-    present = [v for v in study.variables if pd.notna(centre[v.name])]
+    centre, names = variables_of(design, study), measures(study)
+    present = [v for v in study.variables if v.name not in absent_from(centre, study)]
     moves = [(v.name, step, x) for v in present for step, x in _neighbours(v, centre[v.name])]
     designs = pd.DataFrame([centre, *(_moved(centre, name, x, study) for name, _, x in moves)])
     results = evaluate(designs)
@@ -360,7 +354,6 @@ def _moved(centre: Design, name: str, to: Any, study: Study) -> dict[str, Any]:
     """Continuous variables that equalities tie to this one make up for its move, if they can."""
     rules = [rule for rule in study.rules if rule.equality]
     tied = [v for v in study.variables if any(v.name in rule.coefficients for rule in rules)]
-    tied = [v for v in tied if pd.notna(centre[v.name])]
     names = [variable.name for variable in tied]
     if name not in names:
         return {**centre, name: to}

@@ -156,7 +156,7 @@ def _require_continuous(item: Input, study: Study) -> None:
 
 def _require_untied(name: str, study: Study) -> None:
     for rule in study.rules:
-        if rule.equality and name in rule.coefficients:
+        if rule.equality and name in rule.names:
             raise InputError(
                 f"--vary {name}: each input scatters on its own, so every sample would break the "
                 f"rule {rule.name} ({rule.text}). Leave it out; or remove the rule, and let the "

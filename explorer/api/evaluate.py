@@ -11,7 +11,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from explorer.analysis.evaluation import Design, Evaluation, values_text
+from explorer.analysis.evaluation import Design, Evaluation, values_text, variables_of
 from explorer.analysis.recommend import Preferences
 from explorer.api.arguments import (
     Choice,
@@ -64,12 +64,13 @@ def what_if(
     """A run's design with some inputs changed; with a matched `table`, once for each row."""
     study, settings = model.study, model.values(changes)
     given = _given(table, settings, study.input_names)
-    kept = {name: design[name] for name in study.variable_names if name not in given}
+    kept = {name: value for name, value in variables_of(design, study).items() if name not in given}
     results = _with_labels(table, model.evaluate(given.assign(**kept)))
-    _warn_if_outside(given, study)
-    return Evaluation(
-        results, study.model, study.input_names, study, table is not None, before=design
-    )
+    new = {k: v for k, v in kept.items() if pd.isna(design[k]) and results[k].notna().any()}
+    _warn_of_assumptions(new, "their lowest or first values")
+    _warn_of_given(given, results, study)
+    is_table = table is not None
+    return Evaluation(results, study.model, study.input_names, study, is_table, new, design)
 
 
 def _evaluate_new(
@@ -83,15 +84,18 @@ def _evaluate_new(
     if model.any_input and not study and table is not None:
         known += list(table.columns)
     given = _given(table, typed_values(model, typed, known), known)
-    assumed: dict[str, Value] = {}
-    if study:
-        at_hand = study.baseline | model.declaration.defaults
-        assumed = {k: at_hand[k] for k in study.variable_names if k in at_hand and k not in given}
+    filled, assumed = given, dict[str, Value]()
+    taken = _stand_ins(model, study, list(given)) if study else {}
+    for values in taken.values():
+        filled = filled.assign(**values)
     with evaluator(model, study, jobs) as evaluate:
-        results = _with_labels(table, evaluate(given.assign(**assumed)))
+        results = _with_labels(table, evaluate(filled))
+    for source, values in taken.items():
+        used = {name: value for name, value in values.items() if results[name].notna().any()}
+        _warn_of_assumptions(used, source)
+        assumed |= used
     if study:
-        _warn_of_assumptions(assumed, model)
-        _warn_if_outside(given.assign(**assumed), study)
+        _warn_of_given(given.assign(**assumed), results, study)
     inputs = [*model.declaration.defaults, *(study.input_names if study else ()), *given]
     return Evaluation(results, model.record, inputs, study, table is not None, assumed)
 
@@ -112,31 +116,40 @@ def _with_labels(table: pd.DataFrame | None, results: pd.DataFrame) -> pd.DataFr
     return pd.concat([table[[name for name in table if name not in results]], results], axis=1)
 
 
-def _warn_of_assumptions(assumed: Mapping[str, Value], model: LoadedModel) -> None:
-    defaults = model.declaration.defaults
-    for source, values in (
-        ("the model's defaults", {k: v for k, v in assumed.items() if k in defaults}),
-        ("the study's baseline", {k: v for k, v in assumed.items() if k not in defaults}),
-    ):
-        if values:
+def _stand_ins(model: LoadedModel, study: Study, given: list[str]) -> dict[str, dict[str, Value]]:
+    """Values for the variables that nobody has set, by where they come from."""
+    sources = {
+        "the model's defaults": model.declaration.defaults,
+        "the study's baseline": study.baseline,
+        "their lowest or first values": {v.name: v.first for v in study.variables if v.when},
+    }
+    lacking, taken = [name for name in study.variable_names if name not in given], {}
+    for source, values in sources.items():
+        taken[source] = {name: values[name] for name in lacking if name in values}
+        lacking = [name for name in lacking if name not in values]
+    return taken
+
+
+def _warn_of_assumptions(assumed: Mapping[str, Value], source: str) -> None:
+    if assumed:
+        log.warning(
+            "These variables were not given, so they are assumed from %s: %s. "
+            "Give them with --set.",
+            *(source, values_text(assumed)),
+        )
+
+
+def _warn_of_given(given: pd.DataFrame, results: pd.DataFrame, study: Study) -> None:
+    for variable in (variable for variable in study.variables if variable.name in given):
+        name, ends = variable.name, variable.values or (variable.low, variable.high)
+        values = results[name].dropna()
+        if values.empty and given[name].notna().any():
+            log.warning("%s has no effect, since it exists only when %s.", name, variable.when)
+        elif values.dtype.kind in "if" and not values.between(ends[0], ends[-1]).all():
             log.warning(
-                "These variables were not given, so their values are assumed from %s: %s. "
-                "To start from a run's recommended design instead, give the run's folder.",
-                *(source, values_text(values)),
+                "%s is outside the study's range, %s. That does not count for `feasible`.",
+                *(name, variable.range_text),
             )
-
-
-def _warn_if_outside(designs: pd.DataFrame, study: Study) -> None:
-    for variable in study.variables:
-        if variable.name in designs and pd.api.types.is_numeric_dtype(designs[variable.name]):
-            ends = variable.values or (variable.low, variable.high)
-            if not (
-                variable.categorical or designs[variable.name].between(ends[0], ends[-1]).all()
-            ):
-                log.warning(
-                    "%s is outside the study's range, %s. That does not count for `feasible`.",
-                    *(variable.name, variable.range_text),
-                )
 
 
 def evaluation(
@@ -173,7 +186,7 @@ def evaluation(
             return _written(found, opened.loaded, outputs)
     model, study = open_model(model_reference(reference), vectorized=vectorized)
     with model:
-        say_which_study(reference, "study" if study else "model")
+        say_which_study(reference, "study" if study else "model", takes_runs=True)
         found = _evaluate_new(model, study, table_for(model, study), typed, jobs)
         return _written(found, model, outputs)
 

@@ -94,14 +94,15 @@ def _say_which_run(typed: Path, run: Run) -> None:
         )
 
 
-def say_which_study(reference: Any, what: str = "study") -> None:
+def say_which_study(reference: Any, what: str = "study", *, takes_runs: bool = False) -> None:
     """For a verb that takes a study: a bare name means the built-in one, whatever else has it."""
     built_in = builtin_studies()
     name = isinstance(reference, str) and find_name(reference, built_in)
     if not name or Path(reference).is_file():
         return
     ours, file, run = written_settings(built_in[name]), Path(f"{name}.toml"), latest_run_of(name)
-    log.info("Using the built-in %s %s.", what, name)
+    aside = f" For its latest run, write {run.path.parent}." if run and takes_runs else ""
+    log.info("Using the built-in %s %s.%s", what, name, aside)
     rivals = {str(file): written_settings(file)}
     if run:
         rivals[f"The run {run.path}"] = run.metadata.get("study_file")
@@ -195,6 +196,8 @@ class OpenModel:
 
     def find_input(self, word: str, where: str) -> Input:
         """One of the study's inputs, with the range in which the model holds."""
+        if find_name(word, self.study.derived.origins):
+            self.loaded.find_input(word, where)  # this says why the name cannot be set
         name = match_name(word, self.study.input_names, "an input of the study", where)
         declared = (item for item in self.loaded.declaration.inputs if item.name == name)
         return next(declared, Input(name))
@@ -226,7 +229,7 @@ class RunModel(OpenModel):
 
     @cached_property
     def loaded(self) -> LoadedModel:  # type: ignore[override]
-        from explorer.models.loading import reload_model
+        from explorer.evaluation.studies import reload_model
 
         return self._stack.enter_context(reload_model(self.study, self.run.folder, self._given))
 
@@ -238,6 +241,6 @@ class StudyModel(OpenModel):
         from explorer.evaluation.studies import load_study
 
         super().__init__(jobs)
-        say_which_study(reference)
+        say_which_study(reference, takes_runs=True)
         self.study, self.loaded = load_study(study_reference(reference), overrides)
         self._stack.enter_context(self.loaded)

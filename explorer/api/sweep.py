@@ -17,7 +17,15 @@ from typing import Any, Unpack
 
 import pandas as pd
 
-from explorer.analysis.evaluation import Design, Notify, evaluate_in_range, silent, values_text
+from explorer.analysis.evaluation import (
+    Design,
+    Notify,
+    absent_from,
+    evaluate_in_range,
+    silent,
+    values_text,
+    variables_of,
+)
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sweep import Axis, Sweep, axis_of, grid, starting_design, sweep_in_turn
 from explorer.api.arguments import (
@@ -100,10 +108,16 @@ def sweep_design(
 ) -> Sweep:
     """A grid over one or two inputs; with none, each variable in turn, and its safe range."""
     study, tally = model.study, tally or _Tally(model, silent)
-    held = {name: design[name] for name in study.variable_names} | dict(settings or {})
-    count = QUICK_COUNT if study.model.abilities.quick else COUNT
-    present = dict.fromkeys(name for name in study.variable_names if pd.notna(held[name]))
-    axes = _axes(model, over or present, count)
+    held = variables_of(design, study) | dict(settings or {})
+    absent = absent_from(held, study)
+    present = dict.fromkeys(name for name in study.variable_names if name not in absent)
+    axes = _axes(model, over or present, QUICK_COUNT if study.model.abilities.quick else COUNT)
+    if all(axis.name in absent for axis in axes):
+        name = axes[0].name
+        raise InputError(
+            f"--over {name}: this design has no {name}, which exists only when "
+            f"{study.derived.conditions[name].text}. Make that so with --set."
+        )
     inputs = [model.find_input(axis.name, "--over") for axis in axes]
     evaluate = partial(
         evaluate_in_range, partial(model.evaluate, on_parcel=tally.add), inputs=inputs

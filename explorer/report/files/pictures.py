@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from explorer.analysis.evaluation import design_limits, in_holes
-from explorer.analysis.sweep import Axis, Sweep
+from explorer.analysis.sweep import Axis, Sweep, grid
 from explorer.display import exact, printable
 from explorer.errors import InputError
 from explorer.files import write_output
@@ -149,8 +149,10 @@ def _families(sweep: Sweep) -> Iterator[tuple[Axis, str, pd.DataFrame]]:
     if not others:
         yield along, "", sweep.designs
     for other in others:
+        # Where a design does not have a variable, the table has no value of it.
+        designs = sweep.designs.assign(**grid({}, sweep.axes))
         for value in other.values:
-            rows = sweep.designs[sweep.designs[other.name] == value]
+            rows = designs[designs[other.name] == value]
             yield along, printable(f"{other.name} = {exact(value)}"), rows
 
 
