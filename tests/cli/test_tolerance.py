@@ -10,13 +10,14 @@ from scipy.stats import norm
 
 import explorer
 from explorer.errors import InputError
+from tests.manual import follow
 
-LINEAR = """
-    def evaluate(x_mm, side, teeth, load=2, offset=0.0, coated=False):
-        return {"mass_kg": 3 * x_mm + offset, "reserve": x_mm - load + offset}
-"""
 STUDY = """
-    vectorized = true
+    fixed = { load = 2, offset = 0.0, coated = false }
+    [formulas]
+    mass_kg = "3 * x_mm + offset"
+    reserve = "x_mm - load + offset"
+    label = "if(coated or side == 'left', teeth, 0)"
     [variables]
     x_mm = { min = 2, max = 2.2, step = 0.01 }
     side = { values = ["left", "right"] }
@@ -31,8 +32,7 @@ STUDY = """
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     home = tmp_path_factory.mktemp("linear")
-    (home / "model.py").write_text(textwrap.dedent(LINEAR))
-    (home / "study.toml").write_text('model = "model.py:evaluate"' + STUDY)
+    (home / "study.toml").write_text(STUDY)
     return explorer.run(home / "study.toml", out=home / "run")
 
 
@@ -77,6 +77,65 @@ def test_the_costliest_is_named_where_yields_cannot_tell(tolerance, x_mm, expect
     assert found["yield"] == pytest.approx(expected, abs=0.015)
     assert found["tightest_limit"] == "reserve >= 0"
     assert found["costs_most"] == {"yield": "load", "spread": {"mass_kg": "x_mm"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "low", "high"),
+    [
+        ("+0.021", 0, 0.021),
+        ("+0.021/-0", 0, 0.021),
+        ("0 / \N{MINUS SIGN}0,02", -0.02, 0),
+        ("-1%", -0.02, 0),
+        ("+0.1/+0.05", 0.05, 0.1),
+        ("-0.01 +0.03", -0.01, 0.03),
+    ],
+)
+def test_one_sided_tolerances_and_the_spread_of_a_limited_output(tolerance, text, low, high):
+    found = tolerance(2.0, "--vary", f"x_mm={text}", "--json").json()
+    reserve = found["limited"]["reserve"]
+    assert [reserve["min"], reserve["max"]] == pytest.approx([low, high], abs=1e-4)
+    assert found["yield"] == pytest.approx(min(high / (high - low), 1), abs=0.015)
+    assert tolerance(2.0, "--vary", found["vary"][0], "--json").json() == found
+
+
+@pytest.mark.parametrize(("width", "expected"), [({}, 0.5), ({"within": 0.05}, 0.25)])
+def test_an_equality_counts_only_with_a_width_of_its_own(folder, caplog, width, expected):
+    study = {
+        "variables": {"x": {"min": 1, "max": 3, "step": 0.5}},
+        "formulas": {"rate": "x", "turns": "floor(x)"},
+        "objectives": {"x": "min"},
+        "constraints": {"rate": {"equals": 2} | width, "turns": {"equals": 2}},
+    }
+    spread = explorer.tolerance(explorer.run(study), {"x": 0.1}).set_index("objective")
+    assert spread["yield"]["x"] == pytest.approx(expected, abs=0.015)
+    assert spread["std"]["rate"] == pytest.approx(0.1 / math.sqrt(3), rel=0.02)
+    assert ("how far rate may be" in caplog.text) == (not width)
+
+
+def test_cases_and_options_scatter_with_the_design(folder):
+    study = {
+        "variables": {
+            "area": {"min": 8, "max": 12, "step": 0.5},
+            "rib": {"values": [False, True]},
+            "rib_area": {"min": 2, "max": 3, "step": 1, "when": "rib"},
+        },
+        "cases": {"light": {"load": 50}, "heavy": {"load": 100}},
+        "formulas": {"stress": "load / (area + if(rib, rib_area, 0))", "cost": "area + 5 * rib"},
+        "objectives": {"cost": "min"},
+        "constraints": {"stress": {"max": 10}},
+    }
+    run = explorer.run(study)
+    spread = explorer.tolerance(run, {"heavy.load": "+10/-30"}).set_index("objective")
+    assert spread.loc["stress", ["max", "yield"]].tolist() == pytest.approx([11, 0.75], abs=0.015)
+    assert explorer.recommend(run, vary={"heavy.load": "+9", "rib_area": 0.1})["area"][0] == 11
+    with pytest.raises(InputError, match="has no rib_area"):
+        explorer.tolerance(run, {"rib_area": 0.1})
+
+
+def test_the_manual(cli):
+    _, plain, sturdy = follow("docs/tolerances.md", cli)
+    yields = [float(text.partition("Yield: ")[2].split()[0]) for text in (plain, sturdy)]
+    assert yields[0] < 99 < yields[1]
 
 
 def test_spellings_and_seeds(cli, run):
@@ -148,8 +207,7 @@ def test_recommend_in_python(run):
 def test_no_survivor(cli, run, folder):
     result = cli("recommend", run.path, "--vary", "x_mm=0.4")  # at best 75 %
     result.refuses("best yield seen is 7", "Tighten", status=3)
-    for file in (run.path / "pareto.parquet", run.path.parent / "model.py"):
-        shutil.copy(file, folder)
+    shutil.copy(run.path / "pareto.parquet", folder)
     alone = cli("recommend", "pareto.parquet", "--vary", "x_mm=0.1")
     alone.refuses("Only the front is here", status=3)
 
