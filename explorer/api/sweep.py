@@ -124,7 +124,7 @@ def sweep_design(
     )
     designs = grid(held, axes) if over else pd.DataFrame()
     tally.announce(1 + (len(designs) or sum(len(axis.values) + 2 * HALVINGS for axis in axes)))
-    [centre] = records(evaluate(pd.DataFrame([held])))
+    [centre] = records(model.evaluate(pd.DataFrame([held]), tally.add))
     found = Sweep(study, centre, origin or design_name(design), axes, designs, in_turn=not over)
     if not settings:
         found = replace(found, design={"design_id": design.get("design_id")} | centre)

@@ -250,6 +250,7 @@ def test_a_study_with_a_catalogue_an_option_cases_and_an_unknown(cli, folder):
     cli("sweep", "run", "--over", "cargo_t=1:2:3").refuses("empty.cargo_t")
 
 
+@pytest.mark.slow
 def test_the_manual(cli):
     _, what_if, *_, optimized = follow("docs/exploring.md", cli)
     assert "shear_mpa is above 40" in what_if

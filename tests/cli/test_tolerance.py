@@ -117,7 +117,7 @@ def test_cases_and_options_scatter_with_the_design(folder):
         "variables": {
             "area": {"min": 8, "max": 12, "step": 0.5},
             "rib": {"values": [False, True]},
-            "rib_area": {"min": 2, "max": 3, "step": 1, "when": "rib"},
+            "rib_area": {"min": 2, "max": 3, "step": 0.5, "when": "rib"},
         },
         "cases": {"light": {"load": 50}, "heavy": {"load": 100}},
         "formulas": {"stress": "load / (area + if(rib, rib_area, 0))", "cost": "area + 5 * rib"},
@@ -132,6 +132,7 @@ def test_cases_and_options_scatter_with_the_design(folder):
         explorer.tolerance(run, {"rib_area": 0.1})
 
 
+@pytest.mark.slow
 def test_the_manual(cli):
     _, plain, sturdy = follow("docs/tolerances.md", cli)
     yields = [float(text.partition("Yield: ")[2].split()[0]) for text in (plain, sturdy)]
