@@ -22,6 +22,7 @@ ALLOWED = {
     "report": {"study", "tables", "evaluation", "store", "analysis"},
     "api": {"study", "tables", "models", "evaluation", "search", "store", "analysis", "report"},
     "cli": {"study", "tables", "store", "analysis", "report", "api", "web"},
+    "web": {"api"},
 }
 
 
@@ -53,7 +54,7 @@ def test_every_library_that_the_tool_imports_is_declared():
 
 @pytest.mark.parametrize("layer", ALLOWED)
 def test_data_flows_one_way(layer):
-    barred = [["explorer", name] for name in {*ALLOWED, "web"} - ALLOWED[layer] - {layer}]
+    barred = [["explorer", name] for name in set(ALLOWED) - ALLOWED[layer] - {layer}]
     assert [i for i in imports_below(f"explorer/{layer}") if i[1].split(".")[:2] in barred] == []
 
 

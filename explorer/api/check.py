@@ -48,7 +48,7 @@ def check_study(
         if not model.record.abilities.evaluates:
             raise InputError(NO_MODEL)
         require_usable(study)
-        gather(study, model, overrides.encoding)  # refuses a `start` that a run would refuse
+        gather(study, model, overrides)  # refuses a `start` that a run would refuse
         cores, jobs = Workers(model).jobs, Workers(model, jobs).jobs
         with Workers(model, min(jobs, cores)) as workers:  # `jobs` may be those of a cluster
             survey = Survey(study, workers)

@@ -145,7 +145,7 @@ def _opening_of(
     study: Study, model: LoadedModel, label: str, overrides: Overrides | None = None
 ) -> tuple[Study, Opening]:
     """The designs that the user gave, as far as the budget pays for them."""
-    study, opening = gather(study, model, (overrides or Overrides()).encoding)
+    study, opening = gather(study, model, overrides or Overrides())
     evaluates = study.model.abilities.evaluates
     waiting, room = len(opening.waiting), study.budget if evaluates else 0
     if not evaluates and not len(opening.known):

@@ -2,78 +2,120 @@
 
 from __future__ import annotations
 
-import hashlib
 import logging
-import os
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from explorer.api.sources import (
+    MARKED_FAILED,
+    Source,
+    read_sources,
+    warn_of_range,
+    with_other_setting,
+)
 from explorer.display import exact
-from explorer.errors import InputError
+from explorer.evaluation.derived import completed
 from explorer.models.base import LoadedModel
-from explorer.store.parquet import is_run_table
-from explorer.store.runs import Run, all_designs, is_run, load_run
-from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study, Value, Variable
+from explorer.study.definition import BASELINE, START, Study, Value
 from explorer.study.evaluated import Evaluated, design_keys
-from explorer.study.judge import FAILED, Judge
-from explorer.study.opening import Opening
-from explorer.study.outcome import Failure, Outcome
+from explorer.study.judge import Judge
+from explorer.study.measurements import averaged, out_of_range
+from explorer.study.opening import Measured, Opening
+from explorer.study.outcome import Outcome, Rows, is_null
+from explorer.study.overrides import Overrides
 from explorer.study.space import Space
-from explorer.study.values import value_of_variable
-from explorer.tables.trials import read_trials
 from explorer.text import find_name
-from objectives.model import Input, Model, Output
-
-_OPTUNA_SUFFIXES = (".db", ".sqlite", ".sqlite3")
-MARKED_FAILED = "the trial is marked as failed"
+from objectives.model import Floats
 
 log = logging.getLogger(__name__)
 
 
-def gather(study: Study, model: LoadedModel, encoding: str | None = None) -> tuple[Study, Opening]:
+def gather(study: Study, model: LoadedModel, overrides: Overrides) -> tuple[Study, Opening]:
     """The opening, and the study with a place in its lists for every value in that."""
-    sources = [_admitted(read_source(s, study, model, encoding), study) for s in study.start]
-    variables = tuple(
-        variable.holding(value for s in sources for value in s.designs[variable.name].tolist())
-        for variable in study.variables
-    )
-    space = Space(variables)
-    parts = [
-        Evaluated(
-            space.coordinates_of(s.designs) + 0.0, np.full(len(s.designs), START, object), s.outcome
-        )
-        for s in sources
-    ]
-    rows = Evaluated.joined(parts, space.dimensions)
-    settled = np.concatenate([np.empty(0, bool), *(source.settled for source in sources)])
+    study, sources = read_sources(study, model, overrides.encoding)
+    space = Space.of(study, rules=False)
+    if study.model.abilities.evaluates:
+        opening = _computed_opening(study, space, sources, overrides.retry_failed)
+    else:
+        opening = _measured_opening(study, sources)
+    return study, _with_baseline(opening, study, space)
+
+
+def _designs(source: Source, space: Space) -> Evaluated:
+    engines = np.full(len(source.inputs), START, object)
+    return Evaluated(space.coordinates_of(source.inputs) + 0.0, engines, source.outcome)
+
+
+def _record(source: Source, with_results: NDArray[np.bool_]) -> dict[str, Any]:
+    counts = {"designs": len(source.inputs), "with_results": int(with_results.sum())}
+    return {"source": source.name} | source.details | counts
+
+
+def _judged(
+    study: Study, inputs: Any, outcome: Outcome, earlier: Study | None = None
+) -> tuple[Outcome, NDArray[np.bool_]]:
+    """The outcome with all that follows from it, and the rows that need nothing more."""
+    if outcome.size:
+        outcome = completed(study, inputs, outcome, earlier)
+    screened = Judge.of(study).screen({}, replace(outcome, failures={}))
+    # A failure is a result too, unless it lacked only an output that is no longer used.
+    failures = {
+        row: failure
+        for row, failure in outcome.failures.items()
+        if row in screened.failures or failure.text == MARKED_FAILED
+    }
+    lacking = np.isin(np.arange(outcome.size), list(screened.failures.keys() - failures.keys()))
+    return Outcome(outcome.size, screened.outputs, failures), ~lacking
+
+
+def _computed_opening(
+    study: Study, space: Space, sources: Sequence[Source], retry_failed: bool
+) -> Opening:
+    parts, each_settled = [], []
+    for source in sources:
+        outcome, settled = _judged(study, source.inputs, source.outcome, source.earlier)
+        if retry_failed:
+            settled[list(outcome.failures)] = False
+        for name, value in study.constants.items():
+            if (other := with_other_setting(source, name, value) & settled).any():
+                log.warning(
+                    "start: the outputs of %s designs in %s are not taken, as they have another "
+                    "fixed value: %s is %s there, and %s in this study.",
+                    *(
+                        f"{other.sum():,}",
+                        source.name,
+                        name,
+                        source.inputs[name][other].iloc[0],
+                        value,
+                    ),
+                )
+            settled &= ~other
+        parts.append(replace(_designs(source, space), outcome=outcome))
+        each_settled.append(settled)
+        if source.earlier is None:  # a run's designs are expected to lie outside narrowed ranges
+            outside = space.outside(parts[-1].coordinates)
+            for variable, rows in zip(study.variables, outside.T, strict=True):
+                warn_of_range(source, variable, rows)
+    designs = Evaluated.joined(parts, space.dimensions)
+    settled = np.concatenate([np.empty(0, bool), *each_settled])
     urgency = np.concatenate([np.empty(0), *(source.urgency for source in sources)])
-    # A design that was measured twice has two results. One that was computed twice has one.
-    known = np.flatnonzero(settled)
-    known = known if not study.model.abilities.evaluates else _firsts(rows, known, set())
-    unsettled = np.flatnonzero(~settled)
+    known, unsettled = _firsts(designs, np.flatnonzero(settled), set()), np.flatnonzero(~settled)
     unsettled = unsettled[np.argsort(urgency[unsettled], kind="stable")]
-    waiting = _firsts(rows, unsettled, set(design_keys(rows.coordinates[known])))
-    record = [
-        {
-            "source": s.name,
-            **s.details,
-            "designs": len(s.designs),
-            "with_results": int(s.settled.sum()),
-        }
-        for s in sources
-    ]
-    taken = rows.take(known) if len(known) else Evaluated.joined([], space.dimensions)
-    opening = Opening(taken, _bare(rows.take(waiting)), len(known), record)
-    return replace(study, variables=variables), _with_baseline(opening, study, space)
+    waiting = _firsts(designs, unsettled, set(design_keys(designs.coordinates[known])))
+    taken = designs.take(known) if len(known) else Evaluated.joined([], space.dimensions)
+    records = list(map(_record, sources, each_settled))
+    return Opening(taken, _unevaluated(designs.coordinates[waiting]), len(known), records)
 
 
-def _bare(designs: Evaluated) -> Evaluated:
-    return replace(designs, outcome=Outcome(len(designs)))
+def _unevaluated(coordinates: Floats) -> Evaluated:
+    size = len(coordinates)
+    return Evaluated(coordinates, np.full(size, START, object), Outcome(size))
 
 
 def _firsts(designs: Evaluated, rows: NDArray[np.intp], seen: set[bytes]) -> NDArray[np.intp]:
@@ -82,6 +124,81 @@ def _firsts(designs: Evaluated, rows: NDArray[np.intp], seen: set[bytes]) -> NDA
         if key not in seen:
             firsts.setdefault(key, row)
     return np.array(list(firsts.values()), np.intp)
+
+
+def _has_results(source: Source, study: Study) -> NDArray[np.bool_]:
+    outcome = source.outcome
+    names = [find_name(name, outcome.outputs) or name for name in study.measured_outputs]
+    empty = np.all([is_null(outcome.column(name)) for name in names], axis=0) if names else False
+    return ~np.asarray(empty) | np.isin(np.arange(outcome.size), list(outcome.failures))
+
+
+def measurements(study: Study, sources: Sequence[Source]) -> Measured:
+    """A row outside the study's ranges is among them, but is named in a warning."""
+    space = Space.of(study, rules=False)
+    designs = Evaluated.joined([_designs(source, space) for source in sources], space.dimensions)
+    made = np.concatenate([np.empty(0, bool), *(_has_results(s, study) for s in sources)])
+    for source in sources:
+        for variable in study.variables:
+            warn_of_range(source, variable, out_of_range(variable, source.inputs[variable.name]))
+    changed = {
+        name: value
+        for name, value in study.constants.items()
+        if any(with_other_setting(source, name, value).any() for source in sources)
+    }
+    cells = {
+        name: [cell for s in sources for cell in s.inputs.get(name, [value] * len(s.inputs))]
+        for name, value in changed.items()
+    }
+    settings = pd.DataFrame(cells, pd.RangeIndex(len(designs)))[made]
+    under_way, designs = designs.coordinates[~made], designs.take(np.flatnonzero(made))
+    keys = zip(design_keys(designs.coordinates), *(settings[k] for k in changed), strict=True)
+    firsts, outcome, outvoted = averaged(list(keys), designs.outcome, study.measured_outputs)
+    _warn_of_failed_repeats(sources, np.flatnonzero(made)[outvoted])
+    designs, settings = designs.take(firsts), settings.iloc[firsts]
+    inputs = space.columns(designs.coordinates) | {k: settings[k].to_numpy() for k in changed}
+    outcome, whole = _judged(study, inputs, outcome)
+    current = settings.eq(pd.Series(changed)).all(axis=1).to_numpy()
+    return Measured(replace(designs, outcome=outcome), settings, current, whole, under_way)
+
+
+def _warn_of_failed_repeats(sources: Sequence[Source], rows: Rows) -> None:
+    for source in sources:
+        source.warn(
+            np.isin(np.arange(len(source.inputs)), rows),
+            lambda _: (
+                "this test failed, but the same design has results in another row. It is "
+                "judged by those. Delete them if the design is at fault."
+            ),
+        )
+        rows = rows - len(source.inputs)
+
+
+def _measured_opening(study: Study, sources: Sequence[Source]) -> Opening:
+    measured = measurements(study, sources)
+    for source in sources:
+        for name, value in study.constants.items():
+            other = with_other_setting(source, name, value) & _has_results(source, study)
+            source.warn(other, partial(_other_setting_text, source, name, value))
+    known = measured.rows.take(np.flatnonzero(measured.current))
+    tried = set(design_keys(known.coordinates))
+    under_way = _unevaluated(measured.under_way)
+    waiting = under_way.take(_firsts(under_way, np.arange(len(under_way)), tried))
+    if not (measured.whole & measured.current).any():  # there is nothing to choose from yet
+        known, waiting = (
+            known.take(np.empty(0, np.intp)),
+            _unevaluated(np.vstack([known.coordinates, waiting.coordinates])),
+        )
+    records = [_record(source, _has_results(source, study)) for source in sources]
+    return Opening(known, waiting, len(known), records)
+
+
+def _other_setting_text(source: Source, name: str, value: Value, row: int) -> str:
+    there = exact(source.inputs[name].iloc[row])
+    return (
+        f"{name} is {there} there, and {exact(value)} in this study. It helps `explorer suggest`, "
+        f"but is left out of this run. To judge it, use --set {name}={there}."
+    )
 
 
 def _with_baseline(opening: Opening, study: Study, space: Space) -> Opening:
@@ -102,243 +219,3 @@ def _with_baseline(opening: Opening, study: Study, space: Space) -> Opening:
     )
     first = Evaluated(design, np.array([BASELINE], object), Outcome(1))
     return replace(opening, waiting=Evaluated.joined([first, others], space.dimensions))
-
-
-def _admitted(source: Source, study: Study) -> Source:
-    """The source with its values in the variables' own types, less the designs that cannot be."""
-    columns, kept = {}, np.ones(len(source.designs), bool)
-
-    def leave_out(rows: NDArray[np.bool_], cause: str) -> None:
-        if count := int((rows & kept).sum()):
-            designs = (
-                f"{count:,} designs of {source.name} are"
-                if count > 1
-                else f"a design of {source.name} is"
-            )
-            log.warning("start: %s left out, as %s.", designs, cause)
-        kept[rows] = False
-
-    for variable in study.variables:
-        cells = source.designs[variable.name].tolist()
-        typed = {cell: _typed(variable, cell) for cell in dict.fromkeys(cells)}
-        columns[variable.name] = pd.Series([typed[cell] for cell in cells], dtype=object)
-        if odd := [cell for cell, value in typed.items() if value is None]:
-            cause = f"{variable.name} cannot be {exact(odd[0])} in this study"
-            leave_out(columns[variable.name].isna().to_numpy(), cause)
-    designs = pd.DataFrame(columns)
-    for rule in study.rules:
-        leave_out(
-            ~np.broadcast_to(rule.holds(study.constants | columns), len(kept)),
-            f"the rule {rule.name} is broken: {rule.text}",
-        )
-    rows = np.flatnonzero(kept)
-    return replace(
-        source,
-        designs=designs.iloc[rows],
-        outcome=source.outcome.take(rows),
-        settled=source.settled[rows],
-        urgency=source.urgency[rows],
-    )
-
-
-def _typed(variable: Variable, cell: Any) -> Value | None:
-    if variable.values and isinstance(variable.values[0], str) and not isinstance(cell, str):
-        cell = exact(cell)  # a label that a table holds as a number
-    elif isinstance(cell, float) and not variable.continuous:
-        cell = float(f"{cell:.15g}")  # a spreadsheet's 0.1 + 0.2 is on the step 0.3
-    try:
-        return value_of_variable(variable, cell, "start")
-    except InputError:
-        return None
-
-
-@dataclass(frozen=True)
-class Source:
-    name: str
-    details: dict[str, Any]  # for the run's record
-    designs: pd.DataFrame  # a column for each variable
-    outcome: Outcome
-    settled: NDArray[np.bool_]  # the rows that need no evaluation
-    urgency: NDArray[Any]  # of the others, those with the least are evaluated first
-
-
-def read_source(source: Any, study: Study, model: LoadedModel, encoding: str | None) -> Source:
-    if isinstance(source, str | os.PathLike):
-        source = _found(Path(str(source).removeprefix("sqlite:///")))
-    if isinstance(source, Run):
-        return _from_run(source, study, model)
-    if hasattr(source, "get_trials") or (
-        isinstance(source, Path) and source.suffix.lower() in _OPTUNA_SUFFIXES
-    ):
-        from explorer.api.start_optuna import trials_frame  # Optuna is slow to import
-
-        name = source.name if isinstance(source, Path) else source.study_name
-        return _from_table(trials_frame(source, study), name, study, model, None)
-    if isinstance(source, Path):
-        return _from_table(source, source.name, study, model, encoding)
-    if isinstance(source, dict | pd.DataFrame):
-        one_design = isinstance(source, dict) and not any(map(np.ndim, source.values()))
-        frame = (
-            source
-            if isinstance(source, pd.DataFrame)
-            else pd.DataFrame([source] if one_design else source)
-        )
-        return _from_table(frame, "a frame", study, model, None)
-    raise InputError(f"start: {source!r:.60} is not a run, a table or an Optuna study. Give one.")
-
-
-def _found(path: Path) -> Run | Path:
-    if path.is_file() and path.suffix.lower() != ".toml":
-        return Run(path) if is_run_table(path) else path
-    # In a study file, a name is relative to that file's folder, but a study's runs are not.
-    for reference in (path, Path(path.name)):
-        try:
-            return load_run(reference)
-        except InputError:
-            if is_run(reference):
-                raise
-    raise InputError(
-        f"start: there is no table or run at {path}, and no run of a study of that name. "
-        "Check the path."
-    )
-
-
-def _from_run(run: Run, study: Study, model: LoadedModel) -> Source:
-    table, earlier = all_designs(run), run.study
-    name = (
-        f"{run.folder.parent.name}/{run.folder.name}"
-        if run.folder.name[:1].isdigit()
-        else run.folder.name
-    )
-    # An input that the model has gained since had its default.
-    inputs = pd.DataFrame(model.declaration.defaults, table.index).assign(
-        **table[earlier.input_names]
-    )
-    other = {*RESERVED_COLUMNS, *earlier.input_names, *study.input_names}
-    outputs = {k: _column(table[k]) for k in table.columns if k not in other}
-    outputs = {
-        find_name(k, set(study.required_outputs) - outputs.keys()) or k: v
-        for k, v in outputs.items()
-    }
-    failures = _failures(table["reason"].tolist())
-    if earlier.timeout_s != study.timeout_s:
-        failures = {row: f for row, f in failures.items() if not f.text.startswith("timeout")}
-    doubt = "that run's results are not sound" if run.metadata.get("unsound") else ""
-    source = _judged(
-        name,
-        inputs,
-        Outcome(len(table), outputs, failures),
-        study,
-        doubt or _other_model(earlier, study, model),
-    )
-    on_front = table["design_id"].isin(run.pareto["design_id"]).to_numpy()
-    urgency = 2 - on_front.astype(int) - table["feasible"].to_numpy(int)
-    return replace(source, details={"run_id": run.metadata["run_id"]}, urgency=urgency)
-
-
-def _column(cells: pd.Series) -> NDArray[Any]:
-    return (
-        cells.to_numpy(float)
-        if cells.dtype.kind in "fiub"
-        else cells.to_numpy(object, na_value=None)
-    )
-
-
-def _failures(reasons: list[str]) -> dict[int, Failure]:
-    failed = ((row, text) for row, text in enumerate(reasons) if text.startswith(FAILED))
-    return {row: Failure(text.removeprefix(FAILED)) for row, text in failed}
-
-
-def _other_model(earlier: Study, study: Study, model: LoadedModel) -> str:
-    """Why an earlier study's outputs are not this one's; empty if they are."""
-    then, now = earlier.model, study.model
-    # A file is known by its checksum, wherever it lies. But one file can hold several functions.
-    names = [record.reference.rpartition(":")[2] for record in (then, now)]
-    if then.kind != now.kind or (names[0] != names[1] and now.kind in ("built-in", "function")):
-        return f"they are those of another model, {then.reference}"
-    if changed := model.changed_files(then):
-        return f"they are those of another model: {', '.join(changed)} is not the same"
-    if moved := [name for name, cell in then.cells.items() if now.cells.get(name, cell) != cell]:
-        return f"they are those of another model: {moved[0]} was another cell"
-    if gone := [name for name in earlier.input_names if name not in study.input_names]:
-        return f"they were made with a value for {gone[0]}, which this study leaves out"
-    unset = [
-        k
-        for k in study.fixed
-        if k not in earlier.input_names and k not in model.declaration.defaults
-    ]
-    return f"they were made without a value for {unset[0]}" if unset else ""
-
-
-def columns_sought(study: Study, model: LoadedModel) -> Model:
-    """The inputs and outputs that a table for this study may have."""
-    inputs = {name: Input(name, unit=study.unit(name)) for name in study.input_names}
-    inputs |= {item.name: item for item in model.declaration.inputs}
-    for variable in study.variables:  # so that a label such as "6204" stays text
-        if variable.categorical and inputs[variable.name].default is None:
-            inputs[variable.name] = replace(inputs[variable.name], default=variable.values[0])
-    outputs = {name: Output(name, unit=study.unit(name)) for name in study.required_outputs}
-    outputs |= {item.name: item for item in model.declaration.outputs}
-    return Model(
-        name=f"the study {study.name}",
-        compute=dict,
-        inputs=tuple(inputs.values()),
-        outputs=tuple(outputs.values()),
-    )
-
-
-def _from_table(
-    table: Path | pd.DataFrame, name: str, study: Study, model: LoadedModel, encoding: str | None
-) -> Source:
-    trials = read_trials(table, columns_sought(study, model), encoding)
-    failures = _failures(trials.reasons)
-    failures |= dict.fromkeys(np.flatnonzero(trials.failed).tolist(), Failure(MARKED_FAILED))
-    others = {} if model.declaration.outputs else trials.others
-    outcome = Outcome(len(trials.inputs), trials.outputs | others, failures)
-    origin = table.attrs.get("study") if isinstance(table, pd.DataFrame) else None
-    doubt = _other_model(origin, study, model) if isinstance(origin, Study) else ""
-    source = _judged(name, trials.inputs, outcome, study, doubt, trials.failed)
-    if isinstance(table, Path):
-        return replace(source, details={"sha256": hashlib.sha256(table.read_bytes()).hexdigest()})
-    return source
-
-
-def _judged(
-    name: str,
-    inputs: pd.DataFrame,
-    outcome: Outcome,
-    study: Study,
-    doubt: str,
-    marked_failed: NDArray[np.bool_] | None = None,
-) -> Source:
-    """Which rows are settled, given any `doubt` about all of the source's outputs."""
-    for variable in (variable for variable in study.variable_names if variable not in inputs):
-        raise InputError(f"start: {name} has no values for '{variable}'. Give it that column.")
-    rows = np.arange(outcome.size)
-    screened = Judge.of(study).screen({}, replace(outcome, failures={}))
-    whole = ~np.isin(rows, list(screened.failures))
-    if marked_failed is not None:
-        whole &= ~marked_failed
-    # A failure is a result too, unless it lacked only an output that is no longer used.
-    failures = {row: failure for row, failure in outcome.failures.items() if not whole[row]}
-    settled = whole | np.isin(rows, list(failures))
-    if doubt:
-        log.warning("start: the outputs in %s are not taken, as %s.", name, doubt)
-        settled[:] = False
-    for constant, value in study.constants.items():
-        other = (inputs[constant] != value).to_numpy() if constant in inputs else rows < 0
-        if (settled & other).any():
-            log.warning(
-                "start: the outputs of %s designs in %s are not taken, as they have another fixed "
-                "value: %s is %s there, and %s in this study.",
-                *(
-                    f"{(settled & other).sum():,}",
-                    name,
-                    constant,
-                    inputs[constant][other].iloc[0],
-                    value,
-                ),
-            )
-        settled &= ~other
-    outcome = Outcome(outcome.size, screened.outputs, failures)
-    return Source(name, {}, inputs[study.variable_names], outcome, settled, 0 * rows)

@@ -19,6 +19,7 @@ from optuna.trial import FrozenTrial, TrialState
 from explorer.errors import InputError
 from explorer.report.files.optuna import ORIGIN_KEY, storage_on
 from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.judge import FAILED
 from explorer.text import find_name
 
 log = logging.getLogger(__name__)
@@ -37,14 +38,15 @@ def trials_frame(source: optuna.Study | Path, study: Study) -> pd.DataFrame:
     trials = source.get_trials(deepcopy=False)
     origin = _origin(source)
     constants = origin.constants if origin else {}
-    rows = [_inputs(trial, study, constants) for trial in trials]
+    absent = dict.fromkeys(study.derived.conditions)  # a trial leaves out what it does not have
+    rows = [absent | _inputs(trial, study, constants) for trial in trials]
     whole = [place for place, row in enumerate(rows) if set(study.variable_names) <= row.keys()]
     if len(whole) < len(rows):
         _tell_of_gaps(rows, len(whole), study, where)
     if _same_inputs(trials, study, where):
         metrics = _certain_metrics(source, study, origin)
         for place in whole:
-            rows[place] = _outputs(trials[place], study, metrics) | rows[place]
+            rows[place] = _outputs(trials[place], study, metrics, bool(origin)) | rows[place]
         _tell_of_unknown_outputs([rows[place] for place in whole], source, study, where)
     frame = pd.DataFrame([rows[place] for place in whole] or {v: [] for v in study.variable_names})
     if origin:
@@ -133,10 +135,15 @@ def _certain_metrics(source: optuna.Study, study: Study, origin: Study | None) -
     }
 
 
-def _outputs(trial: FrozenTrial, study: Study, metrics: dict[str, int]) -> dict[str, Any]:
-    if trial.state != TrialState.COMPLETE:
+def _outputs(
+    trial: FrozenTrial, study: Study, metrics: dict[str, int], ours: bool
+) -> dict[str, Any]:
+    reason = str(trial.user_attrs.get("reason", ""))
+    if reason.startswith(FAILED):
+        return {"reason": reason}
+    if trial.state != TrialState.COMPLETE and not (ours and reason):
         return {}
-    cells = {name: trial.values[place] for name, place in metrics.items()}
+    cells = {name: trial.values[place] for name, place in metrics.items() if trial.values}
     # An attribute is the output itself, where a value may have a penalty in it.
     cells |= {
         find_name(name, study.required_outputs) or name: cell
@@ -145,7 +152,7 @@ def _outputs(trial: FrozenTrial, study: Study, metrics: dict[str, int]) -> dict[
     return {
         name: cell
         for name, cell in cells.items()
-        if isinstance(cell, numbers.Real) and math.isfinite(cell)
+        if (isinstance(cell, numbers.Real) and math.isfinite(cell)) or name in study.text_outputs
         if not find_name(name, [*RESERVED_COLUMNS, *study.input_names])
     }
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,15 +21,18 @@ from explorer.api.arguments import (
     study_reference,
 )
 from explorer.api.errors import brief_errors
-from explorer.api.start import columns_sought, gather
+from explorer.api.runs import say_which_study
+from explorer.api.sources import columns_sought, read_sources
+from explorer.api.start import measurements
+from explorer.display import plain
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.evaluation.studies import StudyReference, load_study
 from explorer.files import require_writable
 from explorer.models.base import LoadedModel
-from explorer.search.archive import Archive
+from explorer.search.suggestion import archive_of, rules_of_limits
 from explorer.search.suggestion import suggest as next_designs
 from explorer.study.definition import Study
-from explorer.study.opening import Opening
+from explorer.study.opening import Measured
 from explorer.study.overrides import Overrides, require_whole
 from explorer.study.space import Space
 from explorer.tables.trials import read_trials
@@ -41,50 +44,58 @@ MAX_COUNT = 1000
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Suggestions:
+    study: Study
+    designs: pd.DataFrame  # with an empty column for each result
+    out: Path | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({"designs": self.designs, "out": self.out})
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.designs
+
+
 def suggestions(
     reference: StudyReference, overrides: Overrides, count: int, out: Path | None = None
-) -> tuple[Study, pd.DataFrame]:
-    """The designs, with an empty column for each result. They are written to `out` too."""
+) -> Suggestions:
+    """They are written to `out` too."""
     count = require_whole("count", count, 1, MAX_COUNT) or 1
+    say_which_study(reference)
     study, model = load_study(reference, overrides)
     with model:
         if out:
             _require_expendable(out, study, model, overrides.encoding)
-        listed, opening = gather(replace(study, baseline={}), model, overrides.encoding)
-    space = Space.of(listed)
-    coordinates = _next_coordinates(listed, study, opening, space, count)
+        listed, sources = read_sources(study, model, overrides.encoding)
+    coordinates = _next_coordinates(listed, measurements(listed, sources), count)
     if not len(coordinates):
         raise NoFeasibleDesign("Every design has been tried or is under way. Widen the ranges.")
     if len(coordinates) < count:
         log.warning("Only %d designs are left to try.", len(coordinates))
-    designs = pd.DataFrame(
-        space.columns(coordinates) | dict.fromkeys(study.required_outputs, np.nan)
-    )
+    inputs = Space.of(study, rules=False).shown(coordinates)
+    designs = pd.DataFrame(inputs | dict.fromkeys(study.measured_outputs, np.nan))
     if out:
         write_table(designs, out, units={name: study.unit(name) for name in designs.columns})
-    return study, designs
+    return Suggestions(study, designs, out)
 
 
-def _next_coordinates(
-    listed: Study, study: Study, opening: Opening, space: Space, count: int
-) -> Floats:
+def _next_coordinates(study: Study, measured: Measured, count: int) -> Floats:
     """The baseline comes first, until a table has it."""
-    first = np.empty((0, space.dimensions))
-    given = np.vstack([opening.known.coordinates, opening.waiting.coordinates])
+    study = replace(study, rules=(*study.rules, *rules_of_limits(study)))
+    space, under_way = Space.of(study), measured.under_way
+    space.require_room()
+    first = under_way[:0]
     if study.baseline:
         baseline = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
-        first = first if (given == baseline).all(axis=1).any() else baseline
+        given = np.vstack([measured.rows.coordinates[measured.current], under_way])
+        first = baseline[space.allows(baseline) & ~(given == baseline).all(axis=1).any()]
     if len(first) == count:
         return first
-    known = opening.known.take(
-        np.flatnonzero(~space.outside(opening.known.coordinates).any(axis=1))
+    archive = archive_of(study, measured)
+    return np.vstack(
+        [first, next_designs(archive, np.vstack([under_way, first]), count - len(first))]
     )
-    archive = Archive(listed, free_rows=len(known))
-    if len(known):
-        archive.append(known)
-    under_way = np.vstack([opening.waiting.coordinates, first])
-    under_way = under_way[~space.outside(under_way).any(axis=1)]
-    return np.vstack([first, next_designs(archive, under_way, count - len(first))])
 
 
 def _require_expendable(out: Path, study: Study, model: LoadedModel, encoding: str | None) -> None:
@@ -96,7 +107,7 @@ def _require_expendable(out: Path, study: Study, model: LoadedModel, encoding: s
         return
     remedy = f"Name a new file, and give each earlier table with --start, as in --start {out}."
     try:
-        trials = read_trials(out, columns_sought(study, model), encoding)
+        trials = read_trials(out, columns_sought(study, model), encoding, study.derived.conditions)
     except InputError:
         raise InputError(f"{out} exists, and may hold results. Name a new file.") from None
     cells = (trials.outputs | trials.others).values()
@@ -146,4 +157,4 @@ def suggest(
         seed, settings=by_name("settings", settings), start=start_sources(start), encoding=encoding
     )
     path = None if out is None else path_of("out", out)
-    return suggestions(study_reference(study), overrides, count, path)[1]
+    return suggestions(study_reference(study), overrides, count, path).to_frame()

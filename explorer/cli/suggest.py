@@ -36,15 +36,16 @@ def suggest(
 
     fixed = parse_assignments(settings or (), "--set")
     overrides = Overrides(seed, settings=fixed, start=start or (), encoding=encoding)
-    asked, designs = suggestions(study, overrides, count, out)
+    found = suggestions(study, overrides, count, out)
+    asked, designs = found.study, found.designs
     if as_json:
-        print_json({"designs": designs, "out": out})
+        print_json(found.to_dict())
         return
     names = asked.variable_names
     print_table(names, ([exact(row[name]) for name in names] for row in records(designs)), left=())
     if out:
         tables = [word for source in (*asked.start, out) for word in ("--start", source)]
-        results = ", ".join(asked.required_outputs) or "the results"
+        results = ", ".join(asked.measured_outputs) or "the results"
         say(f'\nWrote {out}. Fill in {results}, or the word "failed". Then:', wrap=False)
         say(
             "  " + command_line("suggest", study, *tables, "--out", "NEXT" + out.suffix), wrap=False

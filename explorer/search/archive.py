@@ -70,6 +70,8 @@ class Archive:
         self.failed[failed] = True
         self.costs[failed] = self.slacks[failed] = np.nan
         self.feasible[new] = self._judge.holds(self.slacks[new]).all(axis=1) & ~self.failed[new]
+        if not self.study.model.abilities.evaluates:  # a bench test may lack some results
+            self.feasible[new] &= ~np.isnan(self.costs[new]).any(axis=1)
         self.engines[new] = batch.engines
         self.row_of.update(zip(design_keys(batch.coordinates), range(new.start, new.stop)))  # noqa: B905
         self.batches.append(batch)

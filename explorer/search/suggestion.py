@@ -3,8 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.interpolate import RBFInterpolator
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
@@ -12,14 +17,132 @@ from explorer.search.archive import Archive
 from explorer.search.gaussian.features import Features
 from explorer.search.gaussian.forecast import Forecast
 from explorer.search.gaussian.proposal import propose
-from explorer.study.evaluated import design_keys
+from explorer.study.definition import Study, Value
+from explorer.study.evaluated import Evaluated, design_keys
+from explorer.study.measurements import out_of_range
+from explorer.study.opening import Measured
+from explorer.study.outcome import is_null
+from explorer.study.rules import Rule, parse_rule
 from explorer.study.space import Space
 from objectives.model import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_FORECAST = 100  # designs chosen or under way; one forecast says little about any more
 _LEAST_POOL = 2048  # of candidates for an even spread
 _LARGEST_LISTING = 20_000  # a space up to this size is listed whole, so that none of it is missed
+_SETTING_REACH = 0.1  # in the unit cube: another fixed value is taken to change the shape little
+_MOST_NEIGHBOURS = 200
 _NEAREST_WALL = 0.05  # rules can pin every design to a wall, so a nearer one counts as this far
+
+
+def rules_of_limits(study: Study) -> list[Rule]:
+    """The limits that are known before a test, so that no suggestion breaks one."""
+    example = study.constants | {variable.name: variable.first for variable in study.variables}
+    plain = [v.name for v in study.variables if not (v.categorical or v.when)]
+    known = [*study.variable_names, *map(study.derived.bare, study.derived.known(example))]
+    choices = {v.name: list(map(str, v.values)) for v in study.variables if v.categorical}
+    rules = []
+    for item in (item for item in study.constraints if study.derived.bare(item.name) in known):
+        label, sign = f"the limit on {item.name}", 1 if item.side == "max" else -1
+        bound = sign * item.limit + item.tolerance
+        if item.name in plain:
+            rules.append(Rule(label, str(item), {item.name: sign}, bound))
+        else:
+            text = f"{sign} * {item.name} <= {bound!r}" if item.text is None else str(item)
+            names = [*example, *study.derived.names, item.name]
+            rules.append(parse_rule(label, text, names, label, study.derived, choices))
+    return rules
+
+
+def archive_of(study: Study, measured: Measured) -> Archive:
+    """All that the bench tests teach about designs at the study's fixed values."""
+    space = Space.of(study, rules=False)
+    rows = np.flatnonzero(_inside(space, measured.rows.coordinates))
+    rows = rows[np.argsort(~measured.current[rows], kind="stable")]
+    tests, current = measured.rows.take(rows), measured.current[rows]
+    coordinates = _between_listed(space, tests.coordinates)
+    failed = np.isin(np.arange(len(rows)), list(tests.outcome.failures))
+    unknown = ~failed & ~(measured.whole[rows] & current)
+    outputs = dict(tests.outcome.outputs)
+    if unknown.any():
+        points = Features(space).of(space.unit(coordinates))[0]
+        offsets = _offsets(measured.settings.iloc[rows], study.constants)
+        for name in study.required_outputs:
+            values = tests.outcome.column(name)
+            wanted = unknown & (is_null(values) | ~current)
+            outputs[name] = _filled_in(study, name, values, wanted, points, offsets)
+    tests = Evaluated(coordinates, tests.engines, replace(tests.outcome, outputs=outputs))
+    keys = design_keys(coordinates)
+    firsts = np.sort(list({key: row for row, key in reversed(list(enumerate(keys)))}.values()))
+    archive = Archive(study, free_rows=len(firsts))
+    if len(firsts):
+        archive.append(tests.take(firsts))
+        for row in firsts[~current[firsts]]:  # it is still to be tried at these fixed values
+            del archive.row_of[keys[row]]
+    return archive
+
+
+def _inside(space: Space, coordinates: Floats) -> NDArray[np.bool_]:
+    columns = space.columns(coordinates)
+    return ~np.any([out_of_range(v, columns[v.name]) for v in space.variables], axis=0)
+
+
+def _between_listed(space: Space, coordinates: Floats) -> Floats:
+    """A number that is not in its variable's list gets a place between its neighbours."""
+    coordinates, columns = coordinates.copy(), space.columns(coordinates)
+    for column, variable in enumerate(space.variables):
+        if variable.off_list and not variable.categorical:
+            listed = np.array(variable.values, float)
+            coordinates[:, column] = np.interp(columns[variable.name], listed, range(len(listed)))
+    return coordinates
+
+
+def _offsets(settings: pd.DataFrame, constants: Mapping[str, Value]) -> Floats:
+    """How far each row's fixed values are from the study's, as further axes of its point."""
+    axes = [np.zeros((len(settings), 0))]
+    for name, cells in settings.items():
+        if cells.dtype.kind in "iuf":
+            offset = cells.to_numpy(float)[:, None] - constants[name]
+        else:
+            others = [value for value in cells.unique() if value != constants[name]]
+            offset = cells.to_numpy(object)[:, None] == np.array(others, object)
+        axes.append(_SETTING_REACH * offset / (np.abs(offset).max(initial=0) or 1))
+    return np.hstack(axes)
+
+
+def _filled_in(
+    study: Study,
+    name: str,
+    values: NDArray[Any],
+    wanted: NDArray[np.bool_],
+    points: Floats,
+    offsets: Floats,
+) -> NDArray[Any]:
+    """The column, with the `wanted` rows as they are expected at the study's fixed values."""
+    known = ~is_null(values)
+    if name in study.text_outputs or not known.any():  # take it that its limits are met
+        passing = [c.text or c.limit for c in study.constraints if c.name == name] or [1.0]
+        kind = object if name in study.text_outputs else float
+        return np.where(wanted & ~known, np.array(passing[0], kind), values)
+    places, expected = np.hstack([points, offsets]), values.copy()
+    telling = np.ptp(places[known], axis=0) > 0
+    if wanted.any() and telling.any():
+        targets = np.hstack([points, 0 * offsets])[wanted][:, telling]
+        expected[wanted] = _interpolated(places[known][:, telling], values[known], targets)
+    else:
+        expected[wanted] = values[known].mean()
+    return expected
+
+
+def _interpolated(places: Floats, values: Floats, targets: Floats) -> Floats:
+    """A plane takes up the shift that another fixed value brings, and a spline the rest."""
+    middle, mean = places.mean(axis=0), values.mean()
+    slopes = np.linalg.lstsq(places - middle, values - mean, rcond=1e-6)[0]
+    rest = values - mean - (places - middle) @ slopes
+    spline = RBFInterpolator(places, rest, _MOST_NEIGHBOURS, smoothing=1e-6, kernel="linear")
+    return mean + (targets - middle) @ slopes + spline(targets)
 
 
 def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
@@ -27,6 +150,7 @@ def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
 
     There are fewer only if the space has no more. The study's seed and the rows decide them.
     """
+    under_way = _between_listed(archive.space, under_way[_inside(archive.space, under_way)])
     rng = np.random.default_rng([archive.study.seed, archive.size, len(under_way)])
     chosen = under_way[:0]
     with threadpool_limits(1):  # so that the number of cores changes nothing

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study
 from explorer.study.judge import FAILED, Judge
+from explorer.study.measurements import incomplete_reasons, out_of_range
 from explorer.study.outcome import Failure, Outcome
 from explorer.study.space import Space
 from objectives.model import Columns, Floats
@@ -49,6 +50,11 @@ class Evaluated:
         # The search keeps to the ranges, but a design that the user gave need not.
         given = np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
         outside = space.outside(self.coordinates[given])
+        if not study.model.abilities.evaluates:
+            outside = np.column_stack([out_of_range(v, inputs[v.name]) for v in study.variables])
+            outside = outside[given]
+            for row, reason in incomplete_reasons(study, inputs, outcome).items():
+                verdicts["feasible"][row], verdicts["reason"][row] = False, reason
         for row, columns in zip(given[outside.any(1)], outside[outside.any(1)], strict=True):
             if verdicts["feasible"][row]:
                 variable = study.variables[columns.argmax()]

@@ -4,13 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.study.definition import BASELINE, START
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.outcome import Outcome
+from objectives.model import Floats
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -48,3 +53,14 @@ class Opening:
         known = table.take(given[np.array([key not in waiting for key in keys], bool)])
         unevaluated = Evaluated(coordinates, engines, Outcome(len(engines)))
         return cls(known, unevaluated, data["free"], data["sources"])
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Bench tests, with repeats as one design. A row may lack some of its results."""
+
+    rows: Evaluated
+    settings: pd.DataFrame  # for each row, the fixed inputs that are not the study's in all rows
+    current: NDArray[np.bool_]  # the rows that were measured at the study's fixed values
+    whole: NDArray[np.bool_]  # the rows that have all results, or have failed
+    under_way: Floats  # the coordinates of designs without any result

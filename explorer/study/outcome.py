@@ -150,6 +150,7 @@ def as_row(returned: Any) -> Row:
 
 
 def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
+    value = _without_unit(name, value)
     try:
         array = np.asarray(value)
         shape = f"shape {array.shape}" if array.shape not in ((), (size,)) else ""
@@ -194,7 +195,9 @@ def _items(returned: Any) -> list[tuple[str, Any]]:
 
 
 def _cell(name: str, value: Any) -> Cell:
-    if value is None or type(value) is float or isinstance(value, Unusable):
+    if value is None or type(value) is float:
+        return value
+    if isinstance(value := _without_unit(name, value), Unusable):
         return value
     if isinstance(value, np.ndarray) and value.size == 1:
         value = math.nan if np.ma.is_masked(value) else value.item()
@@ -204,6 +207,26 @@ def _cell(name: str, value: Any) -> Cell:
         if hasattr(value, "__float__") and not (np.iscomplexobj(value) or np.ndim(value)):
             return float(value)
     return Several.of(name, value)
+
+
+def _without_unit(name: str, value: Any) -> Any:
+    """NumPy would drop the unit of a quantity from Pint, unyt or Astropy, and keep its number."""
+    if isinstance(value, list | tuple) and not {float, int}.issuperset(map(type, value)):
+        items = [_without_unit(name, item) for item in value]
+        return next((item for item in items if isinstance(item, Unusable)), items)
+    if hasattr(getattr(value, "dtype", None), "units"):  # a column of pandas
+        value = getattr(value, "array", value).quantity
+    for key in ("units", "unit", "dimensions"):
+        if hasattr(value if isinstance(value, np.ndarray) else type(value), key):
+            unit = str(getattr(value, key))
+            if getattr(value, "unitless", False):  # such as mm / m
+                return value.to("").magnitude
+            if unit not in ("", "dimensionless", "None"):
+                return Unusable(
+                    f"its output '{name}' carries the unit {unit}; convert it, and return the "
+                    "plain number"
+                )
+    return value
 
 
 def storable(text: str) -> str:

@@ -34,7 +34,12 @@ _ANSWER_BY_WORD = _TRUTH_BY_WORD | {"yes": True, "no": False, "1": True, "0": Fa
 
 
 def read_designs(
-    path: Path, model: Model, *, any_input: bool = False, encoding: str | None = None
+    path: Path,
+    model: Model,
+    *,
+    any_input: bool = False,
+    optional: Container[str] = (),
+    encoding: str | None = None,
 ) -> pd.DataFrame:
     """The designs in a file: inputs parsed and under their exact names, other columns as found.
 
@@ -42,10 +47,12 @@ def read_designs(
     """
     table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
     refuse_inputs_above_header(table, model)
-    return _match(table, model, any_input).infer_objects()
+    return _match(table, model, any_input, optional).infer_objects()
 
 
-def match_designs(frame: pd.DataFrame, model: Model, *, any_input: bool = False) -> pd.DataFrame:
+def match_designs(
+    frame: pd.DataFrame, model: Model, *, any_input: bool = False, optional: Container[str] = ()
+) -> pd.DataFrame:
     """As `read_designs`, for a frame. Its index is kept, and names the rows in messages."""
     table = Table.from_frame(frame, "The table of designs", frame.index)
     for name in frame.index.names:
@@ -54,16 +61,16 @@ def match_designs(frame: pd.DataFrame, model: Model, *, any_input: bool = False)
                 f"{table.source} has the input '{name}' as its index. "
                 "Make it a column with reset_index()."
             )
-    return _match(table, model, any_input).set_axis(frame.index)
+    return _match(table, model, any_input, optional).set_axis(frame.index)
 
 
-def _match(table: Table, model: Model, any_input: bool) -> pd.DataFrame:
+def _match(table: Table, model: Model, any_input: bool, optional: Container[str]) -> pd.DataFrame:
     inputs = find_inputs(table, model, any_input)
     taken = {item.name for item in model.inputs}
     matched = {}
     for column in table.columns:
         if column in inputs:
-            matched[inputs[column].name] = read_input(table, column, inputs[column])
+            matched[inputs[column].name] = read_input(table, column, inputs[column], optional)
         else:
             name = _unused_name(column.heading, taken)
             taken.add(name)
@@ -209,8 +216,17 @@ def _similarity(word: str, name: str) -> float:
     return SequenceMatcher(None, word, name).ratio()
 
 
-def read_input(table: Table, column: Column, item: Input) -> pd.Series:
-    """The column's values, of the input's type and within its range."""
+def read_input(
+    table: Table, column: Column, item: Input, optional: Container[str] = ()
+) -> pd.Series:
+    """The column's values, of the input's type and within its range.
+
+    An `optional` input, one that a design need not have, is NaN where its cell is empty.
+    """
+    if item.name in optional:
+        filled = np.array([not is_empty(cell) for cell in column.cells.tolist()], bool)
+        values = read_input(*table.cells_of(column, filled), item) if filled.any() else pd.Series()
+        return values.set_axis(np.flatnonzero(filled)).reindex(range(len(filled)))
     if item.choices:
         return _read_choices(table, column, item)
     if not item.description and item.range_text == Input(item.name).range_text:

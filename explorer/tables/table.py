@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -36,6 +36,13 @@ class Table:
     def from_frame(cls, frame: pd.DataFrame, source: str, row_labels: Sequence[Any]) -> Table:
         columns = (Column(str(name), cells.reset_index(drop=True)) for name, cells in frame.items())
         return cls(source, tuple(columns), row_labels)
+
+    def cells_of(self, column: Column, chosen: Iterable[Any]) -> tuple[Table, Column]:
+        """Some cells of a column, and the table as it names their rows."""
+        rows = [row for row, wanted in enumerate(chosen) if wanted]
+        cells = column.cells.iloc[rows].reset_index(drop=True).infer_objects()
+        labels = [self.row_labels[row] for row in rows]
+        return replace(self, row_labels=labels), Column(column.heading, cells)
 
     def place(self, column: Column, position: int) -> str:
         """Where a cell stands, to open a message."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -35,15 +35,20 @@ _YES_WORDS = ("true", "yes", "x", "1", "1.0", *FAILED_WORDS)
 
 @dataclass(frozen=True)
 class Trials:
-    inputs: pd.DataFrame
+    inputs: pd.DataFrame  # its index has the rows' numbers, as the user sees them
     outputs: Columns  # NaN or None where a cell is empty
     others: Columns  # remarks, and readings that the model does not declare
     failed: NDArray[np.bool_]
     reasons: list[str]  # of a table that a run wrote; otherwise empty
 
 
-def read_trials(source: Path | pd.DataFrame, model: Model, encoding: str | None = None) -> Trials:
-    """`model` names the inputs and outputs to look for."""
+def read_trials(
+    source: Path | pd.DataFrame,
+    model: Model,
+    encoding: str | None = None,
+    optional: Container[str] = (),
+) -> Trials:
+    """`model` names the inputs and outputs to look for. `optional` inputs may have empty cells."""
     if isinstance(source, Path):
         table = read_table(source, lambda heading: bool(named_by(heading, model.inputs)), encoding)
         refuse_inputs_above_header(table, model)
@@ -70,8 +75,12 @@ def read_trials(source: Path | pd.DataFrame, model: Model, encoding: str | None 
             reasons = [text or "" for text in _texts(column)]
         elif column.heading and not named_by(column.heading, RUN_COLUMNS):
             others[column.heading] = _as_found(table, column)
-    values = {item.name: read_input(table, column, item) for column, item in inputs.items()}
-    return Trials(pd.DataFrame(values), outputs, others, failed, reasons)
+    values = {
+        item.name: read_input(table, column, item, optional) for column, item in inputs.items()
+    }
+    return Trials(
+        pd.DataFrame(values).set_axis(list(table.row_labels)), outputs, others, failed, reasons
+    )
 
 
 def _output_in(
@@ -101,12 +110,11 @@ def _texts(column: Column) -> NDArray[Any]:
 
 
 def _numbers(table: Table, column: Column, unit: str, filled: NDArray[np.bool_]) -> NDArray[Any]:
-    rows, values = np.flatnonzero(filled), np.full(len(filled), np.nan)
-    cells = column.cells.iloc[rows].reset_index(drop=True).infer_objects()
-    if len(rows):
-        part = Column(column.heading, cells.astype(float) if cells.dtype == bool else cells)
-        labels = [table.row_labels[row] for row in rows.tolist()]
-        values[rows] = read_numbers(replace(table, row_labels=labels), part, unit)
+    values = np.full(len(filled), np.nan)
+    if filled.any():
+        table, part = table.cells_of(column, filled)
+        part = replace(part, cells=part.cells.astype(float)) if part.cells.dtype == bool else part
+        values[filled] = read_numbers(table, part, unit)
     return values
 
 

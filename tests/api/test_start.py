@@ -112,13 +112,16 @@ def test_a_table_that_does_not_fit_is_refused(cli, own_study, text, words):
     assert not Path("results").exists()
 
 
-def test_a_run_stopped_in_its_opening_resumes_without_its_source(run, cli):
+def test_a_run_stopped_in_its_opening_resumes_without_its_source(run, monkeypatch):
     Path("mine.csv").write_text(
         "x,y,grade,f,g\n0.1,0,odd,,\n0.3,0,hard,0.3,0.7\n0.9,0,soft,,\n0.2,0,hard,,"
     )
     whole, _ = run("--start", "mine.csv", study=STUDY + BASELINE, out="whole")
     Path("slow").touch()
-    cut, warnings = run("--start", "mine.csv", "--time-limit", "2s", study=STUDY + BASELINE)
+    with monkeypatch.context() as patch:
+        blocked = property(lambda _: "0.9 0.0 soft" in calls())
+        patch.setattr("explorer.api.recorder.ProgressMeter.out_of_time", blocked)
+        cut, warnings = run("--start", "mine.csv", "--time-limit", "1h", study=STUDY + BASELINE)
     assert cut.partial
     assert "--resume" in warnings
     done = len(cut.evaluations) - 1
@@ -187,6 +190,19 @@ def test_no_design_that_breaks_a_rule_reaches_the_model_or_the_table(run):
     assert all(float(y) + 0.5 <= float(x) for x, y, _ in map(str.split, calls()))
 
 
+@pytest.mark.parametrize("source", ["first", "first.db"])
+def test_known_failures_are_tried_again_only_on_request(run, cli, source):
+    first = run(out="first")[0].evaluations
+    failed = first[first["reason"].str.contains("no mesh")]
+    broken = {f"{row.x} {row.y} {row.grade}" for row in failed.itertuples()}
+    assert broken
+    cli("export", "first", "--out", "first.db")
+    run("--start", source)
+    assert not {f"{row.x} {row.y} {row.grade}" for row in first.itertuples()} & set(calls())
+    run("--start", source, "--retry-failed", out="again")
+    assert set(calls()[: len(broken)]) == broken
+
+
 def test_a_moved_project_holds_no_path_of_its_old_place(run, folder):
     found, _ = run()
     assert str(folder) not in json.dumps(found.metadata)
@@ -197,7 +213,8 @@ def test_a_moved_project_holds_no_path_of_its_old_place(run, folder):
     assert (moved.folder / moved.study.model.path).samefile("moved/model.py")
 
 
-def test_a_slow_model_shows_the_time_left_and_the_best_so_far(own_study):
+def test_a_slow_model_shows_the_time_left_and_the_best_so_far(own_study, monkeypatch):
+    monkeypatch.setattr("explorer.api.recorder.SLOW_DESIGN_S", 0)
     seen = []
 
     class Display:
@@ -207,10 +224,10 @@ def test_a_slow_model_shows_the_time_left_and_the_best_so_far(own_study):
         def __exit__(self, *_):
             pass
 
-    study = own_study(MODEL.replace("    print(", "    time.sleep(0.02)\n    print("), STUDY)
+    study = own_study(MODEL, STUDY)
     [found] = run_studies([study], Overrides(), jobs=1, display=lambda _: Display())
-    assert [status.evaluations for status in seen[:3]] == [1, 2, 3]
-    assert seen[1].seconds_left >= 22 * 0.02
+    assert [status.evaluations for status in seen[:2]] == [1, 2]
+    assert seen[1].seconds_left > 0
     assert (seen[-1].seconds_left, seen[-1].total) == (0, 24)
     assert seen[-1].best == found.pareto[["f", "g"]].min().to_dict()
     assert "left; best so far: f 0." in seen[-1].outlook

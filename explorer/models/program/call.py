@@ -34,7 +34,7 @@ from explorer.models.program.scanning import (
 from explorer.models.program.templates import CannotFill
 from explorer.platforms import exit_text
 from explorer.study.definition import Value
-from explorer.study.outcome import Failure
+from explorer.study.outcome import Failure, Unusable
 from explorer.text import find_name
 
 PRINTED_FILE = "explorer-printed.txt"
@@ -312,8 +312,8 @@ class Caller:
         return Failure(reason, details)
 
 
-def _echoes(value: float, given: Value | None) -> bool:
+def _echoes(value: float | Unusable, given: Value | None) -> bool:
     """A results file often repeats the inputs, and with fewer digits."""
-    if given is None or isinstance(given, str):
+    if given is None or isinstance(given, str) or isinstance(value, Unusable):
         return given is not None
     return math.isclose(value, given, rel_tol=0.01)

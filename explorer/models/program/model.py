@@ -24,7 +24,7 @@ from explorer.models.program.bundle import Bundle, input_named, read_bundle, req
 from explorer.models.program.call import Caller
 from explorer.models.program.outputs import Readings
 from explorer.study.definition import ModelRecord, Value
-from explorer.study.outcome import Failure, Outcome
+from explorer.study.outcome import Failure, Outcome, Several
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output
 
@@ -126,7 +126,7 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({self._reference!r})"
 
-    def __call__(self, /, **inputs: Any) -> dict[str, float]:
+    def __call__(self, /, **inputs: Any) -> dict[str, Any]:
         bundle = self._bundle
         design = {input_named(k, bundle, repr(self)): _plain(k, v) for k, v in inputs.items()}
         require_values(design, bundle, "Pass it by keyword")
@@ -163,11 +163,13 @@ def _plain(name: str, value: Any) -> Value:
     return value
 
 
-class _Outputs(dict[str, float]):
+class _Outputs(dict[str, Any]):
     """Only an output that is used can fail a design."""
 
     def __init__(self, readings: Readings) -> None:
-        super().__init__({k: v for k, v in readings.values.items() if k not in readings.gaps})
+        values = {k: v for k, v in readings.values.items() if k not in readings.gaps}
+        lists = {k: v.numbers.tolist() for k, v in values.items() if isinstance(v, Several)}
+        super().__init__(values | lists)
         self._readings = readings
 
     def __missing__(self, name: str) -> NoReturn:

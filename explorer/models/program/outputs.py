@@ -22,18 +22,20 @@ from explorer.models.program.numbers import exponent_follows, read_number, with_
 from explorer.models.program.scanning import Match, SlowPattern, Stream, line_of, matches, shortened
 from explorer.models.program.schema import OutputTable, ProgramFile
 from explorer.study.definition import Value
+from explorer.study.outcome import Several, Unusable
+from explorer.text import find_name
 
 MAX_RESULTS_MB = 50
 _FORMULA_BATCH = 10_000  # matches
 _NOT_FINITE = re.compile(r"[+-]?(nan\S*|inf(inity)?|\*+)", re.IGNORECASE)
 _COMMENT_MARK_OF_HEADER = re.compile(r"^[ \t]*[#%!][ \t]*(?=.*\n.*\S\s*\Z)", re.MULTILINE)
 
-Cell = float | str  # a finite number, or words for what stands in its place
+Cell = float | Unusable | str  # a finite number, a list of them, or words for what stands there
 
 
 @dataclass(frozen=True)
 class Readings:
-    values: dict[str, float]  # NaN where there is none
+    values: dict[str, float | Unusable]  # NaN where there is none
     gaps: dict[str, str]  # why an output has no value
     no_results: str = ""  # why the results file could not be read
 
@@ -46,7 +48,7 @@ def read_outputs(
     wanted: Collection[str],
 ) -> Readings:
     """The `wanted` names help to find a table's header, and to spell its headings."""
-    values, gaps, no_results = {}, {}, ""
+    values, gaps, no_results = dict[str, float | Unusable](), {}, ""
     for name, output in written.outputs.items():
         try:
             values[name] = _read(output, folder, printed, design)
@@ -58,7 +60,8 @@ def read_outputs(
         except Unreadable as gap:
             found, no_results = {}, str(gap)
         for name, cell in found.items():
-            if name not in written.outputs:
+            idle_list = isinstance(cell, Unusable) and wanted and not find_name(name, wanted)
+            if name not in written.outputs and not idle_list:
                 values[name] = math.nan if isinstance(cell, str) else cell
                 if isinstance(cell, str):
                     gaps[name] = f"its output '{name}' is missing: {written.results} has {cell}"
@@ -191,6 +194,8 @@ def _entries(entries: _Object, prefix: str) -> Iterator[tuple[str, Cell]]:
             yield from _entries(value, f"{name}.")
         elif isinstance(value, float | bool):
             yield name, float(value) if math.isfinite(value) else json.dumps(value)
+        elif value and isinstance(value, list) and all(type(item) is float for item in value):
+            yield name, Several.of(name, value)
         elif value is None:
             yield name, "null"
         elif isinstance(value, str) and (number := read_number(value)) is not None:

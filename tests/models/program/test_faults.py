@@ -95,3 +95,11 @@ def test_a_formula_joins_the_groups_of_each_match_and_the_inputs(folder):
         write_solver("", keys.format(formula))
         with pytest.raises(InputError, match=words):
             one_call()
+
+
+def test_a_limit_holds_for_each_number_of_a_list_in_the_results(folder):
+    script = """echo "{\\"f\\": 1, \\"stress\\": [2, $1, 3]}" > out.json"""
+    study = write_solver(script, 'results = "out.json"', STUDY + "constraints.stress.max = 5")
+    table = explorer.evaluate(study, {"x": [4.0, 6.0]}, jobs=1)
+    assert table[["stress", "feasible"]].to_numpy().tolist() == [[4, True], [6, False]]
+    assert explorer.Program(PROGRAM)(x=7)["stress"] == [2, 7, 3]
