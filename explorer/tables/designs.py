@@ -229,7 +229,8 @@ def read_input(
         return values.set_axis(np.flatnonzero(filled)).reindex(range(len(filled)))
     if item.choices:
         return _read_choices(table, column, item)
-    if not item.description and item.range_text == Input(item.name).range_text:
+    bare = not item.description and item.range_text == Input(item.name).range_text
+    if bare or isinstance(item.default, str | bool):
         return _read_undeclared(table, column, item)
     return _read_in_range(table, column, item)
 
