@@ -33,6 +33,15 @@ class Standing:
         return (costs - self.ideal) / self.extent
 
 
+@dataclass
+class Restart:
+    """A local search from an independent start, and the least cost that it has reached."""
+
+    objective: int
+    to_beat: float  # the front's best when it began
+    cost: float = np.inf
+
+
 class Archive:
     def __init__(self, study: Study, free_rows: int = 0) -> None:
         """`free_rows` are earlier results that will come first, and cost no budget."""
@@ -53,6 +62,7 @@ class Archive:
         self.failed = np.empty(capacity, bool)
         self.engines = np.empty(capacity, object)
         self.pending = np.empty((0, self.space.dimensions))  # coordinates of calls under way
+        self.restarts: list[Restart] = []  # of the round under way; its record takes them over
         self._front: tuple[int, Rows] = (0, np.empty(0, np.intp))
         self._slack_scale = (0, np.ones(conditions))
 
@@ -100,9 +110,25 @@ class Archive:
             )
         return self._slack_scale[1]
 
+    def cost_scale(self) -> Floats:
+        """The usual spread of each cost."""
+        return np.array([_spread(c) for c in self.costs[: min(self.size, _SCALE_SAMPLE)].T])
+
+    def tolerances(self) -> Floats:
+        """For each objective, how near to the front's best value a result counts as the same."""
+        standing, usual = self.standing(), self.cost_scale()
+        least = 0.002 * standing.extent if len(standing.front) > 1 else 1e-6 * usual
+        return np.maximum(0.01 * np.minimum(np.abs(standing.ideal), usual), least)
+
+    def begin_restart(self) -> Restart:
+        """The restarts of a round take the objectives in turn."""
+        objective = (self.size + len(self.restarts)) % self.costs.shape[1]
+        best = self.costs[self.front(), objective].min(initial=np.inf)
+        self.restarts.append(Restart(objective, float(best)))
+        return self.restarts[-1]
+
     def standing(self) -> Standing:
-        front = self.front()
-        usual = np.array([_spread(c) for c in self.costs[: min(self.size, _SCALE_SAMPLE)].T])
+        front, usual = self.front(), self.cost_scale()
         if len(front) == 0:
             return Standing(front, np.zeros(len(usual)), usual)
         ideal, nadir = ends(self.costs[front])

@@ -221,10 +221,55 @@ def _scan(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     return RoundPlan({"scan": 1}, 8 * LANES, archive.capacity - archive.size) if due else None
 
 
+_RESTART_BUDGET = 250  # for each variable and one more: a few restarts must leave most of it
+_RESTARTS_FROM, _RESTARTS_UNTIL = 0.1, 0.85  # of the budget: a find needs time to spread
+_RESTART_SHARES = (0.85, 0.55)  # of all evaluations at most, for one objective and for more
+_QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
+_QUIET_SHARE = 0.4  # if they are at least this share of those so far
+_CONFIRMED = 4  # restarts that reach an objective's best value, if they are most of its restarts
+_FRUITLESS_RESTARTS = 18  # in a row that fall short of the front, after which they stop
+
+
+def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
+    """Local searches from independent starts, for as long as they end in different places."""
+    study, spent = archive.study, archive.spent
+    affordable = study.budget >= _RESTART_BUDGET * (archive.space.dimensions + 1)
+    if study.engines or not affordable or (_is_costly(archive) and len(study.objectives) > 1):
+        return None
+    own = int((archive.engines[: archive.size] == "restart").sum())
+    share = _RESTART_SHARES[len(study.objectives) > 1]
+    due = _RESTARTS_FROM <= spent / study.budget < _RESTARTS_UNTIL and own < share * spent
+    if not due or not _in_doubt(archive, rounds):
+        return None
+    width = _in_lanes(6 * (archive.space.dimensions + 1))
+    return RoundPlan({"restart": 1}, width, archive.capacity - archive.size)
+
+
+def _in_doubt(archive: Archive, rounds: Rounds) -> bool:
+    """Whether the restarts disagree on some objective, and still have a chance to do better."""
+    ended = [restart for record in rounds for restart in record.get("restarts", ())]
+    if not ended or not len(archive.front()):
+        return True
+    # With one objective, there is no front to fill instead.
+    untried = len(ended) < (12 if len(archive.study.objectives) == 1 else 6)
+    for objective, bar in enumerate(archive.standing().ideal + archive.tolerances()):
+        own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
+        hits = sum(cost is not None and cost <= bar for cost, _ in own)
+        agreed = hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
+        rivals = any(matched for _, matched in own[-_FRUITLESS_RESTARTS:])
+        if not agreed and (untried or rivals or _is_settled(archive)):
+            return True
+    return False
+
+
+def _is_settled(archive: Archive) -> bool:
+    front, spent = archive.front(), archive.spent
+    quiet = min(archive.size - front.max(), spent) if len(front) else 0
+    return bool(quiet > max(_QUIET, _QUIET_SHARE * spent))
+
+
 # Rounds that engines share
 
-_QUIET = 1500  # evaluations without a new design on the front, and at least
-_QUIET_SHARE = 0.4  # of those so far
 _IDLE = 0.1  # of the best engine's gain: a slow engine that earns less takes a rest
 
 
@@ -233,11 +278,9 @@ def _settled(archive: Archive, rounds: Rounds) -> RoundPlan | None:
 
     Engines that work near the front would only propose known designs again, and slowly.
     """
-    front, spent = archive.front(), archive.spent
-    quiet = min(archive.size - front.max(), spent) if len(front) else 0
-    if not _is_large_and_free(archive) or quiet <= max(_QUIET, _QUIET_SHARE * spent):
+    if not (_is_large_and_free(archive) and _is_settled(archive)):
         return None
-    width = _in_lanes(spent / 16)
+    width = _in_lanes(archive.spent / 16)
     shares = {"sobol": 0.4, "evolve": 0.3, "de": 0.2, "axes": 0.1, "slsqp": 8 / width}
     return RoundPlan(shares, width, _STEPS)
 
@@ -297,6 +340,10 @@ def _discrete(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     least = _IDLE * max(gains.values(), default=0)
     slow = {n: terms for n, terms in _DISCRETE_SLOW.items() if opening or gains.get(n, 0) > least}
     terms = _DISCRETE_QUICK | slow
+    if _has_equalities(archive):
+        terms = {"swap": Terms(0.8), "follow": Terms(0.1), "evolve": Terms(0.05)}
+    elif archive.slacks.shape[1]:  # at a limit, one step alone seldom gains
+        terms |= {"swap": Terms(0.3, 24)}
     if _has_trade_off(archive):
         return _usual_round(archive, _earned(terms, archive, rounds))
     return _usual_round(archive, share_out(terms, dict.fromkeys(terms, 1.0), _width(archive)))
@@ -402,10 +449,11 @@ SITUATIONS: dict[str, Callable[[Archive, Rounds], RoundPlan | None]] = {
     "first sample": _first_sample,
     "descent": _descent,
     "scan": _scan,
+    "restarts": _restarts,
     "settled": _settled,
     "listed": _listed,
-    "equalities": _equalities,
     "discrete": _discrete,
+    "equalities": _equalities,
     "costly": _costly,
     "cheap": _cheap,
 }

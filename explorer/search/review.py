@@ -46,7 +46,23 @@ def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
         "front_size": len(front),
         "hypervolume": volume,
         "gains": gains,
-    }
+    } | _restarts_record(archive)
+
+
+def _restarts_record(archive: Archive) -> Record:
+    """Where the round's restarts ended: each one's objective, its cost or None, and whether that
+    matched the front of its time."""
+    ended, archive.restarts = archive.restarts, []
+    if not ended:
+        return {}
+    tolerances = archive.tolerances().tolist()
+    restarts = [
+        [r.objective, r.cost, r.cost <= r.to_beat + tolerances[r.objective]]
+        if r.cost < math.inf
+        else [r.objective, None, r.to_beat == math.inf]
+        for r in ended
+    ]
+    return {"restarts": restarts, "tolerances": tolerances}
 
 
 def recent_gains(rounds: Sequence[Record]) -> dict[str, float]:

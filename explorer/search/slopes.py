@@ -69,8 +69,15 @@ class Probe:
     The values are the scaled costs, then the model's and the study's slacks, then the rules'.
     """
 
-    def __init__(self, job: Job, start: Floats) -> None:
+    def __init__(
+        self,
+        job: Job,
+        start: Floats,
+        evaluate: Callable[[Floats], Rows] | None = None,
+        difference: float = _DIFFERENCE,
+    ) -> None:
         archive = job.archive
+        self._evaluate, self._difference = evaluate or job.evaluate, difference
         self._job, self._start = job, start
         self._free = np.flatnonzero(archive.space.continuous)
         self._rules = RuleSlacks(archive, start) if archive.study.rules else None
@@ -118,7 +125,7 @@ class Probe:
     def _measure(self, x: Floats, *, with_slopes: bool) -> None:
         point = self._start.copy()
         point[self._free] = x
-        rows = self._job.evaluate(self._with_nudges(point) if with_slopes else point[None])
+        rows = self._evaluate(self._with_nudges(point) if with_slopes else point[None])
         archive, key = self._job.archive, x.tobytes()
         values = (
             np.hstack([archive.costs[rows], archive.slacks[rows]]) - self._origin
@@ -135,7 +142,7 @@ class Probe:
         """The point, and one beside it for each variable, on the side that has more room."""
         nudges = np.zeros((len(self._free), len(point)))
         along = (np.arange(len(self._free)), self._free)
-        nudges[along] = np.where(point[self._free] > 0.5, -_DIFFERENCE, _DIFFERENCE)
+        nudges[along] = np.where(point[self._free] > 0.5, -1, 1) * self._difference
         if self._rules:
             space = self._job.archive.space
             point = space.unit(space.coordinates(point[None]))[0]
@@ -150,7 +157,7 @@ class Probe:
             run = runs[:, self._free].diagonal()
             return rises.T / np.where(run == 0, np.inf, run)
         # A rule turns a nudge aside, so the slopes are those that explain the moves as made.
-        near = np.abs(runs).max(axis=1) < 100 * _DIFFERENCE
+        near = np.abs(runs).max(axis=1) < 100 * self._difference
         return fit_slopes(runs[near][:, self._free], rises[near], blocked=_BLOCKED).slopes.T
 
 

@@ -22,6 +22,8 @@ _PLANNED = {
     "descent": "slsqp",
     "follow": "follow",
     "breed": "populations",
+    "restart": "restarts",
+    "swap": "restarts",
     "ends": "populations",
     "scan": "axes",
     "neighbours": "axes",

@@ -196,7 +196,7 @@ def explore_nearby(job: Job) -> None:
         for reach in range(1, _FURTHEST + 1):
             if len(parents) < _FEWEST_PARENTS * reach:
                 parents = elite(archive, front, _FEWEST_PARENTS * reach**2, job.rng)
-            designs = box.coordinates(_moved(job, parents, reach))
+            designs = archive.space.canonical(box.coordinates(_moved(job, parents, reach)))
             designs = designs[archive.space.allows(designs)]
             pairs = zip(design_keys(designs), designs, strict=True)
             fresh |= {key: design for key, design in pairs if key not in archive.row_of}

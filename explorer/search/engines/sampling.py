@@ -33,7 +33,7 @@ def fits_whole(archive: Archive) -> bool:
 
 @lru_cache(maxsize=1)
 def _allowed_count(space: Space) -> float:
-    if space.region is None or space.size > _MOST_SIFTED:
+    if not (space.ruled or any(v.when for v in space.variables)) or space.size > _MOST_SIFTED:
         return space.size
     return sum(map(len, _every_design(space)))
 
@@ -55,7 +55,9 @@ def sweep(job: Job) -> None:
 def _every_design(space: Space) -> Iterator[Floats]:
     box = Space(space.variables)
     for block in _points(space, space.levels.astype(int).tolist()):
-        if len(kept := block[space.allows(box.coordinates(block))]):
+        designs = box.coordinates(block)
+        distinct = (space.canonical(designs) == designs).all(axis=1)
+        if len(kept := block[distinct & space.allows(designs)]):
             yield kept
 
 

@@ -1,0 +1,349 @@
+"""Local searches, each from a start of its own to a local optimum.
+
+`restart` starts afresh and knows nothing of the front, so where such searches end tells how far
+the front can be trusted. `swap` starts from the front, with one step or choice changed.
+"""
+
+from __future__ import annotations
+
+import contextlib
+from functools import lru_cache
+
+import numpy as np
+
+from explorer.search.archive import Archive, Restart
+from explorer.search.job import Engine, Job
+from explorer.search.selection import elite
+from explorer.search.slopes import NoSlope, Probe, slsqp
+from explorer.study.outcome import Rows
+from explorer.study.space import Space
+from objectives.model import Floats
+
+_STARTS = 6  # side by side, in one round
+_SAMPLE = 5  # designs for each variable, of which the best is a start
+_FEW_LEVELS = 4  # a variable with no more is a choice of layout, which each start makes once
+_LONGEST = 0.06  # of the budget, for one start
+_OTHERS = 1e-3  # the weight of the other objectives, which decides between equals
+_PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken
+
+_DIFFERENCE = 1.5e-6  # about the last digit of a design: a long, flat valley needs exact slopes
+_FIRST_STEP = 0.25  # in the unit cube
+_MARGIN = 1e-5  # of a slack's usual size
+_PATIENCE = 10  # iterations, over which a descent's pace is measured
+_HORIZON = 10  # times that many: it gives up if its pace would not reach the best known by then
+
+_FAILED_MOVES, _PLANES = 3, 5
+_CANDIDATES, _PARENTS, _GENERATIONS, _MOVES = (
+    150,
+    20,
+    20,
+    4,
+)  # made on the linear model, and evaluated
+_CHOICES = 8  # of a longer list, only this many alternatives are tried in one iteration
+_FINEST = 400  # steps over a variable's range
+_SWAPS = 4  # in a row without a gain, after which a start has ended
+
+
+class _Converged(Exception):
+    """Further iterations would not repay their evaluations."""
+
+
+def _logarithmic(values: Floats, floor: Floats) -> Floats:
+    """A logarithm for either sign, which turns straight within `floor` of zero."""
+    return np.arcsinh(values / floor)
+
+
+class _LocalSearch:
+    """Lowers a weighted sum of the costs' logarithms. In those, power laws are straight lines."""
+
+    def __init__(self, job: Job, weights: Floats, goal: Restart | None = None) -> None:
+        archive = self._archive = job.archive
+        self._job, self._weights, self._goal = job, weights, goal
+        self._aim, self._left = int(weights.argmax()), _LONGEST * archive.study.budget
+        self._tolerance = archive.tolerances()[self._aim]
+        costs = archive.costs[: archive.size]
+        both_signs = (costs > 0).any(axis=0) & (costs < 0).any(axis=0)
+        self._floor = archive.cost_scale() * np.where(both_signs, 1, 1e-5)
+        limits = [c.limit * (1 if c.side == "min" else -1) for c in archive.study.constraints]
+        self._limits = np.append(np.zeros(len(archive.study.model.margins)), limits)
+        self._limit_floor = np.where(
+            self._limits, 0.1 * np.abs(self._limits), archive.slack_scale()
+        )
+
+    def _cost(self, costs: Floats) -> Floats:
+        return _logarithmic(costs, self._floor) @ self._weights
+
+    def _values(self, rows: Rows) -> Floats:
+        """The cost, and then each slack as a share of its limit."""
+        slacks = _logarithmic(self._archive.slacks[rows] + self._limits, self._limit_floor)
+        slacks -= _logarithmic(self._limits, self._limit_floor)
+        return np.column_stack([self._cost(self._archive.costs[rows]), slacks])
+
+    def _merits(self, rows: Rows) -> Floats:
+        merits = _penalized(self._values(rows))
+        return np.where(np.isnan(merits), 1e6 + self._archive.violation(rows), merits)
+
+    def merit(self, row: int) -> float:
+        return float(self._merits(np.array([row]))[0])
+
+    def evaluate(self, unit: Floats) -> Rows:
+        if self._left < 0:
+            raise _Converged
+        self._left -= len(unit)
+        rows, archive = self._job.evaluate(unit), self._archive
+        if self._goal is not None:
+            found = archive.costs[rows[archive.feasible[rows]], self._aim]
+            self._goal.cost = float(found.min(initial=self._goal.cost))
+        return rows
+
+    def _best(self, rows: Rows) -> int:
+        return int(rows[self._merits(rows).argmin()])
+
+    def best_of(self, unit: Floats) -> int:
+        return self._best(self.evaluate(unit))
+
+    def descend(self, row: int) -> int:
+        """To a local optimum: by steps and choices, and by slopes, in turn."""
+        space = self._archive.space
+        while True:
+            before = row
+            if space.continuous.any():
+                row = self._across_bounds(self._by_slopes(row))
+            if not space.continuous.all():
+                row = self._by_steps(row)
+            if not space.continuous.any() or not self._gains(row, before):
+                return row
+
+    def _gains(self, row: int, before: int) -> bool:
+        """Whether the step from one design to the other is worth the name."""
+        archive = self._archive
+        if not archive.feasible[[row, before]].all():
+            return self.merit(row) < self.merit(before) - 0.01
+        saving = archive.costs[before, self._aim] - archive.costs[row, self._aim]
+        return bool(saving > self._tolerance / 2)
+
+    def _by_slopes(self, row: int) -> int:
+        archive, standing, count = self._archive, self._job.standing, len(self._weights)
+        seen, merits = [np.array([row])], list[float]()
+
+        def evaluate(unit: Floats) -> Rows:
+            seen.append(self.evaluate(unit))
+            return seen[-1]
+
+        probe = Probe(self._job, archive.unit[row], evaluate, _DIFFERENCE)
+        start = archive.unit[row, archive.space.continuous]
+
+        def costs(x: Floats) -> Floats:
+            return standing.ideal + standing.extent * probe.values(x)[:count]
+
+        def gradient(x: Floats) -> Floats:
+            rates = self._weights * standing.extent / np.hypot(costs(x), self._floor)
+            return rates @ probe.slopes(x)[:count]
+
+        def review(x: Floats) -> None:
+            shortfall = np.maximum(-probe.values(x)[count:], 0).sum()
+            merits.append(float(self._cost(costs(x)) + _PENALTY * shortfall))
+            if len(merits) > 2 * _PATIENCE:
+                pace = min(merits[:-_PATIENCE]) - min(merits)
+                lag = min(merits) - self._cost(archive.costs[standing.front]).min(initial=np.inf)
+                if pace < max(lag / _HORIZON, 0) or pace < 1e-4:
+                    raise _Converged
+
+        with contextlib.suppress(NoSlope, _Converged):
+            margins = probe.margins(start, _MARGIN)
+            weight = _FIRST_STEP / (np.linalg.norm(gradient(start)) or 1)
+            slsqp(
+                lambda x: np.append(
+                    weight * self._cost(costs(x)), probe.values(x)[count:] - margins
+                ),
+                lambda x: np.vstack([weight * gradient(x), probe.slopes(x)[count:]]),
+                start,
+                (0, 1),
+                iterations=archive.capacity,
+                tolerance=1e-7 * weight,
+                on_gradient=review,
+            )
+        return self._best(np.concatenate(seen))
+
+    def _across_bounds(self, row: int) -> int:
+        """An angle that has run into 360° goes on from 0°."""
+        point = self._archive.unit[row]
+        on_bound = np.flatnonzero(self._archive.space.continuous & (np.abs(point - 0.5) > 0.4999))
+        if not len(on_bound):
+            return row
+        points = np.tile(point, (len(on_bound), 1))
+        points[np.arange(len(on_bound)), on_bound] = np.abs(0.999 - point[on_bound].round())
+        return min(row, self.best_of(points), key=self.merit)
+
+    def _by_steps(self, row: int, held: int = -1) -> int:
+        """Each iteration tries every single step, and then the best moves that combine them.
+
+        A move that fails is probed too, since that shows the limit which it ran into.
+        """
+        archive, model = self._archive, _StepModel(self._archive.space, held, self._job.rng)
+        probed, failures = row, 0
+        while failures < _FAILED_MOVES and len(points := model.steps_from(archive.unit[probed])):
+            steps = self.evaluate(points)
+            model.learn(self._values(np.append(probed, steps)))
+            best = self._best(np.append(row, steps))
+            moves = self.evaluate(
+                model.moves(archive.unit[best], self._values(np.array([best]))[0])
+            )
+            best = self._best(np.append(best, moves))
+            failures = 0 if self.merit(best) < self.merit(row) - 1e-4 else failures + 1
+            row, probed = best, best if best in moves and not failures else int(moves[0])
+        return row
+
+    def swapped(self, row: int) -> int:
+        """Change one stepped variable or choice, and let the others make up for it."""
+        space, rng = self._archive.space, self._job.rng
+        odds = 1 / space.levels  # a coarse variable has the fewest ways round it
+        column = int(rng.choice(space.dimensions, p=odds / odds.sum()))
+        point, levels = self._archive.unit[row].copy(), int(space.levels[column])
+        if space.categorical[column]:
+            point[column] = (point[column] + rng.integers(1, max(levels, 2)) / levels) % 1
+        else:
+            step = rng.geometric(0.5) * max(1 / levels, 0.03) * rng.choice([-1, 1])
+            point[column] += step if 0 < point[column] + step < 1 else -step
+        row = self.best_of(point[None])
+        return self.descend(row if space.continuous.any() else self._by_steps(row, column))
+
+
+def _penalized(values: Floats, least: float = _LEAST_PENALTY) -> Floats:
+    shortfall = np.maximum(-values[:, 1:], 0).sum(axis=1)
+    return values[:, 0] + _PENALTY * shortfall + least * (shortfall > 0)
+
+
+class _StepModel:
+    """The effects of single steps, taken to add up, on a grid of each variable's values.
+
+    It keeps what it learnt at the last few designs, and expects the least slack that any of them
+    foretells (Kelley's cutting planes). So it can follow a limit that is the worst of several.
+    """
+
+    def __init__(self, space: Space, held: int, rng: np.random.Generator) -> None:
+        self._space, self._rng = space, rng
+        self._unit, self._position, self._count = _grid_of(space)
+        self._each = np.arange(space.dimensions)
+        self._free = np.flatnonzero((self._each != held) & (self._count > 1))
+        self._tables: list[Floats] = []  # by variable, level and value; they sum to the values
+
+    def _levels(self, point: Floats) -> Rows:
+        return np.abs(self._unit - point[:, None]).argmin(axis=1)
+
+    def _points(self, point: Floats, levels: Rows) -> Floats:
+        return np.where(levels == self._levels(point), point, self._unit[self._each, levels])
+
+    def steps_from(self, point: Floats) -> Floats:
+        self._centre, self._steps = self._levels(point), list[tuple[int, int]]()
+        for column in self._free.tolist():
+            here, count = self._centre[column], self._count[column]
+            listed = self._space.categorical[column]
+            others = self._rng.permutation(count)[:_CHOICES] if listed else (here - 1, here + 1)
+            self._steps += [(column, n) for n in others if 0 <= n < count and n != here]
+        levels = np.tile(self._centre, (len(self._steps), 1))
+        for row, (column, level) in enumerate(self._steps):
+            levels[row, column] = level
+        return self._points(point, levels)
+
+    def learn(self, values: Floats) -> None:
+        """`values` are those of the last centre, and then of its steps."""
+        table = np.full((*self._unit.shape, values.shape[1]), np.nan)
+        runs = self._position - self._position[self._each, self._centre, None]
+        for (column, level), effect in zip(self._steps, values[1:] - values[0], strict=True):
+            if self._space.categorical[column]:
+                table[column, level] = effect
+            else:
+                amounts = runs[column] / runs[column, level]
+                table[column, amounts > 0] = np.outer(amounts[amounts > 0], effect)
+        table[self._each, self._centre] = 0
+        table[0] += values[0]
+        if np.isfinite(values[0]).all():
+            self._tables = [*self._tables[1 - _PLANES :], table]
+
+    def moves(self, point: Floats, values: Floats) -> Floats:
+        """The best designs on the model, from a short evolution that starts at `point`."""
+        if not self._tables:
+            return point[None]
+        rng, each, centre = self._rng, self._each, self._levels(point)
+        tables = np.stack(self._tables, axis=2)
+        # No plane may deny what is known of this design.
+        tables[0, ..., 1:] += np.fmax(values - tables[each, centre].sum(axis=0), 0)[:, 1:]
+        distances = (self._unit - self._unit[each, centre, None]) ** 2
+        tables[:, :, -1, 0] += 10 ** rng.uniform(-2.5, -0.7) * distances  # it errs more further off
+        flat = tables.reshape(-1, tables[0, 0].size).astype(np.float32)
+        best, starts = centre[None], each[:, None] * tables.shape[1]
+        for jumps, along in zip(*self._changes(), strict=True):
+            base, first, second = best[rng.integers(len(best), size=(3, _CANDIDATES))]
+            levels = (base + jumps + along * (first - second)).round().astype(np.intp)
+            levels = np.where(self._space.categorical, levels % self._count, levels)
+            levels = np.vstack([best, levels.clip(0, self._count - 1)])
+            sums = flat.take(starts + levels.T, axis=0).sum(axis=0)
+            expected = sums.T.copy().reshape(-1, len(values), len(levels))
+            worst = np.fmin.reduce(expected)
+            worst[0] = expected[-1, 0]
+            best = levels[np.unique(_penalized(worst.T, 0.003), return_index=True)[1][:_PARENTS]]
+        return self._points(point, best[:_MOVES])
+
+    def _changes(self) -> tuple[Floats, Floats]:
+        """For each candidate: a jump in a few variables, and a share of two parents' difference."""
+        rng, shape = self._rng, (_GENERATIONS, _CANDIDATES)
+        jumps = np.zeros((_GENERATIONS * _CANDIDATES, len(self._each)))
+        for columns in rng.choice(self._free, (3, len(jumps))):
+            reach = np.maximum(self._count[columns] * 10 ** rng.uniform(-2, -0.6, len(jumps)), 0.8)
+            reach = np.where(self._space.categorical[columns], self._count[columns], reach)
+            jumps[np.arange(len(jumps)), columns] = reach * rng.normal(size=len(jumps))
+        return jumps.reshape(*shape, -1), rng.choice([0, 0, 0.5, 1], (*shape, 1))
+
+
+@lru_cache(maxsize=1)
+def _grid_of(space: Space) -> tuple[Floats, Floats, Rows]:
+    """By variable and level: the place in the unit cube, and the value, as a logarithm if all are
+    positive. Then each variable's number of levels; its last level fills the rest of its row."""
+    counts = np.minimum(space.levels, _FINEST).astype(np.intp)
+    units, positions = [], []
+    for column, (variable, count) in enumerate(zip(space.variables, counts.tolist(), strict=True)):
+        unit = np.pad(space.unit_of_levels(column, count), (0, counts.max() - count), "edge")
+        alone = Space([variable])
+        values = alone.columns(alone.coordinates(unit[:, None]))[variable.name]
+        values = unit if variable.categorical else values
+        units.append(unit)
+        positions.append(np.log(values) if values.min() > 0 else values)
+    return np.array(units), np.array(positions, float), counts
+
+
+def restart(job: Job) -> None:
+    archive, space, rng = job.archive, job.archive.space, job.rng
+    objectives = np.arange(archive.costs.shape[1])
+    goal = archive.begin_restart()
+    search = _LocalSearch(job, np.where(objectives == goal.objective, 1, _OTHERS), goal)
+    sample = rng.random((_SAMPLE * min(space.dimensions, 10), space.dimensions))
+    sample = np.where(space.levels <= _FEW_LEVELS, sample[0], sample)
+    with contextlib.suppress(_Converged):
+        row, idle = search.descend(search.best_of(space.spread(sample))), 0
+        while idle < _SWAPS and not space.continuous.any():
+            found = search.swapped(row)
+            row, idle = (found, 0) if search.merit(found) < search.merit(row) else (row, idle + 1)
+
+
+def swap(job: Job) -> None:
+    archive, rng = job.archive, job.rng
+    while True:
+        weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.3)) + _OTHERS
+        search = _LocalSearch(job, weights)
+        leaders = elite(archive, archive.front(), 8, rng)
+        start = (
+            min(leaders.tolist(), key=search.merit) if rng.random() < 0.5 else rng.choice(leaders)
+        )
+        with contextlib.suppress(_Converged):
+            search.swapped(int(start))
+
+
+def _swap_count(archive: Archive, width: int) -> int:
+    return 0 if archive.space.continuous.all() else max(1, width // (archive.space.dimensions + 4))
+
+
+ENGINES = {
+    "restart": Engine(restart, lambda archive, width: _STARTS, lasting=True),
+    "swap": Engine(swap, _swap_count, lasting=True),
+}
