@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Generator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,16 +18,33 @@ from objectives.model import Floats
 Point = tuple[float, ...]
 Sides = Sequence[tuple[float, float]]  # of each equation; NaN where the model failed
 Search = Generator[Point, Sides, Point | None]
-Miss = tuple[float, float]  # left less right, and the size of the sides
-Probe = Callable[[float], Generator[Point, Sides, Miss]]
 
 EXACT = 1e-9  # of the sides' size
 PRINTED = 1e-3  # is accepted from a model whose outputs have few digits. More is a jump, not a root
-_NARROW = 1e-12  # of the range
+_NARROW = 1e-10  # of the value
 _MOST_STEPS = 60
 _LOOKS = (0, 1, 1 / 2, 1 / 4, 3 / 4, 1 / 8, 7 / 8, 3 / 8, 5 / 8)  # for a change of sign
-_EDGE_LOOKS = 6
+_EDGE_LOOKS = 10
 _NUDGE = 0.01  # of the range, for a slope
+
+
+class Trial(NamedTuple):
+    """A value of one unknown, and the sides of its equation there."""
+
+    x: float
+    left: float = math.nan
+    right: float = math.nan
+
+    @property
+    def miss(self) -> float:
+        return self.left - self.right
+
+    @property
+    def size(self) -> float:
+        return max(abs(self.left), abs(self.right))
+
+
+Probe = Callable[[float], Generator[Point, Sides, Trial]]
 
 
 def solution(ranges: Sequence[tuple[float, float]]) -> Search:
@@ -40,7 +58,7 @@ def _nested(ranges: Sequence[tuple[float, float]], outer: Point) -> Search:
     point: Point = outer
     sides: Sides = ()
 
-    def probe(x: float) -> Generator[Point, Sides, Miss]:
+    def probe(x: float) -> Generator[Point, Sides, Trial]:
         nonlocal point, sides
         if len(outer) + 1 == len(ranges):
             point = (*outer, x)
@@ -54,62 +72,69 @@ def _nested(ranges: Sequence[tuple[float, float]], outer: Point) -> Search:
                     asked = inner.send(sides)
             except StopIteration as end:
                 if end.value is None:
-                    return math.nan, 0.0
-        left, right = sides[len(outer)]
-        miss = left - right
-        return (miss, max(abs(left), abs(right))) if math.isfinite(miss) else (math.nan, 0.0)
+                    return Trial(x)
+        trial = Trial(x, *sides[len(outer)])
+        return trial if math.isfinite(trial.miss) else Trial(x)
 
     return point if (yield from _root(probe, *ranges[len(outer)])) else None
 
 
 def _root(probe: Probe, low: float, high: float) -> Generator[Point, Sides, bool]:
     """Look for a change of sign, at the ends first, and then close in on it."""
-    misses: dict[float, float] = {}
-    for look in range(len(_LOOKS) + 2 * _EDGE_LOOKS):
-        pairs = list(pairwise(sorted(misses)))
+    tried: dict[float, Trial] = {}
+    barren: list[float] = []  # where the sign changes with no root
+    for look in range(len(_LOOKS) + _EDGE_LOOKS):
         if look < len(_LOOKS):
             x = high if _LOOKS[look] == 1 else low + _LOOKS[look] * (high - low)
         else:  # the root may lie next to where the model fails
-            edges = [p for p in pairs if math.isnan(misses[p[0]]) != math.isnan(misses[p[1]])]
+            pairs = pairwise(sorted(tried.values()))
+            edges = [(a.x, b.x) for a, b in pairs if math.isnan(a.miss) != math.isnan(b.miss)]
             if not edges:
                 break
-            x = sum(max(edges, key=lambda pair: pair[1] - pair[0])) / 2
-        misses[x], size = yield from probe(x)
-        if abs(misses[x]) <= EXACT * size:
+            x = sum(max(edges, key=lambda edge: edge[1] - edge[0])) / 2
+        tried[x] = yield from probe(x)
+        if abs(tried[x].miss) <= EXACT * tried[x].size:
             return True
-        for a, b in pairwise(sorted(misses)):
-            crossing = x in (a, b) and misses[a] * misses[b] < 0
-            if crossing and (yield from _closed_in(probe, a, misses[a], b, misses[b], high - low)):
-                return True
+        for a, b in pairwise(sorted(tried.values())):
+            if a.miss * b.miss < 0 and not any(a.x <= place <= b.x for place in barren):
+                found, place = yield from _closed_in(probe, a, b)
+                if found:
+                    return True
+                barren.append(place)
     return False
 
 
-def _closed_in(
-    probe: Probe, a: float, fa: float, b: float, fb: float, span: float
-) -> Generator[Point, Sides, bool]:
-    """Chandrupatla's method: inverse quadratic interpolation where that is safe, else halving.
+def _closed_in(probe: Probe, a: Trial, b: Trial) -> Generator[Point, Sides, tuple[bool, float]]:
+    """Whether there is a root between the two, and the last value tried.
 
-    It begins with a secant, which solves a linear equation at once.
+    A secant solves a linear equation, and then one in logarithms solves a power law. After that
+    it is Chandrupatla's method: inverse quadratic interpolation where that is safe, else halving.
     """
-    at_ends, share = min(abs(fa), abs(fb)), fa / (fa - fb)
-    for _ in range(_MOST_STEPS):
-        least = min(_NARROW * span / abs(b - a), 0.5)
-        x = a + min(max(share, least), 1 - least) * (b - a)
-        fx, size = yield from probe(x)
-        size = max(size, at_ends)  # since one side may be 0
-        if math.isnan(fx) or abs(fx) <= EXACT * size:
-            return not math.isnan(fx)
-        if fx in (fa, fb) and abs(fx) <= PRINTED * size and abs(fx) <= min(abs(fa), abs(fb)):
-            return True
-        if least == 0.5:
-            return abs(fx) <= PRINTED * size
-        c, fc, b, fb = (a, fa, b, fb) if (fx > 0) == (fa > 0) else (b, fb, a, fa)
-        a, fa, share = x, fx, 0.5
-        along, rise = (a - b) / (c - b), (fa - fb) / (fc - fb)
+    at_ends, span = min(abs(a.miss), abs(b.miss)), b.x - a.x
+    share, logs = a.miss / (a.miss - b.miss), False
+    for step in range(_MOST_STEPS):
+        least = min(_NARROW * max(abs(a.x), abs(b.x), 1e-6 * span) / abs(b.x - a.x), 0.5)
+        share = min(max(share, least), 1 - least)
+        new = yield from probe(a.x * (b.x / a.x) ** share if logs else a.x + share * (b.x - a.x))
+        miss, size = abs(new.miss), new.size if new.left and new.right else at_ends
+        if math.isnan(miss) or miss <= EXACT * size:
+            return not math.isnan(miss), new.x
+        # The same miss again shows that the model prints too few digits to get any nearer.
+        flat = new.miss in (a.miss, b.miss) and miss <= min(abs(a.miss), abs(b.miss))
+        if least == 0.5 or (flat and miss <= PRINTED * size):
+            return miss <= max(PRINTED * size, 1e-6 * at_ends), new.x
+        a, b, c = (new, b, a) if (new.miss > 0) == (a.miss > 0) else (new, a, b)
+        logs = min(*a, *b, *c) > 0
+        (xa, fa), (xb, fb), (xc, fc) = (
+            (math.log(t.x), math.log(t.left / t.right)) if logs else (t.x, t.miss)
+            for t in (a, b, c)
+        )
+        along, rise = ((xa - xb) / (xc - xb), (fa - fb) / (fc - fb)) if fc != fb else (0, 0)
+        share = fa / (fa - fb) if logs and not step else 0.5
         if 0 < rise < 1 and rise**2 < along and (1 - rise) ** 2 < 1 - along:
             share = fa / (fb - fa) * fc / (fb - fc)
-            share += (c - a) / (b - a) * fa / (fc - fa) * fb / (fc - fb)
-    return False
+            share += (xc - xa) / (xb - xa) * fa / (fc - fa) * fb / (fc - fb)
+    return False, a.x
 
 
 def _broyden(ranges: Sequence[tuple[float, float]]) -> Search:

@@ -33,7 +33,8 @@ class Constraint:
     def slack(self, values: Any) -> Any:
         """How far inside the limit the values are; negative outside."""
         if self.text is not None:
-            return np.vectorize(self._slack_of_text, [float])(np.asarray(values, object))[()]
+            cells = np.asarray(values, object)
+            return np.reshape([self._slack_of_text(cell) for cell in cells.flat], cells.shape)[()]
         inside = values - self.limit if self.side == "min" else self.limit - values
         tolerance: Any = self.tolerance
         if self.within is None and tolerance >= 1 and float(self.limit).is_integer():

@@ -186,15 +186,18 @@ class Derived:
         Without them, a formula that cannot be evaluated is refused.
         """
         for name, formula in self.formulas.items():
+            found = None
             for case, scope in scopes.items():
-                if name not in scope and all(other in scope for other in formula.names):
-                    value, fault = _attempt(formula, scope, GAPS if gaps else LISTS)
-                    if fault and faults is None:
-                        raise InputError(f"formulas.{name}: {fault}")
-                    self.put(scope, case, name, value)
-                    if faults is not None:
-                        keys = [self._key(case, other) for other in formula.names]
-                        faults[case, name] = next(filter(None, map(faults.get, keys)), fault)
+                if name in scope or not all(other in scope for other in formula.names):
+                    continue
+                if found is None or name in self.by_case:
+                    found = _attempt(formula, scope, GAPS if gaps else LISTS)
+                self.put(scope, case, name, found[0])
+                if faults is not None:
+                    keys = [self._key(case, other) for other in formula.names]
+                    faults[case, name] = next(filter(None, map(faults.get, keys)), found[1])
+                elif found[1]:
+                    raise InputError(f"formulas.{name}: {found[1]}")
 
     def _key(self, case: str, name: str) -> tuple[str, str]:
         return case if self.bare(name) == name else name.partition(".")[0], self.bare(name)

@@ -132,7 +132,7 @@ def non_finite_text(name: str, nan: bool) -> str:
 def is_null(column: NDArray[Any]) -> NDArray[np.bool_]:
     if column.dtype != object:
         return column != column  # type: ignore[no-any-return]
-    return np.array([cell is None or cell != cell for cell in column.tolist()], bool)
+    return np.equal(column, None) | (column != column)  # type: ignore[call-overload,no-any-return]
 
 
 def is_usable(column: NDArray[Any]) -> bool:

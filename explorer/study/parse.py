@@ -51,7 +51,8 @@ def resolve(
 ) -> Study:
     """`seen_outputs` are those of a plain function, where a trial call has shown them."""
     catalogues, search = catalogues or {}, written.search
-    own = own_inputs(model, written, catalogues, where)
+    outputs = [output.name for output in model.declaration.outputs] or seen_outputs
+    own = own_inputs(model, written, catalogues, outputs or (), where)
     inputs = StudyInputs(model, own)
     variables = tuple(
         parse_variable(
@@ -71,7 +72,6 @@ def resolve(
     for both in (name for name in varied if name in fixed):
         raise _varied_and_fixed(both, "[fixed]", where)
     fixed = {name: value for name, value in fixed.items() if name not in derived.case_inputs}
-    outputs = [output.name for output in model.declaration.outputs] or seen_outputs
     derived = parse_derived(model, inputs, written, variables, fixed, derived, outputs, where)
     own += [
         replace(inputs.find_input(key, where), name=f"{case}.{key}", default=value)

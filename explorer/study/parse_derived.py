@@ -60,20 +60,27 @@ def nearly(word: str, known: Iterable[str]) -> str | None:
 
 
 def own_inputs(
-    model: ModelInterface, written: StudyFile, catalogues: Mapping[str, Catalogue], where: str
+    model: ModelInterface,
+    written: StudyFile,
+    catalogues: Mapping[str, Catalogue],
+    outputs: Collection[str],
+    where: str,
 ) -> list[Input]:
     """The inputs that the model does not take, but that the study itself has a use for."""
     stated = stated_names(written, catalogues)
     measures = [without_case(k, written.cases) for k in (*written.objectives, *written.constraints)]
-    used = {find_name(word, stated) for word in (*mentions(written, where), *measures)}
+    taken = [item.name for item in model.declaration.inputs]
+    used = {find_name(word, stated) for word in measures}
+    for word in mentions(written, where):  # one that is misspelt is refused in its formula
+        meant = find_name(word, stated)
+        used.add(meant or find_name(word, [*outputs, *taken]) or nearly(word, stated))
     used |= {name for name in stated if _taken_as(model, name, stated)}
     used |= {name for name, table in catalogues.items() if used.intersection(table.columns)}
-    taken = [item.name for item in model.declaration.inputs]
-    outputs = [output.name for output in model.declaration.outputs]
+    declared = [output.name for output in model.declaration.outputs]
     return [
         Input(name)
         for name in stated
-        if name in used and name not in written.formulas and name not in outputs
+        if name in used and name not in written.formulas and name not in declared
         if not any(name in table.columns for table in catalogues.values())
         if not (model.any_input or (find_name(name, taken) and _taken_as(model, name, stated)))
     ]
@@ -183,7 +190,11 @@ def parse_derived(
         table, key = written.solve[word], f"solve.{word}"
         until = formula(table.until, f"{key}.until")
         solve[item.name] = _unknown(item, table.min, table.max, until, f"{where}: {key}")
-    conditions = {v.name: formula(v.when, f"variables.{v.name}.when") for v in variables if v.when}
+    conditions = {
+        v.name: parse(v.when, f"{where}: variables.{v.name}.when", known, choices=choices)
+        for v in variables
+        if v.when
+    }
     every = [*formulas.values(), *(unknown.until for unknown in solve.values())]
     used = [derived.bare(name) for item in every for name in item.names]
     derived = replace(

@@ -24,6 +24,7 @@ from explorer.study.formulas import (
     is_text,
     parse,
 )
+from explorer.study.outcome import is_null
 
 NEARLY_EQUAL = 1e-9  # the sides of an equality that is not linear, as a share of its terms
 
@@ -55,18 +56,22 @@ class Rule:
         """The inputs that it depends on."""
         if self.formula is None:
             return list(self.coefficients)
-        derived = self.derived
-        names = derived.behind(self.formula.names)
-        for name in reversed(derived.conditions):
-            if name in names:
-                names = derived.behind([*names, *derived.conditions[name].names])
-        cases = [f"{case}.{k}" for case in derived.cases for k in derived.case_inputs if k in names]
-        made = set(derived.names) - set(derived.case_inputs)
-        return [k for k in names if k not in derived.names and derived.bare(k) not in made] + cases
+        part = self._part
+        conditions = [name for condition in part.conditions.values() for name in condition.names]
+        names = part.behind([*self.formula.names, *conditions])
+        cases = [f"{case}.{k}" for case in part.cases for k in part.case_inputs if k in names]
+        made = set(part.names) - set(part.case_inputs)
+        return [k for k in names if k not in part.names and part.bare(k) not in made] + cases
 
     @cached_property
     def _part(self) -> Derived:
-        return self.derived.part(self.formula.names if self.formula else ())
+        derived, names = self.derived, list(self.formula.names if self.formula else ())
+        conditions = {}
+        for name, condition in reversed(derived.conditions.items()):
+            if name in derived.behind(names):
+                names, conditions = [*names, *condition.names], {name: condition} | conditions
+        stand_ins = {name: derived.stand_ins[name] for name in conditions}
+        return replace(derived.part(names), conditions=conditions, stand_ins=stand_ins)
 
     def holds(self, inputs: Mapping[str, Any]) -> Any:
         """For one design, or for columns of them."""
@@ -89,13 +94,11 @@ class Rule:
         self, inputs: Mapping[str, Any], measure: Callable[[Any, Any], Any], idle: Any
     ) -> list[Any]:
         assert self.formula is not None
-        tree, derived, found = self.formula.tree, self.derived, []
-        optional = [name for name in self.names if name in derived.conditions]
-        absent = list(map(derived.absent(inputs).get, optional)) if optional else []
+        tree, part, found = self.formula.tree, self._part, []
+        shown = part.shown({name: inputs[name] for name in self.names if name in inputs})
+        absent = [is_null(shown[name]) for name in part.conditions]
         with np.errstate(all="ignore"):
-            for scope in self._part.scopes(
-                derived.shown(inputs) if absent else inputs, gaps=True
-            ).values():
+            for scope in part.scopes(shown, gaps=True).values():
                 values = measure(tree, scope)
                 if absent:
                     unknown = np.isnan(_value(tree, scope))

@@ -6,7 +6,7 @@ A design's *coordinates* are its values, or for a list of values its place in th
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 _TIED_DIGITS = 12  # of the variables in an equality that is not linear, so that it can be met
 _NEWTON_STEPS, _HALVINGS, _REDRAWS = 12, 10, 24
-_NEARBY = ((0.04, 16), (0.1, 48), (0.25, 128))  # how far to look around a design, and how often
+_SCANS, _MOST_LEVELS, _CONTINUOUS_LEVELS, _MOST_KNOWN = 12, 256, 33, 200_000
 _POOL, _GENERATIONS = 2048, 60
 
 
@@ -265,7 +265,7 @@ class CurvedRules:
     def mended(self, coordinates: Floats) -> Floats:
         """Each remedy is cruder than the last, and is tried only on what is still broken."""
         coordinates, rows = coordinates.copy(), np.flatnonzero(~self.allows(coordinates))
-        for remedy in (self._slid, self._nearby, self._towards_anchor):
+        for remedy in (self._slid, self._scanned, self._towards_anchor)[not len(self._sliding) :]:
             if len(rows):
                 found = remedy(coordinates[rows])
                 kept = self._space.allows(found)
@@ -307,27 +307,26 @@ class CurvedRules:
                 break
         return coordinates
 
-    def _nearby(self, coordinates: Floats) -> Floats:
-        """The first of a fixed pattern of neighbours that keeps the rules."""
-        space, rng = self._space, np.random.default_rng(0)
-        coordinates, rows = coordinates.copy(), np.arange(len(coordinates))
-        for radius, count in _NEARBY:
-            moves = rng.normal(size=(count, space.dimensions)) * np.maximum(
-                radius, 0.7 / space.levels
-            )
-            moves *= self._named & (rng.random(moves.shape) < max(0.5, 2 / self._named.sum()))
-            moves = moves[np.argsort(np.abs(moves).sum(axis=1))]
-            for part in np.array_split(rows, 1 + len(rows) * count // 50_000):
-                points = space.unit(coordinates[part])[:, None] + moves
-                points = np.where(space.categorical, points % 1, points)
-                tried = space._in_box(points.reshape(-1, space.dimensions))
-                kept = space.allows(tried).reshape(len(part), count)
-                found = tried.reshape(points.shape)[np.arange(len(part)), kept.argmax(axis=1)]
-                coordinates[part] = np.where(kept.any(axis=1)[:, None], found, coordinates[part])
-            rows = rows[~space.allows(coordinates[rows])]
-            if not len(rows):
-                break
+    def _scanned(self, coordinates: Floats) -> Floats:
+        coordinates = coordinates.copy()
+        for group in self._groups:
+            coordinates[:, group.columns] = group.mended(coordinates[:, group.columns])
         return coordinates
+
+    @cached_property
+    def _groups(self) -> list[RuleGroup]:
+        """Rules that share variables. One that decides which others exist joins none, and stays."""
+        derived, names = self._space._derived, {v.name for v in self._space.variables}
+        deciding = derived.behind(k for when in derived.conditions.values() for k in when.names)
+        groups: list[tuple[set[str], list[Rule]]] = []
+        for rule in self._space.rules:
+            moving = names.intersection(rule.names)
+            moving, rules = moving.difference(deciding) or moving, [rule]
+            for other in [group for group in groups if group[0] & moving]:
+                groups.remove(other)
+                moving, rules = moving | other[0], other[1] + rules
+            groups.append((moving, rules))
+        return [RuleGroup(self._space, rules, moving) for moving, rules in groups]
 
     def _towards_anchor(self, coordinates: Floats) -> Floats:
         """As near to each design as halving gets, on the way from the nearest that is allowed."""
@@ -371,3 +370,62 @@ class CurvedRules:
             f"no design was found in the variables' ranges and on their steps that meets {texts}. "
             "Change a rule, or widen a range."
         )
+
+
+class RuleGroup:
+    """Mends designs by trying every value of each variable in turn, which suits steps and lists."""
+
+    def __init__(self, space: Space, rules: Sequence[Rule], moving: Collection[str]) -> None:
+        names = {name for rule in rules for name in rule.names}
+        self.columns = [column for column, v in enumerate(space.variables) if v.name in names]
+        variables = [space.variables[column] for column in self.columns]
+        self._box, self._rules = Space(variables, (), space._constants, space._derived), rules
+        self._moving = np.array([variable.name in moving for variable in variables])
+        lines = []
+        for column in np.flatnonzero(self._moving).tolist():
+            levels = self._box.levels[column]
+            count = int(min(levels, _MOST_LEVELS)) if np.isfinite(levels) else _CONTINUOUS_LEVELS
+            unit = np.repeat(self._box.unit_of_levels(column, count)[:, None], len(variables), 1)
+            lines.append(
+                np.where(np.arange(len(variables)) == column, self._box._in_box(unit), np.nan)
+            )
+        self._moves = np.vstack(lines)  # each sets one variable, and has NaN for the others
+        self._known: dict[bytes, Floats] = {}
+
+    def _broken(self, coordinates: Floats) -> NDArray[np.intp]:
+        inputs, count = self._box.inputs(coordinates), np.zeros(len(coordinates), np.intp)
+        for rule in self._rules:
+            count += ~rule.holds(inputs)
+        return count
+
+    def mended(self, coordinates: Floats) -> Floats:
+        if len(self._known) > _MOST_KNOWN:
+            self._known = {}
+        rows, known = np.flatnonzero(self._broken(coordinates)).tolist(), self._known
+        keys = [coordinates[row].tobytes() for row in rows]
+        new = {key: row for key, row in zip(keys, rows, strict=True) if key not in known}
+        pieces = 1 + len(new) * len(self._moves) // 50_000
+        for part in np.array_split(coordinates[list(new.values())], pieces) if new else ():
+            known |= zip(map(np.ndarray.tobytes, part), self._searched(part), strict=True)
+        for key, row in zip(keys, rows, strict=True):
+            coordinates[row] = known[key]
+        return coordinates
+
+    def _searched(self, start: Floats) -> Floats:
+        """Take the shortest move that mends most. Where none helps, shift all and look again."""
+        box, rng, found = self._box, np.random.default_rng(0), start.copy()
+        rows, broken, home = np.arange(len(start)), self._broken(start), box.unit(start)
+        for turn in range(_SCANS + len(self._rules)):
+            tried = np.where(np.isnan(self._moves), found[rows, None], self._moves)
+            flat = tried.reshape(-1, box.dimensions)
+            counts = self._broken(flat).reshape(tried.shape[:2])
+            away = np.abs(box.unit(flat).reshape(tried.shape) - home[rows, None]).mean(axis=2)
+            best = np.arange(len(rows)), (counts + away / 2).argmin(axis=1)
+            shift = rng.normal(size=box.dimensions) * np.maximum(0.02 * (turn + 1), 1 / box.levels)
+            shifted = np.where(self._moving, box._in_box(home[rows] + shift), start[rows])
+            found[rows] = np.where((counts[best] < broken)[:, None], tried[best], shifted)
+            broken = self._broken(found[rows])
+            rows, broken = rows[broken > 0], broken[broken > 0]
+            if not len(rows):
+                break
+        return found

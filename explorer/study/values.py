@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.errors import InputError
+from explorer.errors import InputError, suggestion
 from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Value, Variable
 from explorer.text import find_name, is_number, match_name, parse_number
 from objectives.model import Input, Model
@@ -68,7 +68,11 @@ class StudyInputs(ModelInterface):
             raise InputError(f"{where}: '{name}' cannot be set here, as {self._derived[name]}.")
         if name in self._own and name not in RESERVED_COLUMNS:
             return self._own[name]
-        return self._model.find_input(word, where)
+        try:
+            return self._model.find_input(word, where)
+        except InputError as error:
+            hint = suggestion(word, self._own)
+            raise InputError(f"{error} {hint}" if hint.startswith("Did") else error) from None
 
     def declares(self, name: str) -> bool:
         taken = {item.name for item in self._model.declaration.inputs}

@@ -131,3 +131,72 @@ def test_random_rules_through_a_known_design_always_hold(seed):
     excess = np.column_stack(list(found.values())) @ factors.T - sums
     assert excess.max() < 1e-9
     assert excess[:, : seed % 3].min(initial=0) > -1e-9
+
+
+STEPS = {"min": 17, "max": 120, "step": 1}
+OPTION = {"n": {"values": [2, 3]}, "a": UNIT, "b": UNIT | {"when": "n == 3"}}
+
+
+@pytest.mark.parametrize(
+    ("variables", "rules", "holds"),
+    [
+        ({"a": UNIT, "b": UNIT}, ["a * b <= 0.1"], lambda a, b: a * b <= 0.1),
+        (
+            {"a": UNIT, "b": UNIT},
+            ["hypot(a - 0.3, b - 0.3) < 0.002"],
+            lambda a, b: np.hypot(a - 0.3, b - 0.3) < 0.002,
+        ),
+        ({"a": UNIT, "b": UNIT}, ["a < 0.1 or b > 0.9"], lambda a, b: (a < 0.1) | (b > 0.9)),
+        (
+            {"a": UNIT, "b": UNIT, "c": UNIT},
+            ["a * b == 0.1", "a + b + c == 1"],
+            lambda a, b, c: (abs(a * b - 0.1) < 1e-9) & (abs(a + b + c - 1) < 1e-12),
+        ),
+        (
+            dict.fromkeys("abcd", STEPS),
+            ["a * b == 6 * c * d"],
+            lambda a, b, c, d: a * b == 6 * c * d,
+        ),
+        (
+            {"m": {"values": ["steel", "brass"]}, "a": UNIT},
+            ["m != 'brass' or a >= 0.8"],
+            lambda m, a: (m == "steel") | (a >= 0.8),
+        ),
+        (OPTION, ["b >= a + 0.5"], lambda n, a, b: np.where(n == 3, b >= a + 0.5, b == 0)),
+    ],
+)
+def test_any_formula_is_a_rule_that_all_designs_keep(variables, rules, holds):
+    space = space_of(variables, *rules)
+    for spread in (False, True):
+        columns = designs(space, 200, spread)
+        assert holds(**columns).all()
+        coordinates = space.coordinates_of(columns)
+        assert len(np.unique(coordinates, axis=0)) > 40
+        assert np.array_equal(space.coordinates(space.unit(coordinates)), coordinates)
+
+
+def test_a_design_past_a_curved_rule_moves_onto_it_whatever_its_batch():
+    space = space_of({"a": UNIT, "b": UNIT}, "a^2 + b^2 <= 0.25")
+    points = np.array([[0.6, 0.8], [0.9, 0.1]])
+    assert space.coordinates(points)[0] == pytest.approx([0.3, 0.4], abs=1e-5)
+    assert np.array_equal(space.coordinates(points)[:1], space.coordinates(points[:1]))
+
+
+def test_a_rule_does_not_bind_a_design_that_lacks_its_variable(caplog):
+    columns = designs(space_of(OPTION, "a + b <= 0.5"))
+    assert columns["a"][columns["n"] == 2].max() > 0.9
+    assert "write if(n == 3, b, 0)" in caplog.text
+    assert designs(space_of(OPTION, "a + if(n == 3, b, 0) <= 0.5"))["a"].max() <= 0.5
+
+
+def test_a_rule_stays_linear_through_formulas_and_holds_in_every_case():
+    formulas = {"twice": "2 * (a + 1)", "load": "k * a"}
+    cases = {"low": {"k": 1}, "high": {"k": 4}}
+    space = space_of({"a": UNIT}, "twice <= 3", "load <= 1", formulas=formulas, cases=cases)
+    assert (space.rules[0].coefficients, space.rules[0].bound) == ({"a": 2}, 1)
+    assert designs(space)["a"].max() == pytest.approx(0.25, abs=1e-5)
+
+
+def test_curved_rules_that_no_design_keeps_are_refused():
+    with pytest.raises(InputError, match=r"no design was found .* r0 \(a \* b >= 2\)"):
+        space_of({"a": UNIT, "b": UNIT}, "a * b >= 2")
