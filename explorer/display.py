@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -128,3 +128,12 @@ def figures_of(value: float, other: float) -> tuple[str, str]:
     if abs(Change.between(other, value).difference) > 0:
         return figure_beside(value, other), figure_beside(other, value)
     return figure(value), figure(other)
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 design" and "1,200 designs"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(parts: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))

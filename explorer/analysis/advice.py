@@ -8,7 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from explorer.analysis.alternatives import alternatives, trade_text
+from explorer.analysis.alternatives import (
+    BestOfChoice,
+    alternatives,
+    best_of_each_choice,
+    trade_text,
+)
 from explorer.analysis.compare import run_summary
 from explorer.analysis.reasons import Misses, Reasons, explain, nearest_misses
 from explorer.analysis.recommend import SCORE_DECIMALS, Ranking
@@ -21,6 +26,9 @@ if TYPE_CHECKING:
     from explorer.analysis.survivors import Survivors
 
 
+WARNING = "Warning: "  # a confirmation that starts so is none
+
+
 @dataclass(frozen=True)
 class Advice:
     shortlist: Shortlist
@@ -29,6 +37,8 @@ class Advice:
     survivors: Survivors | None = None
     rounding: Rounding | None = None
     unroundable: bool = False  # rounding was tried unasked, and failed
+    rounded_alternatives: pd.DataFrame | None = None  # one that cannot be rounded stays as it is
+    confirmation: str = ""  # what an independent program makes of the pick
 
     @property
     def run(self) -> Run:
@@ -72,16 +82,31 @@ class Advice:
         found = alternatives(ranked[(regret <= 1).all(axis=1)], picks, ranges, study)
         return found if len(found) else alternatives(ranked, picks, ranges, study)
 
+    @property
+    def shown_alternatives(self) -> pd.DataFrame:
+        return self.alternatives if self.rounded_alternatives is None else self.rounded_alternatives
+
+    @cached_property
+    def choices(self) -> dict[str, list[BestOfChoice]]:
+        """None with tolerances, like the alternatives."""
+        if self.survivors:
+            return {}
+        return best_of_each_choice(self.shortlist, self.ranking.scoring, self.origin)
+
     @cached_property
     def trades(self) -> list[str]:
         """What each alternative gains and costs, in words."""
         ranges, study = self.shortlist.ranges, self.run.study
-        return [trade_text(item, self.pick, ranges, study) for item in records(self.alternatives)]
+        return [
+            trade_text(item, self.pick, ranges, study) for item in records(self.shown_alternatives)
+        ]
 
     @property
     def warnings(self) -> list[str]:
         rounding = self.rounding.warnings if self.rounding else []
         found = [*self.run.metadata.get("warnings", []), self.shortlist.doubt, *rounding]
+        if self.confirmation.startswith(WARNING):
+            found.append(self.confirmation.removeprefix(WARNING))
         return [text for text in found if text]
 
     def to_dict(self) -> dict[str, Any]:
@@ -97,14 +122,17 @@ class Advice:
             **self.beside_the_pick(),
             "units": run.metadata["units"],
         }
-        return plain(document)
+        return plain(document | (self.survivors.to_dict(self.pick) if self.survivors else {}))
 
     def beside_the_pick(self) -> dict[str, Any]:
         """The keys that `recommend --json` and `run --json` share."""
         rounding = self.rounding
         return {
             "alternatives": self.alternatives,
+            "rounded_alternatives": self.rounded_alternatives,
             "trades": self.trades,
+            "choices": self.choices,
+            "confirmation": self.confirmation or None,
             "baseline": self.run.baseline,
             "rounding": rounding
             and {"calls": rounding.calls, "steps": rounding.steps, "losses": rounding.losses},
@@ -114,10 +142,11 @@ class Advice:
     def to_frame(self, *, alternatives: bool = False) -> pd.DataFrame:
         designs = self.designs.copy()
         if alternatives:
-            designs = pd.concat([designs, self.alternatives], ignore_index=True)
+            designs = pd.concat([designs, self.shown_alternatives], ignore_index=True)
             designs["trade"] = [""] * len(self.designs) + self.trades
         first_only = self if self.rounding else replace(self, top=1)  # `top` may be thousands
         designs.attrs = plain(first_only.reasons[0])
+        designs.attrs |= plain({"choices": self.choices, "confirmation": self.confirmation or None})
         if self.rounding:
             designs.attrs |= plain(
                 {"calls": self.rounding.calls, "losses": self.rounding.losses[0]}

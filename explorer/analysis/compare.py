@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from explorer.analysis.shortlist import Filter
-from explorer.display import Change, number, plain, records, usual_size
+from explorer.display import Change, counted, figures_of, number, plain, records, usual_size
 from explorer.errors import InputError
 from explorer.pareto import dominated_by, hypervolume, hypervolume_is_exact, scaled
 from explorer.store.runs import Run, costs_of
 from explorer.study.definition import Study, differences
+from explorer.study.limits import limits_of
+
+AS_GOOD = 0.01  # of the hypervolume: two seeds may differ by this much
 
 
 @dataclass(frozen=True)
@@ -29,18 +32,47 @@ class Comparison:
         """Each setting on which the runs' studies disagree."""
         return differences([run.study for run in self.runs])
 
+    @property
+    def conclusion(self) -> str:
+        """Which of several runs is better."""
+        volumes = self.table["hypervolume"].to_numpy()
+        best, second = np.argsort(-volumes, kind="stable")[:2]
+        if self.runs[best].pareto.empty:
+            return "No run has a feasible design."
+        lead = f"Run {best + 1} is better" if len(volumes) == 2 else f"Run {best + 1} is the best"
+        if self.runs[second].pareto.empty:
+            return f"{lead}: no other has a feasible design."
+        if len(aims := self.runs[best].study.objectives) == 1:  # one point has no scale
+            name = aims[0].name
+            one, other = figures_of(*(self.runs[i].pareto[name].iloc[0] for i in (best, second)))
+            if one == other:
+                return f"Runs {best + 1} and {second + 1} are equally good: {name} is {one}."
+            return f"{lead}: its {name} is {one}, against {other} in run {second + 1}."
+        if volumes[second] >= (1 - AS_GOOD) * volumes[best]:
+            return f"Runs {best + 1} and {second + 1} are about equally good."
+        beaten = 100 * self.table["dominated_share"][second]
+        return (
+            f"{lead}: it has the largest hypervolume, and {beaten:.0f} % of the designs on "
+            f"the front of run {second + 1} are beaten."
+        )
+
     def to_frame(self) -> pd.DataFrame:
         return self.table
 
     def to_dict(self) -> dict[str, Any]:
         run, table = self.runs[0], self.table
         if len(self.runs) > 1:
-            baselines = [run.baseline for run in self.runs]
-            return plain({"runs": table, "differences": self.differences, "baselines": baselines})
+            document = {
+                "runs": table,
+                "differences": self.differences,
+                "conclusion": self.conclusion,
+            }
+            return plain(document | {"baselines": [run.baseline for run in self.runs]})
         document = run_summary(run) | {
             "designs": table,
             "baseline": run.baseline,
             "against_baseline": [against_baseline(design, run) for design in records(table)],
+            "governing_cases": [governing_cases(design, run.study) for design in records(table)],
             "units": run.metadata["units"],
         }
         if "best_for" not in table:
@@ -69,14 +101,26 @@ def spent_text(run: Run) -> str:
         f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
     )
     if not run.study.model.abilities.evaluates:
-        return f"{run.metadata['progress']['evaluations']:,} measured designs"
-    return f"{spent}, and {given:,} given results" if given else spent
+        return counted(run.metadata["progress"]["evaluations"], "measured design")
+    return f"{spent}, and {counted(given, 'given result')}" if given else spent
 
 
 def headline_names(study: Study) -> list[str]:
     """What varies, what matters and what is limited."""
     limited = [constraint.name for constraint in study.constraints]
     return list(dict.fromkeys([*study.variable_names, *study.objective_names, *limited]))
+
+
+def governing_cases(design: Mapping[str, Any], study: Study) -> dict[str, str]:
+    """By each objective's name and each limit's condition, unless all cases give the same."""
+    found = {
+        aim.name: study.governing_case(design, aim.name, "max" if aim.sense == "min" else "min")
+        for aim in study.objectives
+    }
+    for limit in limits_of(study, "constraint"):
+        side = None if limit.side == "equals" else limit.side
+        found[limit.condition] = study.governing_case(design, limit.name, side)
+    return {name: case for name, case in found.items() if case}
 
 
 def best_for_each_objective(front: pd.DataFrame, study: Study) -> pd.DataFrame:
@@ -165,7 +209,7 @@ def against_baseline(design: Mapping[str, Any], run: Run) -> list[Against]:
         return []
     signs = {objective.name: objective.sign for objective in run.study.objectives}
     found = []
-    for name in dict.fromkeys([*signs, *(item.name for item in run.study.constraints)]):
+    for name in dict.fromkeys([*signs, *(c.name for c in run.study.constraints if c.text is None)]):
         value, base = (number(row.get(name)) for row in (design, run.baseline))
         change = Change.between(base, value, usual_size(run.pareto[name]))
         verdict = ""

@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from explorer.analysis.alternatives import same_as
 from explorer.analysis.evaluation import in_holes
 from explorer.slopes import MOST_CROSS_TERMS, Fit, fit_slopes
 from explorer.store.runs import costs_of
@@ -142,8 +143,8 @@ def _neighbours(
     same, moves = np.ones(len(designs), bool), [np.empty((len(designs), 0))]
     for variable in study.variables:
         values, at = designs[variable.name].to_numpy(), pick[variable.name]
-        if not variable.continuous:
-            same &= values == at
+        if not variable.continuous or pd.isna(at):
+            same &= same_as(designs[variable.name], at)
         elif variable.log:
             moves.append((values / at - 1) / math.log(variable.high / variable.low))
         else:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.compare import Against, against_baseline
+from explorer.analysis.compare import Against, against_baseline, governing_cases
 from explorer.analysis.easing import Easing, Surroundings
 from explorer.analysis.shortlist import Shortlist
 from explorer.display import Change, usual_size
 from explorer.store.runs import all_designs
 from explorer.study.definition import Study
 from explorer.study.judge import FAILED
-from explorer.study.limits import Limit, limits_of
+from explorer.study.limits import Limit, RuleLimit, limits_of
 from objectives.model import Caution
 
 Design = Mapping[str, Any]
@@ -52,6 +52,7 @@ class Reasons:
     sits_on: list[Contact]
     cautions: list[str]
     against_baseline: list[Against]
+    governing_cases: dict[str, str]
 
 
 def explain(
@@ -67,13 +68,17 @@ def explain(
         trade_offs.append(TradeOff(name, value, best, loss.difference, loss.percent))
     warnings = cautions(design, study.model.cautions)
     sits_on = _contacts(design, origin, shortlist, easing)
-    return Reasons(trade_offs, sits_on, warnings, against_baseline(design, run))
+    return Reasons(
+        trade_offs, sits_on, warnings, against_baseline(design, run), governing_cases(design, study)
+    )
 
 
 def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool) -> list[Contact]:
     study, front = shortlist.run.study, shortlist.front
     limits = [limit for limit in (*limits_of(study), *shortlist.filter.limits) if limit.edges]
-    scales = {limit: _scale(limit, front, study) for limit in limits}
+    limits = [limit for limit in limits if not np.isnan(limit.value(origin))]  # of absent variables
+    scales = {limit: _scale(limit, origin, front, study) for limit in limits}
+    limits = [limit for limit in limits if scales[limit] or limit.kind != "rule"]
 
     def sat_on(design: Design) -> list[Limit]:
         return [
@@ -101,14 +106,19 @@ def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool
     ]
 
 
-def _scale(limit: Limit, front: pd.DataFrame, study: Study) -> float:
+def _scale(limit: Limit, design: Design, front: pd.DataFrame, study: Study) -> float:
     """What nearness is a share of. 0 for the bound of a variable with steps: on it, or not."""
     if limit.kind == "bound":
         variable = study.variables[study.variable_names.index(limit.name)]
         return variable.continuous * (limit.limit if variable.log else variable.high - variable.low)
-    if limit.kind == "rule":
-        [rule] = [rule for rule in study.rules if rule.name == limit.name]
-        return max(abs(c) * usual_size(front[name]) for name, c in rule.coefficients.items())
+    if isinstance(limit, RuleLimit):  # its largest term
+        terms = [0.0]
+        for name in front[limit.rule.names].select_dtypes("number"):
+            # From a little beside the design, since a test such as `stages == 3` jumps right at it.
+            step = 1e-6 * usual_size(front[name])
+            near, far = (limit.value({**design, name: design[name] + k * step}) for k in (1, 2))
+            terms.append(1e6 * abs(far - near))
+        return float(np.nanmax(terms))
     return abs(limit.limit) or usual_size(front[limit.name])
 
 
@@ -122,8 +132,8 @@ class Blocker:
     condition: str
     name: str  # the column that it limits
     broken_share: float  # of the designs that could be judged on it
-    nearest_value: float  # among the nearest misses
-    limit: float  # the nearest value that would do
+    nearest_value: Any  # among the nearest misses
+    limit: Any  # the nearest value that would do
 
 
 @dataclass(frozen=True)

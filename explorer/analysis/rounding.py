@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.analysis.evaluation import Evaluate, keep_rules
+from explorer.analysis.alternatives import same_as
+from explorer.analysis.evaluation import Evaluate
 from explorer.analysis.recommend import Scoring
 from explorer.analysis.rounding_grids import (
     ANY_DIGITS,
@@ -19,12 +20,15 @@ from explorer.analysis.rounding_grids import (
     LevelGrid,
     LinearLimits,
     grids_for,
+    significant_digits,
+    solve,
+    solved_by_rules,
 )
 from explorer.analysis.shortlist import Shortlist
-from explorer.display import NEXT_TO_NOTHING, exact, figure, figure_beside, records
+from explorer.display import NEXT_TO_NOTHING, exact, figure, figure_beside, listed, records
 from explorer.errors import NoFeasibleDesign
 from explorer.slopes import fit_slopes, nudged
-from explorer.store.runs import costs_of
+from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import RESERVED_COLUMNS
 from explorer.study.limits import Limit, limits_of
 from explorer.study.outcome import Rows
@@ -47,6 +51,7 @@ CLOSEST_TRIED = 6
 SLOPE_ERROR, CURVATURE = 0.02, 1.0
 ERROR_GROWTH = 3  # after a proposal has failed, since there may be a kink
 MOST_CLEARANCE = 0.05
+LONG_SHOT = 0.1  # of that error: a generous batch takes designs that seem to fail by so much
 
 # Of confirmed designs, best first: the first that reaches the yield, or no row.
 YieldTest = Callable[[pd.DataFrame], pd.DataFrame]
@@ -82,7 +87,9 @@ class Rounder:
         return len(self._rows)
 
     def evaluate(self, designs: pd.DataFrame) -> pd.DataFrame:
-        keys = list(designs.itertuples(index=False, name=None))
+        present = designs.dropna(axis=1)  # NaN is not equal to itself
+        names = tuple(present.columns)
+        keys = [(names, *row) for row in present.itertuples(index=False, name=None)]
         new = {key: row for row, key in enumerate(keys) if key not in self._rows}
         if new:
             results = self._evaluate(designs.iloc[list(new.values())])
@@ -94,7 +101,7 @@ class Rounder:
         """With `scoring`, the designs also stay near its targets."""
         rows, losses, warnings = [], [], []
         for origin in records(origins):
-            wanted = Requirements(origin, self.shortlist, scoring)
+            wanted = Requirements(origin, self.shortlist, self.steps, scoring)
             found = Neighbourhood(wanted, self).shortest()
             if found is None:
                 raise self._none_found(origin["design_id"])
@@ -128,13 +135,24 @@ class Requirements:
     """A round design is feasible, passes the filters, and gives up little against its origin."""
 
     def __init__(
-        self, origin: Mapping[str, Any], shortlist: Shortlist, scoring: Scoring | None
+        self,
+        origin: Mapping[str, Any],
+        shortlist: Shortlist,
+        steps: Mapping[str, float],
+        scoring: Scoring | None,
     ) -> None:
         self.origin, self._shortlist, self._scoring = origin, shortlist, scoring
         self._study = study = shortlist.run.study
         self._costs = np.array([aim.sign * origin[aim.name] for aim in study.objectives])
+        grids = grids_for(origin, steps, study)
+        self.solved = solved_by_rules(grids, origin, study)
+        self.grids = [
+            grid
+            for grid in grids
+            if grid.variable not in {g.variable for g in self.solved.values()}
+        ]
         # The rules come last. Their slopes are known without the model.
-        self.rules = limits_of(study, "rule")
+        self.rules = [rule for rule in limits_of(study, "rule") if rule not in self.solved]
         self._limits = [
             *limits_of(study, "margin", "constraint"),
             *shortlist.filter.limits,
@@ -150,7 +168,9 @@ class Requirements:
         ranges, best = self._shortlist.ranges, self._costs
         if ranges.all():
             return ranges
-        gaps = np.abs(costs_of(self._shortlist.designs, self._study) - best)
+        # Not only the feasible designs: on a narrow target, those all have nearly one value.
+        gaps = np.abs(costs_of(all_designs(self._shortlist.run), self._study) - best)
+        gaps = gaps[np.isfinite(gaps).all(axis=1)]
         # The first designs are spread over the box. Beside their values, the best may be zero.
         usual = np.median(gaps[:FIRST_DESIGNS], axis=0)
         size = np.where(np.abs(best) < ZERO * usual, NEXT_TO_NOTHING * usual, np.abs(best))
@@ -192,7 +212,7 @@ class Neighbourhood:
 
     def __init__(self, wanted: Requirements, rounder: Rounder) -> None:
         self._wanted, self._rounder, self._study = wanted, rounder, rounder.study
-        self._grids = grids_for(wanted.origin, rounder.steps, rounder.study)
+        self._grids = wanted.grids
         self._names = [grid.variable.name for grid in self._grids]
         self._centre = np.array([wanted.origin[name] for name in self._names], float)
         self._spans = np.array([g.span(x) for g, x in zip(self._grids, self._centre, strict=True)])
@@ -201,8 +221,9 @@ class Neighbourhood:
         self._yields: dict[int, pd.DataFrame | None] = {}  # by row of the designs tried
 
         relatives = rounder.shortlist.designs
-        for name in set(self._study.variable_names) - set(self._names):
-            relatives = relatives[relatives[name] == wanted.origin[name]]
+        moving = {*self._names, *(grid.variable.name for grid in wanted.solved.values())}
+        for name in set(self._study.variable_names) - moving:
+            relatives = relatives[same_as(relatives[name], wanted.origin[name])]
         self._relatives = self._values(relatives), wanted.slacks(relatives)
         self._tried = pd.DataFrame()
         self._try_out(self._centre[None])
@@ -233,6 +254,8 @@ class Neighbourhood:
         if row is None:
             return None
         counts = dict(zip(self._names, self._tried_digits[row].tolist(), strict=True))
+        for name in (grid.variable.name for grid in self._wanted.solved.values()):
+            counts[name] = significant_digits(self._tried[name].to_numpy(float))[row]
         return self._yields.get(row, self._tried.iloc[[row]]), counts
 
     def _least_allowance(self) -> float:
@@ -249,12 +272,14 @@ class Neighbourhood:
     def _search(self, digits: int, allowance: float, *, shorten: bool) -> None:
         """Try a few batches; once a design is confirmed, only those with fewer digits in all."""
         generous = self._rounder.batch >= GENEROUS_BATCH or allowance == WIDER_ALLOWANCES[-1]
+        # On the user's steps there may be nothing nearer to try.
+        long_shot = (np.inf if self._rounder.steps else LONG_SHOT) if generous else 0.0
         for _ in range(ATTEMPTS if self._grids else 0):
             best = self._best(digits, allowance)
             if best is not None and not shorten:
                 return
             most = np.inf if best is None else self._tried_digits[best].sum() - 1
-            proposals = self._propose(digits, most, allowance, likely_only=not generous)
+            proposals = self._propose(digits, most, allowance, long_shot)
             if not len(proposals):
                 return
             self._try_out(proposals[: self._rounder.batch])
@@ -296,12 +321,16 @@ class Neighbourhood:
         return known
 
     def _propose(
-        self, digits: int, most_in_all: float, allowance: float, *, likely_only: bool
+        self, digits: int, most_in_all: float, allowance: float, long_shot: float
     ) -> Floats:
         """New designs: the shortest that seem sure to hold, in turns with the likeliest."""
         starts, slacks = self._starts(allowance)
         parts = zip(np.array_split(starts, ORDERS), np.array_split(slacks, ORDERS), strict=True)
-        values = np.vstack([self._linear.round_in_turn(*p, digits, self._random) for p in parts])
+        # A value is made longer than it was only to make up for the user's steps.
+        most = self._tried_digits[0].clip(digits if self._rounder.steps else 0, digits)
+        values = np.vstack(
+            [self._linear.round_in_turn(*p, most.astype(int).tolist(), self._random) for p in parts]
+        )
         moves = (values - starts) / self._spans
         slacks = slacks + moves @ self._linear.slopes.T
         length = np.linalg.norm(moves, axis=1)
@@ -314,17 +343,17 @@ class Neighbourhood:
         risk = error - worst
 
         rows = np.argsort(risk, kind="stable")
-        usable = np.isfinite(values).all(axis=1) & ((worst >= 0) | (not likely_only))
+        usable = np.isfinite(values).all(axis=1) & (worst >= -long_shot * np.maximum(error, 1e-300))
         rows = rows[usable[rows]]
         seen = np.vstack([self._tried_values, values[rows]])
         rows = rows[~pd.DataFrame(seen).duplicated().to_numpy()[len(self._tried) :]]
         totals = self._digits(values[rows]).sum(axis=1)
-        allowed = keep_rules(self._designs(values[rows]), self._study)
+        allowed = self._keep_rules(values[rows])
         rows, totals = (array[allowed & (totals <= most_in_all)] for array in (rows, totals))
         distance = np.linalg.norm((values[rows] - self._centre) / self._spans, axis=1)
         nearest = np.where(risk[rows] > 0, 0, distance)
         shortest = np.lexsort((nearest, totals, worst[rows] < 0, risk[rows] > 0))
-        if not (risk[rows] <= 0).any() and likely_only:
+        if not (risk[rows] <= 0).any() and not long_shot:
             shortest = np.arange(len(rows))
         turns = np.column_stack([shortest, np.arange(len(rows))]).ravel()
         return values[rows[pd.unique(turns)]]
@@ -360,13 +389,13 @@ class Neighbourhood:
         here, count = self._tried_slacks[:1], len(self._grids)
         steps = np.vstack([np.zeros(count), np.diag(PROBE * self._spans)])
         ruled = _slacks(self._wanted.rules, self._designs(self._centre + steps, exact=True))
-        rule_slopes = (ruled[1:] - ruled[0]).T / PROBE
+        rule_slopes = np.nan_to_num(ruled[1:] - ruled[0]).T / PROBE
         ties = rule_slopes[self._wanted.opens_equality[self._wanted.rule_columns]] / self._spans
         moves, changes, lacking = np.empty((0, count)), here[:0], np.ones(count, bool)
         for side in (1, -1):
             values = self._probes(ties, side)
             rows = np.flatnonzero(lacking & np.isfinite(values).all(axis=1))
-            rows = rows[keep_rules(self._designs(values[rows]), self._study)]
+            rows = rows[self._keep_rules(values[rows])]
             if len(rows):
                 self._try_out(values[rows])
                 change = self._tried_slacks[-len(rows) :] - here
@@ -389,6 +418,11 @@ class Neighbourhood:
         usable = ((box[0] <= found) & (found <= box[1])).all(axis=1) & (found != centre).any(axis=1)
         return np.where(usable[:, None], found, np.nan)
 
+    def _keep_rules(self, values: Floats) -> NDArray[np.bool_]:
+        designs = self._designs(values)
+        kept = [rule.holds(designs) for rule in (*self._wanted.rules, *self._wanted.solved)]
+        return np.all([np.ones(len(values), bool), *kept], axis=0)
+
     def _loss(self, slacks: Floats) -> Floats:
         """The largest of each design."""
         return -slacks[:, self._edges :].min(axis=1)
@@ -408,6 +442,8 @@ class Neighbourhood:
         for name, grid, column in zip(self._names, self._grids, values.T, strict=True):
             free = exact or grid.variable.continuous
             columns[name] = column if free else column.astype(columns[name].dtype)
+        for limit, grid in self._wanted.solved.items():
+            columns[grid.variable.name] = solve(columns, limit, grid)
         return pd.DataFrame(columns)
 
 
@@ -424,9 +460,10 @@ def _warnings(
             f"{', '.join(dear)}. Finer steps cost less."
         )
     if long := [name for name, count in digits.items() if count > ROUND_ENOUGH]:
-        equalities = dict.fromkeys(str(item) for item in study.constraints if item.equality)
-        kept = " and ".join(equalities) or "every limit and give up at most 1 %"
-        remedy = " A larger `within` allows rounder numbers." if equalities else ""
+        equalities = [x for x in limits_of(study) if x.side == "equals" and x.edges]
+        kept = listed([x.condition for x in equalities]) or "every limit and cost at most 1 %"
+        loose = any(limit.kind == "constraint" for limit in equalities)
+        remedy = " A larger `within` allows rounder numbers." * loose
         warnings.append(
             f"Design {origin} needs many digits in {', '.join(long)}: no shorter values were "
             f"found that keep {kept}.{remedy}"
@@ -436,7 +473,7 @@ def _warnings(
 
 def scale_text(shortlist: Shortlist) -> str:
     """What a loss is a share of."""
-    return "the front's range" if shortlist.ranges.all() else "an objective's size"
+    return "the front's range" if shortlist.ranges.all() else "the objective's value"
 
 
 def _percent_over(share: float) -> str:

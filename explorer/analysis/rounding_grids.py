@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from explorer.analysis.alternatives import sets_kind
 from explorer.analysis.recommend import named_numbers
-from explorer.display import exact
+from explorer.display import exact, plain
 from explorer.errors import InputError
 from explorer.study.definition import Study, Variable
 from explorer.study.digits import decimals_of, rounded
+from explorer.study.limits import Limit, RuleLimit, limits_of
 from objectives.model import Floats
 
 MOST_DIGITS, ANY_DIGITS = 7, 17
+NEWTON_STEPS, SOLVED_DIGITS = 6, 12
 NEARBY_LEVELS = 100_000
 MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell them apart
 REPAIRS = 4  # of the worst limit, after each variable has been rounded
@@ -148,9 +150,37 @@ def grids_for(design: Mapping[str, Any], steps: Mapping[str, float], study: Stud
     grids = []
     for variable in study.variables:
         step = steps.get(variable.name)
-        if step or not sets_kind(variable):
+        if plain(design[variable.name]) is not None and (step or not sets_kind(variable)):
             grids.append(_grid(variable, float(design[variable.name]), step))
     return grids
+
+
+def solved_by_rules(
+    grids: Sequence[Grid], design: Mapping[str, Any], study: Study
+) -> dict[Limit, Grid]:
+    """Short values seldom meet an equality that is not linear, so one variable is solved from it.
+
+    That is the one which is furthest from the ends of its range.
+    """
+    free, solved = [grid for grid in grids if type(grid) is Grid], {}
+    free.sort(key=lambda g: abs((design[g.variable.name] - g.low) / (g.high - g.low) - 0.5))
+    for limit in limits_of(study, "rule"):
+        assert isinstance(limit, RuleLimit)
+        named = [grid for grid in free if grid.variable.name in limit.rule.names]
+        if named and limit.rule.equality and not limit.rule.linear:
+            solved[limit] = free.pop(free.index(named[0]))
+    return solved
+
+
+def solve(designs: dict[str, Any], limit: Limit, grid: Grid) -> Floats:
+    """The variable's values that meet the equality, by Newton's method from those it has."""
+    name, nudge = grid.variable.name, 1e-7 * (grid.high - grid.low)
+    values = designs[name]
+    for _ in range(NEWTON_STEPS):
+        miss, beside = (limit.excess(designs | {name: values + x}) for x in (0, nudge))
+        move = miss * nudge / np.where(beside == miss, np.inf, miss - beside)
+        values = (values + np.nan_to_num(move)).clip(grid.low, grid.high)
+    return _to_digits(values, SOLVED_DIGITS, 0)
 
 
 def _grid(variable: Variable, near: float, step: float | None) -> Grid:
@@ -194,7 +224,7 @@ class LinearLimits:
     equalities: NDArray[np.bool_]  # the first of the two adjacent limits that make up an equality
 
     def round_in_turn(
-        self, values: Floats, slacks: Floats, digits: int, random: np.random.Generator
+        self, values: Floats, slacks: Floats, digits: Sequence[int], random: np.random.Generator
     ) -> Floats:
         """From each row, round one variable after the other, and let the rest make up for it.
 
@@ -212,8 +242,8 @@ class LinearLimits:
         for column in self._coarsest_first(values[0], digits, influence, random):
             self._repair(values, offset - clearance, free)
             wanted, grid = values[:, column], self.grids[column]
-            found = grid.snap(wanted, digits, lean[:, column])
-            for fewer in range(digits - 1, -1, -1):
+            found = grid.snap(wanted, digits[column], lean[:, column])
+            for fewer in range(digits[column] - 1, -1, -1):
                 shorter = grid.snap(wanted, fewer, lean[:, column])
                 harmless = np.abs(shorter - wanted) * influence[column] <= boldness[:, column]
                 found = np.where(harmless, shorter, found)
@@ -221,13 +251,13 @@ class LinearLimits:
         return values
 
     def _coarsest_first(
-        self, design: Floats, digits: int, influence: Floats, random: np.random.Generator
+        self, design: Floats, digits: Sequence[int], influence: Floats, random: np.random.Generator
     ) -> NDArray[np.intp]:
         """The last variable has none left to make up for it, so its steps should matter least."""
         leans = np.array([-0.99, 0.99])
         steps = [
-            np.ptp(grid.snap(np.full(2, value), digits, leans))
-            for grid, value in zip(self.grids, design, strict=True)
+            np.ptp(grid.snap(np.full(2, value), count, leans))
+            for grid, value, count in zip(self.grids, design, digits, strict=True)
         ]
         return np.argsort(-np.array(steps) * influence * random.lognormal(0, 1, len(steps)))
 

@@ -10,14 +10,13 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.advice import Advice, Finished
-from explorer.analysis.evaluation import Notify, silent
 from explorer.analysis.recommend import Preferences, rank
-from explorer.analysis.rounding import Rounder, Rounding, YieldTest
+from explorer.analysis.rounding import Rounder, YieldTest
 from explorer.analysis.rounding_grids import checked_steps
 from explorer.analysis.shortlist import Shortlist
 from explorer.api.runs import RunModel
 from explorer.display import design_name, records
-from explorer.errors import ExplorerError, InputError
+from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.store.runs import Run, designs_by_id
 
 PROMPT_S = 1.0
@@ -47,37 +46,36 @@ class Chosen:
         return design_name(self.design)
 
 
-def choose(
-    model: RunModel, preferences: Preferences, design_id: int | None = None, notify: Notify = silent
-) -> Chosen:
+def choose(model: RunModel, preferences: Preferences, design_id: int | None = None) -> Chosen:
     """The design with that id, or else the recommended one. Only rounding opens the model."""
     if design_id is None:
-        advice = advise(model, preferences, notify)
-    elif replace(preferences, round=False, steps={}) != Preferences():
-        raise InputError("--design has made the choice already. Leave out the other options.")
-    elif preferences.rounds:
-        steps, advice = steps_of(preferences, model.run), advise(model, Preferences())
-        ranking = replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
-        advice = replace(advice, ranking=ranking)
-        advice = replace(advice, rounding=rounding_of(advice, steps, model))
-    else:
+        advice = advise(model, preferences, alternatives=False)
+    elif preferences == Preferences():
         return Chosen(designs_by_id(model.run, [design_id]))
+    else:
+        # Filters still say what the round design must pass.
+        wanted = Preferences(where=preferences.where, better=preferences.better)
+        if not preferences.rounds or replace(preferences, round=False, steps={}) != wanted:
+            raise InputError("--design has made the choice already. Leave out the other options.")
+        steps, advice = steps_of(preferences, model.run), advise(model, wanted)
+        ranking = replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
+        advice = rounded(replace(advice, ranking=ranking), steps, model, alternatives=False)
     warn_of(advice)
     if advice.rounding:
         return Chosen(advice.designs, advice.rounding.calls)
     return Chosen(advice.ranking.designs)
 
 
-def advise(model: RunModel, preferences: Preferences, notify: Notify = silent) -> Advice:
-    """A recommendation that takes no tolerances into account."""
+def advise(model: RunModel, preferences: Preferences, *, alternatives: bool = True) -> Advice:
+    """A recommendation that takes no tolerances into account. `alternatives` are rounded too."""
     run = model.run
     steps, shortlist = steps_of(preferences, run), Shortlist.of(run, preferences)
     advice = Advice(shortlist, rank(shortlist.front, run.study, preferences), preferences.top)
     if not preferences.rounds:
         return advice
     if preferences.top * expected_seconds(run) > WORTH_A_NOTICE_S:
-        notify("Rounding. The model has to confirm each design that is tried.")
-    return replace(advice, rounding=rounding_of(advice, steps, model))
+        log.info("Rounding. The model has to confirm each design that is tried.")
+    return rounded(advice, steps, model, alternatives=alternatives)
 
 
 def finish(run: Run, jobs: int | None = None) -> Finished:
@@ -89,7 +87,19 @@ def finish(run: Run, jobs: int | None = None) -> Finished:
         prompt = run.study.model.abilities.evaluates and expected_seconds(run) < PROMPT_S
         if prompt and run.study.verify:
             advice = rounded_if_possible(advice, model)
-        return Finished(run, advice)
+        return Finished(run, confirmed(advice, model))
+
+
+def confirmed(advice: Advice, model: RunModel) -> Advice:
+    """With the word of an independent program on the pick, where the model has one."""
+    study, pick = advice.run.study, advice.pick
+    if not study.model.abilities.recalculates:
+        return advice
+    try:
+        said = model.loaded.confirm({name: pick[name] for name in study.input_names}, pick)
+    except ExplorerError as error:
+        said = f"The design was not recalculated. {error}"
+    return replace(advice, confirmation=said)
 
 
 def warn_of(advice: Advice) -> None:
@@ -100,7 +110,7 @@ def warn_of(advice: Advice) -> None:
 def rounded_if_possible(advice: Advice, model: RunModel) -> Advice:
     """Where nobody asked for rounding, its failure must not cost the pick."""
     try:
-        return replace(advice, rounding=rounding_of(advice, {}, model))
+        return rounded(advice, {}, model)
     except ExplorerError as error:
         log.warning("The design could not be rounded. %s", error)
         return replace(advice, unroundable=True)
@@ -136,13 +146,33 @@ def expected_seconds(run: Run) -> float:
     return (progress.get("load_s") or USUAL_LOAD_S) + calls * progress["design_s"]
 
 
-def rounding_of(
+def rounded(
     advice: Advice,
     steps: Mapping[str, float],
     model: RunModel,
     yield_test: YieldTest | None = None,
-) -> Rounding:
+    *,
+    alternatives: bool = True,
+) -> Advice:
+    """The alternatives are rounded too, unless the model's calls are dear."""
     # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
     batch = LARGEST_BATCH if yield_test else batch_size(advice.run)
     rounder = Rounder(advice.shortlist, steps, model.evaluate, batch, yield_test)
-    return rounder.round(advice.origins, advice.ranking.scoring)
+    rounding = rounder.round(advice.origins, advice.ranking.scoring)
+    advice = replace(advice, rounding=rounding)
+    cheap = batch > 1 or advice.run.study.model.abilities.quick
+    if not (alternatives and cheap and len(advice.alternatives)):
+        return advice
+    found = []
+    for row in range(len(advice.alternatives)):
+        design = advice.alternatives.iloc[[row]]
+        try:
+            found.append(rounder.round(design).designs)
+        except NoFeasibleDesign:
+            found.append(design)
+    others = pd.concat(found, ignore_index=True).astype({"design_id": "Int64"})
+    if "rounded_from" in others:
+        others = others.astype({"rounded_from": "Int64"})
+    return replace(
+        advice, rounding=replace(rounding, calls=rounder.calls), rounded_alternatives=others
+    )

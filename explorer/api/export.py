@@ -23,6 +23,7 @@ from explorer.api.arguments import (
 from explorer.api.choice import Chosen, choose
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
+from explorer.display import counted
 from explorer.errors import InputError
 from explorer.files import require_writable
 from explorer.models.base import LoadedModel
@@ -44,11 +45,12 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Outputs:
-    """The files asked for with --out and --curves, checked before any work is done."""
+    """The files asked for with --out, --curves and --into, checked before any work is done."""
 
     out: Path | None
     curves: Path | None
     inputs: Sequence[Path] = ()  # files that are being read, and must not be replaced
+    into: Path | None = None
 
     def __post_init__(self) -> None:
         for option, path, suffixes in (
@@ -66,7 +68,7 @@ class Outputs:
 
     @property
     def paths(self) -> list[Path]:
-        return [path for path in (self.out, self.curves) if path]
+        return [path for path in (self.out, self.curves, self.into) if path]
 
     @property
     def table(self) -> Path | None:
@@ -129,10 +131,18 @@ def export_run(
 ) -> Exported:
     run = model.run
     if not outputs.paths:
-        raise InputError("Name a file to write, with --out FILE or --curves TABLE.")
+        raise InputError("Name a file to write, with --out FILE, --curves TABLE or --into COPY.")
     outputs.require_hooks(run.study.model)
+    for path in outputs.paths:  # a table may have the ending of the model's own workbook
+        if path.resolve() == (run.folder / run.study.model.path).resolve():
+            raise InputError(f"{path} is the model itself, which is never written. Name a copy.")
     written = {}
-    if outputs.drawings or outputs.table:
+    if outputs.into and not run.study.model.abilities.recalculates:
+        raise InputError(
+            f"--into types a design into a copy of a workbook, and the model of {run.study.name} "
+            "is not one. Use --out TABLE instead."
+        )
+    if outputs.drawings or outputs.table or outputs.into:
         written = _write_designs(choose(model, preferences, design_id), model, outputs)
     elif design_id is not None or preferences != Preferences():
         raise InputError("An Optuna study holds the whole run. Leave out the other options.")
@@ -145,10 +155,16 @@ def export_run(
 
 def _write_designs(chosen: Chosen, model: RunModel, outputs: Outputs) -> dict[Path, str]:
     run, design, calls = model.run, chosen.design, chosen.calls
-    name = chosen.name + f" ({calls:,} model call{'s' * (calls > 1)})" * bool(calls)
+    name = chosen.name + f" ({counted(calls, 'model call')})" * bool(calls)
     written = dict.fromkeys(outputs.drawings.values(), name)
+    inputs = {key: design[key] for key in run.study.input_names}
+    if outputs.into:
+        model.loaded.write_filled(inputs, outputs.into)
+        written[outputs.into] = f"a copy of {run.study.model.reference} with {name}"
+        if cases := list(run.study.derived.cases):
+            written[outputs.into] += f", in the case {cases[0]},"
     if outputs.drawings:
-        outputs.draw(model.loaded, {key: design[key] for key in run.study.input_names})
+        outputs.draw(model.loaded, inputs)
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}
         table = chosen.designs.sort_values("design_id")
@@ -164,6 +180,7 @@ def export(
     *,
     design: int | None = None,
     curves: PathLike | None = None,
+    into: PathLike | None = None,
     model: Function | None = None,
     **choice: Unpack[Choice],
 ) -> Path:
@@ -175,12 +192,13 @@ def export(
         design: A `design_id`, to write that design alone. By default a table holds the front, and
             a drawing is of the recommended design.
         curves: A table's file for one design's curves, if the model has any.
+        into: A file for a copy of the model's workbook, with one design typed in.
         model: The callable that made the run, for `round` in a later process.
         choice: `method`, `weights`, `targets`, `where`, `better`, `round` and `steps`, which
             choose the design as in `recommend`.
 
     Returns:
-        The file `out`, or else `curves`.
+        The file `out`, or else `curves`, or else `into`.
 
     Example, after that of `explorer.run`:
         >>> import pandas as pd
@@ -191,6 +209,7 @@ def export(
     outputs = Outputs(
         None if out is None else path_of("out", out),
         None if curves is None else path_of("curves", curves),
+        into=None if into is None else path_of("into", into),
     )
     design_id = None if design is None else design_id_of(design)
     with RunModel(load(run), model) as run_model:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,6 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.evaluation import Notify, silent
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.shortlist import Shortlist
 from explorer.api.arguments import (
@@ -25,19 +25,21 @@ from explorer.api.arguments import (
 from explorer.api.choice import (
     advise,
     choose,
-    finish,
-    rounded_if_possible,  # noqa: F401
-    rounding_of,
+    confirmed,
+    rounded,
     steps_of,
     warn_of,
 )
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
+from explorer.display import counted
 from explorer.errors import InputError
 from explorer.store.runs import Run
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
+
+log = logging.getLogger(__name__)
 
 
 def recommendation(
@@ -46,44 +48,39 @@ def recommendation(
     *,
     model: Any = None,
     jobs: int | None = None,
-    notify: Notify = silent,
+    alternatives: bool = True,
 ) -> Advice:
     """`model` is the callable that made the run, for when that run's process has ended."""
     with RunModel(run, model, jobs) as run_model:
         if preferences.vary:
-            return _surviving(run_model, preferences, jobs, notify)
+            return confirmed(_surviving(run_model, preferences, jobs), run_model)
         for name in ("distribution", "samples", "seed", "min_yield"):
             if getattr(preferences, name) is not None:
                 raise InputError(
                     f"--{name.replace('_', '-')} has no use without tolerances. "
                     "Add --vary NAME=TOL, or leave it out."
                 )
-        return advise(run_model, preferences, notify)
+        return confirmed(advise(run_model, preferences, alternatives=alternatives), run_model)
 
 
-def _surviving(model: RunModel, wanted: Preferences, jobs: int | None, notify: Notify) -> Advice:
+def _surviving(model: RunModel, wanted: Preferences, jobs: int | None) -> Advice:
     from explorer.analysis.survivors import best_survivors, first_survivor  # these load SciPy
     from explorer.api.tolerance import Manufacture, scatter_to_prove
 
     manufacture = Manufacture(wanted.vary, wanted.distribution, wanted.samples, wanted.seed, jobs)
     steps, shortlist = steps_of(wanted, model.run), Shortlist.of(model.run, wanted)
     scatter, least = scatter_to_prove(wanted.min_yield, manufacture, model)
-    notify(
-        f"Screening up to {len(shortlist.designs):,} designs. "
-        f"Each that survives takes {2 * scatter.sampling.samples:,} evaluations."
-    )
+    counts = counted(len(shortlist.designs), "design"), f"{2 * scatter.sampling.samples:,}"
+    log.info("Screening up to %s. Each that survives takes %s evaluations.", *counts)
     found = best_survivors(shortlist.designs, wanted, scatter, least, wanted.top)
     advice = Advice(shortlist, found.ranking, wanted.top, found)
     if not wanted.rounds:
         return advice
     yield_test = partial(first_survivor, scatter=scatter, min_yield=least)
-    rounding = rounding_of(advice, steps, model, yield_test)
-    rounding = replace(rounding, calls=rounding.calls + scatter.evaluations - found.evaluations)
-    return replace(advice, rounding=rounding)
-
-
-def closing_advice(run: Run, jobs: int | None = None) -> Advice | None:
-    return finish(run, jobs).advice
+    advice = rounded(advice, steps, model, yield_test)
+    assert advice.rounding
+    calls = advice.rounding.calls + scatter.evaluations - found.evaluations
+    return replace(advice, rounding=replace(advice.rounding, calls=calls))
 
 
 @brief_errors
@@ -133,7 +130,8 @@ def recommend(
 
     Returns:
         A row for each design, best first. `attrs` holds the reasons for the first, such as the
-        limits that it `sits_on`, and with `round` the model's `calls` and what rounding lost.
+        limits that it `sits_on`, the best design of each of the `choices`, and with `round` the
+        model's `calls` and what rounding lost.
 
     Example, after that of `explorer.run`:
         >>> sizes = {"outer": 0.5, "wall": 0.05}
@@ -151,7 +149,9 @@ def recommend(
         samples=whole(samples),
         seed=whole(seed),
     )
-    advice = recommendation(load(run), preferences, model=model, jobs=whole(jobs))
+    advice = recommendation(
+        load(run), preferences, model=model, jobs=whole(jobs), alternatives=alternatives
+    )
     warn_of(advice)
     return advice.to_frame(alternatives=alternatives)
 

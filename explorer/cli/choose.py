@@ -8,14 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from explorer.cli.explore import Distribution, Samples, Seed, Vary, notify
+from explorer.cli.explore import Distribution, Samples, Seed, Vary
 from explorer.cli.options import (
     Curves,
     Jobs,
     Json,
     RunArgument,
     RunArguments,
-    preferences,  # noqa: F401
     with_preferences,
 )
 
@@ -46,7 +45,7 @@ def compare(
 @with_preferences
 def recommend(
     reference: RunArgument,
-    preferences: Preferences,  # noqa: F811
+    preferences: Preferences,
     top: Annotated[int, Option("--top", metavar="N", min=1, help="How many designs to show.")] = 1,
     vary: Vary = None,
     min_yield: Annotated[
@@ -80,16 +79,15 @@ def recommend(
         samples=samples,
         seed=seed,
     )
-    if vary:
-        from explorer.report.terminal.tolerance import print_survivors, survivors_document
-    advice = recommendation(run, preferences, jobs=jobs, notify=notify)
-    found = advice.survivors
+    advice = recommendation(run, preferences, jobs=jobs)
     if as_json:
-        print_json(survivors_document(advice, found) if found else advice.to_dict())
+        print_json(advice.to_dict())
         return
     print_partial_notice([run])
-    if found:
-        print_survivors(advice, found)
+    if advice.survivors:
+        from explorer.report.terminal.tolerance import print_survivors  # this loads SciPy
+
+        print_survivors(advice, advice.survivors)
     else:
         print_recommendation(advice)
     print_warnings(advice)
@@ -98,7 +96,7 @@ def recommend(
 @with_preferences
 def export(
     reference: RunArgument,
-    preferences: Preferences,  # noqa: F811
+    preferences: Preferences,
     design_id: Annotated[
         int | None,
         Option(
@@ -112,6 +110,12 @@ def export(
         Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet, .dxf or .db."),
     ] = None,
     curves: Curves = None,
+    into: Annotated[
+        Path | None,
+        Option(
+            "--into", metavar="COPY", help="Type the design into a copy of the model's workbook."
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Write a front or a design as a table, a part as DXF, or a run for Optuna (.db)."""
@@ -122,7 +126,7 @@ def export(
 
     run = load(reference)
     with RunModel(run) as model:
-        exported = export_run(model, design_id, preferences, Outputs(out, curves))
+        exported = export_run(model, design_id, preferences, Outputs(out, curves, into=into))
     if as_json:
         print_json(exported.to_dict())
         return

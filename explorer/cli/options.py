@@ -100,7 +100,7 @@ def preferences(
         method,
         parse_assignments(weights or (), "--weight"),
         parse_assignments(targets or (), "--target"),
-        where or (),
+        tuple(where or ()),
         better,
         rounding,
         parse_assignments(steps or (), "--step"),

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from explorer.analysis.advice import Advice
-from explorer.analysis.compare import Against, baseline_note
-from explorer.analysis.reasons import Contact, TradeOff
+import pandas as pd
+
+from explorer.analysis.advice import WARNING, Advice
+from explorer.analysis.compare import baseline_note
+from explorer.analysis.reasons import Contact
 from explorer.analysis.recommend import METHODS
 from explorer.analysis.rounding import scale_text
-from explorer.display import Change, design_name, exact, figure, figures_of, records
-from explorer.study.definition import BASELINE
+from explorer.display import counted, design_name, exact, figure, figures_of, listed, records
+from explorer.study.definition import BASELINE, RESERVED_COLUMNS, Study
+from explorer.study.limits import limits_of
+from objectives import MODELS
 
 LEAST_LOSS_SHOWN = 1e-4
+MOST_RESULTS, MOST_CHOICES = 20, 8  # rows of a table
+LENGTHS = ("mm", "cm", "m", "µm", "in")
+WORDS = ("unit", "governing case", "meaning", "")  # the headings of columns that hold no numbers
+
+Cells = Mapping[str, str]  # a column of a table, by the name of each row
 
 
 @dataclass(frozen=True)
@@ -37,106 +46,219 @@ def heading(advice: Advice) -> str:
 
 def sections(advice: Advice) -> list[Section]:
     """All but the heading and `advice.warnings`."""
-    parts = (_summary, _parameters, _objectives, _against_baseline, _limits, _alternatives)
-    return [section for part in parts if (section := part(advice))]
+    parts = (
+        _summary,
+        _inputs,
+        _results,
+        _against_baseline,
+        _limits,
+        _other_results,
+        _alternatives,
+        _choices,
+    )
+    found = [section for part in parts for section in part(advice)]
+    return [section for section in found if section.lead or section.rows or section.notices]
 
 
-def _summary(advice: Advice) -> Section:
-    return Section("summary", [f"{why_text(advice)} {rounding_text(advice)}".strip()])
-
-
-def _parameters(advice: Advice) -> Section:
-    run, study = advice.run, advice.run.study
-    designs = {"value": advice.pick} | ({"baseline": run.baseline} if run.baseline else {})
+def _table(
+    key: str, title: str, names: Cells, columns: Mapping[str, Cells], **more: Any
+) -> Section:
+    """`names` has the label of each row. A column that would be empty is left out."""
+    columns = {top: cells for top, cells in columns.items() if any(map(cells.get, names))}
     rows = [
-        [name, *(exact(design[name]) for design in designs.values()), study.unit(name)]
-        for name in [*study.variable_names, *study.fixed]
+        [label, *(cells.get(name, "") for cells in columns.values())]
+        for name, label in names.items()
     ]
-    return Section("parameters", (), ["parameter", *designs, "unit"], rows, (0, len(designs) + 1))
+    left = [0, *(place for place, top in enumerate(columns, 1) if top in WORDS)]
+    return Section(key, headings=[title, *columns], rows=rows, left=left, **more)
 
 
-def _objectives(advice: Advice) -> Section:
-    study = advice.run.study
-    rows = [
-        [f"{objective.sense} {objective.name}", *trade_cells(trade), study.unit(objective.name)]
-        for objective, trade in zip(study.objectives, advice.reasons[0].trade_offs, strict=True)
-    ]
-    headings = ["objective", "value", "best", "gives up", "unit"]
-    return Section("objectives", (), headings, rows, (0, 4))
+def _summary(advice: Advice) -> Iterator[Section]:
+    lead = [f"{_why(advice)} {_rounding(advice)}".strip()]
+    if advice.confirmation and not advice.confirmation.startswith(WARNING):
+        lead.append(advice.confirmation)
+    if _measured_again(advice):
+        repeats = int(advice.pick["repeats"])
+        lead.append(
+            f"It was measured {repeats} times. Each value is the mean, and its spread is the "
+            "standard deviation."
+            if repeats > 1
+            else "It was measured only once."
+        )
+    yield Section("summary", lead)
 
 
-def _against_baseline(advice: Advice) -> Section | None:
-    if not (figures := advice.reasons[0].against_baseline):
-        return None
-    rows = [[item.name, *against_cells(item), item.verdict] for item in figures]
-    headings = ["against the baseline", "value", "baseline", "change", ""]
-    note = baseline_note(advice.run)
-    return Section("baseline", (), headings, rows, (0, 4), notices=[note] if note else [])
+def _measured_again(advice: Advice) -> bool:
+    return "repeats" in advice.pick and not advice.run.study.model.abilities.evaluates
 
 
-def _limits(advice: Advice) -> Section:
-    study, reasons = advice.run.study, advice.reasons[0]
-    lead = [
-        f"Target {name} = {exact(target)}: it has {figure(advice.pick[name])} {study.unit(name)}"
-        for name, target in advice.ranking.scoring.targets.items()
-    ]
-    lead.append("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
-    items = [limit_text(limit, advice) for limit in reasons.sits_on]
-    cautions = [f"Caution: {text}" for text in reasons.cautions]
-    return Section("limits", lead, items=items, notices=cautions)
-
-
-def _alternatives(advice: Advice) -> Section | None:
-    if not (designs := records(advice.alternatives)):
-        return None
-    return Section("alternatives", ["Alternatives:"], items=advice.trades, designs=designs)
-
-
-def why_text(advice: Advice) -> str:
+def _why(advice: Advice) -> str:
     scoring, wanted = advice.ranking.scoring, advice.shortlist.filter
-    count, asked = len(advice.ranking.designs), [condition.written for condition in wanted.where]
+    count, asked = len(advice.ranking.designs), [limit.written for limit in wanted.where]
     among = f"Of {count:,} designs on the front"
     if advice.survivors:
         among = f"Of the designs with a yield of at least {100 * advice.survivors.min_yield:.10g} %"
     uneven = ", ".join(f"{name} × {w:g}" for name, w in scoring.weights.items() if w != 1)
     text = f"{among}, it is {METHODS[scoring.method]}{uneven and f' ({uneven})'}."
     if count == 1 and not advice.survivors:
-        text = "No other design is as good." if wanted else "It is the only design to choose from."
+        text = "No other design that was tried is better."
     if advice.origin["engine"] == BASELINE:
         text += " It is the baseline itself."
     if not wanted:
         return text
-    kept = f" with {' and '.join(asked)}" * bool(asked) + " that beat the baseline" * bool(
-        wanted.no_worse
-    )
+    kept = f" with {' and '.join(asked)}" * bool(asked)
+    kept += " that beat the baseline" * bool(wanted.no_worse)
     return f"{text} Only designs{kept} count, and the run has {len(advice.shortlist.designs):,}."
 
 
-def rounding_text(advice: Advice) -> str:
+def _rounding(advice: Advice) -> str:
     if advice.rounding is None:
         return ""
-    calls, loss = advice.rounding.calls, max(advice.rounding.losses[0].values())
-    cost = "next to nothing"
+    loss, cost = max(advice.rounding.losses[0].values()), "next to nothing"
     if loss >= LEAST_LOSS_SHOWN:
         cost = f"{figure(100 * loss, 2)} % of {scale_text(advice.shortlist)}"
+    calls = counted(advice.rounding.calls, "call")
     return (
-        f"The model confirms the round design as feasible ({calls:,} call{'s' * (calls != 1)}). "
-        f"Rounding gives up {cost if loss else 'nothing'}."
+        f"The model confirms the round design as feasible ({calls}). "
+        f"Rounding costs {cost if loss else 'nothing'}."
     )
 
 
-def trade_cells(trade: TradeOff) -> tuple[str, str, str]:
-    """The value, the best, and what is given up."""
-    loss = str(Change(trade.given_up, trade.given_up_percent)).replace("(+", "(").removeprefix("+")
-    return *figures_of(trade.value, trade.best), loss or "nothing"
+def _about(names: Collection[str], study: Study, known: Sequence[str] = ()) -> dict[str, Cells]:
+    """The meaning of those that are `known` has been given above."""
+    model = study.model
+    meanings = model.descriptions
+    if not (meanings or model.abilities.has_files) and (now := MODELS.get(model.reference)):
+        meanings = {q.name: q.description for q in (*now.inputs, *now.outputs)}  # an older run
+    return {
+        "unit": {name: study.unit(name) for name in names},
+        "meaning": {
+            name: meanings.get(study.derived.bare(name), "") for name in names if name not in known
+        },
+    }
 
 
-def against_cells(item: Against) -> tuple[str, str, str]:
-    """The value, the baseline's, and the change."""
-    return *figures_of(item.value, item.baseline), str(item.change)
+def _inputs(advice: Advice) -> Iterator[Section]:
+    """A drawing needs the lengths that the study left at their defaults too."""
+    study, pick, baseline = advice.run.study, advice.pick, advice.run.baseline or {}
+    cases = [name for name in study.constants if study.derived.bare(name) != name]
+    lengths = [name for name in study.defaults if study.unit(name) in LENGTHS]
+    fixed = list(dict.fromkeys([*study.fixed, *lengths, *cases]))
+    for key, title, names, other in (
+        ("parameters", "variable", study.variable_names, baseline),
+        ("fixed", "fixed input", fixed, {}),
+    ):
+        names = [name for name in names if pd.notna(pick.get(name))]
+        columns = {
+            "value": {name: exact(pick[name]) for name in names},
+            "baseline": {name: exact(other[name]) for name in names if name in other},
+        }
+        yield _table(key, title, {name: name for name in names}, columns | _about(names, study))
 
 
-def limit_text(limit: Contact, advice: Advice) -> str:
+def _values(
+    advice: Advice, names: Collection[str], beside: Mapping[str, Cells], known: Sequence[str] = ()
+) -> dict[str, Cells]:
+    """The columns of a table of the pick's results."""
+    study, pick = advice.run.study, advice.pick
+    spreads = {k: pick.get(f"{k}_spread") for k in names} if _measured_again(advice) else {}
+    return {
+        "value": {name: figure(pick[name]) for name in names},
+        "spread": {name: figure(x, 2) for name, x in spreads.items() if pd.notna(x)},
+        **beside,
+        **_about(names, study, [*study.variable_names, *known]),
+    }
+
+
+def _results(advice: Advice) -> Iterator[Section]:
+    study, front = advice.run.study, advice.shortlist.front
+
+    spans = {}
+    for aim in study.objectives if len(front) > 1 else ():
+        low, high = front[aim.name].min(), front[aim.name].max()
+        digits = next((n for n in range(3, 17) if figure(low, n) != figure(high, n)), 3)
+        spans[aim.name] = f"{figure(low, digits)} to {figure(high, digits)}"
+    aims = {aim.name: f"{aim.sense} {aim.name}" for aim in study.objectives}
+    cases = advice.reasons[0].governing_cases
+    columns = _values(advice, aims, {"on the front": spans, "governing case": cases})
+    yield _table("objectives", "objective", aims, columns)
+
+    # A band has a row for each side only where different cases govern them.
+    rows: dict[tuple[str, str], list[str]] = {}
+    for limit in limits_of(study, "constraint"):
+        if pd.notna(advice.pick[limit.name]):
+            rows.setdefault((limit.name, cases.get(limit.condition, "")), []).append(
+                limit.condition
+            )
+    names = {f"{case}.{name}" if case else name: name for name, case in rows}
+    texts = [
+        ", ".join(text.removeprefix(name).strip() for text in rows[name, case])
+        for name, case in rows
+    ]
+    beside = {
+        "limit": dict(zip(names, texts, strict=True)),
+        "governing case": dict(zip(names, (case for _, case in rows), strict=True)),
+    }
+    yield _table("limited", "limited", names, _values(advice, names, beside, list(aims)))
+
+
+def _other_results(advice: Advice) -> Iterator[Section]:
+    """Margins, and the ratios behind cautions, serve only the model's own checks."""
+    study, pick = advice.run.study, advice.pick
+    hidden = {*RESERVED_COLUMNS, *study.input_names, *study.required_outputs}
+    hidden |= {item.name for item in study.model.cautions if not study.unit(item.name)}
+    for name in pick:  # each case's value is shown only where no one value stands for them all
+        if pd.notna(pick[name]):
+            hidden.update(study.columns_by_case(name).values())
+    hidden.update(study.derived.case_inputs)
+    if _measured_again(advice):
+        hidden |= {"repeats", *(f"{name}_spread" for name in pick)}
+    others = [name for name in advice.run.pareto if name not in hidden and pd.notna(pick[name])]
+    # What has a unit is likelier to go on a drawing or into a further calculation.
+    kept = sorted(others, key=lambda name: not study.unit(name))[:MOST_RESULTS]
+    left_out = counted(len(others) - len(kept), "more result")
+    notices = [f"The tables and --json have {left_out}."] if len(others) > len(kept) else []
+    names = {name: name for name in others if name in kept}
+    yield _table("results", "other result", names, _values(advice, kept, {}), notices=notices)
+
+
+def _against_baseline(advice: Advice) -> Iterator[Section]:
+    rows = [
+        [item.name, *figures_of(item.value, item.baseline), str(item.change), item.verdict]
+        for item in advice.reasons[0].against_baseline
+    ]
+    headings = ["against the baseline", "value", "baseline", "change", ""]
+    note = baseline_note(advice.run)
+    yield Section("baseline", (), headings, rows, (0, 4), notices=[note] if note else [])
+
+
+def _limits(advice: Advice) -> Iterator[Section]:
+    study, reasons = advice.run.study, advice.reasons[0]
+    lead = [
+        f"Target {name} = {exact(target)}: it has {figure(advice.pick[name])} {study.unit(name)}"
+        for name, target in advice.ranking.scoring.targets.items()
+    ]
+    lead.append("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
+    items = [_limit_text(limit, advice) for limit in reasons.sits_on]
+    notices = [f"Caution: {text}" for text in reasons.cautions]
+    # One of two values is always at an end, and a bound that costs nothing has chosen nothing.
+    pairs = {v.name for v in study.variables if len(v.values) == 2 or v.high - v.low == v.step}
+    ends = [
+        f"{limit.name} is at its {'highest' if limit.side == 'max' else 'lowest'}"
+        for limit in reasons.sits_on
+        if limit.kind == "bound" and limit.name not in pairs
+        if limit.easing is None or any(limit.easing.gains.values())
+    ]
+    if ends:
+        notices.insert(
+            0,
+            f"The study's ranges chose this design in part: {listed(ends)}. If the machine allows "
+            "more, widen the range and run the study again.",
+        )
+    yield Section("limits", lead, items=items, notices=notices)
+
+
+def _limit_text(limit: Contact, advice: Advice) -> str:
     study = advice.run.study
     kind = "the model's margin" if limit.kind == "margin" else f"the {limit.kind}"
     value, when = figure(limit.value, 6), " once rounded" * bool(advice.rounding)
@@ -158,3 +280,45 @@ def limit_text(limit: Contact, advice: Advice) -> str:
     unit = "" if limit.kind == "rule" else study.unit(limit.name)
     by = f"{exact(limit.easing.by)} {unit}".strip()
     return f"{text}: easing it by {by} gains about {', or '.join(gains)}"
+
+
+def _alternatives(advice: Advice) -> Iterator[Section]:
+    study = advice.run.study
+    if not (designs := records(advice.shown_alternatives)):
+        return
+    yield Section("alternatives", ["Alternatives:"], items=advice.trades, designs=designs)
+    names = {name: name for name in (*study.variable_names, *study.objective_names)}
+    columns = {}
+    for design, number in zip(designs, advice.alternatives["design_id"], strict=True):
+        values = {name: design[name] for name in names if pd.notna(design[name])}
+        columns[str(number)] = {
+            name: (exact if name in study.variable_names else figure)(x)
+            for name, x in values.items()
+        }
+    names = {name: name for name in names if any(name in cells for cells in columns.values())}
+    units = {"unit": {name: study.unit(name) for name in names}}
+    yield _table("alternative-values", "alternative", names, columns | units)
+
+
+def _choices(advice: Advice) -> Iterator[Section]:
+    study = advice.run.study
+    for name, choices in advice.choices.items():
+        aims = [aim for aim in study.objective_names if aim != name]
+        rows = []
+        for choice in choices[:MOST_CHOICES]:
+            cells = ["none", *[""] * len(aims)]
+            if design := choice.design:
+                cells = [str(design["design_id"]), *(figure(design[aim]) for aim in aims)]
+            rows.append([exact(choice.value), *cells, f"{choice.evaluations:,}"])
+        some = f" These are {len(rows)} of {len(choices):,}." * (len(choices) > len(rows))
+        lead = f"The best design for each {name}{', not rounded' * bool(advice.rounding)}.{some}"
+        thin = [exact(choice.value) for choice in choices if choice.hardly_searched]
+        notices = []
+        if thin:
+            rest = [f"{len(thin) - MOST_CHOICES:,} more"] * (len(thin) > MOST_CHOICES)
+            remedy = f"To search one alone, run the study with --set {name}=VALUE."
+            notices.append(
+                f"Hardly searched: {name} = {listed(thin[:MOST_CHOICES] + rest)}. A better design "
+                f"may exist there. {remedy * study.model.abilities.evaluates}".strip()
+            )
+        yield Section("choices", [lead], [name, "design", *aims, "tried"], rows, notices=notices)

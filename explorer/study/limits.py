@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +25,7 @@ class Limit:
     limit: Any  # a number, or a text
     written: str = ""  # as the user knows it
     within: float | None = 0.0  # an equality's tolerance; None for the default
-    measure: Callable[[Any], Any] | None = field(default=None, compare=False)  # if not a column
+    columns: tuple[str, ...] = ()  # of each case, since `name` may hold the worst for another side
 
     @property
     def side(self) -> str:
@@ -45,8 +44,10 @@ class Limit:
         return [Constraint(self.name, s, self.limit, len(sides) > 1, self.within) for s in sides]
 
     def value(self, designs: Any) -> Any:
-        found = self.measure(designs) if self.measure else designs[self.name]
-        return np.asarray(found, object if isinstance(self.limit, str) else float)[()]
+        if self.columns and all(name in designs for name in self.columns):
+            worst = np.min if self.side == "min" else np.max
+            return worst([np.asarray(designs[name], float) for name in self.columns], axis=0)
+        return np.asarray(designs[self.name], object if isinstance(self.limit, str) else float)[()]
 
     def excess(self, designs: Any) -> Any:
         """Positive outside the limit; for an equality, above it."""
@@ -61,6 +62,8 @@ class Limit:
         """A value that differs from the limit only by rounding is on it, except for a margin."""
         values = self.value(designs)
         if isinstance(self.limit, str):
+            if self.kind == "constraint":
+                return Constraint(self.name, "min", 0, text=self.limit).slack(values) >= 0
             return (np.asarray(values).astype(str) == self.limit) == (self.comparison == "==")
         if self.kind == "margin":
             return values > 0 if self.comparison == ">" else values >= 0
@@ -74,12 +77,36 @@ class Limit:
         }[self.comparison]  # fmt: skip
 
 
+@dataclass(frozen=True, kw_only=True)
+class RuleLimit(Limit):
+    """Its value is the side that must be smaller; for one that is not linear, less the other."""
+
+    rule: Rule = field(compare=False)
+    study: Study = field(compare=False, repr=False)
+
+    def value(self, designs: Any) -> Any:
+        return self.rule.bound - self.rule.slack(self._inputs(designs))
+
+    def holds(self, designs: Any) -> Any:
+        return self.rule.holds(self._inputs(designs))
+
+    def _inputs(self, designs: Any) -> dict[str, Any]:
+        names = self.rule.names if self.rule.linear else self.study.input_names
+        return self.study.constants | {name: designs[name] for name in names if name in designs}
+
+
 def limits_of(study: Study, *kinds: str) -> list[Limit]:
     """The margins, constraints, rules and bounds, in that order; or only those of these kinds."""
     found = [Limit("margin", m.name, ">" if m.strict else ">=", 0.0) for m in study.model.margins]
-    found += dict.fromkeys(map(_of_constraint, study.constraints))
-    varied = set(study.variable_names)
-    found += [_of_rule(r, study.constants) for r in study.rules if varied & set(r.coefficients)]
+    found += dict.fromkeys(_of_constraint(item, study) for item in study.constraints)
+    for rule in study.rules:
+        if set(rule.names) & set(study.variable_names):
+            comparison = "==" if rule.equality else "<="
+            found.append(
+                RuleLimit(
+                    "rule", rule.name, comparison, rule.bound, rule.text, rule=rule, study=study
+                )
+            )
     for variable in study.variables:
         if not variable.categorical and len(variable.values) != 1:
             ends = variable.values or (variable.low, variable.high)
@@ -88,17 +115,11 @@ def limits_of(study: Study, *kinds: str) -> list[Limit]:
     return [limit for limit in found if not kinds or limit.kind in kinds]
 
 
-def _of_constraint(item: Constraint) -> Limit:
+def _of_constraint(item: Constraint, study: Study) -> Limit:
+    if item.text is not None:
+        return Limit("constraint", item.name, "==", item.text, str(item))
     if item.equality:
         return Limit("constraint", item.name, "==", item.limit, str(item), item.within)
     comparison = ">=" if item.side == "min" else "<="
-    return Limit("constraint", item.name, comparison, item.limit, str(item))
-
-
-def _of_rule(rule: Rule, constants: Mapping[str, Any]) -> Limit:
-    def measure(designs: Any) -> Any:
-        inputs = {k: designs[k] if k in designs else constants[k] for k in rule.coefficients}
-        return sum(factor * inputs[name] for name, factor in rule.coefficients.items())
-
-    comparison = "==" if rule.equality else "<="
-    return Limit("rule", rule.name, comparison, rule.bound, rule.text, measure=measure)
+    cases = tuple(study.columns_by_case(item.name).values())
+    return Limit("constraint", item.name, comparison, item.limit, str(item), columns=cases)

@@ -36,17 +36,26 @@ def test_alternatives_lie_a_tenth_of_the_range_apart(cli, folder, objectives):
         assert np.abs(one - other).max() >= 0.1
 
 
-def test_another_kind_is_an_alternative_however_near(cli, folder):
+def test_another_kind_is_an_alternative_only_if_it_gains_something(cli, folder):
     columns = {
-        "metal": ["steel", "steel", "steel", "brass", "steel"],
-        "mass_kg": [1.0, 4, 4.1, 4.2, 11],
-        "load_n": [0.0, 80, 80.1, 80.8, 100],
+        "metal": ["steel", "steel", "steel", "brass", "steel", "zinc"],
+        "mass_kg": [1.0, 4, 4.1, 4.2, 11, 4.8],
+        "load_n": [0.0, 80, 80.1, 80.8, 100, 86.4],
     }
-    write_run(folder / "run", columns, AIMS, [Variable("metal", values=("steel", "brass"))])
-    assert sorted(ids(recommended(cli)["alternatives"])) == [0, 3, 4]
+    metal = Variable("metal", values=("steel", "brass", "zinc"))
+    write_run(folder / "run", columns, AIMS, [metal])
+    assert sorted(ids(recommended(cli)["alternatives"])) == [0, 4, 5]
     words = " ".join(cli("recommend", "run").out.split())
-    assert "design 3: with metal = brass, 1 % more load_n, for 5 % more mass_kg" in words
+    assert "design 5: with metal = zinc, 8 % more load_n, for 20 % more mass_kg" in words
     assert "design 0: 75 % less mass_kg, for 100 % less load_n" in words
+
+
+def test_a_trade_that_nobody_would_make_is_no_alternative(cli, folder):
+    # Design 2 gains 8 % of one range for 70 % of the other.
+    columns = {"teeth": [10, 13, 20], "load_n": [0.0, 92, 100]}
+    teeth = Variable("teeth", 10, 30, 1, whole=True)
+    write_run(folder / "run", columns, {"teeth": "min", "load_n": "max"}, [teeth])
+    assert recommended(cli)["trades"] == ["teeth down from 13 to 10, for 100 % less load_n"]
 
 
 def test_each_figure_is_shown_against_the_baseline(cli, folder):
@@ -105,7 +114,9 @@ def test_no_difference_looks_like_none_and_no_share_is_of_nothing(cli, folder):
     columns = {"x": [0.1, 0.2, 0.3], "mass_kg": [1e-14, 2, 9], "load_n": [1, 100, 100.00001]}
     write_run(folder / "run", columns, AIMS, ["x"])
     words = " ".join(cli("recommend", "run", "--target", "x=0.2").out.split())
-    assert "min mass_kg 2 1e-14 2 kg max load_n 100 100.00001 1e-05" in words
+    assert "min mass_kg 2 1e-14 to 9 kg" in words
+    [mass, load] = recommended(cli, "--target", "x=0.2")["reasons"][0]["trade_offs"]
+    assert (mass["given_up_percent"], load["given_up"]) == (None, pytest.approx(1e-5))
     words = " ".join(cli("compare", "run", "--design", 1, "--design", 2).out.split())
     assert "load_n 100 100.00001 +1e-05" in words
     compared = cli("compare", "run", "--design", 0, "--design", 1, "--json").json()

@@ -72,7 +72,7 @@ def test_it_says_what_is_given_up_and_what_the_pick_sits_on(cli, folder):
     given_up = [(t["given_up"], t["given_up_percent"]) for t in reasons["trade_offs"]]
     assert (given_up, reasons["sits_on"]) == ([(4, 40), (1, 25)], [])
     text = cli("recommend", "run", "--weight", "b_kg=0").out
-    assert "4 (100 %)  kg" in text
+    assert "min b_kg 8 4 to 8 kg" in " ".join(text.split())
     assert "the constraint b_kg <= 8" in text
     assert "the bound x >= 0" in text
 

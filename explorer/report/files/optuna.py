@@ -126,7 +126,9 @@ def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
     """
     study = run.study
     feasible = designs[designs["feasible"]]
-    space = {v.name: distribution_of(v, feasible[v.name].tolist()) for v in study.variables}
+    space = {
+        v.name: distribution_of(v, feasible[v.name].dropna().tolist()) for v in study.variables
+    }
     violations = _violations(designs, study)
     first_with = dict(zip(_values(run.pareto, study), run.pareto["design_id"], strict=True))
     failed = designs["reason"].str.startswith(FAILED).to_numpy(bool)
@@ -135,7 +137,12 @@ def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
     started = datetime.fromisoformat(run.metadata["started"]).astimezone().replace(tzinfo=None)
     rows = records(designs.drop(columns=list(study.constants)))
     for number, (row, values) in enumerate(zip(rows, _values(designs, study), strict=True)):
-        params = {name: row[name] for name in space if contains(space[name], row[name])}
+        present = [name for name in space if pd.notna(row[name])]
+        params = {name: row[name] for name in present if contains(space[name], row[name])}
+        # A column of whole numbers with gaps holds floats.
+        params = {
+            k: space[k].to_external_repr(space[k].to_internal_repr(x)) for k, x in params.items()
+        }
         constraints = {name: float(column[number]) for name, column in violations.items()}
         state = TrialState.COMPLETE
         if failed[number]:
@@ -144,7 +151,7 @@ def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
             if first_with.get(values, row["design_id"]) != row["design_id"]:
                 state = TrialState.PRUNED
                 row["reason"] = f"design {first_with[values]} has the same objective values"
-        elif len(params) < len(space) or max(constraints.values(), default=0) <= 0:
+        elif len(params) < len(present) or max(constraints.values(), default=0) <= 0:
             state = TrialState.PRUNED
         held = {*params, *(() if failed[number] else study.objective_names)}
         attributes = {name: plain(cell) for name, cell in row.items() if name not in held}

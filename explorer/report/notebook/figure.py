@@ -103,7 +103,7 @@ def _hovers(layer: _Layer, names: list[str], study: Study) -> list[str]:
         lines += [
             f"{k} = {exact(design[k])} {study.unit(k)}"
             for k in study.variable_names
-            if k not in shown
+            if k not in shown and pd.notna(design[k])
         ]
         texts.append("<br>".join(escape(line, quote=False) for line in lines))
     return texts

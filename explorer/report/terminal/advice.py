@@ -2,30 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 from explorer.analysis.advice import Advice, Finished
 from explorer.analysis.reasons import Misses
-from explorer.display import design_name, figure_beside, records
+from explorer.display import counted, design_name, figure, figure_beside, records
 from explorer.platforms import command_line
-from explorer.report.note import (  # noqa: F401
-    Section,
-    against_cells,
-    heading,
-    limit_text,
-    rounding_text,
-    sections,
-    trade_cells,
-    why_text,
-)
+from explorer.report.note import Section, heading, sections
 from explorer.report.terminal.comparison import print_run_summary
 from explorer.report.terminal.designs import print_designs
 from explorer.report.terminal.printing import print_table, say, say_item
 from explorer.study.definition import Study
-
-
-def recommendation_document(advice: Advice) -> dict[str, Any]:
-    return advice.to_dict()
 
 
 def print_warnings(advice: Advice, *, of_run: bool = True) -> None:
@@ -67,7 +54,7 @@ def print_finished(finished: Finished) -> None:
     run, advice = finished.run, finished.advice
     print_run_summary(run)
     if failed := run.metadata["progress"]["failed"]:
-        say(f"The model failed on {failed:,} designs: see `reason` in the evaluations.")
+        say(f"The model failed on {counted(failed, 'design')}: see `reason` in the evaluations.")
     say()
     if advice:
         print_recommendation(advice)
@@ -78,6 +65,20 @@ def print_finished(finished: Finished) -> None:
     elif finished.misses:
         _print_misses(finished.misses, run.study)
     say()
+
+
+def print_overview(searches: Sequence[Finished]) -> None:
+    """One short table after several searches, each of which has been printed in full."""
+    rows = []
+    for search in searches:
+        study, baseline = search.run.study, search.run.baseline
+        if search.advice is None:
+            rows.append([study.name, "no design is feasible", "", "", ""])
+            continue
+        for place, name in enumerate(study.objective_names):
+            figures = figure(search.advice.pick[name], 4), figure(baseline and baseline[name], 4)
+            rows.append(["" if place else study.name, name, *figures, study.unit(name)])
+    print_table(["study", "objective", "recommended", "baseline", "unit"], rows, left=(0, 1, 4))
 
 
 def _print_misses(misses: Misses, study: Study) -> None:

@@ -13,26 +13,29 @@ from explorer.analysis.compare import (
     changes_between,
     changes_from_first,
     designs_beating_baseline,
+    governing_cases,
+    headline_names,
     run_summary,
     spent_text,
 )
-from explorer.display import design_name, exact, figure, figures_of, records
+from explorer.display import counted, design_name, exact, figure, figures_of, records
 from explorer.platforms import command_name
 from explorer.report.terminal.designs import (
     cells,
-    headline_names,
     print_cautions,
     print_columns,
     print_designs,
 )
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
-from explorer.study.definition import RESERVED_COLUMNS, setting_text
+from explorer.study.definition import RESERVED_COLUMNS, Study, setting_text
 
 
 def print_run_summary(run: Run) -> None:
     summary = run_summary(run)
-    counts = f"{summary['evaluations']:,} evaluations, {summary['front_size']:,} on the front"
+    counts = (
+        f"{counted(summary['evaluations'], 'evaluation')}, {summary['front_size']:,} on the front"
+    )
     say(f"{run.study.name}: {counts}", style="bold")
     say(f"In {run.path}", wrap=False)
 
@@ -51,6 +54,7 @@ def print_comparison(comparison: Comparison) -> None:
     if len(runs) > 1:
         _print_runs(table, comparison.differences)
         _print_baselines(runs)
+        say(f"\n{comparison.conclusion}", style="bold")
         return
     if "best_for" in table:
         labels = [f"best for {number + 1}" for number in range(len(table))]
@@ -58,6 +62,7 @@ def print_comparison(comparison: Comparison) -> None:
     else:
         labels = [design_name(design) for design in records(table)]
         _print_side_by_side(table, runs[0])
+    _print_governing_cases(table, labels, runs[0].study)
     _print_against_baseline(table, labels, runs[0])
 
 
@@ -75,10 +80,19 @@ def _print_front(run: Run, best: pd.DataFrame, labels: Sequence[str]) -> None:
     print_designs(best, study, labels)
 
 
+def _print_governing_cases(designs: pd.DataFrame, labels: Sequence[str], study: Study) -> None:
+    found = [governing_cases(design, study) for design in records(designs)]
+    names = dict.fromkeys(name for cases in found for name in cases)
+    if rows := [[name, *(cases.get(name, "all alike") for cases in found)] for name in names]:
+        say()
+        print_table(["governing case", *labels], rows)
+
+
 def _print_against_baseline(designs: pd.DataFrame, labels: Sequence[str], run: Run) -> None:
     if run.baseline is None:
         return
-    study, names = run.study, headline_names(run.study)
+    study = run.study
+    names = [k for k in headline_names(study) if pd.notna([run.baseline[k], *designs[k]]).any()]
     columns = [cells(run.baseline, names, study.input_names)]
     for design in records(designs):
         changes = changes_between(run.baseline, design, names, run.pareto)
@@ -100,7 +114,7 @@ def _print_baselines(runs: Sequence[Run]) -> None:
         values = [f"{name} {figure(run.baseline[name])}" for name in study.objective_names]
         say(f"\nThe baseline of run {number} has {', '.join(values)}.")
         if (count := designs_beating_baseline(run)) is not None:
-            say(f"It is beaten by {count:,} of that front's {len(run.pareto):,} designs.")
+            say(f"It is beaten by {count:,} of that front's {counted(len(run.pareto), 'design')}.")
         if note := baseline_note(run):
             say(note, style="yellow")
 
@@ -108,7 +122,7 @@ def _print_baselines(runs: Sequence[Run]) -> None:
 def _print_side_by_side(designs: pd.DataFrame, run: Run) -> None:
     study, rows = run.study, records(designs)
     hidden = {*RESERVED_COLUMNS, *study.constants} - {"feasible"}
-    names = [name for name in designs.columns if name not in hidden]
+    names = [name for name in designs.columns if name not in hidden and designs[name].notna().any()]
     shown = [cells(row, names, study.input_names) for row in rows]
     headings, columns = [design_name(rows[0])], [shown[0]]
     changed = changes_from_first(designs, run.pareto)

@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import json
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import zip_longest
 from typing import Any
 
-from rich import box
+from rich.cells import cell_len
 from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from explorer.display import plain, printable
+
+GAP = 2  # between columns
+NARROWEST = 16  # of a column whose words wrap
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -33,23 +36,48 @@ def say_item(text: str) -> None:
 def print_table(
     headings: Sequence[str], rows: Iterable[Sequence[str]], *, left: Iterable[int] = (0,)
 ) -> None:
-    """Columns are right-aligned and never broken, except those in `left`, which may wrap."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    cells = [[printable(cell) for cell in row] for row in rows]
-    worded = set(left)
-    for place, heading in enumerate(headings):
-        words = [word for row in cells for word in row[place].split()]
-        table.add_column(
-            Text(printable(heading)),
-            justify="left" if place in worded else "right",
-            overflow="fold",
-            no_wrap=place not in worded or all(" " not in row[place] for row in cells),
-            max_width=44 if place == 0 else None,
-            min_width=min(max(map(len, words), default=0), 30),
-        )
-    for row in cells:
-        table.add_row(*map(Text, row))
-    console().print(table, crop=False)
+    """Columns are right-aligned, except those in `left`, whose words may wrap. Nothing is cut off.
+
+    A table that is still too wide goes on in a second one, which repeats the first column.
+    """
+    table = [[printable(cell) for cell in row] for row in (headings, *rows)]
+    columns, worded, room = list(zip(*table, strict=True)), set(left), console().width
+    widths = [max(cell_len(line) for cell in c for line in cell.split("\n")) for c in columns]
+    for place in sorted(worded, key=lambda place: (place == 0, -widths[place])):
+        excess = sum(widths) + GAP * (len(widths) - 1) - room
+        words = [len(word) for cell in columns[place] for word in cell.split()]
+        least = min(widths[place], max([NARROWEST, *words]))
+        widths[place] = max(widths[place] - max(excess, 0), least)
+    parts = [[0]]
+    for place in range(1, len(columns)):
+        fits = sum(widths[other] + GAP for other in parts[-1]) + widths[place] <= room
+        if not fits and len(parts[-1]) > 1 and place not in worded:
+            parts.append([0])
+        parts[-1].append(place)
+    for part in parts:
+        laid_out = [_lines(row, {k: widths[k] for k in part}, worded) for row in table]
+        say("\n" * (part is not parts[0]) + laid_out[0], style="bold", wrap=False)
+        rule = "─" if console().encoding.startswith("utf") else "-"
+        width = sum(widths[place] + GAP for place in part) - GAP
+        say("\n".join([rule * width, *laid_out[1:]]), wrap=False)
+
+
+def _lines(row: Sequence[str], widths: Mapping[int, int], worded: Collection[int]) -> str:
+    cells = []
+    for place, width in widths.items():
+        lines = row[place].split("\n")
+        if place in worded:
+            wrap = textwrap.TextWrapper(max(width, 1), break_on_hyphens=False).wrap
+            lines = [part for line in lines for part in wrap(line)]
+        cells.append(lines)
+    texts = []
+    for line in zip_longest(*cells, fillvalue=""):
+        padded = []
+        for (place, width), text in zip(widths.items(), line, strict=True):
+            space = " " * (width - cell_len(text))
+            padded.append(text + space if place in worded else space + text)
+        texts.append((" " * GAP).join(padded).rstrip())
+    return "\n".join(texts)
 
 
 def print_json(document: Any) -> None:

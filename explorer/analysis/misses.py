@@ -1,5 +1,0 @@
-"""Moved to explorer.analysis.reasons."""
-
-from explorer.analysis.reasons import Misses, nearest_misses
-
-__all__ = ["Misses", "nearest_misses"]
