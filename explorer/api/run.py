@@ -122,11 +122,17 @@ def run_studies(
             yield finished
 
 
-def search_opened(study: Study, model: LoadedModel, path: Path, jobs: int | None = None) -> Run:
+def search_opened(
+    study: Study,
+    model: LoadedModel,
+    path: Path,
+    jobs: int | None = None,
+    display: ProgressDisplay = no_progress,
+) -> Run:
     """A new run of a study whose model is open. It stays open, unless the run is stopped."""
     study, opening = _opening_of(study, model, "The study")
     item = _Prepared(None, study, model, Overrides(), path, opening)
-    return _run(item, RunOptions(jobs), no_progress)
+    return _run(item, RunOptions(jobs), display)
 
 
 def _prepare_new(
