@@ -16,10 +16,11 @@ from explorer.analysis.alternatives import (
 )
 from explorer.analysis.compare import run_summary
 from explorer.analysis.reasons import Misses, Reasons, explain, nearest_misses
-from explorer.analysis.recommend import SCORE_DECIMALS, Ranking
+from explorer.analysis.recommend import SCORE_DECIMALS, Preferences, Ranking, rank
 from explorer.analysis.shortlist import Shortlist
+from explorer.analysis.verdict import Verdict, verdict_of
 from explorer.display import plain, records
-from explorer.store.runs import Run, costs_of
+from explorer.store.runs import Run, all_designs, costs_of
 
 if TYPE_CHECKING:
     from explorer.analysis.rounding import Rounding
@@ -39,6 +40,12 @@ class Advice:
     unroundable: bool = False  # rounding was tried unasked, and failed
     rounded_alternatives: pd.DataFrame | None = None  # one that cannot be rounded stays as it is
     confirmation: str = ""  # what an independent program makes of the pick
+
+    @classmethod
+    def of(cls, run: Run, preferences: Preferences) -> Advice:
+        """From the run's files alone: not rounded, and without tolerances."""
+        shortlist = Shortlist.of(run, preferences)
+        return cls(shortlist, rank(shortlist.front, run.study, preferences), preferences.top)
 
     @property
     def run(self) -> Run:
@@ -101,6 +108,11 @@ class Advice:
             trade_text(item, self.pick, ranges, study) for item in records(self.shown_alternatives)
         ]
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        verdict = verdict_of(self.run)
+        return verdict.when_beaten() if self.rounding and self.rounding.beats_front else verdict
+
     @property
     def warnings(self) -> list[str]:
         rounding = self.rounding.warnings if self.rounding else []
@@ -131,13 +143,17 @@ class Advice:
             "alternatives": self.alternatives,
             "rounded_alternatives": self.rounded_alternatives,
             "trades": self.trades,
-            "choices": self.choices,
-            "confirmation": self.confirmation or None,
+            **self._assurances(),
             "baseline": self.run.baseline,
             "rounding": rounding
             and {"calls": rounding.calls, "steps": rounding.steps, "losses": rounding.losses},
             "warnings": self.warnings,
         }
+
+    def _assurances(self) -> dict[str, Any]:
+        """How far the pick can be trusted, and what else was found."""
+        verdict, confirmation = self.verdict.to_dict(), self.confirmation or None
+        return {"verdict": verdict, "confirmation": confirmation, "choices": self.choices}
 
     def to_frame(self, *, alternatives: bool = False) -> pd.DataFrame:
         designs = self.designs.copy()
@@ -145,8 +161,7 @@ class Advice:
             designs = pd.concat([designs, self.shown_alternatives], ignore_index=True)
             designs["trade"] = [""] * len(self.designs) + self.trades
         first_only = self if self.rounding else replace(self, top=1)  # `top` may be thousands
-        designs.attrs = plain(first_only.reasons[0])
-        designs.attrs |= plain({"choices": self.choices, "confirmation": self.confirmation or None})
+        designs.attrs = plain(first_only.reasons[0]) | plain(self._assurances())
         if self.rounding:
             designs.attrs |= plain(
                 {"calls": self.rounding.calls, "losses": self.rounding.losses[0]}
@@ -163,14 +178,15 @@ class Finished:
 
     @cached_property
     def misses(self) -> Misses | None:
-        if self.advice or self.run.evaluations.empty:
+        if self.advice or (designs := all_designs(self.run)).empty:
             return None
-        return nearest_misses(self.run.evaluations, self.run.study)
+        return nearest_misses(designs, self.run.study)
 
     def to_dict(self) -> dict[str, Any]:
         run, advice = self.run, self.advice
         summary = run_summary(run) | {"failed": run.metadata["progress"]["failed"]}
         if advice is None:
+            summary["verdict"] = verdict_of(run).to_dict()
             return plain(summary | {"misses": self.misses, "baseline": run.baseline})
         picks = {"recommended": advice.origin, "rounded": advice.pick if advice.rounding else None}
         return plain(summary | picks | advice.beside_the_pick())
@@ -179,4 +195,4 @@ class Finished:
         """The pick, or else the nearest misses."""
         if self.advice:
             return self.advice.to_frame()
-        return self.misses.nearest if self.misses else self.run.evaluations
+        return self.misses.nearest if self.misses else self.run.pareto

@@ -40,6 +40,7 @@ ALLOWANCE = 0.01  # of the front's range in each objective
 WIDER_ALLOWANCES = (0.015, 0.02, 0.03, 0.05, 0.1, 0.2, 0.5, 1.0, 1e6)
 ROUND_ENOUGH = 4  # digits; a design that needs more is told why
 FIRST_DESIGNS, ZERO = 20, 1e-8  # a value is zero below this share of a run's first values
+SLIGHT = 1e-4  # of those values: a gain on an optimum near zero that tells nothing
 
 ATTEMPTS = 3  # batches for each count of digits
 GENEROUS_BATCH = 10  # from this size on, a batch has room for designs that are expected to fail
@@ -64,6 +65,7 @@ class Rounding:
     calls: int
     losses: list[dict[str, float]]  # of each design by objective, as shares of the front's range
     warnings: list[str]
+    beats_front: bool  # one of them is clearly better than every design of the run
 
 
 class Rounder:
@@ -99,7 +101,7 @@ class Rounder:
 
     def round(self, origins: pd.DataFrame, scoring: Scoring | None = None) -> Rounding:
         """With `scoring`, the designs also stay near its targets."""
-        rows, losses, warnings = [], [], []
+        rows, losses, warnings, beats_front = [], [], [], False
         for origin in records(origins):
             wanted = Requirements(origin, self.shortlist, self.steps, scoring)
             found = Neighbourhood(wanted, self).shortest()
@@ -107,6 +109,7 @@ class Rounder:
                 raise self._none_found(origin["design_id"])
             design, digits = found
             rows.append(design)
+            beats_front |= wanted.beats_front(design)
             shares = wanted.losses(design)[0].clip(0).tolist()
             losses.append(dict(zip(self.study.objective_names, shares, strict=False)))
             warnings += _warnings(origin["design_id"], losses[-1], digits, self.shortlist)
@@ -116,7 +119,7 @@ class Rounder:
             engine=ENGINE,
             rounded_from=origins["design_id"].to_numpy(),
         )
-        return Rounding(designs, self.steps, self.calls, losses, warnings)
+        return Rounding(designs, self.steps, self.calls, losses, warnings, beats_front)
 
     def _none_found(self, origin: int) -> NoFeasibleDesign:
         wanted = "feasible" + " and passes the filters" * bool(self.shortlist.filter)
@@ -163,20 +166,36 @@ class Requirements:
         self.opens_equality = np.array([e.equality and e.side == "min" for e in edges], bool)
 
     @cached_property
+    def _gaps(self) -> Floats:
+        """From the origin's costs to those of the run's designs.
+
+        Not only the feasible ones: on a narrow target, those all have nearly one value.
+        """
+        gaps = np.abs(costs_of(all_designs(self._shortlist.run), self._study) - self._costs)
+        return gaps[np.isfinite(gaps).all(axis=1)]
+
+    @cached_property
+    def _usual_gap(self) -> Floats:
+        """The first designs are spread over the box. Beside their values, the best may be zero."""
+        return np.median(self._gaps[:FIRST_DESIGNS], axis=0)
+
+    @cached_property
     def _ranges(self) -> Floats:
         """What a loss in each objective is a share of: the front's range, or else the value."""
-        ranges, best = self._shortlist.ranges, self._costs
+        ranges, size = self._shortlist.ranges, np.abs(self._costs)
         if ranges.all():
             return ranges
-        # Not only the feasible designs: on a narrow target, those all have nearly one value.
-        gaps = np.abs(costs_of(all_designs(self._shortlist.run), self._study) - best)
-        gaps = gaps[np.isfinite(gaps).all(axis=1)]
-        # The first designs are spread over the box. Beside their values, the best may be zero.
-        usual = np.median(gaps[:FIRST_DESIGNS], axis=0)
-        size = np.where(np.abs(best) < ZERO * usual, NEXT_TO_NOTHING * usual, np.abs(best))
+        size = np.where(size < ZERO * self._usual_gap, NEXT_TO_NOTHING * self._usual_gap, size)
         # A large offset must not make the scale wider than all that was seen.
-        size = np.where(gaps.any(axis=0), np.minimum(size, gaps.max(axis=0)), size)
+        size = np.where(self._gaps.any(axis=0), np.minimum(size, self._gaps.max(axis=0)), size)
         return np.where(ranges > 0, ranges, np.maximum(size, 1e-300))
+
+    def beats_front(self, design: pd.DataFrame) -> bool:
+        ideal = costs_of(self._shortlist.run.pareto, self._study).min(axis=0)
+        gains = ideal - costs_of(design, self._study)[0]
+        if (gains < 0).any():
+            return False
+        return bool((gains > np.maximum(ALLOWANCE * self._ranges, SLIGHT * self._usual_gap)).any())
 
     def losses(self, designs: pd.DataFrame) -> Floats:
         """As shares of the ranges: for each objective, then for each side of each target."""

@@ -10,10 +10,9 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.advice import Advice, Finished
-from explorer.analysis.recommend import Preferences, rank
+from explorer.analysis.recommend import Preferences
 from explorer.analysis.rounding import Rounder, YieldTest
 from explorer.analysis.rounding_grids import checked_steps
-from explorer.analysis.shortlist import Shortlist
 from explorer.api.runs import RunModel
 from explorer.display import design_name, records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
@@ -57,7 +56,7 @@ def choose(model: RunModel, preferences: Preferences, design_id: int | None = No
         wanted = Preferences(where=preferences.where, better=preferences.better)
         if not preferences.rounds or replace(preferences, round=False, steps={}) != wanted:
             raise InputError("--design has made the choice already. Leave out the other options.")
-        steps, advice = steps_of(preferences, model.run), advise(model, wanted)
+        steps, advice = steps_of(preferences, model.run), Advice.of(model.run, wanted)
         ranking = replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
         advice = rounded(replace(advice, ranking=ranking), steps, model, alternatives=False)
     warn_of(advice)
@@ -69,8 +68,7 @@ def choose(model: RunModel, preferences: Preferences, design_id: int | None = No
 def advise(model: RunModel, preferences: Preferences, *, alternatives: bool = True) -> Advice:
     """A recommendation that takes no tolerances into account. `alternatives` are rounded too."""
     run = model.run
-    steps, shortlist = steps_of(preferences, run), Shortlist.of(run, preferences)
-    advice = Advice(shortlist, rank(shortlist.front, run.study, preferences), preferences.top)
+    steps, advice = steps_of(preferences, run), Advice.of(run, preferences)
     if not preferences.rounds:
         return advice
     if preferences.top * expected_seconds(run) > WORTH_A_NOTICE_S:
@@ -83,7 +81,7 @@ def finish(run: Run, jobs: int | None = None) -> Finished:
     if run.pareto.empty:
         return Finished(run, None)
     with RunModel(run, jobs=jobs) as model:
-        advice = advise(model, Preferences())
+        advice = Advice.of(run, Preferences())
         prompt = run.study.model.abilities.evaluates and expected_seconds(run) < PROMPT_S
         if prompt and run.study.verify:
             advice = rounded_if_possible(advice, model)

@@ -130,8 +130,8 @@ def recommend(
 
     Returns:
         A row for each design, best first. `attrs` holds the reasons for the first, such as the
-        limits that it `sits_on`, the best design of each of the `choices`, and with `round` the
-        model's `calls` and what rounding lost.
+        limits that it `sits_on`, the `verdict` on the search, the best design of each of the
+        `choices`, and with `round` the model's `calls` and what rounding lost.
 
     Example, after that of `explorer.run`:
         >>> sizes = {"outer": 0.5, "wall": 0.05}
@@ -184,7 +184,7 @@ def plot(
         >>> [trace.name for trace in figure.data]
         ['front', 'baseline', 'recommended']
     """
-    from explorer.report.notebook.figure import front_figure
+    from explorer.report.notebook.views import front_figure
 
     with RunModel(load(run), model) as run_model:
         pick = choose(run_model, preferences_of(choice)).designs

@@ -32,7 +32,7 @@ def compare(
     """Show one run's front, designs side by side, or several runs."""
     from explorer.api.compare import comparison
     from explorer.api.runs import load
-    from explorer.report.terminal.comparison import print_comparison
+    from explorer.report.terminal.advice import print_comparison
     from explorer.report.terminal.printing import print_json
 
     found = comparison([load(reference) for reference in references], design_ids or ())
@@ -64,8 +64,11 @@ def recommend(
     """
     from explorer.api.recommend import recommendation
     from explorer.api.runs import load
-    from explorer.report.terminal.advice import print_recommendation, print_warnings
-    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.advice import (
+        print_partial_notice,
+        print_recommendation,
+        print_warnings,
+    )
     from explorer.report.terminal.printing import print_json
     from explorer.text import parse_assignments
 
@@ -121,7 +124,7 @@ def export(
     """Write a front or a design as a table, a part as DXF, or a run for Optuna (.db)."""
     from explorer.api.export import Outputs, export_run
     from explorer.api.runs import RunModel, load
-    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.advice import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
 
     run = load(reference)

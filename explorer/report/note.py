@@ -85,7 +85,10 @@ def _summary(advice: Advice) -> Iterator[Section]:
             if repeats > 1
             else "It was measured only once."
         )
-    yield Section("summary", lead)
+    verdict = [advice.verdict.sentence]
+    if advice.verdict.reassuring:
+        lead, verdict = lead + verdict, []
+    yield Section("summary", lead, notices=verdict)
 
 
 def _measured_again(advice: Advice) -> bool:
@@ -287,17 +290,21 @@ def _alternatives(advice: Advice) -> Iterator[Section]:
     if not (designs := records(advice.shown_alternatives)):
         return
     yield Section("alternatives", ["Alternatives:"], items=advice.trades, designs=designs)
-    names = {name: name for name in (*study.variable_names, *study.objective_names)}
-    columns = {}
-    for design, number in zip(designs, advice.alternatives["design_id"], strict=True):
-        values = {name: design[name] for name in names if pd.notna(design[name])}
-        columns[str(number)] = {
-            name: (exact if name in study.variable_names else figure)(x)
-            for name, x in values.items()
+    columns = {
+        str(number): {
+            name: (exact if name in study.variable_names else figure)(design[name])
+            for name in (*study.variable_names, *study.objective_names)
+            if pd.notna(design[name])
         }
-    names = {name: name for name in names if any(name in cells for cells in columns.values())}
-    units = {"unit": {name: study.unit(name) for name in names}}
-    yield _table("alternative-values", "alternative", names, columns | units)
+        for design, number in zip(designs, advice.alternatives["design_id"], strict=True)
+    }
+    names = {
+        name: name
+        for name in (*study.variable_names, *study.objective_names)
+        if any(pd.notna(design[name]) and design[name] != advice.pick[name] for design in designs)
+    }
+    columns["unit"] = {name: study.unit(name) for name in names}
+    yield _table("alternative-values", "what differs", names, columns)
 
 
 def _choices(advice: Advice) -> Iterator[Section]:
@@ -309,10 +316,14 @@ def _choices(advice: Advice) -> Iterator[Section]:
             cells = ["none", *[""] * len(aims)]
             if design := choice.design:
                 cells = [str(design["design_id"]), *(figure(design[aim]) for aim in aims)]
-            rows.append([exact(choice.value), *cells, f"{choice.evaluations:,}"])
+            rows.append([exact(choice.value), *cells])
         some = f" These are {len(rows)} of {len(choices):,}." * (len(choices) > len(rows))
         lead = f"The best design for each {name}{', not rounded' * bool(advice.rounding)}.{some}"
-        thin = [exact(choice.value) for choice in choices if choice.hardly_searched]
+        thin = [
+            f"{exact(c.value)} ({counted(c.evaluations, 'design')})"
+            for c in choices
+            if c.hardly_searched
+        ]
         notices = []
         if thin:
             rest = [f"{len(thin) - MOST_CHOICES:,} more"] * (len(thin) > MOST_CHOICES)
@@ -321,4 +332,4 @@ def _choices(advice: Advice) -> Iterator[Section]:
                 f"Hardly searched: {name} = {listed(thin[:MOST_CHOICES] + rest)}. A better design "
                 f"may exist there. {remedy * study.model.abilities.evaluates}".strip()
             )
-        yield Section("choices", [lead], [name, "design", *aims, "tried"], rows, notices=notices)
+        yield Section("choices", [lead], [name, "design", *aims], rows, notices=notices)

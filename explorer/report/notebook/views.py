@@ -1,4 +1,4 @@
-"""A run's front as a Plotly figure, with the recommended design and the baseline."""
+"""A run in a notebook: its summary in a few lines of HTML, and its front as a Plotly figure."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from explorer.display import exact, figure, records
+from explorer.analysis.advice import Finished
+from explorer.analysis.compare import headline_names
+from explorer.display import counted, exact, figure, records
 from explorer.pareto import thin_front
 from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import Study
@@ -39,6 +41,46 @@ class _Layer:
     name: str
     designs: pd.DataFrame
     look: _Look
+
+
+def summary(finished: Finished) -> str:
+    """The notebook styles it like its frames."""
+    run, advice, progress = finished.run, finished.advice, finished.run.metadata["progress"]
+    counts = f"{counted(progress['evaluations'], 'evaluation')}, {len(run.pareto):,} on the front"
+    if progress["failed"]:
+        counts += f", {progress['failed']:,} failed"
+    lines = [f"<b>{escape(run.study.name)}</b>: {counts}. In <code>{escape(str(run.path))}</code>"]
+    if run.partial:
+        lines.append("A partial run: better designs may be missing. Go on with resume=True.")
+    elif advice:
+        lines.append(escape(advice.verdict.sentence))
+    shown = {f"recommended: design {advice.pick['design_id']}": advice.pick} if advice else {}
+    if not advice:
+        lines.append("No design is feasible.")
+        for row in records(finished.to_frame().head(1)):
+            shown[f"nearest miss: design {row['design_id']}"] = row
+    if run.baseline:
+        shown["baseline"] = run.baseline
+    return f"<p>{'<br>'.join(lines)}</p>{_table(run.study, shown) if shown else ''}"
+
+
+def _table(study: Study, designs: dict[str, dict[str, Any]]) -> str:
+    roles = dict.fromkeys(study.variable_names, "variable")
+    roles |= {objective.name: f"{objective.sense}imize" for objective in study.objectives}
+    present = [
+        k for k in headline_names(study) if any(pd.notna(d.get(k)) for d in designs.values())
+    ]
+    roles = {name: roles.get(name, "limited") for name in present}
+    table = pd.DataFrame({"": roles})
+    for heading, design in designs.items():
+        table[heading] = [
+            (exact if name in study.input_names else figure)(design.get(name)) for name in roles
+        ]
+    if any(units := [study.unit(name) for name in roles]):
+        table["unit"] = units
+    if any(reasons := {heading: row["reason"] or "" for heading, row in designs.items()}.values()):
+        table.loc["not feasible"] = dict(zip(designs, reasons, strict=True))
+    return table.fillna("").to_html(border=0)
 
 
 def front_figure(run: Run, pick: pd.DataFrame, axes: Sequence[str] = ()) -> go.Figure:
