@@ -33,13 +33,15 @@ from explorer.errors import InputError
 from explorer.evaluation.evaluator import evaluator
 from explorer.evaluation.studies import open_model
 from explorer.models.base import LoadedModel
-from explorer.study.definition import Study, Value
+from explorer.study.definition import Study, Value, Variable
 from explorer.study.values import typed_values
 from explorer.tables.designs import match_designs, read_designs
 from explorer.tables.writer import write_table
 from objectives.model import Input
 
 Table = Path | pd.DataFrame
+
+_FIRST_VALUES = "their lowest or first values"
 
 log = logging.getLogger(__name__)
 
@@ -53,24 +55,24 @@ def matched_designs(
     declaration = replace(model.declaration, inputs=tuple(inputs.values()))
     # A study says which inputs a function with **kwargs takes. Without one, every column is.
     any_input = model.any_input and not study
+    options: Any = {"any_input": any_input, "optional": study.derived.conditions if study else ()}
     if isinstance(designs, Path):
-        return read_designs(designs, declaration, any_input=any_input, encoding=encoding)
-    return match_designs(designs, declaration, any_input=any_input)
+        return read_designs(designs, declaration, encoding=encoding, **options)
+    return match_designs(designs, declaration, **options)
 
 
 def what_if(
     model: RunModel, design: Design, changes: Mapping[str, Any], table: pd.DataFrame | None = None
 ) -> Evaluation:
     """A run's design with some inputs changed; with a matched `table`, once for each row."""
-    study, settings = model.study, model.values(changes)
-    given = _given(table, settings, study.input_names)
-    kept = {name: value for name, value in variables_of(design, study).items() if name not in given}
-    results = _with_labels(table, model.evaluate(given.assign(**kept)))
-    new = {k: v for k, v in kept.items() if pd.isna(design[k]) and results[k].notna().any()}
-    _warn_of_assumptions(new, "their lowest or first values")
-    _warn_of_given(given, results, study)
+    study = model.study
+    given = _given(table, model.values(changes), study.input_names)
+    values = variables_of(design, study)
+    kept = {name: value for name, value in values.items() if pd.notna(design[name])}
+    designs, assumed = _completed(given, study, {"": kept, _FIRST_VALUES: values})
+    results = _with_labels(table, model.evaluate(designs))
     is_table = table is not None
-    return Evaluation(results, study.model, study.input_names, study, is_table, new, design)
+    return Evaluation(results, study.model, study.input_names, study, is_table, assumed, design)
 
 
 def _evaluate_new(
@@ -83,20 +85,17 @@ def _evaluate_new(
     known = [item.name for item in model.declaration.inputs] + (study.input_names if study else [])
     if model.any_input and not study and table is not None:
         known += list(table.columns)
-    given = _given(table, typed_values(model, typed, known), known)
-    filled, assumed = given, dict[str, Value]()
-    taken = _stand_ins(model, study, list(given)) if study else {}
-    for values in taken.values():
-        filled = filled.assign(**values)
-    with evaluator(model, study, jobs) as evaluate:
-        results = _with_labels(table, evaluate(filled))
-    for source, values in taken.items():
-        used = {name: value for name, value in values.items() if results[name].notna().any()}
-        _warn_of_assumptions(used, source)
-        assumed |= used
+    designs, assumed = _given(table, typed_values(model, typed, known), known), {}
     if study:
-        _warn_of_given(given.assign(**assumed), results, study)
-    inputs = [*model.declaration.defaults, *(study.input_names if study else ()), *given]
+        sources = {
+            "the model's defaults": model.declaration.defaults,
+            "the study's baseline": study.baseline,
+            _FIRST_VALUES: {v.name: v.first for v in study.variables if v.when},
+        }
+        designs, assumed = _completed(designs, study, sources)
+    with evaluator(model, study, jobs) as evaluate:
+        results = _with_labels(table, evaluate(designs))
+    inputs = [*model.declaration.defaults, *(study.input_names if study else ()), *designs]
     return Evaluation(results, model.record, inputs, study, table is not None, assumed)
 
 
@@ -116,40 +115,51 @@ def _with_labels(table: pd.DataFrame | None, results: pd.DataFrame) -> pd.DataFr
     return pd.concat([table[[name for name in table if name not in results]], results], axis=1)
 
 
-def _stand_ins(model: LoadedModel, study: Study, given: list[str]) -> dict[str, dict[str, Value]]:
-    """Values for the variables that nobody has set, by where they come from."""
-    sources = {
-        "the model's defaults": model.declaration.defaults,
-        "the study's baseline": study.baseline,
-        "their lowest or first values": {v.name: v.first for v in study.variables if v.when},
-    }
-    lacking, taken = [name for name in study.variable_names if name not in given], {}
+def _completed(
+    given: pd.DataFrame, study: Study, sources: Mapping[str, Mapping[str, Value]]
+) -> tuple[pd.DataFrame, dict[str, Value]]:
+    """The designs with each missing variable from the first source that has it; and what that
+    assumes. A source without a name is no assumption."""
+    designs, taken = given, {}
     for source, values in sources.items():
-        taken[source] = {name: values[name] for name in lacking if name in values}
-        lacking = [name for name in lacking if name not in values]
-    return taken
-
-
-def _warn_of_assumptions(assumed: Mapping[str, Value], source: str) -> None:
-    if assumed:
-        log.warning(
-            "These variables were not given, so they are assumed from %s: %s. "
-            "Give them with --set.",
-            *(source, values_text(assumed)),
+        lacking = [name for name in study.variable_names if name in values and name not in designs]
+        taken[source] = {name: values[name] for name in lacking}
+        designs = designs.assign(**taken[source])
+    for name in (name for name in study.variable_names if name not in designs):
+        raise InputError(
+            f"The variable '{name}' has no value. Give it with --set, or as a column of the table."
         )
-
-
-def _warn_of_given(given: pd.DataFrame, results: pd.DataFrame, study: Study) -> None:
+    shown = study.derived.shown(study.constants | {k: designs[k].to_numpy() for k in designs})
+    shown = pd.DataFrame({name: shown[name] for name in study.variable_names}, designs.index)
     for variable in (variable for variable in study.variables if variable.name in given):
-        name, ends = variable.name, variable.values or (variable.low, variable.high)
-        values = results[name].dropna()
-        if values.empty and given[name].notna().any():
-            log.warning("%s has no effect, since it exists only when %s.", name, variable.when)
-        elif values.dtype.kind in "if" and not values.between(ends[0], ends[-1]).all():
+        _check_given(variable, given[variable.name], shown[variable.name])
+    assumed: dict[str, Value] = {}
+    for source, values in taken.items():
+        if source and (used := {k: v for k, v in values.items() if shown[k].notna().any()}):
             log.warning(
-                "%s is outside the study's range, %s. That does not count for `feasible`.",
-                *(name, variable.range_text),
+                "These variables were not given, so they are assumed from %s: %s.",
+                *(source, values_text(used)),
             )
+            assumed |= used
+    return designs, assumed
+
+
+def _check_given(variable: Variable, given: pd.Series, shown: pd.Series) -> None:
+    """`shown` is null where a design does not have the variable."""
+    name, ends = variable.name, variable.values or (variable.low, variable.high)
+    is_number = given.dtype.kind in "if" and not variable.categorical
+    if (empty := (given.isna() & shown.notna()).to_numpy()).any():
+        raise InputError(
+            f"Design {empty.argmax() + 1} of the table has no value for {name}, "
+            f"and needs one because {variable.when}. Fill it in."
+        )
+    if shown.isna().all() and given.notna().any():
+        log.warning("%s has no effect, since it exists only when %s.", name, variable.when)
+    elif is_number and not shown.dropna().between(ends[0], ends[-1]).all():
+        log.warning(
+            "%s is outside the study's range, %s. That does not count for `feasible`.",
+            *(name, variable.range_text),
+        )
 
 
 def evaluation(

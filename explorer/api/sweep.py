@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import logging
 import math
@@ -15,9 +16,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from explorer.analysis.evaluation import (
+    OUT_OF_RANGE,
     Design,
     Notify,
     absent_from,
@@ -45,7 +48,7 @@ from explorer.api.errors import brief_errors
 from explorer.api.export import Outputs
 from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, load, run_meant
 from explorer.display import design_name, duration_text, records
-from explorer.errors import InputError, NoFeasibleDesign
+from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable
 from explorer.pareto import thin_front
 from explorer.report.files.pictures import PICTURE_SUFFIXES, write_picture
@@ -53,7 +56,7 @@ from explorer.store.runs import RESULTS, Run, costs_of
 from explorer.study.definition import Study, Value
 from explorer.study.overrides import require_whole
 from explorer.study.schema import MAX_BUDGET
-from explorer.study.values import checked_value
+from explorer.study.space import Space
 from explorer.tables.writer import TABLE_SUFFIXES, write_table
 from explorer.text import distinct
 
@@ -61,6 +64,7 @@ from explorer.text import distinct
 COUNT, QUICK_COUNT, OPTIMIZED_COUNT = 21, 81, 5
 HALVINGS = 7  # from one of COUNT stretches down to a two-thousandth of the range
 SLOW_S = 3.0  # a longer wait is announced, and its progress is shown
+LONGEST_SILENCE_S = 60.0
 MOST_CARRIED = 50  # designs that a search takes over from its neighbour
 
 log = logging.getLogger(__name__)
@@ -76,25 +80,27 @@ class _Tally:
         self._began = self._next_line = math.inf
 
     def announce(self, total: int, what: str = "designs") -> None:
-        model, text = self._model, f"Evaluating up to {total:,} {what}"
-        known = isinstance(model, RunModel) and model.run.metadata["progress"].get("design_s")
-        if not model.study.model.abilities.quick:
-            if known and known * total > SLOW_S:
-                self._notify(f"{text}. One at a time, that takes {duration_text(known * total)}.")
-            else:
-                log.info("%s.", text)
+        model, text = self._model, f"Evaluating up to {total:,} {what}."
+        design_s = isinstance(model, RunModel) and model.run.metadata["progress"].get("design_s")
+        if design_s and design_s * total > SLOW_S and not model.study.model.abilities.quick:
+            self._notify(f"{text} With one job, that takes {duration_text(design_s * total)}.")
+        else:
+            log.info("%s", text)
         self._total, self._began = total, time.monotonic()
         self._next_line = self._began + SLOW_S
 
     def add(self, rows: pd.DataFrame, evaluations: int | None = None) -> None:
         self.finished.append(rows)
         self.evaluations += len(rows) if evaluations is None else evaluations
-        now = time.monotonic()
-        if now >= self._next_line and 0 < self.evaluations < self._total:
+        self.show()
+
+    def show(self, under_way: int = 0) -> None:
+        now, done = time.monotonic(), self.evaluations + under_way
+        if now >= self._next_line and 0 < done < self._total:
             spent = now - self._began
-            self._next_line = now + min(max(spent / 4, SLOW_S), 60)
-            left = duration_text(spent * (self._total / self.evaluations - 1))
-            self._notify(f"{self.evaluations:,} of {self._total:,} evaluations, about {left} left")
+            self._next_line = now + min(max(spent / 4, SLOW_S), LONGEST_SILENCE_S)
+            left = duration_text(spent * (self._total / done - 1))
+            self._notify(f"{done:,} of up to {self._total:,} evaluations, about {left} left")
 
 
 def sweep_design(
@@ -147,27 +153,19 @@ def _optimized(
     """One search for each point of the grid. Each starts from the front of its neighbour."""
     from explorer.api.run import search_opened  # the search is slow to import
 
-    study, points = sweep.study, records(sweep.designs[sweep.over])
-    inputs = [model.find_input(name, "--over") for name in sweep.over]
+    study, points = sweep.study, records(sweep.designs)
     tally.announce(len(points) * study.budget, f"designs in {len(points):,} searches")
+    progress = contextlib.nullcontext(lambda status: tally.show(status.evaluations))
     neighbour = model.run if isinstance(model, RunModel) else None
     rows: dict[int, pd.DataFrame] = {}
     for number in _back_and_forth(sweep.axes):
-        point = points[number]
+        point, calls = points[number], 0
         posed = _posed_at(study, point, neighbour)
-        try:
-            for item in inputs:
-                if not (item.choices or isinstance(point[item.name], str | bool)):
-                    checked_value(item, point[item.name], "--over", declared=True)
-            run = search_opened(posed, model.loaded, folder / str(number), model.jobs)
-        except InputError as refusal:  # at this value, the rules or the model allow no design
-            if not rows and number == len(points) - 1:
-                raise
-            rows[number], calls = (
-                pd.DataFrame([point | {"feasible": False, "reason": str(refusal)}]),
-                0,
-            )
+        if reason := _bar_to_search(posed, point, model):
+            rows[number] = _no_design(point, reason)
         else:
+            path = folder / str(number + 1)
+            run = search_opened(posed, model.loaded, path, model.jobs, lambda _: progress)
             rows[number], calls = _pick_of(run, model, preferences, point)
             neighbour = neighbour if run.pareto.empty else run
         tally.add(rows[number], calls)
@@ -209,22 +207,39 @@ def _posed_at(study: Study, point: Design, neighbour: Run | None) -> Study:
     )
 
 
+def _bar_to_search(posed: Study, point: Design, model: OpenModel) -> str:
+    """Why no design at all can be feasible at this point, if that needs no call to tell."""
+    for name, value in point.items():
+        item = model.find_input(name, "--over")
+        if not (isinstance(value, str | bool) or item.admits(np.array([value], float))[0]):
+            return f"{OUT_OF_RANGE}{name} must be {item.range_text}"
+    for rule in posed.rules:
+        if set(rule.names) <= posed.constants.keys() and not rule.holds(posed.constants):
+            return rule.reason
+    try:
+        Space.of(posed).require_room()
+    except InputError:
+        return "no design keeps the rules"
+    return ""
+
+
+def _no_design(point: Design, reason: str) -> pd.DataFrame:
+    return pd.DataFrame([{**point, "feasible": False, "reason": reason}])
+
+
 def _pick_of(
     run: Run, model: OpenModel, preferences: Preferences, point: Design
 ) -> tuple[pd.DataFrame, int]:
     """The row of the run's recommended design, and how many evaluations it took."""
     calls = run.metadata["progress"]["evaluations"]
+    if run.pareto.empty:
+        return _no_design(point, "the search found no feasible design"), calls
     with RunModel(run, jobs=model.jobs) as searched:
         searched.loaded = model.loaded
         try:
             chosen = choose(searched, preferences)
         except NoFeasibleDesign:
-            reason = (
-                "no feasible design was found"
-                if run.pareto.empty
-                else "no design passes the filters"
-            )
-            return pd.DataFrame([{**point, "feasible": False, "reason": reason}]), calls
+            return _no_design(point, "no design that was found passes the filters"), calls
     of_the_run = ["design_id", "engine", "rounded_from"]
     return chosen.designs.head(1).drop(columns=of_the_run, errors="ignore"), calls + chosen.calls
 
@@ -250,8 +265,7 @@ def swept(
     run = load(reference) if chooses else run_meant(reference, prefer_run=True)
     opened = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
     with opened as model, tempfile.TemporaryDirectory() as folder:
-        study, tally = model.study, _Tally(model, notify)
-        settings = model.values(typed)
+        study, tally, settings = model.study, _Tally(model, notify), model.values(typed)
         for name in settings.keys() & {model.find_input(str(w), "--over").name for w in over}:
             raise InputError(f"'{name}' is given by --set and by --over. Keep one.")
         try:
@@ -268,6 +282,10 @@ def swept(
                 )
         except KeyboardInterrupt:
             raise KeyboardInterrupt(_keep(tally.finished, Path(folder), study)) from None
+        except ExplorerError:
+            if optimize and tally.finished:
+                _keep(tally.finished, Path(folder), study)
+            raise
     if out and out.suffix.lower() in PICTURE_SUFFIXES:
         write_picture(found, out, study.name)
     elif out:
