@@ -36,7 +36,7 @@ from objectives.model import Floats
 
 DEFAULT_SAMPLES = 16_384
 FIRST_LOOK = 256  # designs that are searched for holes before the rest is paid for
-RARE = 0.02  # the largest share of designs on which the model may fail, and still have indices
+RARE = 0.01  # the largest share of designs on which the model may fail, and still have indices
 
 # Steps, as shares of a continuous variable's range. The tiny one shows how finely the outputs are
 # resolved, and serves a design with holes on both sides. The large ones serve coarse outputs.

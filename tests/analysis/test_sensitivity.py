@@ -131,7 +131,7 @@ def test_a_few_failures_are_left_out_and_many_rule_the_indices_out():
     assert shares == pytest.approx(variances / variances.sum(), abs=0.01)
     assert found.to_dict()["failures"] == pytest.approx(0.002 * 5 * 2048, abs=6)
     assert f"failed on {found.holes.count} of 10,240" in found.note
-    assert isinstance(failing(lambda d: d.a > 0.96), Holes)
+    assert isinstance(failing(lambda d: d.a > 0.98), Holes)
 
 
 def test_a_variable_that_moves_only_a_limited_output_is_not_idle():
