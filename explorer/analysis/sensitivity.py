@@ -40,8 +40,9 @@ RARE = 0.01  # the largest share of designs on which the model may fail, and sti
 
 # Steps, as shares of a continuous variable's range. The tiny one shows how finely the outputs are
 # resolved, and serves a design with holes on both sides. The large ones serve coarse outputs.
-GROWTH = 2.47  # not a round number, so that two steps seldom round alike by chance
-STEPS = (1e-7, *(1e-4 * GROWTH**power for power in range(8)))
+GROWTH = 1.83  # not a round number, so that two steps seldom round alike by chance
+STEPS = (1e-7, *(1e-4 * GROWTH**power for power in range(13)))
+WINDOW = 4  # so many steps in a row make one estimate
 SLOPE_ERROR = 1e-3  # the smallest step that gives a slope to this share is taken
 UNEVEN = 0.2  # slopes on two sides that differ by more than this share make a kink
 
@@ -325,29 +326,31 @@ def _resolved_slope(
     if len(levels) == 1:  # the neighbouring steps of a stepped variable
         slope = float((np.sign(runs) @ rises) / np.abs(runs).sum())
         return slope + 0.0, list(zip(runs.tolist(), (rises / runs + 0.0).tolist(), strict=True))
-    pairs = [(steps == level) | (steps == level - 1) for level in levels[1:]]
-    estimates, noises = np.array([_parabola(runs[p], rises[p], resolution) for p in pairs]).T
-    # The error from curvature grows with the square of the step, so two estimates tell it.
-    bent = np.abs(np.diff(estimates)) / (GROWTH**2 - 1)
-    errors = noises + np.append(bent, GROWTH**2 * bent[-1:].sum())
+    reaches = levels[min(WINDOW, len(levels)) - 1 :]
+    windows = [(steps <= level) & (steps > level - WINDOW) for level in reaches]
+    estimates, noises = np.array([_cubic(runs[w], rises[w], resolution) for w in windows]).T
+    # The fit's own error grows with the cube of the step, so two estimates tell it.
+    bent = np.abs(np.diff(estimates)) / (GROWTH**3 - 1)
+    errors = noises + np.append(bent, GROWTH**3 * bent[-1:].sum())
     good = errors <= SLOPE_ERROR * np.abs(estimates)
     best = int(good.argmax() if good.any() else errors.argmin())
-    slope, sides = float(estimates[best]) + 0.0, []
+    slope, sides = float(estimates[best]), []
     for side in (runs < 0, runs > 0):
-        if len(rows := np.flatnonzero(side & (steps <= levels[best + 1]))[-2:]):
-            own, noise = _parabola(runs[rows], rises[rows], resolution)
+        if len(rows := np.flatnonzero(side & (steps <= reaches[best]))[-WINDOW:]):
+            own, noise = _cubic(runs[rows], rises[rows], resolution)
             curvature = abs(rises[rows[-1]] / runs[rows[-1]] - own)
-            sides.append((runs[rows[-1]], own if abs(own - slope) > noise + curvature else slope))
+            is_kink = abs(own - slope) > 2 * noise + curvature
+            sides.append((runs[rows[-1]], own if is_kink else slope))
     return slope, sides
 
 
-def _parabola(runs: Floats, rises: Floats, resolution: float) -> tuple[float, float]:
-    """The slope at the design, and how far the rounding of the output can put it out."""
+def _cubic(runs: Floats, rises: Floats, resolution: float) -> tuple[float, float]:
+    """The slope of a cubic at the design, and how far the output's rounding may put it out."""
     reach = np.abs(runs).max()
-    moves = np.append(runs, 0)[:, None] / reach
+    powers = np.vander(np.append(runs, 0) / reach, min(len(runs), 3) + 1, increasing=True)
     # The slope is a weighted sum of the rises, and these are the weights.
-    weights = fit_slopes(moves, np.eye(len(moves)), curved=len(runs) > 1).slopes[0] / reach
-    return float(weights[:-1] @ rises) + 0.0, float(np.abs(weights).sum() * resolution / 2)
+    weights = fit_slopes(powers, np.eye(len(powers))).slopes[1] / reach
+    return float(weights[:-1] @ rises) + 0.0, float(np.linalg.norm(weights) * resolution / 2)
 
 
 def _moved(centre: Design, name: str, to: Any, study: Study) -> dict[str, Any]:
