@@ -272,7 +272,7 @@ class Cost:
 class Tolerated:
     """The result of `tolerance`."""
 
-    run: Run
+    study: Study
     design: Design
     sampling: Sampling
     evaluations: int
@@ -285,6 +285,8 @@ class Tolerated:
     costs: dict[str, Cost]
     tightest_limit: str | None  # the fewest standard deviations away; None if no limit moves
     costliest_in_yield: str | None
+    run: Run | None = None
+    origin: str = ""  # the design in words
 
     @property
     def yield_share(self) -> float:
@@ -299,11 +301,11 @@ class Tolerated:
         return max(shares, key=lambda name: shares[name]) if any(shares.values()) else None
 
     def to_dict(self) -> dict[str, Any]:
-        study = self.run.study
+        study = self.study
         limited = [name for name in self.spreads if name not in study.objective_names]
         document = {
-            "run": str(self.run.path),
-            "design_id": self.design["design_id"],
+            "run": self.run and str(self.run.path),
+            "design_id": self.design.get("design_id"),
             "yield": self.yield_share,
             "yield_interval": self.yield_interval,
             **self.sampling.to_dict(study),
@@ -322,7 +324,7 @@ class Tolerated:
                 "spread": {name: self.costliest_in(name) for name in study.objective_names},
             },
             "design": self.design,
-            "units": self.run.metadata["units"],
+            "units": self.run.metadata["units"] if self.run else study.model.units,
         }
         return plain(document)
 
@@ -341,10 +343,13 @@ class Tolerated:
         return frame
 
 
-def tolerate(run: Run, design: pd.DataFrame, scatter: Scatter) -> Tolerated:
+def tolerate(design: pd.DataFrame, scatter: Scatter) -> Tolerated:
     """Sample a frame's one design; then again, on the same draws, with each input held exact."""
     study, tolerances, [nominal] = scatter.study, scatter.sampling.tolerances, records(design)
     names, outputs = [tolerance.name for tolerance in tolerances], measures(study)
+    if not outputs:  # with no study to say which outputs matter, all do
+        other = {*study.input_names, *(margin.name for margin in study.model.margins)}
+        outputs = [k for k, v in nominal.items() if isinstance(v, float) and k not in other]
     for tolerance in tolerances:
         if pd.isna(nominal[tolerance.name]):
             raise InputError(
@@ -355,9 +360,9 @@ def tolerate(run: Run, design: pd.DataFrame, scatter: Scatter) -> Tolerated:
             raise percent_of_zero(tolerance)
     draws = scatter.sampling.draws()
     results = scatter.results(design, draws)
-    feasible, values, slacks = _measures(results, scatter)
+    feasible, values, slacks = _measures(results, outputs, scatter)
     feasible_held, values_held, slacks_held = zip(
-        *(_measures(_held(design, draws, k, scatter), scatter) for k in range(len(names))),
+        *(_measures(_held(design, draws, k, scatter), outputs, scatter) for k in range(len(names))),
         strict=True,
     )
     shares = {
@@ -384,7 +389,7 @@ def tolerate(run: Run, design: pd.DataFrame, scatter: Scatter) -> Tolerated:
     reasons = results["reason"][~feasible].tolist()
     costliest = _costliest(feasible, np.array(feasible_held), limit_shares)
     return Tolerated(
-        run,
+        study,
         nominal,
         scatter.sampling,
         scatter.evaluations,
@@ -409,9 +414,11 @@ def _held(design: pd.DataFrame, draws: Floats, exact: int, scatter: Scatter) -> 
     return scatter.results(design, np.where(np.arange(draws.shape[1]) == exact, 0, draws))
 
 
-def _measures(results: pd.DataFrame, scatter: Scatter) -> tuple[NDArray[np.bool_], Floats, Floats]:
+def _measures(
+    results: pd.DataFrame, outputs: list[str], scatter: Scatter
+) -> tuple[NDArray[np.bool_], Floats, Floats]:
     """Which samples are feasible, their outputs (NaN in a hole), and their slacks."""
-    values = results[measures(scatter.study)].to_numpy(float)
+    values = results.reindex(columns=outputs).to_numpy(float)
     values = np.where(in_holes(results, scatter.study)[:, None], np.nan, values)
     return results["feasible"].to_numpy(bool), values, scatter.slacks(results)
 

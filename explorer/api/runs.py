@@ -244,3 +244,16 @@ class StudyModel(OpenModel):
         say_which_study(reference, takes_runs=True)
         self.study, self.loaded = load_study(study_reference(reference), overrides)
         self._stack.enter_context(self.loaded)
+
+
+class BareModel(OpenModel):
+    """A model's file alone. Its study varies nothing, and limits nothing but the margins."""
+
+    def __init__(self, reference: str, jobs: int | None = None) -> None:
+        from explorer.models.loading import load_model
+
+        super().__init__(jobs)
+        self.loaded = self._stack.enter_context(load_model(reference))
+        declared = self.loaded.declaration
+        defaults: dict[str, Any] = {item.name: item.default for item in declared.inputs}
+        self.study = Study(Path(reference).name, self.loaded.record, (), (), defaults=defaults)

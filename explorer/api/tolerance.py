@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import logging
 import math
+import os
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
 
 import pandas as pd
 
+from explorer.analysis.evaluation import values_text
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.survivors import most_losses
 from explorer.analysis.tolerance import (
@@ -23,18 +25,21 @@ from explorer.analysis.tolerance import (
     tolerate,
 )
 from explorer.api.arguments import (
+    Choice,
     Function,
     by_name,
     design_id_of,
+    preferences_of,
     whole,
 )
 from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
-from explorer.api.runs import RunLike, RunModel, load
+from explorer.api.runs import BareModel, OpenModel, RunLike, RunModel, load
 from explorer.display import exact
 from explorer.errors import InputError
+from explorer.models.loading import kind_of_file
 from explorer.store.parquet import EVALUATIONS
-from explorer.store.runs import Run, all_designs
+from explorer.store.runs import all_designs
 from explorer.study.overrides import require_whole
 from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number
@@ -61,18 +66,34 @@ class Manufacture:
         object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
 
 
-def tolerance_of_design(
-    run: Run, design_id: int | None, manufacture: Manufacture, model: Any = None
+def tolerance_of(
+    reference: Any,
+    manufacture: Manufacture,
+    typed: Mapping[str, str],
+    preferences: Preferences,
+    design_id: int | None = None,
+    function: Function | None = None,
 ) -> Tolerated:
-    """Without an id, of the recommended design."""
-    samples = int(manufacture.samples or DEFAULT_SAMPLES)
-    with RunModel(run, model, manufacture.jobs) as opened:
-        design = choose(opened, Preferences(), design_id).designs.head(1)
-        scatter = _scatter(opened, manufacture, samples)
+    """Of a run's design, or of a model's file as it stands; in both, with `typed` changes."""
+    samples, jobs = int(manufacture.samples or DEFAULT_SAMPLES), manufacture.jobs
+    is_model = isinstance(reference, str | os.PathLike) and kind_of_file(os.fspath(reference))
+    if is_model and (design_id is not None or preferences != Preferences()):
+        raise InputError(f"{reference} is a model, and has no designs to choose from. Use --set.")
+    run = None if is_model else load(reference)
+    with RunModel(run, function, jobs) if run else BareModel(os.fspath(reference), jobs) as model:
+        settings, scatter = model.values(typed), _scatter(model, manufacture, samples)
+        design, origin = pd.DataFrame(index=[0]), "at its own values"
+        if isinstance(model, RunModel):
+            chosen = choose(model, preferences, design_id)
+            design, origin = chosen.designs.head(1), chosen.name
+        if settings or not run:
+            design = model.evaluate(design[model.study.variable_names].assign(**settings))
+            scatter.inputs += [name for name in settings if name not in scatter.inputs]
+        origin += f" with {values_text(settings)}" if settings else ""
         varied = len(scatter.sampling.tolerances)
         count = samples * (varied + 1) if varied > 1 else samples + 1
         log.info("Evaluating up to %s designs. Fewer --samples take less time.", f"{count:,}")
-        return tolerate(run, design, scatter)
+        return replace(tolerate(design, scatter), run=run, origin=origin)
 
 
 def scatter_to_prove(
@@ -86,8 +107,8 @@ def scatter_to_prove(
     return _scatter(model, manufacture, samples), least
 
 
-def _scatter(model: RunModel, manufacture: Manufacture, samples: int) -> Scatter:
-    study = model.run.study
+def _scatter(model: OpenModel, manufacture: Manufacture, samples: int) -> Scatter:
+    study = model.study
     distribution = match_name(
         manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
     )
@@ -140,11 +161,14 @@ def tolerance(
     seed: int | None = None,
     jobs: int | None = None,
     model: Function | None = None,
+    settings: Mapping[str, Any] | None = None,
+    **choice: Unpack[Choice],
 ) -> pd.DataFrame:
     """Sample a design within tolerances, for its spread and its yield.
 
     Args:
-        run: The run that holds the design.
+        run: The run that holds the design; or the file of a mechanism, a workbook or a program,
+            to sample the values that it holds.
         vary: The ± of each input that scatters, in its own unit or as text such as "2%". Text
             with a sign, such as "+0.021" or "+0.1/-0.05", gives the ends of the tolerance.
         design: A `design_id`. By default the recommended design.
@@ -153,6 +177,9 @@ def tolerance(
         seed: Of the samples. By default the run's.
         jobs: How many designs to evaluate at once.
         model: The callable that made the run, in a later process.
+        settings: Inputs to give other nominal values.
+        choice: `method`, `weights`, `targets`, `where`, `better`, `round` and `steps`, which
+            choose the design as in `recommend`.
 
     Returns:
         A row for each `objective`, then for each limited output: its `nominal`, `mean`, `std`,
@@ -169,4 +196,5 @@ def tolerance(
     """
     made = Manufacture(by_name("vary", vary), distribution, samples, seed, whole(jobs))
     design_id = None if design is None else design_id_of(design)
-    return tolerance_of_design(load(run), design_id, made, model).to_frame()
+    typed = by_name("settings", settings)
+    return tolerance_of(run, made, typed, preferences_of(choice), design_id, model).to_frame()

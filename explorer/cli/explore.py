@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import DesignId, Jobs, Json, RunArgument, Settings
+from explorer.cli.options import DesignId, Jobs, Json, Settings, with_preferences
+from explorer.text import parse_assignments
+
+if TYPE_CHECKING:
+    from explorer.analysis.recommend import Preferences
 
 RunOrStudy = Annotated[
     str, Argument(metavar="RUN_OR_STUDY", help="A run's folder, a study file or a study's name.")
@@ -51,7 +55,6 @@ def sensitivity(
     from explorer.report.terminal.sensitivity import print_sensitivity
     from explorer.study.overrides import Overrides, require_whole
     from explorer.study.schema import MAX_SEED
-    from explorer.text import parse_assignments
 
     overrides = Overrides(
         require_whole("seed", seed, 0, MAX_SEED),
@@ -70,27 +73,30 @@ def notify(notice: str) -> None:
     say(notice, stderr=True)
 
 
+@with_preferences
 def tolerance(
-    reference: RunArgument,
-    design_id: DesignId = None,
+    reference: Annotated[
+        str, Argument(metavar="RUN", help="A run; or a mechanism, a workbook or a program file.")
+    ],
     vary: Vary = None,
     distribution: Distribution = None,
     samples: Samples = None,
     seed: Seed = None,
+    settings: Settings = None,
+    design_id: DesignId = None,
+    *,
+    preferences: Preferences,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Sample a design within tolerances, for its spread and yield."""
-    from explorer.api.runs import load
-    from explorer.api.tolerance import Manufacture, tolerance_of_design
+    from explorer.api.tolerance import Manufacture, tolerance_of
     from explorer.report.terminal.printing import print_json
     from explorer.report.terminal.tolerance import print_tolerance
-    from explorer.text import parse_assignments
 
-    run = load(reference)
-    tolerances = parse_assignments(vary or (), "--vary")
-    manufacture = Manufacture(tolerances, distribution, samples, seed, jobs)
-    found = tolerance_of_design(run, design_id, manufacture)
+    made = Manufacture(parse_assignments(vary or (), "--vary"), distribution, samples, seed, jobs)
+    typed = parse_assignments(settings or (), "--set")
+    found = tolerance_of(reference, made, typed, preferences, design_id)
     if as_json:
         print_json(found.to_dict())
     else:

@@ -86,7 +86,7 @@ def test_the_reported_yield_is_that_of_tolerance():
     found = best_survivors(designs, Preferences(), scatter_of(study, BOTH), 0.95, 3).ranking.designs
     assert len(found) == 3
     for row in range(3):
-        again = tolerate(None, found.iloc[[row]], scatter_of(study, {"B": "0.05", "A": "0.05"}))
+        again = tolerate(found.iloc[[row]], scatter_of(study, {"B": "0.05", "A": "0.05"}))
         assert again.feasible / 10_000 == found["yield"][row] < 1
 
 

@@ -132,6 +132,39 @@ def test_cases_and_options_scatter_with_the_design(folder):
         explorer.tolerance(run, {"rib_area": 0.1})
 
 
+def test_a_changed_design_is_sampled_around_its_new_values(tolerance):
+    found = tolerance(2.0, "--set", "load=1.95", "--vary", "x_mm=0.1", "--json").json()
+    assert found["yield"] == pytest.approx(0.75, abs=0.015)
+
+
+SLIDER_CRANK = """
+[inputs]
+crank_mm = 20
+rod_mm = 50
+[points]
+O = { fixed = [0, 0] }
+H = { fixed = [1, 0] }
+A = { crank = "O", length = "crank_mm" }
+S = { slider = "A", length = "rod_mm", line = ["O", "H"], side = "ahead" }
+[outputs]
+stroke_mm = "span(x(S))"
+"""
+
+
+def test_a_mechanism_is_sampled_straight_from_its_file(cli, folder):
+    (folder / "press.mechanism.toml").write_text(SLIDER_CRANK)
+    options = ("tolerance", "press.mechanism.toml", "--vary", "crank_mm=+2", "--samples", 1000)
+    found = cli(*options, "--set", "rod_mm=21.5", "--json").json()
+    stroke = found["limited"]["stroke_mm"]
+    # A crank that is longer than its rod locks.
+    assert found["yield"] == pytest.approx(0.75, abs=0.04)
+    assert [stroke["nominal"], stroke["min"], stroke["max"]] == pytest.approx(
+        [40, 40, 43], abs=0.03
+    )
+    assert found["tolerance_note"] is None
+    cli(*options, "--round").refuses("--set")
+
+
 @pytest.mark.slow
 def test_the_manual(cli):
     _, plain, sturdy = follow("docs/tolerances.md", cli)

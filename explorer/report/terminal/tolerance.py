@@ -41,8 +41,8 @@ def _print_sampling(sampling: Sampling, study: Study) -> None:
 
 
 def print_tolerance(found: Tolerated) -> None:
-    study, design, samples = found.run.study, found.design, found.sampling.samples
-    say(f"Tolerances of {study.name}, design {design['design_id']}", style="bold")
+    study, design, samples = found.study, found.design, found.sampling.samples
+    say(f"Tolerances of {study.name}, {found.origin}", style="bold")
     _print_sampling(found.sampling, study)
     if not design["feasible"]:
         say(f"The design itself is not feasible: {design['reason']}", style="yellow")
