@@ -7,13 +7,12 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from explorer.analysis.compare import best_for_each_objective, require_comparable, run_summary
 from explorer.analysis.recommend import Preferences
-from explorer.analysis.sweep import Sweep
 from explorer.api.arguments import (
     Choice,
     Function,
@@ -35,6 +34,10 @@ from explorer.report.html.findings import Design, Drawing, Findings, Key, Subjec
 from explorer.report.html.page import Page, build_page
 from explorer.store.runs import Run, designs_by_id
 from objectives.drawing import CannotDraw, Chart
+
+if TYPE_CHECKING:
+    from explorer.analysis.sensitivity import Sensitivity
+    from explorer.analysis.sweep import Sweep
 
 DEFAULT_NAME = "report.html"
 
@@ -187,7 +190,7 @@ def _safe_ranges(subject: Subject, model: RunModel, wanted: bool | None) -> Swee
 
 def _sensitivity(
     subject: Subject, model: RunModel, wanted: bool | None
-) -> tuple[dict[str, Any] | None, str]:
+) -> tuple[Sensitivity | None, str]:
     if subject.advice is None:
         return None, "It is not computed for a run without a feasible design."
     if not subject.run.study.model.abilities.evaluates:
@@ -195,10 +198,10 @@ def _sensitivity(
     if not (subject.run.study.model.abilities.quick if wanted is None else wanted):
         command = command_line("report", subject.argument, "--sensitivity")
         return None, f"It was not computed, as it evaluates the model many times. Use: {command}"
-    from explorer.api.sensitivity import sensitivity_of_run  # this loads the search
+    from explorer.api.sensitivity import sensitivity_at  # this loads the search
 
     try:
-        return sensitivity_of_run(model, subject.advice.origin), ""
+        return sensitivity_at(model, subject.advice.origin), ""
     except ExplorerError as error:
         return None, f"It could not be computed. {error}"
 

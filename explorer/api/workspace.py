@@ -42,6 +42,7 @@ from explorer.text import find_name, fold, is_number, match_name, parse_number
 LOG = "log.txt"  # in the folder of a run that the page started: what a terminal would have shown
 MOST_FOLDERS, DEEPEST = 3000, 5  # so that listing a home folder ends
 _STUDY = re.compile(r"^\W*(variables|objectives)\b", re.IGNORECASE | re.MULTILINE)
+_BARE = re.compile(r"(?!(true|false|inf|nan)$)[a-zA-Z][^,]*(?<! )")  # text that needs no quotes
 _EXPLORER = (sys.executable, "-P", "-m", "explorer")  # -P: no user's file stands in for a module
 
 _started: dict[Path, subprocess.Popen[bytes]] = {}
@@ -178,12 +179,9 @@ def _as_typed(value: Any, depth: int = 0) -> Any:
     """What `_value` reads back as the same. Keys that the file may spell freely are folded."""
     if isinstance(value, dict):
         return {k if depth == 1 else fold(k): _as_typed(v, depth + 1) for k, v in value.items()}
-    if isinstance(value, list):
-        return ", ".join(str(_as_typed(item, depth)) for item in value)
-    bare = isinstance(value, str) and not re.search(
-        r"""^[^a-zA-Z]|,|^(true|false|inf|nan)$""", value
-    )
-    return value if bare else tomlkit.item(value).as_string()
+    items = value if isinstance(value, list) else [value]
+    bare = all(isinstance(item, str) and _BARE.fullmatch(item) for item in items)
+    return ", ".join(item if bare else tomlkit.item(item).as_string() for item in items)
 
 
 def try_study(path: str, text: str) -> Document:

@@ -89,9 +89,8 @@ def text(page, selector):
 
 def command(page, selector):
     """The arguments of a command that the page shows, as a shell would split them."""
-    program, *arguments = shlex.split(page.locator(selector).text_content())
-    assert program == "explorer"
-    return arguments
+    words = shlex.split(page.locator(selector).text_content())
+    return words[words.index("explorer") + 1 :]  # it may follow "python -m"
 
 
 def selected_id(page):

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from explorer.report.html.data import pack
+from tests.manual import follow
 from tests.report.written_runs import data_of, write_bowl, write_run
 
 STUDY = """
@@ -203,3 +204,10 @@ def test_every_built_in_study_is_drawn_and_measured(cli, builtin_run, study):
     )
     assert all(drawing["charts"] for drawing in drawings)
     assert re.search("Variable (First-order|Change)", words_of("page.html"))
+
+
+@pytest.mark.slow
+def test_the_manual(cli):
+    follow("docs/report.md", cli)
+    assert "Safe ranges" in words_of("review.html")
+    assert data_of("beam.html")["drawings"][0]["charts"][0]["title"] == "Deflection"

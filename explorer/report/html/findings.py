@@ -5,25 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.compare import compare_runs
+from explorer.analysis.compare import Comparison, compare_runs
 from explorer.analysis.convergence import engine_contributions
 from explorer.analysis.reasons import Misses, nearest_misses
 from explorer.analysis.recommend import Preferences, Ranking
-from explorer.analysis.sweep import Sweep
 from explorer.display import records
 from explorer.pareto import dominated_by
 from explorer.report.note import Section, sections
 from explorer.store.runs import Run, all_designs, costs_of
 from objectives.drawing import Chart
 
-Design = Mapping[str, Any]
+if TYPE_CHECKING:
+    from explorer.analysis.sensitivity import Sensitivity
+    from explorer.analysis.sweep import Sweep
 
-AS_GOOD = 0.002  # hypervolumes that are closer than this share differ by the search's luck
+Design = Mapping[str, Any]
 
 
 class Key(NamedTuple):
@@ -105,7 +106,7 @@ class Findings:
     drawings: Sequence[Drawing] = ()
     drawing_notes: Sequence[str] = ()
     sweep: Sweep | None = None  # around the lead run's pick
-    sensitivity: dict[str, Any] | None = None  # of the lead run
+    sensitivity: Sensitivity | None = None  # of the lead run
     sensitivity_note: str = ""  # why there is none
 
     @property
@@ -114,26 +115,9 @@ class Findings:
         return next((place for place, subject in enumerate(self.subjects) if subject.advice), 0)
 
     @cached_property
-    def comparison(self) -> pd.DataFrame:
-        return compare_runs([subject.run for subject in self.subjects])
-
-    @property
-    def verdict(self) -> str:
-        """Which of several runs is better, in a sentence."""
-        ranked = self.comparison["hypervolume"].sort_values(ascending=False, kind="stable")
-        (best, most), (_, second) = list(ranked.items())[:2]
-        if not self.comparison["front_size"].any():
-            return "No run found a feasible design."
-        if most - second <= AS_GOOD * most:
-            equals = " and ".join(str(n + 1) for n in ranked.index[ranked >= (1 - AS_GOOD) * most])
-            return f"Runs {equals} are about equally good."
-        beaten = self.comparison["dominated_share"][best]
-        rest = (
-            f"Other runs beat {100 * beaten:.3g} % of it."
-            if beaten
-            else "No other run beats any of it."
-        )
-        return f"Run {best + 1} found the best front, as it has the most hypervolume. {rest}"
+    def comparison(self) -> Comparison:
+        runs = [subject.run for subject in self.subjects]
+        return Comparison(runs, compare_runs(runs))
 
     def beaten_by(self, subject: Subject) -> list[int]:
         """The numbers of the runs that have a better design than this run's pick."""

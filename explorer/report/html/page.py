@@ -26,8 +26,7 @@ from explorer.report.html.data import (
 )
 from explorer.report.html.findings import Findings, Key
 from explorer.report.html.sample import Sample, sample_run
-from explorer.report.terminal.sensitivity import UNEVEN
-from explorer.study.definition import differences, setting_text
+from explorer.study.definition import setting_text
 
 PAGE_BYTES = 10_000_000
 PROSE_BYTES = 700_000  # a first guess at all but Plotly, the drawings and the designs
@@ -95,10 +94,10 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.globals |= {"UNEVEN": UNEVEN, "program": command_name(), "key_of": Key.of}
+    environment.globals |= {"program": command_name(), "key_of": Key.of}
     filters: list[Callable[..., Any]] = [
         *(exact, figure, figure_beside, records, setting_text, spent_text, headline_names),
-        *(designs_beating_baseline, differences),
+        *(designs_beating_baseline,),
     ]
     environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment

@@ -43,7 +43,7 @@ function knob(quantity, value, set, sweep) {
   };
   field.addEventListener("change", follow);
   follow();
-  node.append(slider);
+  link.before(slider);
   return node;
 }
 
@@ -104,7 +104,7 @@ async function showWhatIf({ wanted, paths, choice }) {
   const quantities = facts.quantities.map((item) => ({ ...item, ...start.inputs[item.name] }));
   const prompt = facts.abilities.quick || (facts.design_s ?? Infinity) < PROMPT_S;
   const changes = {};
-  let charts;
+  let charts, curve;
   openScreen("what-if", "What if");
 
   /** The design's own curves stay in view, dashed, so that the change can be seen. */
@@ -141,7 +141,8 @@ async function showWhatIf({ wanted, paths, choice }) {
     byId("what-if-command").textContent = command;
     byId("drawing-note").textContent = refusal;
     charts = drawn;
-    if (!byId("curve-choice").length) byId("curve-choice").append(...charts.slice(1).map(({ title }) => new Option(title, title)));
+    const option = ({ title }) => new Option(title, title, false, title === curve);
+    byId("curve-choice").replaceChildren(...charts.slice(1).map(option));
     byId("curve-choice").hidden = charts.length < 2;
     showCharts(byId("mechanism"), charts.slice(0, 1));
     showCurve();
@@ -181,7 +182,8 @@ async function showWhatIf({ wanted, paths, choice }) {
   byId("back").href = addressOf("run", { paths, choice });
   byId("pictures").hidden = !facts.hooks.includes("charts");
   byId("evaluate").hidden = prompt;
-  [byId("evaluate").onclick, byId("reset").onclick, byId("curve-choice").onchange] = [evaluate, reset, showCurve];
+  [byId("evaluate").onclick, byId("reset").onclick] = [evaluate, reset];
+  byId("curve-choice").onchange = ({ target }) => ((curve = target.value), showCurve());
   downloadButtons(facts, "what if", () => ({ wanted, changes }));
   reset();
 }

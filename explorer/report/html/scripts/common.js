@@ -148,7 +148,7 @@ function unpackFrames(animation) {
 function lineTrace({ name, x, y, dashed, ghost }, place) {
   if (ghost) return { x, y, mode: "lines", line: { color: "#8794a0", width: 1, dash: "dot" }, hoverinfo: "skip", showlegend: false };
   const line = { color: colourAt(place), width: 1.8, dash: dashed ? "dash" : "solid", simplify: false };
-  return { name: plotText(name), x, y, line, mode: "lines", hoverinfo: "x+y" };
+  return { name: plotText(name), x, y, line, mode: "lines", hoverinfo: "x+y+name" };
 }
 
 /** Corners that nobody sees, to hold the axes still while the lines move. */
@@ -164,8 +164,8 @@ function chartLayout(chart, lineCount) {
   const layout = {
     xaxis: plotAxis(chart.xLabel),
     yaxis: plotAxis(chart.yLabel, chart.equalAxes ? { scaleanchor: "x" } : {}),
-    showlegend: lineCount > 1 || Boolean(chart.span),
-    margin: { l: 60, r: 14, t: 28, b: 44 },
+    showlegend: !chart.small && (lineCount > 1 || Boolean(chart.span)),
+    margin: chart.small ? { l: 48, r: 4, t: 4, b: 40 } : { l: 60, r: 14, t: 28, b: 44 },
   };
   if (chart.span) {
     const [name, x0, x1] = chart.span;
