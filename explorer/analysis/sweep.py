@@ -17,7 +17,7 @@ from explorer.display import plain, records
 from explorer.errors import InputError
 from explorer.study.definition import Study, Value, Variable
 from explorer.study.space import Space
-from explorer.text import parse_number
+from explorer.text import match_name, parse_number
 from objectives.model import Input
 
 SWEPT = "swept"  # where each variable moves in turn, the column that names the one moved
@@ -64,6 +64,7 @@ class Sweep:
     safe_choices: Mapping[str, Sequence[Value]] = field(default_factory=dict)
     thorough: bool = True  # False: the model is too slow to try every value inside the safe ranges
     evaluations: int = 0
+    show: Sequence[str] = ()  # the columns that the user wants curves of
 
     @property
     def over(self) -> list[str]:
@@ -72,10 +73,16 @@ class Sweep:
     @property
     def shown(self) -> list[str]:
         """The columns that answer the question, and so get a curve."""
+        if self.show:
+            return list(self.show)
         moved = self.study.variable_names if self.optimized else []
         held = set(self.study.input_names) - set(moved)
         names = dict.fromkeys([*moved, *measures(self.study)])
         return [n for n in names if n not in held and n not in self.over and n in self.designs]
+
+    def showing(self, words: Sequence[str]) -> Sweep:
+        known = self.designs.columns.drop("reason")
+        return replace(self, show=[match_name(w, known, "a column", "--show") for w in words])
 
     def of_variable(self, name: str) -> Sweep:
         """One variable's curves, from a sweep of each in turn."""

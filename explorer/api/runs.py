@@ -46,13 +46,13 @@ class Run(runs.Run):
     """
 
     def _repr_html_(self) -> str | None:
+        from explorer.analysis.advice import Advice, Finished
         from explorer.analysis.recommend import Preferences
-        from explorer.api.recommend import recommendation
-        from explorer.report.notebook.summary import summary
+        from explorer.report.notebook.views import summary
 
         try:
-            pick = None if self.pareto.empty else recommendation(self, Preferences()).designs
-            return summary(self, pick)
+            advice = None if self.pareto.empty else Advice.of(self, Preferences())
+            return summary(Finished(self, advice))
         except ExplorerError:  # its files are gone, so the notebook falls back on `repr`
             return None
 

@@ -94,6 +94,10 @@ class _Tally:
         self.evaluations += len(rows) if evaluations is None else evaluations
         self.show()
 
+    @property
+    def was_slow(self) -> bool:
+        return time.monotonic() - self._began > SLOW_S
+
     def show(self, under_way: int = 0) -> None:
         now, done = time.monotonic(), self.evaluations + under_way
         if now >= self._next_line and 0 < done < self._total:
@@ -254,6 +258,7 @@ def swept(
     design_id: int | None = None,
     optimize: bool = False,
     budget: int | str | None = None,
+    show: Sequence[str] = (),
     function: Function | None = None,
     jobs: int | None = None,
     notify: Notify = silent,
@@ -280,10 +285,11 @@ def swept(
                 found = sweep_design(
                     model, design, over, settings=settings, origin=origin, tally=tally
                 )
+            found = found.showing(show)
         except KeyboardInterrupt:
             raise KeyboardInterrupt(_keep(tally.finished, Path(folder), study)) from None
         except ExplorerError:
-            if optimize and tally.finished:
+            if tally.finished and tally.was_slow:
                 _keep(tally.finished, Path(folder), study)
             raise
     if out and out.suffix.lower() in PICTURE_SUFFIXES:
@@ -353,6 +359,7 @@ def sweep(
     *,
     optimize: bool = False,
     out: PathLike | None = None,
+    show: str | Sequence[str] = (),
     design: int | None = None,
     settings: Mapping[str, Any] | None = None,
     budget: int | None = None,
@@ -369,6 +376,7 @@ def sweep(
             the study. Names alone mean the same as None. By default, each variable in turn.
         optimize: Search the other variables anew at each value, and give each value's pick.
         out: A table to write, or a picture as .html, .png or .svg.
+        show: The outputs to draw. By default the objectives and those that have a limit.
         design: The `design_id` to start from.
         settings: Inputs to hold at these values instead.
         budget: With `optimize`, the evaluations for each value. By default the study's.
@@ -397,6 +405,7 @@ def sweep(
         design_id=None if design is None else design_id_of(design),
         optimize=optimize,
         budget=budget,
+        show=one_or_several(show),
         function=model,
         jobs=whole(jobs),
         notify=partial(print, file=sys.stderr),

@@ -98,6 +98,10 @@ def sweep(
         Path | None,
         Option("--out", metavar="FILE", help="A table, or a picture as .html, .png or .svg."),
     ] = None,
+    show: Annotated[
+        list[str] | None,
+        Option("--show", metavar="NAME", help="An output to print and draw. Repeatable."),
+    ] = None,
     settings: Settings = None,
     design_id: DesignId = None,
     *,
@@ -125,6 +129,7 @@ def sweep(
         design_id=design_id,
         optimize=optimize,
         budget=budget,
+        show=show or (),
         jobs=jobs,
         notify=notify,
     )

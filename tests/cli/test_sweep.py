@@ -127,6 +127,7 @@ def test_a_map_shows_its_limits(cli, bar):
     assert table["feasible"].equals(area.between(100, 333))
     words = set(ElementTree.parse("map.svg").getroot().itertext())
     assert words >= {"use <= 1", "width_mm * height_mm <= 333", "not feasible", "mass_kg (kg)"}
+    assert "150" in cli("sweep", bar, "--over", "steel", "--show", "stress_mpa").out
     assert "10 .#####...\n" in cli("sweep", bar, *over).out
 
 
@@ -179,6 +180,7 @@ def test_ctrl_c_keeps_the_finished_designs(cli, bar, monkeypatch):
         ("--over width_mm=1:2:2000 --over load_n=1:2:2000", "4,000,000"),
         ("--over steel --set steel=hard", "Keep one"),
         ("--set steel=herd", "Did you mean 'hard'"),
+        ("--over steel --show stres_mpa", "Did you mean 'stress_mpa'"),
         ("--optimize", "Add --over"),
         ("--budget 5", "Add --optimize"),
         ("--out a.pdf", ".svg"),

@@ -112,8 +112,11 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
     )
     names = sweep.shown or ["feasible"]
     if is_map:
-        names = [n for n in names if sweep.optimized or n in sweep.study.objective_names] or names
-        names = [n for n in names if pd.api.types.is_numeric_dtype(sweep.designs[n])]
+        if not (sweep.optimized or sweep.show):  # the limited outputs are there as lines
+            names = [name for name in names if name in sweep.study.objective_names] or names
+        names = [n for n in names if pd.api.types.is_numeric_dtype(sweep.designs[n])] or [
+            "feasible"
+        ]
     # Each variable gets whole rows, so that its curves stand side by side.
     across = math.ceil(len(names) / math.ceil(len(names) / (2 if is_map else 5)))
     each = across * math.ceil(len(names) / across)

@@ -49,7 +49,9 @@ def cells(design: Design, names: Sequence[str], inputs: Collection[str]) -> dict
 
 def print_designs(designs: pd.DataFrame, study: Study, labels: Sequence[str] = ()) -> None:
     """What varies, what matters and what is limited, for a few designs of a run."""
-    rows, names = records(designs), headline_names(study)
+    rows = records(designs)
+    absent = [name for name in study.variable_names if designs[name].isna().all()]
+    names = [name for name in headline_names(study) if name not in absent]
     headings = [design_name(design).replace(", ", ",\n") for design in rows]
     if labels:
         headings = [f"{label}\n{heading}" for label, heading in zip(labels, headings, strict=True)]
@@ -82,8 +84,9 @@ def print_evaluation(found: Evaluation) -> None:
         changes = {k: _change_text(by, before[k]) for k, by in found.change.items()}
         columns = [cells(before, names, found.inputs), *columns, changes]
         headings = [design_name(found.before).replace(", ", ",\n"), "now", "change"]
-    absent = {name for name in found.inputs if all(c.get(name, "-") == "-" for c in columns)}
-    print_columns(headings, columns, [name for name in names if name not in absent], model.unit)
+    if found.study and found.study.derived:  # an absent part, or an output that has no worst case
+        names = [name for name in names if any(c.get(name, "-") != "-" for c in columns)]
+    print_columns(headings, columns, names, model.unit)
     for number, row in enumerate(rows, 1):
         if not row["feasible"]:
             which = f" (design {number})" if len(rows) > 1 else ""

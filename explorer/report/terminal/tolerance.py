@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 from explorer.analysis.advice import Advice
 from explorer.analysis.survivors import Survivors
@@ -107,10 +106,6 @@ def _print_spreads(found: Tolerated, study: Study) -> None:
         ranked = sorted(found.shares(output).items(), key=lambda item: -item[1])
         parts = [f"{name} {_share(share)}" for name, share in ranked if share >= 0.005]
         say(f"  {output}: {', '.join(parts) or 'no tolerance moves it'}")
-
-
-def survivors_document(advice: Advice, found: Survivors) -> dict[str, Any]:
-    return advice.to_dict() | found.to_dict(advice.pick)
 
 
 def print_survivors(advice: Advice, found: Survivors) -> None:
