@@ -21,7 +21,7 @@ _RENAMED = {
 _ALIKE = (
     "better budget count curves dask design designs distribution encoding force-unit into jobs "
     "method min-yield optimize out over resume retry-failed round samples seed sensitivity "
-    "speed-rpm start time-limit time-unit top vary vectorized where"
+    "show speed-rpm start time-limit time-unit top vary vectorized where"
 )
 ARGUMENTS = {flag: flag.replace("-", "_") for flag in _ALIKE.split()} | _RENAMED
 # A whole command stays as it is; a flag goes together with its placeholder, as in "--out FILE".

@@ -12,14 +12,13 @@ from typing import Annotated
 import typer
 
 from explorer.cli import (
+    bench,
     catalogue,
     choose,
     evaluate,
     explore,
-    fit_force,
     report,
     run,
-    suggest,
 )
 from explorer.errors import ExplorerError
 from explorer.platforms import command_name
@@ -40,7 +39,7 @@ app.command()(catalogue.init)
 app.command()(evaluate.evaluate)
 app.command()(run.check)
 app.command()(run.run)
-app.command()(suggest.suggest)
+app.command()(bench.suggest)
 app.command()(choose.compare)
 app.command()(choose.recommend)
 app.command()(evaluate.sweep)
@@ -49,7 +48,7 @@ app.command()(explore.tolerance)
 app.command()(report.report)
 app.command()(report.serve)
 app.command()(choose.export)
-app.command()(fit_force.fit_force)
+app.command()(bench.fit_force)
 
 
 def _print_version(wanted: bool) -> None:

@@ -7,8 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from objectives.cam_geneva.groove import require_groove
-from objectives.cam_geneva.parts import arc, cross_at_entry, slot_bottom_mm, slot_roller_mm
+from objectives.cam_geneva.parts import (
+    arc,
+    cross_at_entry,
+    require_groove,
+    slot_bottom_mm,
+    slot_roller_mm,
+)
 from objectives.cam_geneva.quantities import CAUTIONS
 from objectives.cam_geneva.turn import Points, Poses, Turn
 from objectives.drawing import Chart, Circle, Line, Outline, Polyline

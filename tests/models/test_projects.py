@@ -13,8 +13,7 @@ import pytest
 import explorer
 from explorer.errors import ExplorerError, InputError
 from explorer.models.base import ModelOptions, fingerprint
-from explorer.models.loading import load_model
-from explorer.models.locating import locate
+from explorer.models.loading import load_model, locate
 from explorer.study.definition import ModelRecord
 
 X = {"x": np.array([1.0])}

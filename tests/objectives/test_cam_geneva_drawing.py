@@ -6,8 +6,8 @@ import pytest
 from scipy.spatial import KDTree
 
 from objectives.cam_geneva import MODEL
-from objectives.cam_geneva.groove import require_groove
 from objectives.cam_geneva.laws import LAWS
+from objectives.cam_geneva.parts import require_groove
 from objectives.cam_geneva.turn import Turn
 from objectives.drawing import CannotDraw
 from tests.objectives.cam_geneva_designs import DRIVE, LAW_NAMES, evaluate

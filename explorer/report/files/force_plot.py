@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import io
 from pathlib import Path
 
@@ -10,6 +9,7 @@ from matplotlib.figure import Figure
 
 from explorer.errors import InputError
 from explorer.files import write_output
+from explorer.report.files.pictures import page_of
 from objectives import force_pulse
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".html")
@@ -28,7 +28,7 @@ def write_force_plot(pulse: force_pulse.PulseFit, title: str, path: Path) -> Non
         stream, format="svg" if suffix == ".html" else suffix[1:], dpi=150
     )
     picture = stream.getvalue()
-    write_output(path, _page(picture.decode(), title) if suffix == ".html" else picture)
+    write_output(path, page_of(picture.decode(), title) if suffix == ".html" else picture)
 
 
 def _figure(pulse: force_pulse.PulseFit, title: str) -> Figure:
@@ -58,12 +58,3 @@ def _figure(pulse: force_pulse.PulseFit, title: str) -> Figure:
         axes.axhline(0, color="black", linewidth=0.6)
         axes.grid(alpha=0.25)
     return figure
-
-
-def _page(svg: str, title: str) -> bytes:
-    return (
-        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
-        f"<title>{html.escape(title)}</title>\n"
-        "<style>svg { display: block; margin: auto; max-width: 100%; height: auto }</style>\n"
-        f"{svg[svg.index('<svg') :]}</html>\n"
-    ).encode()
