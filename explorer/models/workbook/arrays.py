@@ -5,10 +5,13 @@ from __future__ import annotations
 import inspect
 import itertools
 import math
+import operator
 import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from explorer.models.workbook.book import Book
 from explorer.models.workbook.cells import (
@@ -276,25 +279,25 @@ def caller(function: Callable[..., Value], letters: str) -> Callable[..., Value]
     converters = [(_ONE_VALUE | _MANY_VALUES).get(letter, _unchanged) for letter in letters]
     single = [place for place, letter in enumerate(letters) if letter in _ONE_VALUE]
 
-    def once(*values: Value) -> Value:
+    def call(*values: Value) -> Value:
+        for place in single:
+            if isinstance(values[place], Array):
+                return _for_each_element(call, values, single)
         try:
-            return _as_value(function(*[c(v) for c, v in zip(converters, values, strict=True)]))
+            result = function(*map(operator.call, converters, values))
+            if type(result) in (int, float, np.float64):
+                return float(result) if math.isfinite(result) else Error.NUM
         except Failed as failure:
             return failure.args[0]
         except ZeroDivisionError:
             return Error.DIV
         except (ValueError, OverflowError):
             return Error.NUM
-
-    def call(*values: Value) -> Value:
-        for place in single:
-            if isinstance(values[place], Array):
-                return _for_each_element(call, values, single)
-        return once(*values)
+        return result
 
     def call_on_two(a: Value, b: Value) -> Value:
         """A short cut for most of what a workbook does: operators on two numbers."""
-        if type(a) is float and type(b) is float:
+        if type(a) is float is type(b):
             try:
                 result = function(a, b)
                 if result - result == 0:  # finite
@@ -318,9 +321,3 @@ def _for_each_element(
         return result.at(0, 0) if isinstance(result, Array) else result
 
     return each(element, *(arguments[place] for place in places))
-
-
-def _as_value(result: Any) -> Value:
-    if type(result) is int or isinstance(result, float):  # NumPy's too
-        return float(result) if math.isfinite(result) else Error.NUM
-    return result

@@ -19,7 +19,7 @@ MAX_FORMULAS = 200_000
 MAX_SCANNED_CELLS = 20_000_000
 MAX_ITERATIONS = 2_000
 _SETTLED = 1e-12
-_ROWS_OF_A_LEAF = 8
+_ROWS_OF_A_LEAF = 32
 
 # A range is a node of its own, so that many formulas over one table cost no more than one.
 Node = Cell | Area
@@ -59,7 +59,8 @@ class Calculation(Values):
         return super().__missing__(cell)
 
     def range(self, area: Area) -> Range:
-        return self._ranges.setdefault(_node(area), Range(area, self))
+        known = self._ranges.get(area)
+        return known or self._ranges.setdefault(_node(area), Range(area, self))
 
     def read(self, area: Area) -> list[Content]:
         try:
@@ -84,8 +85,7 @@ class Calculation(Values):
             self._live |= fresh
             for node in self._rank:
                 self._mark_live(self.circles.get(node, [node]))
-        for node in self._live:
-            self._forget(node)
+        self._forget(self._live)
         self.refusals.clear()
         self.update(changed)
         if fresh or targets != self._plan[0]:
@@ -93,10 +93,11 @@ class Calculation(Values):
         with np.errstate(all="ignore"):
             self._run(self._plan[1][::-1])
 
-    def _forget(self, node: Any) -> None:
-        self.pop(node, None)
-        if node in self._ranges:
-            self._ranges[node].forget()
+    def _forget(self, nodes: Iterable[Any]) -> None:
+        for node in nodes:
+            self.pop(node, None)
+            if node in self._ranges:
+                self._ranges[node].forget()
 
     def _pending(self, cells: Iterable[Cell]) -> list[Cell]:
         """The formulas that must be calculated for these cells, in order."""
@@ -141,16 +142,16 @@ class Calculation(Values):
             for _ in range(MAX_ITERATIONS):
                 for cell in cells:
                     self[cell] = self._thunks[cell]()
-                    for area in (Area.of(cell), *areas):
-                        self.range(area).forget()
+                    for node in (cell, *areas):
+                        if node in self._ranges:
+                            self._ranges[node].forget()
                 old, new = new, [self[cell] for cell in cells]
                 noise = 1e-15 * max((abs(v) for v in new if type(v) is float), default=0)
                 if all(map(partial(agree, share=_SETTLED, noise=noise), old, new)):
                     return
             raise Refusal(f"is in a circle that does not settle in {MAX_ITERATIONS:,} rounds")
         except BaseException:
-            for node in circle:
-                self._forget(node)
+            self._forget(circle)
             raise
 
     # The graph of cells

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from decimal import Decimal
 from enum import Enum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 LAST_ROW, LAST_COLUMN = 1_048_576, 16_384
@@ -83,7 +85,7 @@ class Area(NamedTuple):
 
     @property
     def size(self) -> int:
-        return self.height * self.width
+        return (self.bottom - self.top + 1) * (self.right - self.left + 1)
 
     @property
     def address(self) -> str:
@@ -108,6 +110,7 @@ class Area(NamedTuple):
         return Area(self.sheet, top, left, bottom, right)
 
 
+@lru_cache(maxsize=4096)
 def parse_area(text: str, sheet: int, shift: tuple[int, int] = (0, 0)) -> Area | None:
     """The area that B7, $B$7:C9, B:C or 7:9 names. Its relative rows and columns are shifted."""
     rows, columns, corners = [], [], text.split(":")
@@ -137,7 +140,7 @@ def without_noise(number: float) -> float:
 
 def checked(value: Content) -> Any:
     """The value, unless it is an error."""
-    if isinstance(value, Error):
+    if type(value) is Error:
         raise Failed(value)
     return value
 
@@ -172,16 +175,10 @@ def as_truth(value: Content) -> bool:
 
 
 def as_text(value: Content) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if not isinstance(value, float):
-        return checked(value) or ""
-    mantissa, _, exponent = f"{value + 0.0:.14E}".partition("E")
-    digits = mantissa.rstrip("0").rstrip(".")
-    if not -10 < int(exponent) < 15:
-        return f"{digits}E{exponent}"
-    decimals = len(digits.partition(".")[2]) - int(exponent)
-    return f"{value + 0.0:.{max(decimals, 0)}f}"
+    if type(value) is not float:
+        return str(value).upper() if type(value) is bool else checked(value) or ""
+    text = f"{value + 0.0:.15G}"
+    return format(Decimal(text), "f") if "E-0" in text else text  # no exponent down to 1E-9
 
 
 def add(a: float, b: float) -> float:
@@ -192,13 +189,13 @@ def add(a: float, b: float) -> float:
 
 def compare(a: Any, b: Any) -> int:
     """-1, 0 or 1. Numbers come before text, and a blank is the zero of the other's kind."""
+    if type(a) is float is type(b):
+        difference = add(a, -b)
+        return (difference > 0) - (difference < 0)
     if a is None or b is None:
-        zero = 0.0 if a is b else type(b if a is None else a)()
-        a, b = (zero if value is None else value for value in (a, b))
+        return 0 if a is b else compare(type(b)(), b) if a is None else compare(a, type(a)())
     if type(a) is not type(b):
         a, b = _RANK_BY_TYPE[type(a)], _RANK_BY_TYPE[type(b)]
-    elif type(a) is float:
-        a, b = add(a, -b), 0.0
     elif type(a) is str:
         a, b = a.lower(), b.lower()
     return (a > b) - (a < b)

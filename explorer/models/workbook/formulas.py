@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
@@ -380,7 +381,7 @@ class Compiler:
             self.dynamic |= len(areas) < 2 or len({(a.height, a.width) for a in areas}) > 1
 
         def call() -> Value:
-            return function(*[thunk() for thunk in thunks])
+            return function(*map(operator.call, thunks))
 
         return self._reaching(call) if name in ("OFFSET", ":") else call
 

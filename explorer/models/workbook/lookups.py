@@ -6,7 +6,7 @@ import operator
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
-from functools import cmp_to_key, lru_cache, partial
+from functools import cmp_to_key, lru_cache, partial, reduce
 from typing import Any
 
 from explorer.models.workbook.arrays import (
@@ -56,8 +56,9 @@ def _odd_count(*values: Value) -> bool:
     return sum(_truths(*whole)) % 2 == 1
 
 
-def _count_where(test: Callable[..., bool], *arrays: Array) -> float:
-    return each(lambda *items: float(test(*items)), *arrays).summary.total
+def _count_where(test: Callable[[Any], bool], array: Array) -> int:
+    repeats, last = array.height - array.listed, array.items[-array.width :]
+    return sum(map(test, array.items)) + repeats * sum(map(test, last))
 
 
 def _count_filled(*values: Value) -> float:
@@ -143,13 +144,18 @@ def _match(wanted: Content, keys: Array, order: float = 1.0) -> int:
         (places[:end], places[end:]) if order > 0 else (places[start:], places[:start])
     )
     require(reached, Error.NA)
-    # Unless these keys all come first, a spreadsheet's answer depends on how it halves them.
-    if beyond and max(reached) > min(beyond):
-        raise Refusal(
-            "looks for the nearest key among keys that are out of order. "
-            "Sort them, or ask for an exact match"
-        )
-    return max(reached)
+    if not beyond or max(reached) < min(beyond):
+        return max(reached)
+    # Now the answer depends on how a spreadsheet halves the keys. Only an equal key is safe.
+    low, high = 0, max(places)
+    while low <= high and (middle := (low + high) // 2) in places:
+        if places[start:end] == [middle]:
+            return middle
+        low, high = (middle + 1, high) if middle in reached else (low, middle - 1)
+    raise Refusal(
+        "looks for the nearest key among keys that are out of order. "
+        "Sort them, or ask for an exact match"
+    )
 
 
 def _vlookup(wanted: Content, table: Array, column: int, nearest: bool = True) -> Content:
@@ -251,7 +257,8 @@ def _criterion(given: Content) -> Callable[[Content], bool]:
         sign = next((sign for sign in _TESTS if given.startswith(sign)), "")
         wanted = _typed(given.removeprefix(sign))
     if sign not in ("", "=", "<>") and type(wanted) is not Error:
-        return lambda item: type(item) is type(wanted) and _TESTS[sign](compare(item, wanted), 0)
+        kind, holds = type(wanted), _TESTS[sign]
+        return lambda item: type(item) is kind and holds(compare(item, wanted), 0)
 
     def equal(item: Content) -> bool:
         if wanted == "":
@@ -273,10 +280,11 @@ def _typed(text: str) -> Content:
 
 
 def _meeting(*conditions: Any) -> Array:
-    """1 where each range meets the criterion that follows it, and else 0."""
+    """Whether each range meets the criterion that follows it, place by place."""
     require(len({cells.shape for cells in conditions[::2]}) == 1, Error.VALUE)
     tests = [_criterion(given) for given in conditions[1::2]]
-    return each(lambda *items: float(all(map(operator.call, tests, items))), *conditions[::2])
+    met = [each(test, cells) for test, cells in zip(tests, conditions[::2], strict=True)]
+    return reduce(partial(each, operator.and_), met)
 
 
 def _where_all(name: str, values: Array, *conditions: Any) -> Value:
@@ -291,7 +299,7 @@ def _where(name: str, tested: Array, criterion: Content, values: Array | None = 
     return _where_all(name, values or tested, tested, criterion)
 
 
-define("re*re", {"COUNTIF COUNTIFS": lambda *conditions: _meeting(*conditions).summary.total})
+define("re*re", {"COUNTIF COUNTIFS": lambda *conditions: _count_where(bool, _meeting(*conditions))})
 define("re|R", {f"{name}IF": partial(_where, name) for name in ("SUM", "AVERAGE")})
 define("rre*re", {f"{n}IFS": partial(_where_all, n) for n in ("SUM", "AVERAGE", "MIN", "MAX")})
 

@@ -152,9 +152,9 @@ define("n", {"EVEN": partial(_away_from_zero, 0), "ODD": partial(_away_from_zero
 
 
 def _summary(*values: Value) -> Summary:
-    found = Summary.of([as_number(value) for value in values if not isinstance(value, Array)])
-    for array in (value for value in values if isinstance(value, Array)):
-        found = found.joined(array.summary)
+    single = [as_number(value) for value in values if not isinstance(value, Array)]
+    parts = [value.summary for value in values if isinstance(value, Array)]
+    found = reduce(Summary.joined, [*parts, Summary.of(single)] if single else parts)
     checked(found.error)
     return found
 

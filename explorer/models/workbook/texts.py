@@ -40,7 +40,11 @@ def _texts(*values: Value, blanks: bool = False) -> list[str]:
 
 def _joined(separator: str, skip_empty: bool, *values: Value) -> str:
     texts = _texts(*values, blanks=not skip_empty)
-    text = separator.join(filter(None, texts) if skip_empty else texts)
+    return _concatenated(separator.join(filter(None, texts) if skip_empty else texts))
+
+
+def _concatenated(*texts: str) -> str:
+    text = "".join(texts)
     require(len(text) <= _LONGEST_TEXT, Error.VALUE)
     return text
 
@@ -110,7 +114,7 @@ def _address(row: int, column: int, relative: int = 1) -> str:
     return f"{'$' * (relative % 2)}{letters}{'$' * (relative < 3)}{row}"
 
 
-define("t*t", {"& CONCATENATE": partial(_joined, "", True)})
+define("t*t", {"& CONCATENATE": _concatenated})
 define("s*s", {"CONCAT": partial(_joined, "", True)})
 define("tbs*s", {"TEXTJOIN": _joined})
 define("t", {"LEN": len, "UPPER": str.upper, "LOWER": str.lower})

@@ -47,6 +47,7 @@ OUT_OF_ORDER = (
         ("=" + "IF(x>1," * 60 + "x" + ",0)" * 60, {2: 2}),
         ("=SUM(G1,x)+COUNT(G1:G2)", {2: 2}),
         ("=G1", {2: 0}),
+        ('=MATCH(CHOOSE(x,"brass","tin"),{"metal","alu","brass","steel","tin"})', {1: 3, 2: 5}),
         ("=SUMPRODUCT(LARGE(D1:D3,{1,2}))*x", {2: 100}),
         ("=TREND(D1:D2,,x)", {3: 50}),
         ('=SUMXMY2(D1:D2*x,IF({1;0},E1:E2,""))', {2: 19**2}),  # the pair with text is left out
