@@ -6,7 +6,6 @@ import inspect
 import itertools
 import math
 import operator
-import re
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache, cached_property
 from typing import Any, NamedTuple
@@ -124,7 +123,7 @@ class Array:
         """For each type: its values in rising order, their places, and whether they stood so."""
         places = [*enumerate(self.items)]
         places += [(self.height - 1, self.items[-1])] * (self.listed < self.height)
-        found = {}
+        found: dict[type, Any] = {}
         for kind in (float, str, bool):
             alike: list[tuple[Any, int]] = [(v, n) for n, v in places if type(v) is kind]
             pairs = [(text.lower(), n) for text, n in alike] if kind is str else alike
@@ -254,7 +253,8 @@ class Function(NamedTuple):
 
     def takes(self, count: int) -> str | None:
         """A letter for each of so many arguments. None if the function does not take so many."""
-        needed, optional, repeated = re.findall(r"^@?(\w*)\|?(\w*)\*?(\w*)", self.signature)[0]
+        fixed, _, repeated = self.signature.removeprefix("@").partition("*")
+        needed, _, optional = fixed.partition("|")
         extra = count - len(needed + optional)
         if count < len(needed) or (extra > 0 and (not repeated or extra % len(repeated))):
             return None

@@ -25,7 +25,6 @@ from explorer.tables import limits
 from explorer.tables.escapes import unescape_from_xlsx
 
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
-# RuntimeError is zipfile's word for a method that it lacks.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, LookupError, ValueError, OSError)
 _ROW = re.compile(rb"""<(\w+:|)row\s(?:[^>]*\s)?r=["'](\d+)""")
 _BLOCK_BYTES = 16_384
@@ -55,9 +54,9 @@ class Table(NamedTuple):
 
 
 class DropDown(NamedTuple):
-    entries: str  # a formula, which gives a range or a text such as "a,b,c"
-    origin: Cell
+    formula: Formula  # it gives a range, or a text such as "a,b,c"
     enforced: bool
+    entries: tuple[float | str, ...] = ()
 
 
 class Sheet:
@@ -120,7 +119,7 @@ class Sheet:
             if entries is not None and any(area.holds(cell) for area in areas):
                 stops = rule.get("errorStyle", "stop") == "stop"
                 enforced = stops and rule.get("showErrorMessage") in _TRUE
-                return DropDown("".join(entries.itertext()).strip(), areas[0].first, enforced)
+                return DropDown(Formula("".join(entries.itertext()), areas[0].first), enforced)
         return None
 
     def _parse(self, number: int) -> None:
@@ -198,7 +197,6 @@ class Book:
             self.names_sheet = range(1, len(entries) + 1)[-1]  # there must be a sheet
             self._sheets = {self.names_sheet: Sheet(self, self.names_sheet)}
             self.names: list[Name] = []
-            self._by_scope: dict[tuple[int | None, str], Name] = {}
             for entry in self._root.iterfind("{*}definedNames/{*}definedName"):
                 word, scope = entry.attrib["name"], entry.get("localSheetId")
                 self.define(
@@ -208,6 +206,7 @@ class Book:
                     unescape_from_xlsx(entry.get("comment", "")),
                     entry.get("hidden") in _TRUE or word.startswith("_xl"),
                 )
+        self._by_scope = {(name.scope, name.name.casefold()): name for name in self.names}
         self.dates_from_1904 = self._setting("workbookPr", "date1904") in _TRUE
         self.rounds_as_displayed = self._setting("calcPr", "fullPrecision") in ("0", "false")
         self.calculates_on_opening = self._setting("calcPr", "fullCalcOnLoad") in _TRUE
@@ -221,7 +220,7 @@ class Book:
             yield
         except InputError:
             raise
-        except (*_DAMAGE, RuntimeError) as error:
+        except (*_DAMAGE, RuntimeError) as error:  # zipfile's word for a method that it lacks
             raise InputError(
                 f"{self.source} is damaged, cut short or not an xlsx workbook. "
                 "Open it in your spreadsheet and save it again as .xlsx."
@@ -230,9 +229,9 @@ class Book:
     def define(
         self, word: str, scope: int | None, text: str, comment: str = "", hidden: bool = True
     ) -> Name:
+        """Put a name on the sheet of names. Formulas see only those that came with the file."""
         cell = Cell(self.names_sheet, len(self.names) + 1, 1)
         self.names.append(name := Name(word, scope, text, comment, hidden, cell))
-        self._by_scope.setdefault((scope, word.casefold()), name)
         constant = text[1:-1] if re.fullmatch('"[^"]*"', text) else number_in(text)
         self.sheet(cell.sheet).put(
             cell, constant, Formula(text, cell) if constant is None else None

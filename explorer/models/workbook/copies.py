@@ -24,8 +24,8 @@ from explorer.tables.escapes import escape_for_xlsx
 
 OWN_ENDINGS = (".xlsx", ".xlsm")
 _LIBREOFFICE_TIMEOUT_S = 120
-_LIBREOFFICE_FOLDERS = ("/Applications/LibreOffice.app/Contents/MacOS",)
-_LIBREOFFICE_FOLDERS += (r"C:\Program Files\LibreOffice\program",)
+_MAC_FOLDER = "/Applications/LibreOffice.app/Contents/MacOS"
+_WINDOWS_FOLDER = r"C:\Program Files\LibreOffice\program"
 _AFTER_CALC_PR = "oleSize|customWorkbookViews|pivotCaches|smartTagPr|smartTagTypes|webPublishing|"
 _AFTER_CALC_PR += "fileRecoveryPr|webPublishObjects|extLst"
 
@@ -126,7 +126,7 @@ def _stored(value: Content, prefix: str, *, typed: bool) -> tuple[str, str]:
             inside = f'<{prefix}t xml:space="preserve">{text}</{prefix}t>'
             return ' t="inlineStr"', f"<{prefix}is>{inside}</{prefix}is>"
     elif isinstance(value, Error):
-        kind, text = "e", value.value
+        kind, text = "e", "#VALUE!" if value in (Error.SPILL, Error.CALC) else value.value
     else:
         kind, text = ("b", str(int(value))) if isinstance(value, bool) else ("n", repr(value))
     return f' t="{kind}"', f"<{prefix}v>{text.removesuffix('.0' * (kind == 'n'))}</{prefix}v>"
@@ -159,7 +159,7 @@ def _without(names: str, attributes: str) -> str:
 
 
 def find_libreoffice() -> str | None:
-    folders = os.pathsep.join((os.environ.get("PATH", ""), *_LIBREOFFICE_FOLDERS))
+    folders = os.pathsep.join((os.environ.get("PATH", ""), _MAC_FOLDER, _WINDOWS_FOLDER))
     return shutil.which("soffice", path=folders) or shutil.which("libreoffice")
 
 

@@ -139,7 +139,7 @@ class _Parser:
         return node
 
     def _arguments(self) -> list[Node]:
-        found = []
+        found: list[Node] = []
         while not found or self._take(","):
             found.append(None if self._tokens[-1][1] in (",", ")") else self._chain())
         self._expect(")")
@@ -281,7 +281,7 @@ class Compiler:
     def value(self, node: Node, scope: Scope) -> Thunk:
         """One value; or an array, where the formula calculates with arrays."""
         found = self._resolved(node, scope)
-        if isinstance(found, Area) and not scope.array:
+        if isinstance(found, Area) and found.size > 1 and not scope.array:
             found = _in_line(found, scope.cell) or Error.VALUE
         if isinstance(found, Area) and found.size == 1:
             self.reads.append(found)
@@ -517,7 +517,7 @@ def _inside(name: Name, scope: Scope) -> Scope:
     """A name's relative references are stored as seen from A1, and it calculates as an array."""
     if name in scope.within:
         raise Refusal(f"is in a circle, through the name {name.name}. Break the circle")
-    shift = (0, 0) if name.hidden else (scope.cell.row - 1, scope.cell.column - 1)
+    shift = scope.cell.row - 1, scope.cell.column - 1
     return Scope(scope.cell, name.scope, shift, True, {}, (*scope.within, name))
 
 

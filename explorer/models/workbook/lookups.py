@@ -99,14 +99,17 @@ def pattern(text: str) -> re.Pattern[str]:
     return re.compile(first + middle + "".join(f".*{p}" for p in rest[-1:]), re.I | re.DOTALL)
 
 
+def _window(wanted: Content) -> tuple[Any, Any]:
+    """The least and the greatest value that a spreadsheet takes as equal to this one."""
+    if isinstance(wanted, float):
+        return wanted - NOISE * abs(wanted), wanted + NOISE * abs(wanted)
+    return (wanted.lower(),) * 2 if isinstance(wanted, str) else (wanted, wanted)
+
+
 def _equal_keys(wanted: Content, keys: Array) -> tuple[list[int], int, int]:
     """The places of the keys of this type in rising order, and the slice that equals `wanted`."""
     require(1 in keys.shape, Error.NA)
-    values, places, _ = keys.ranked[type(wanted)]
-    key: Any = wanted.lower() if isinstance(wanted, str) else wanted
-    low, high = (
-        (key - NOISE * abs(key), key + NOISE * abs(key)) if type(key) is float else (key, key)
-    )
+    (values, places, _), (low, high) = keys.ranked[type(wanted)], _window(wanted)
     return places, bisect_left(values, low), bisect_right(values, high)
 
 
@@ -250,26 +253,26 @@ define("a", {"ROWS": lambda array: array.height, "COLUMNS": lambda array: array.
 # Sums and counts by criteria
 
 
-def _criterion(given: Content) -> Callable[[Content], bool]:
+def _criterion(given: Content) -> Callable[[Any], bool]:
     """The test that a criterion such as 5, "<=5" or "M*" stands for."""
-    sign, wanted = "", 0.0 if given is None else given
+    sign = ""
+    wanted: Any = 0.0 if given is None else given
     if isinstance(given, str):
         sign = next((sign for sign in _TESTS if given.startswith(sign)), "")
         wanted = _typed(given.removeprefix(sign))
-    if sign not in ("", "=", "<>") and type(wanted) is not Error:
-        kind, holds = type(wanted), _TESTS[sign]
-        return lambda item: type(item) is kind and holds(compare(item, wanted), 0)
+    kind, (low, high) = type(wanted), _window(wanted)
+    if sign not in ("", "=", "<>") and kind is not Error:
+        holds, bound = _TESTS[sign], low if sign in ("<", ">=") else high
+        return lambda v: type(v) is kind and holds(str(v).lower() if kind is str else v, bound)
 
-    def equal(item: Content) -> bool:
+    def equal(item: Any) -> bool:
         if wanted == "":
             return item is None or (item == "" and not sign)
         if isinstance(item, str):
             if isinstance(wanted, str):
                 return pattern(wanted).fullmatch(item) is not None
             item = item if sign == "<>" else number_in(item)  # "12" equals 12, yet differs from it
-        if type(item) is float and type(wanted) is float:
-            return compare(item, wanted) == 0
-        return item is wanted
+        return low <= item <= high if type(item) is kind is float else item is wanted
 
     return (lambda item: not equal(item)) if sign == "<>" else equal
 

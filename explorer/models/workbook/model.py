@@ -5,7 +5,9 @@ from __future__ import annotations
 import contextlib
 import json
 import logging
+import re
 import threading
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,9 +26,17 @@ from explorer.models.base import (
     record_of,
 )
 from explorer.models.workbook.arrays import Array
-from explorer.models.workbook.book import Book, Formula
+from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import Calculation, StoredValues, agree
-from explorer.models.workbook.cells import Cell, Content, Error, Refusal, compare, number_in
+from explorer.models.workbook.cells import (
+    Cell,
+    Content,
+    Error,
+    Refusal,
+    as_text,
+    compare,
+    number_in,
+)
 from explorer.models.workbook.copies import OWN_ENDINGS, converted, filled_copy, find_libreoffice
 from explorer.models.workbook.formulas import Compiler, Scope, parse
 from explorer.models.workbook.names import find_ports, label_of, solver_warnings
@@ -59,9 +69,8 @@ class WorkbookModel(LoadedModel):
         self._values = Calculation(book)
         self._values.recalculate({}, list(ports.outputs.values()))
         self.warnings: list[str] = []
-        self._doubts: list[Cell] = []
         self._outputs = self._sound_outputs()
-        self._warn_of_precedents()
+        self.warnings += self._cautions()
         self._lists = {name: self._list_of(cell) for name, cell in ports.inputs.items()}
         self.declaration = Model(
             name=path.name,
@@ -86,117 +95,107 @@ class WorkbookModel(LoadedModel):
     def _sound_outputs(self) -> dict[str, Cell]:
         """The outputs that can be had. One that is needed and cannot is refused."""
         book, ports, values = self._book, self._ports, self._values
-        obstacles = {cell: str(cause) for cell, cause in values.flaws.items()}
-        obstacles |= {c: str(cause) for c, cause in values.refusals.items() if cause.cell == c}
-        obstacles |= dict(self._differences())
-        lost: dict[Cell, list[str]] = {}
-        for name in dict.fromkeys((*ports.needed, *ports.outputs)) if obstacles else ():
-            for cell in [c for c in values.precedents([ports.outputs[name]]) if c in obstacles][:1]:
-                lost.setdefault(cell, []).append(name)
-        outputs = {n: c for n, c in ports.outputs.items() if not any(n in x for x in lost.values())}
-        for cell, names in lost.items():
-            label, cause = book.label(cell), obstacles[cell]
-            if names[0] in ports.needed or not outputs:
-                way_round = f" Or write a study that leaves {names[0]} out." * bool(outputs)
-                way_round = "" if self._options.measures else way_round
-                raise InputError(
-                    f"{book.source}: {names[0]} needs {label}, which {cause}.{way_round}"
-                )
-            self.warnings.append(
-                f"{book.source}: the results go without {_listed(names)}, since {label} {cause}."
-            )
+        obstacles = values.flaws | values.refusals | self._differences()
+        outputs, lost = dict(ports.outputs), defaultdict(list)
+        for name in dict.fromkeys((*ports.needed, *outputs)) if obstacles else ():
+            for cell in [c for c in values.precedents([outputs[name]]) if c in obstacles][:1]:
+                label, cause = book.label(obstacles[cell].cell or cell), obstacles[cell]
+                del outputs[name]
+                if name in ports.needed or not outputs:
+                    others = bool(outputs) and not self._options.measures
+                    way_round = f" Or write a study that leaves {name} out." if others else ""
+                    raise InputError(
+                        f"{book.source}: {name} needs {label}, which {cause}.{way_round}"
+                    )
+                lost[f"{label} {cause}"].append(name)
+        for reason, names in lost.items():
+            self.warnings.append(f"the results go without {_listed(names)}, since {reason}.")
         return outputs
 
-    def _differences(self) -> Iterator[tuple[Cell, str]]:
+    def _differences(self) -> dict[Cell, Refusal]:
         """The formulas that do not give what the spreadsheet stored for them."""
         book, ours, stored = self._book, self._values, StoredValues(self._book)
-        cells = [cell for cell in ours.reads if cell in ours and book.formula(Cell(*cell))]
-        cells = [cell for cell in cells if isinstance(cell, Cell) and stored[cell] is not None]
+        cells = [c for c in map(Cell._make, ours) if book.formula(c) and stored[c] is not None]
         # A library that writes formulas, but cannot calculate them, may store placeholders.
         if not cells or (book.calculates_on_opening and all(stored[c] in (0, "") for c in cells)):
             self.warnings.append(
-                f"{book.source} has no stored values to check the recalculation against. "
-                "To have it checked, open it in your spreadsheet and save it."
+                "there are no stored values to check the recalculation against. "
+                "To have it checked, open the workbook in your spreadsheet and save it."
             )
-            return
+            return {}
         cause = "is set to calculate manually" if book.calculates_manually else "may be stale"
+        names, found = {cell: name for name, cell in self._ports.outputs.items()}, {}
         for cell in (cell for cell in cells if not agree(ours[cell], stored[cell])):
-            difference = f"is stored as {_shown(stored[cell])}, but recalculates here as "
-            difference += _shown(ours[cell])
+            both = f"is stored as {_shown(stored[cell])}, but recalculates here as {_shown(ours[cell])}"
             if cell not in ours.circles and not stored.follows(cell):
-                remedy = "recalculate it fully and save it. If they still differ, simplify it"
-                yield cell, f"{difference}. The workbook {cause}: {remedy}"
-            elif cell in self._ports.outputs.values() and not agree(
-                ours[cell], stored[cell], share=1e-3, noise=1e-9
-            ):
-                self._doubts.append(cell)
-
-    def _warn_of_precedents(self) -> None:
-        book, ports, values = self._book, self._ports, self._values
-        cells = values.precedents(self._outputs.values())
-        if linked := [
-            book.label(c) for c in cells if c in values.compiled and values.compiled[c].linked
-        ]:
-            self.warnings.append(
-                f"{book.source} links to other files in {_listed(linked)}. Those files are not "
-                "read: the values that the workbook last stored from them are used."
-            )
-        for name, cell in self._outputs.items():
-            if cell in self._doubts:
+                remedy = (
+                    "recalculate it fully and save it. If they still differ, simplify the formula"
+                )
+                found[cell] = Refusal(f"{both}. The workbook {cause}: {remedy}")
+            elif cell in names and not found and not agree(ours[cell], stored[cell], 1e-3, 1e-9):
                 self.warnings.append(
-                    f"{book.source}: {name} is stored as {_shown(book.value(cell))}, but is "
-                    f"{_shown(values[cell])} here. The spreadsheet ended a circle early, or a "
+                    f"{names[cell]} {both}. Either the spreadsheet stopped iterating early, or a "
                     "formula is sensitive to rounding."
                 )
-        moved = (find_name(word, ports.inputs) for word in self._options.inputs)
-        needed = values.precedents(ports.outputs[n] for n in ports.needed or self._outputs)
-        frozen = {cell for cell in needed if not book.formula(cell)}
-        self.warnings += solver_warnings(
-            book, ports, frozen - {ports.inputs[n] for n in moved if n}
-        )
+        return found
 
-    def _list_of(self, cell: Cell) -> list[Content]:
-        """The entries of the cell's drop-down list, if it has one that no input changes."""
-        if not (drop_down := self._book.sheet(cell.sheet).drop_down(cell)):
-            return []
-        compiler = Compiler(StoredValues(self._book))
-        scope = Scope.of(cell, Formula("", drop_down.origin), self._book)._replace(array=True)
+    def _cautions(self) -> Iterator[str]:
+        """About the cells that feed results, and that a spreadsheet's user would bring up to date."""
+        book, ports, values = self._book, self._ports, self._values
+        cells = values.precedents(self._outputs.values())
+        if linked := [c for c in cells if c in values.compiled and values.compiled[c].linked]:
+            yield (
+                f"there are links to other files in {_listed([*map(book.label, linked)])}. Those "
+                "files are not read: the values that the workbook last stored from them are used."
+            )
+        needed = values.precedents(ports.outputs[name] for name in ports.needed or self._outputs)
+        moved = {ports.inputs.get(find_name(w, ports.inputs) or "") for w in self._options.inputs}
+        yield from solver_warnings(book, ports, {c for c in needed if not book.formula(c)} - moved)
+
+    def _list_of(self, cell: Cell) -> DropDown | None:
+        """The cell's drop-down list with its entries, if it has one that no input changes."""
+        book, compiler = self._book, Compiler(StoredValues(self._book))
+        if not (drop_down := book.sheet(cell.sheet).drop_down(cell)):
+            return None
+        scope = Scope.of(cell, drop_down.formula, book)._replace(array=True)
         try:
-            found = compiler.value(parse(drop_down.entries), scope)()
+            found = compiler.value(parse(drop_down.formula.text), scope)()
         except Refusal:
-            return []
+            return None
         if isinstance(found, str):
             texts = [text.strip() for text in found.split(",")]
             found = Array([text if (n := number_in(text)) is None else n for text in texts])
-        sources = [source for area in compiler.reads for source in self._book.filled_in(area)]
-        moves = set(self._values.precedents(sources)) & set(self._ports.inputs.values())
-        if moves or compiler.dynamic or not isinstance(found, Array):
-            return []
-        entries = dict.fromkeys([*found.items, self._book.value(cell)])
-        return [entry for entry in entries if isinstance(entry, float | str) and entry != ""]
+        areas = (*compiler.reads, *compiler.reached.values())
+        sources = self._values.precedents(c for area in areas for c in book.filled_in(area))
+        if not isinstance(found, Array) or not {*self._ports.inputs.values()}.isdisjoint(sources):
+            return None
+        entries = dict.fromkeys([*found.items, book.value(cell)])
+        kept = tuple(entry for entry in entries if isinstance(entry, float | str) and entry != "")
+        truths = any(isinstance(entry, bool) for entry in entries)
+        return drop_down._replace(entries=kept) if kept and not truths else None
 
     def _input(self, name: str, cell: Cell) -> Input:
-        value, entries = self._book.value(cell), self._lists[name]
+        value, drop_down = self._book.value(cell), self._lists[name]
         default = value if isinstance(value, float | str | bool) else None
-        texts = tuple(entry for entry in entries if isinstance(entry, str))
-        choices = texts if len(texts) == len(entries) and not isinstance(value, bool) else ()
-        # A table's column is read as numbers for an input with a description, and else as it comes.
-        described = isinstance(value, float) or choices or name in self._ports.found
-        description = self._description(name, cell) if described else ""
+        entries = drop_down.entries if drop_down else ()
+        choices = tuple(map(str, entries)) if all(type(each) is str for each in entries) else ()
+        description = self._description(name, cell)
+        if entries and not choices:
+            description += f"; one of {_listed([*map(_shown, entries)])}"
         return Input(name, description, default=default, optional=default is None, choices=choices)
 
     def _output(self, name: str, cell: Cell) -> Output:
-        value = self._values[cell]
-        return Output(
-            name, self._description(name, cell), text=isinstance(value, str) and value != ""
-        )
+        text = isinstance(self._values[cell], str) and self._values[cell] != ""
+        return Output(name, self._description(name, cell), text=text)
 
     def _description(self, name: str, cell: Cell) -> str:
-        defined = (each.comment for each in self._book.names if each.name == name and each.comment)
+        comments = (each.comment for each in self._book.names if each.name == name and each.comment)
         label, unit = label_of(cell, self._book)
-        words = next(defined, f"{label} ({unit})" if label and unit else label)
+        words = next(comments, f"{label} ({unit})" if label and unit else label)
         place = "" if cell.sheet == self._book.names_sheet else self._book.label(cell)
-        return ": ".join(filter(None, (place, words * (words != name))))
+        return ": ".join(
+            part for part in (place, " ".join(words.split())) if part not in ("", name)
+        )
 
     def find_input(self, word: str, where: str) -> Input:
         try:
@@ -206,15 +205,19 @@ class WorkbookModel(LoadedModel):
             raise InputError(f"{error} {hint}") from None
 
     def starter_study(self, reference: str) -> str:
-        cells = self._ports.inputs | self._outputs
+        text, cells = super().starter_study(reference), self._ports.inputs | self._outputs
+        for name, drop_down in self._lists.items():
+            if drop_down and all(isinstance(entry, float) for entry in drop_down.entries):
+                values = ", ".join(map(as_text, drop_down.entries))
+                text = re.sub(
+                    rf"(?m)(?<=^{re.escape(_key(name))} = {{ )min[^}}]*",
+                    f"values = [{values}] ",
+                    text,
+                )
         found = [name for name in self._ports.found if name in cells]
-        lines = [
-            f"{n if n.isascii() else _quoted(n)} = {_quoted(self._book.label(cells[n]))}"
-            for n in found
-        ]
+        lines = [f"{_key(name)} = {_quoted(self._book.label(cells[name]))}" for name in found]
         table = "\n".join(["\n[cells]  # the names are taken from the labels", *lines, ""])
-        head, variables, rest = super().starter_study(reference).partition("\n[variables]")
-        return head + table * bool(found) + variables + rest
+        return text.replace("\n[variables]", table + "\n[variables]", 1) if found else text
 
     # Evaluating
 
@@ -227,10 +230,12 @@ class WorkbookModel(LoadedModel):
             )
 
     def _contents(self, name: str, given: list[Any]) -> list[Content]:
-        cell = self._ports.inputs[name]
+        cell, drop_down = self._ports.inputs[name], self._lists[name]
         # To a spreadsheet any text, "40" too, is larger than any number.
-        if isinstance(self._book.value(cell), float):
-            for text in (v for v in given if isinstance(v, str) and v not in self._lists[name]):
+        for text in (value for value in given if isinstance(value, str)):
+            if isinstance(self._book.value(cell), float) and not (
+                drop_down and text in drop_down.entries
+            ):
                 raise InputError(
                     f"{self.record.reference}: {name} is {self._book.label(cell)}, which "
                     f"holds a number. Give it a number, not the text '{text}'."
@@ -239,14 +244,16 @@ class WorkbookModel(LoadedModel):
 
     def _row(self, design: dict[str, Content]) -> Row:
         for name, value in design.items():
-            if (entries := self._lists[name]) and all(compare(value, each) for each in entries):
-                cell = self._ports.inputs[name]
-                drop_down = self._book.sheet(cell.sheet).drop_down(cell)
-                if drop_down and drop_down.enforced:
-                    return Failure(
-                        f"{name} is {_shown(value)}, but {self._book.label(cell)} takes only "
-                        f"the entries of its drop-down list: {_listed([*map(_shown, entries)])}"
-                    )
+            drop_down = self._lists[name]
+            if (
+                drop_down
+                and drop_down.enforced
+                and all(compare(value, e) for e in drop_down.entries)
+            ):
+                return Failure(
+                    f"{name} is {_shown(value)}, but its cell takes only the entries of its "
+                    f"drop-down list: {_listed([*map(_shown, drop_down.entries)])}"
+                )
         changed = {self._ports.inputs[name]: value for name, value in design.items()}
         self._values.recalculate(changed, list(self._outputs.values()))
         return {name: self._result(name, cell) for name, cell in self._outputs.items()}
@@ -301,7 +308,7 @@ class WorkbookModel(LoadedModel):
             return f"{book.source} {cause}, {unconfirmed}"
         try:
             theirs = self._by_libreoffice(self._typed(design))
-        except InputError:
+        except (InputError, Refusal):
             return f"LibreOffice could not recalculate {book.source}, {unconfirmed}"
         if Error.NAME in theirs.values():
             return f"Your LibreOffice lacks a function that {book.source} uses, {unconfirmed}"
@@ -330,6 +337,10 @@ class WorkbookModel(LoadedModel):
         }
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
+
+
 def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
@@ -350,5 +361,5 @@ def open_model(reference: str, options: ModelOptions) -> WorkbookModel:
     readable = content if path.suffix.lower() in OWN_ENDINGS else converted(content, path.name)
     model = WorkbookModel(readable, reference, path, fingerprint(content), options)
     for warning in model.warnings:
-        log.warning("%s", warning)
+        log.warning("%s: %s", path.name, warning)
     return model

@@ -135,7 +135,7 @@ def _cell_of(name: Name, book: Book, depth: int = 0) -> Cell:
     if not isinstance(node := parse(name.text), Reference):
         return name.cell
     found = resolve(node.text, book, Scope(name.cell, name.scope))
-    if isinstance(found, Name) and found != name and depth < len(book.names):
+    if isinstance(found, Name) and depth < len(book.names):
         return _cell_of(found, book, depth + 1)
     if not isinstance(found, Area):
         raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
@@ -270,7 +270,7 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
             ending = f', until = "{until}"' if until else ""
             lines.append(f"{words[cell]} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}")
         yield (
-            f"{book.source}: Solver found {', '.join(map(book.label, adjusted))} for the saved "
+            f"Solver found {', '.join(map(book.label, adjusted))} for the saved "
             "design. Solver does not run here, so other designs may get wrong results. To have "
             "that found for each design, add this to the study, with a range that suits:\n  "
             + "\n  ".join(lines)

@@ -12,6 +12,7 @@ from importlib import import_module
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.models.workbook.arrays import (
     FUNCTIONS,
@@ -316,9 +317,9 @@ def _matrix(array: Array, *, square: bool = False) -> Floats:
     return np.array(array.flat(), float).reshape(array.shape)
 
 
-def _array(matrix: Floats) -> Array:
-    items = [item if math.isfinite(item) else Error.NUM for item in matrix.ravel().tolist()]
-    return Array(items, matrix.shape[1])
+def _array(matrix: NDArray[Any]) -> Array:
+    items = matrix.ravel().tolist()
+    return Array([item if math.isfinite(item) else Error.NUM for item in items], matrix.shape[1])
 
 
 def _product(left: Array, right: Array) -> Array:
