@@ -25,7 +25,7 @@ from explorer.models.base import (
     read_model_file,
     record_of,
 )
-from explorer.models.workbook.arrays import Array
+from explorer.models.workbook.arrays import Array, numbers
 from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import Calculation, StoredValues, agree
 from explorer.models.workbook.cells import (
@@ -40,13 +40,15 @@ from explorer.models.workbook.cells import (
 from explorer.models.workbook.copies import OWN_ENDINGS, converted, filled_copy, find_libreoffice
 from explorer.models.workbook.formulas import Compiler, Scope, parse
 from explorer.models.workbook.names import find_ports, label_of, solver_warnings
-from explorer.study.outcome import Failure, Outcome, Row, Unusable
+from explorer.study.outcome import Failure, Outcome, Row, Several, Unusable
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output
 
 log = logging.getLogger(__name__)
 
-_NEAR = 1e-6, 1e-12  # how near LibreOffice must come: a share of the value, and an amount
+# How near two values must be: a share of the value, and an amount.
+_NEAR = 1e-6, 1e-12  # for LibreOffice to confirm a design
+_ROUGHLY = 1e-3, 1e-9  # for a result that the spreadsheet iterated
 _MOST_LISTED = 10
 
 
@@ -124,15 +126,15 @@ class WorkbookModel(LoadedModel):
             )
             return {}
         cause = "is set to calculate manually" if book.calculates_manually else "may be stale"
-        names, found = {cell: name for name, cell in self._ports.outputs.items()}, {}
+        remedy = "recalculate it fully and save it. If they still differ, simplify the formula"
+        names = {cell: name for name, cell in self._ports.outputs.items()}
+        found: dict[Cell, Refusal] = {}
         for cell in (cell for cell in cells if not agree(ours[cell], stored[cell])):
-            both = f"is stored as {_shown(stored[cell])}, but recalculates here as {_shown(ours[cell])}"
+            then, now = _shown(stored[cell]), _shown(ours[cell])
+            both = f"is stored as {then}, but recalculates here as {now}"
             if cell not in ours.circles and not stored.follows(cell):
-                remedy = (
-                    "recalculate it fully and save it. If they still differ, simplify the formula"
-                )
                 found[cell] = Refusal(f"{both}. The workbook {cause}: {remedy}")
-            elif cell in names and not found and not agree(ours[cell], stored[cell], 1e-3, 1e-9):
+            elif cell in names and not found and not agree(ours[cell], stored[cell], *_ROUGHLY):
                 self.warnings.append(
                     f"{names[cell]} {both}. Either the spreadsheet stopped iterating early, or a "
                     "formula is sensitive to rounding."
@@ -140,7 +142,7 @@ class WorkbookModel(LoadedModel):
         return found
 
     def _cautions(self) -> Iterator[str]:
-        """About the cells that feed results, and that a spreadsheet's user would bring up to date."""
+        """About cells that feed the results, and that do not follow a design here."""
         book, ports, values = self._book, self._ports, self._values
         cells = values.precedents(self._outputs.values())
         if linked := [c for c in cells if c in values.compiled and values.compiled[c].linked]:
@@ -179,8 +181,9 @@ class WorkbookModel(LoadedModel):
         default = value if isinstance(value, float | str | bool) else None
         entries = drop_down.entries if drop_down else ()
         choices = tuple(map(str, entries)) if all(type(each) is str for each in entries) else ()
-        description = self._description(name, cell)
-        if entries and not choices:
+        # A table may give an empty cell text or numbers, and a description would ask for numbers.
+        description = "" if default is None else self._description(name, cell)
+        if description and entries and not choices:
             description += f"; one of {_listed([*map(_shown, entries)])}"
         return Input(name, description, default=default, optional=default is None, choices=choices)
 
@@ -265,6 +268,8 @@ class WorkbookModel(LoadedModel):
         if isinstance(value := self._values[cell], Error):
             label = self._book.label(self._values.origin(cell))
             return Unusable(f"its output '{name}' is {value.value}, first seen in {label}")
+        if area := self._ports.ranges.get(name):
+            return Several.of(name, numbers(self._values.range(area)))
         return value if isinstance(value, str) else float(value or 0)
 
     # Copies with a design typed in
@@ -298,7 +303,8 @@ class WorkbookModel(LoadedModel):
         )
 
     def confirm(self, design: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
-        ours = {n: outputs[n] for n in self._outputs if not pd.isna(outputs.get(n))}
+        single = (name for name in self._outputs if name not in self._ports.ranges)
+        ours = {name: outputs[name] for name in single if not pd.isna(outputs.get(name))}
         if not (ours and find_libreoffice()):
             return ""
         book, unconfirmed = self._book, "so this design is not confirmed."
@@ -328,8 +334,11 @@ class WorkbookModel(LoadedModel):
         book = Book(self._content, self._path.name)
         saved = Book(converted(filled_copy(book, typed, {}), "a.xlsx"), book.source)
         theirs = StoredValues(self._book)
+        theirs.update(typed)
         cells = self._values.precedents(self._outputs.values())
-        theirs.update(typed | {c: saved.value(c) for c in cells if c.sheet < book.names_sheet})
+        for cell in (cell for cell in cells if cell.sheet < book.names_sheet):
+            sheet = saved.find_sheet(book.titles[cell.sheet])
+            theirs[cell] = saved.value(cell if sheet is None else cell._replace(sheet=sheet))
         # A defined formula, or one in [cells], is in no cell: it follows from those that are.
         return {
             name: theirs[cell] if cell.sheet < book.names_sheet else theirs.result(cell)

@@ -30,7 +30,13 @@ class Ports(NamedTuple):
     outputs: dict[str, Cell]
     needed: list[str]  # the outputs that the study uses; without a study, all that have a name
     found: list[str]  # those whose names come from their labels
-    unusable: dict[str, str]  # what ails each of the workbook's other names
+    ranges: dict[str, Area]  # the outputs that are lists
+
+
+class _ManyCells(Refusal):
+    def __init__(self, area: Area, text: str) -> None:
+        super().__init__(f"is the range {area.address}. Name one cell, or write MAX({text})")
+        self.area, self.text = area, text
 
 
 def find_ports(book: Book, options: ModelOptions) -> Ports:
@@ -40,7 +46,15 @@ def find_ports(book: Book, options: ModelOptions) -> Ports:
         try:
             named[word] = _cell_at(word, text, book)
         except Refusal as cause:
-            raise InputError(f'{book.source}: [cells] {word} = "{text}" {cause}.') from None
+            if not (isinstance(cause, _ManyCells) and find_name(word, options.measures)):
+                raise InputError(f'{book.source}: [cells] {word} = "{text}" {cause}.') from None
+            unusable[word] = cause
+    ranges = {}
+    for word, many in unusable.items():
+        if isinstance(many, _ManyCells) and find_name(word, options.measures):
+            # Its maximum stands in for it, as one cell that depends on all of them.
+            named[word] = book.define(word, many.area.sheet, f"MAX({many.text})").cell
+            ranges[word] = many.area
     found: dict[str, Cell] = {}
     if not options.cells and len({book.formula(c) is None for c in named.values()}) < 2:
         found = _labelled(book, named)
@@ -63,7 +77,7 @@ def find_ports(book: Book, options: ModelOptions) -> Ports:
     for cell in inputs.values():  # even an empty one is then part of the ranges around it
         book.sheet(cell.sheet).put(cell, book.value(cell))
     needed = [n for n in outputs if (n in measured if for_study else n not in found)]
-    return Ports(inputs, outputs, needed, list(found), unusable)
+    return Ports(inputs, outputs, needed, list(found), ranges)
 
 
 def _one_name_each(
@@ -98,7 +112,7 @@ def _typed_in(cell: Cell, book: Book) -> float | None:
 
 
 def _find(
-    words: Iterable[str], named: dict[str, Cell], unusable: dict[str, str], book: Book
+    words: Iterable[str], named: dict[str, Cell], unusable: dict[str, Refusal], book: Book
 ) -> list[str]:
     """The names that these words of a study spell. The others may be the study's own."""
     for word in (word for word in words if not find_name(word, named)):
@@ -107,7 +121,7 @@ def _find(
     return [name for word in words if (name := find_name(word, named))]
 
 
-def _defined(book: Book) -> tuple[dict[str, Cell], dict[str, str]]:
+def _defined(book: Book) -> tuple[dict[str, Cell], dict[str, Refusal]]:
     """The defined names of single cells, as the sheets show them; and what ails the others."""
     alike: dict[str, list[Name]] = {}
     for name in (name for name in book.names if not name.hidden):
@@ -123,7 +137,7 @@ def _defined(book: Book) -> tuple[dict[str, Cell], dict[str, str]]:
                 raise Refusal(f"is defined on several sheets, as {places}. Choose one in [cells]")
             named[name.name] = _cell_of(name, book)
         except Refusal as cause:
-            unusable[name.name] = str(cause)
+            unusable[name.name] = cause
     return dict(sorted(named.items(), key=lambda item: item[1])), unusable
 
 
@@ -140,7 +154,7 @@ def _cell_of(name: Name, book: Book, depth: int = 0) -> Cell:
     if not isinstance(found, Area):
         raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
     if found.size > 1:
-        raise Refusal(f"is the range {found.address}. Name one cell, or write MAX({node.text})")
+        raise _ManyCells(found, node.text)
     return found.first if book.is_own(found.sheet) else name.cell
 
 

@@ -10,8 +10,8 @@ import pytest
 
 import explorer
 from explorer.models.workbook.formulas import FUNCTIONS, SPECIAL_FORMS
+from tests.manual import follow
 from tests.models.workbook.books import SHAFT, define, make_book, open_book, results, write_book
-from tests.test_docs import follow
 
 STUDY = """
 model = "a.xlsx"

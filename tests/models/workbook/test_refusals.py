@@ -115,7 +115,7 @@ def test_a_what_if_table_and_a_subtotal_over_hidden_rows(tmp_path):
         ({"inputs": ("y",)}, "the input y is Sheet!B2, which holds a formula"),
         ({"inputs": ("x", "alias")}, "x and alias are both Sheet!B1"),
         ({"measures": ("width",)}, "width is Sheet!B3, which is empty"),
-        ({"measures": ("column",)}, "column is the range D1:D3"),
+        ({"inputs": ("column",)}, "column is the range D1:D3"),
         ({"measures": ("deleted",)}, "deleted refers to a cell that was deleted"),
         ({"measures": ("linked",)}, "linked links to another file"),
         ({"measures": ("feasible",)}, "also a column of the results"),
