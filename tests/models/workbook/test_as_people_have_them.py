@@ -149,7 +149,7 @@ def test_the_warning_about_solver_gives_lines_that_work(folder, caplog, solver):
     study = {"variables": {"beam": {"values": [5, 20]}}, "objectives": {"wetted": "max"}}
     study |= {"model": "a.xlsx"} | tomllib.loads(warning.partition("\n")[2])
     caplog.clear()
-    assert explorer.run(study).front["wetted"].tolist() == [pytest.approx(45)]
+    assert sorted(explorer.run(study).evaluations["wetted"]) == pytest.approx([30, 45])
     assert "Solver" not in caplog.text
 
 

@@ -108,7 +108,8 @@ def test_the_manuals_page(cli, folder):
     assert run.baseline["deflection_mm"] == pytest.approx(
         4673.6 * 400**3 / 48 / 210e3 / 306796, 1e-4
     )
-    assert (folder / "shaft.html").exists()
+    with open_book(folder / "chosen.xlsx") as chosen:
+        assert results(chosen)["mass_kg"] == [pytest.approx(pick["mass_kg"])]
     assert (folder / "examples" / "shaft" / "shaft.xlsx").read_bytes() == SHAFT.read_bytes()
 
 
