@@ -33,10 +33,6 @@ def sensitivity_at(model: RunModel, design: Design) -> Sensitivity:
     return _measured(model, lambda: (design, "this run"), DEFAULT_SAMPLES, silent)
 
 
-def sensitivity_of_run(model: RunModel, design: Design) -> dict[str, Any]:
-    return sensitivity_at(model, design).to_dict()
-
-
 def sensitivity_of(
     reference: Any,
     overrides: Overrides,

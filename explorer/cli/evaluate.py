@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.explore import RunOrStudy, notify
+from explorer.cli.explore import RunOrStudy
 from explorer.cli.options import (
     Curves,
     DesignId,
@@ -131,7 +132,7 @@ def sweep(
         budget=budget,
         show=show or (),
         jobs=jobs,
-        notify=notify,
+        notify=partial(say, stderr=True),
     )
     if as_json:
         print_json(found.to_dict())

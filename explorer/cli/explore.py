@@ -67,12 +67,6 @@ def sensitivity(
         print_sensitivity(found)
 
 
-def notify(notice: str) -> None:
-    from explorer.report.terminal.printing import say
-
-    say(notice, stderr=True)
-
-
 @with_preferences
 def tolerance(
     reference: Annotated[

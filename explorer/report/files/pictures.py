@@ -31,10 +31,11 @@ PICTURE_SUFFIXES = (".html", ".png", ".svg")
 
 # These stay apart for colour-blind readers.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
-COLOURS = (VERMILION, "#000000", "#CC79A7", "#009E73", "#E69F00", "#56B4E9", BLUE)
+COLOURS = (VERMILION, "#000000", "#CC79A7", "#009E73", "#E69F00", "#56B4E9")
 SHADE = {"color": GREY, "alpha": 0.25, "linewidth": 0}
 STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "", "text.parse_math": False}
 MOST_MARKED = 25  # points on a curve
+FEWEST_COLOURED = 20  # feasible values that may set a map's colours
 
 _drawing = threading.Lock()  # Matplotlib's settings are shared by all threads
 
@@ -128,7 +129,8 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
             else:
                 axes.remove()
     title = "the best design at each value" if sweep.optimized else f"from {sweep.origin}"
-    figure.suptitle(printable(f"{sweep.study.name}, {title}"))
+    letters = int(12 * figure.get_figwidth())
+    figure.suptitle(textwrap.fill(printable(f"{sweep.study.name}, {title}"), letters))
     pairs = (zip(*axes.get_legend_handles_labels(), strict=True) for axes in figure.axes)
     if legend := {label: handle for handle, label in itertools.chain(*pairs)}:
         room = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, legend))))
@@ -160,7 +162,7 @@ def _families(sweep: Sweep) -> Iterator[tuple[Axis, str, pd.DataFrame]]:
 
 
 def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
-    for (along, label, rows), colour in zip(_families(sweep), itertools.cycle(COLOURS[::-1])):
+    for (along, label, rows), colour in zip(_families(sweep), itertools.cycle((BLUE, *COLOURS))):
         x = np.arange(len(rows)) if along.categorical else rows[along.name].to_numpy(float)
         bad = ~rows["feasible"].to_numpy(bool)
         worded = not pd.api.types.is_numeric_dtype(rows[name])
@@ -171,7 +173,9 @@ def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
         if label and bad.any():
             axes.plot(x[bad], y[bad], "x", color=GREY, markersize=4, label="not feasible")
         elif bad.any():
-            edges = np.concatenate([x[:1], (x[1:] + x[:-1]) / 2, x[-1:]])
+            room = np.abs(_room(~bad, [slack for _, slack in _crossed_limits(sweep, rows)]))
+            between = x[:-1] + np.diff(x) * room[:-1] / (room[:-1] + room[1:])
+            edges = np.concatenate([x[:1], between, x[-1:]])
             if along.categorical:
                 edges = np.arange(len(x) + 1) - 0.5
             for first, last in np.flatnonzero(np.diff(bad, prepend=0, append=0)).reshape(-1, 2):
@@ -210,23 +214,23 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
     def plane(values: Any) -> Any:
         return np.ma.masked_invalid(np.reshape(values, (len(x), len(y))).T)
 
-    values = plane(_numbers(sweep, designs, name))
+    values, feasible = plane(_numbers(sweep, designs, name)), designs["feasible"].to_numpy(bool)
     if values.count() and np.ptp(values):
-        # The ends are cut off where a pole would take all the colours.
-        low, high = np.quantile(values.compressed(), [0.01, 0.97])
+        # The colours go to the feasible part, and a pole must not take them all.
+        inside = values[plane(feasible).astype(bool)].compressed()
+        telling = inside if len(set(inside)) >= FEWEST_COLOURED else values.compressed()
+        low, high = np.quantile(telling, [0.01, 0.97])
         levels = MaxNLocator(10).tick_values(low, high)
         fill = axes.contourf(
             x, y, values, levels if high > low else None, cmap="YlGnBu", extend="both", alpha=0.8
         )
         axes.figure.colorbar(fill, ax=axes)
-    limits = [] if sweep.optimized else design_limits(sweep.study)
-    slacks = [(limit.condition, slack) for limit in limits for slack in limit.slacks(designs)]
-    crossed = [(text, slack) for text, slack in slacks if np.any(slack < 0) and np.any(slack > 0)]
+    crossed = _crossed_limits(sweep, designs)
     colours = dict(zip(dict(crossed), itertools.cycle(COLOURS)))
     for condition, slack in crossed:
         axes.contour(x, y, plane(slack), [0], colors=colours[condition], linewidths=1.6)
         axes.plot([], [], color=colours[condition], label=printable(condition))
-    if not (feasible := designs["feasible"].to_numpy(bool)).all():
+    if not feasible.all():
         room = plane(_room(feasible, [slack for _, slack in crossed]))
         axes.contourf(x, y, room, [room.min() - 1, 0], colors="white", alpha=0.6)
         shaded = axes.contourf(x, y, room, [room.min() - 1, 0], colors="none", hatches=["//"])
@@ -239,6 +243,13 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
     axes.set(xlabel=_label(sweep, across.name), ylabel=_label(sweep, up.name))
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
     axes.set_title(_label(sweep, name), fontsize="medium")
+
+
+def _crossed_limits(sweep: Sweep, designs: pd.DataFrame) -> list[tuple[str, Floats]]:
+    """The condition and the slacks of each limit that has designs on both sides."""
+    limits = [] if sweep.optimized else design_limits(sweep.study)
+    slacks = [(limit.condition, slack) for limit in limits for slack in limit.slacks(designs)]
+    return [(text, slack) for text, slack in slacks if np.any(slack < 0) and np.any(slack > 0)]
 
 
 def _room(feasible: Any, slacks: Sequence[Floats]) -> Floats:

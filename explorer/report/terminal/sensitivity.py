@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from explorer.analysis.evaluation import values_text
-from explorer.analysis.sensitivity import UNEVEN, Holes, Indices, Sensitivity, Slopes  # noqa: F401
+from explorer.analysis.sensitivity import Holes, Indices, Sensitivity, Slopes
 from explorer.display import figure
 from explorer.report.terminal.printing import console, print_table, say
 

@@ -31,7 +31,8 @@ def print_sweep(sweep: Sweep, *, brief: bool = False) -> None:
     if sweep.in_turn:
         _print_safe_ranges(sweep)
     else:
-        (_print_map if len(sweep.axes) == 2 and not sweep.optimized else _print_values)(sweep)
+        is_map = len(sweep.axes) == 2 and len(sweep.designs) > MOST_ROWS and not sweep.optimized
+        (_print_map if is_map else _print_values)(sweep)
         _print_reasons(sweep)
     if not brief:
         say("\nFor a picture or the whole table, add --out sweep.png or --out sweep.csv.")
