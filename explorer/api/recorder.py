@@ -284,7 +284,8 @@ class ProgressMeter:
         workers, run_s = self._workers, time.monotonic() - self._began
         idle_s = workers.waited_s - workers.model_s / workers.jobs
         shown = self._designs >= HINT_DESIGNS and idle_s >= max(HINT_SHARE * run_s, HINT_S)
-        if self._may_suggest and shown and workers.worth_streaming:
+        slow = (self.design_s or 0) >= SLOW_DESIGN_S
+        if self._may_suggest and shown and slow and workers.can_stream:
             self._may_suggest = False
             log.warning(
                 "The workers often wait for each other, which has cost %s of %s so far. "

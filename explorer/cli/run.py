@@ -53,7 +53,7 @@ def run(
     from explorer.analysis.shortlist import require_front
     from explorer.api.choice import finish
     from explorer.api.run import run_studies
-    from explorer.report.terminal.advice import print_finished
+    from explorer.report.terminal.advice import print_finished, print_overview
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
     from explorer.study.overrides import Overrides, require_whole
@@ -83,6 +83,8 @@ def run(
         raise
     if as_json:
         print_json({"runs": [finished.to_dict() for finished in runs]})
+    elif len(runs) > 1:
+        print_overview(runs)
     for finished in runs:
         if not finished.run.partial:  # a time limit is no failure, whatever was found by then
             require_front(finished.run)

@@ -6,6 +6,7 @@ import contextlib
 import logging
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,9 +52,9 @@ class Evaluator:
         self.workers.evaluate(inputs, self._screening(inputs, keep), wanted)
         return Outcome.in_order(parts)
 
-    def submit(self, inputs: Columns, deliver: Deliver) -> None:
-        """As `evaluate`, but it returns at once. `Workers.collect` waits for the calls."""
-        self.workers.submit(inputs, self._screening(inputs, deliver))
+    def submit(self, design: Columns, deliver: Deliver) -> Future[float]:
+        """As `evaluate`, for one design and without waiting for it."""
+        return self.workers.submit(design, np.arange(1), self._screening(design, deliver))
 
     def _screening(self, inputs: Columns, deliver: Deliver) -> Deliver:
         def screen(rows: Rows, outcome: Outcome, seconds: float) -> None:

@@ -32,10 +32,7 @@ WORTH_SHARING_S = 0.05
 PARCEL_S = 0.02  # a quick scalar model's designs travel in parcels that take about this long
 MOST_PARCELS = 256
 MAX_JOBS = 1024
-WORTH_STREAMING_S = 0.005  # a quicker design takes less time than it does to choose one alone
 POLL_S = 0.1
-_THINKING_MEMORY = 0.97  # how slowly the search's longest pause is forgotten, for each result
-_BEARABLE_WAIT = 0.02  # of a call: a worker may wait so long for a design that is chosen afresh
 
 Deliver = Callable[[Rows, Outcome, float], None]
 
@@ -67,11 +64,7 @@ class Workers:
         self._proved_slow = False
         self._stopped = threading.Event()
         self._pool = futures.ThreadPoolExecutor(MAX_JOBS if dask else self._jobs)
-        self._under_way: set[futures.Future[float]] = set()
-        self._collected_at: float | None = None
-        self._thinking_s = 0.5  # the longest recent pause between two calls of `collect`
         self.model_s = self.waited_s = 0.0  # in finished batches: all calls' time, and the caller's
-        self._streamed: list[float] = []  # the seconds of each submitted call
 
     def __enter__(self) -> Self:
         if self._address is not None:
@@ -107,10 +100,9 @@ class Workers:
         return not (arrays or record.abilities.quick)
 
     @property
-    def worth_streaming(self) -> bool:
-        """Whether `submit` would be quicker than batches, as far as the calls so far show."""
-        slow = self._design_s is None or self._design_s >= WORTH_STREAMING_S
-        return self.takes_single_designs and slow and (self._jobs > 1 or bool(self._cluster))
+    def can_stream(self) -> bool:
+        """Whether `submit` could be quicker than batches."""
+        return self.takes_single_designs and (self._jobs > 1 or bool(self._cluster))
 
     def stop(self) -> None:
         """Close the model, and make `evaluate` raise `Stopped`. Any thread may call this."""
@@ -137,7 +129,7 @@ class Workers:
         parcels = self._parcels(batch_length(inputs), wanted)
         size, began = sum(map(len, parcels)), time.perf_counter()
         if self._cluster:
-            calls = [self._start(inputs, rows, deliver) for rows in parcels]
+            calls = [self.submit(inputs, rows, deliver) for rows in parcels]
             spent_s = [call.result() for call in futures.as_completed(calls)]
         elif self._worth_sharing(size, len(parcels)):
             # Threads are enough: an own model runs in processes, and NumPy releases the lock.
@@ -148,49 +140,16 @@ class Workers:
         self.waited_s += time.perf_counter() - began
         self.model_s += sum(spent_s)
         if size:
-            self._note_time(sum(spent_s) / size)
+            self._design_s = max(sum(spent_s) / size, 0.5 * (self._design_s or 0))
 
-    def submit(self, inputs: Columns, deliver: Deliver) -> None:
-        """As `evaluate`, but with a call for each design, and without waiting for them."""
-        for rows in np.arange(batch_length(inputs))[:, None]:
-            self._under_way.add(self._start(inputs, rows, deliver))
-
-    def room(self) -> int:
-        """How many designs to submit now. A few wait in reserve, for while the search thinks."""
-        calls = self._streamed[-4 * self.jobs :]
-        wait = self._thinking_s * len(calls) / sum(calls) if calls else 0
-        reserve = math.ceil(self.jobs * min(1.5 * wait, 1)) if wait > _BEARABLE_WAIT else 0
-        running = sum(not call.done() for call in self._under_way) - self.checking
-        return self.jobs + reserve - running
-
-    def collect(self) -> bool:
-        """Wait a moment for a submitted call, and raise its error. False if there is none."""
-        if not self._under_way:
-            return False
-        if self._collected_at is not None:
-            self._thinking_s = max(self._thinking_s, time.perf_counter() - self._collected_at)
-        done, self._under_way = futures.wait(self._under_way, POLL_S, futures.FIRST_COMPLETED)
-        self._collected_at = time.perf_counter()
-        for call in done:
-            self._streamed.append(call.result())
-            self._note_time(call.result())
-            self._thinking_s *= _THINKING_MEMORY
-        return True
-
-    def _note_time(self, design_s: float) -> None:
-        self._design_s = max(design_s, 0.5 * (self._design_s or 0))
-
-    def _require_running(self) -> None:
+    def submit(self, inputs: Columns, rows: Rows, deliver: Deliver) -> futures.Future[float]:
+        """Start on one parcel, without waiting for it. The result is the model's seconds."""
         if self._stopped.is_set():
             raise Stopped
-
-    def _start(self, inputs: Columns, rows: Rows, deliver: Deliver) -> futures.Future[float]:
-        self._require_running()
         return self._pool.submit(self._call, inputs, rows, deliver)
 
     def _call(self, inputs: Columns, rows: Rows, deliver: Deliver) -> float:
         """Evaluate and deliver one parcel. Returns the model's seconds."""
-        self._require_running()
         parcel = {name: column[rows] for name, column in inputs.items()}
         if self._cluster:
             outcome, seconds = self._cluster.evaluate(parcel)

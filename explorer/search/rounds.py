@@ -7,17 +7,19 @@ are no steps: the same jobs, with the same shares, feed the workers as these bec
 
 from __future__ import annotations
 
-import itertools
 import math
+import time
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Set
+from collections import deque
+from collections.abc import Callable, Mapping, Set
+from concurrent import futures
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 from greenlet import GreenletExit, getcurrent, greenlet
 from numpy.typing import NDArray
 
+from explorer.evaluation.workers import POLL_S, Workers
 from explorer.search.archive import Archive, Standing
 from explorer.search.engines import load_engine
 from explorer.search.job import Engine, Job
@@ -25,11 +27,19 @@ from explorer.study.evaluated import design_keys
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
+Engines = NDArray[np.object_]  # who proposed each design
+
 # A job that asks this often in a row for nothing new has converged. One that starts afresh in each
 # round has less to lose.
 _FRUITLESS_CALLS, _FRUITLESS_CALLS_OF_A_LASTING_JOB = 3, 25
-_SPARES = ""  # the team that fills free workers in an asynchronous round
+# In an asynchronous round, a quick engine stands in for one that has let the workers run dry.
+_STAND_INS = {"gaussian": "surrogate"}
 _FIRST_SPARE_PLACE = 10_000  # past any job of the plan, so that their seeds differ
+WORTH_STREAMING_S = 0.005  # a quicker call takes less time than it does to choose a design alone
+_BEARABLE_WAIT = 0.02  # of a call: a worker may wait so long for a design that is chosen afresh
+_SAFETY = 2  # the reserve lasts for so many of the search's longest pauses
+_MEMORY = 0.97  # how much of that pause is remembered after each result
+_TIMED_CALLS = 64
 
 
 @dataclass(frozen=True)
@@ -40,19 +50,74 @@ class RoundPlan:
     label: str | None = None  # the engine to credit, where Sobol points only start another off
 
 
-class Stream(Protocol):
-    """Where an asynchronous round sends its designs. They join the archive in `collect`."""
+class Stream:
+    """The calls under way in an asynchronous search, and how many more the workers can take.
 
-    def room(self) -> int: ...
-    def submit(self, coordinates: Floats, engines: NDArray[np.object_]) -> None: ...
-    def collect(self) -> bool: ...
+    `start` begins one design's call. `keep` adds the results that have come to the archive.
+    """
+
+    def __init__(
+        self,
+        archive: Archive,
+        workers: Workers,
+        start: Callable[[Floats, Engines], futures.Future[float]],
+        keep: Callable[[], None],
+    ) -> None:
+        self._archive, self._workers, self._start, self._keep = archive, workers, start, keep
+        self._calls: set[futures.Future[float]] = set()
+        self._call_s: deque[float] = deque(maxlen=_TIMED_CALLS)
+        self._thinking_s = 0.5  # the longest recent pause between two calls of `collect`
+        self._collected_at = math.inf
+
+    @property
+    def pays(self) -> bool:
+        """False once the calls have proved so quick that whole steps are better."""
+        return not self._call_s or bool(np.mean(self._call_s) >= WORTH_STREAMING_S)
+
+    @property
+    def reserve(self) -> int:
+        """How many designs should be ready for workers that finish while the search thinks."""
+        wait = self._thinking_s / np.mean(self._call_s) if self._call_s else 0
+        share = min(_SAFETY * wait, 1) if wait > _BEARABLE_WAIT else 0
+        return math.ceil(share * self._workers.jobs)
+
+    def room(self, reserve: int) -> int:
+        """How many designs to submit now."""
+        archive, workers = self._archive, self._workers
+        running = sum(not call.done() for call in self._calls) - workers.checking
+        left = archive.capacity - archive.size - len(archive.pending)
+        return min(workers.jobs + reserve - running, left)
+
+    def submit(self, coordinates: Floats, engines: Engines) -> None:
+        self._archive.pending = np.vstack([self._archive.pending, coordinates])
+        for row in range(len(coordinates)):
+            self._calls.add(self._start(coordinates[[row]], engines[[row]]))
+
+    def collect(self, *, wait: bool = True) -> bool:
+        """Take in the finished calls, and raise their errors. False if there was no call."""
+        if not self._calls:
+            return False
+        self._thinking_s = max(self._thinking_s, time.perf_counter() - self._collected_at)
+        done, self._calls = futures.wait(self._calls, POLL_S * wait, futures.FIRST_COMPLETED)
+        self._collected_at = time.perf_counter()
+        self._call_s.extend([call.result() for call in done])
+        self._thinking_s *= _MEMORY ** len(done)
+        self._keep()
+        archive = self._archive
+        waiting = [key not in archive.row_of for key in design_keys(archive.pending)]
+        archive.pending = archive.pending[np.array(waiting, bool)]
+        return True
+
+    def finish(self) -> None:
+        while self.collect():
+            pass
 
 
 class _Proposer:
     """A running job, and the designs that it waits for."""
 
     def __init__(
-        self, engine: Engine, archive: Archive, standing: Standing, seed: list[int]
+        self, engine: Engine, archive: Archive, standing: Standing, seed: list[int], width: int
     ) -> None:
         self._archive, self.waits = archive, engine.waits
         self._asked: list[bytes] = []
@@ -61,7 +126,7 @@ class _Proposer:
         self._fruitless = 0
         self._patience = _FRUITLESS_CALLS_OF_A_LASTING_JOB if engine.lasting else _FRUITLESS_CALLS
         self._scheduler = getcurrent()
-        self.job = Job(archive, np.random.default_rng(seed), self.evaluate, standing, 0, 0)
+        self.job = Job(archive, np.random.default_rng(seed), self.evaluate, standing, width, 1)
         self.greenlet = greenlet(lambda: engine.work(self.job))
 
     def evaluate(self, unit: Floats) -> Rows:
@@ -95,15 +160,15 @@ class _Proposer:
 class Cycle:
     """A few rounds in a row. No job outlives its cycle, so a run can resume from a cycle's end."""
 
-    def __init__(
-        self, archive: Archive, evaluate: Callable[[Floats, NDArray[np.object_]], None]
-    ) -> None:
+    def __init__(self, archive: Archive, evaluate: Callable[[Floats, Engines], None]) -> None:
         """`evaluate` takes a step's coordinates and engines, and adds them to the archive."""
         self._archive, self._evaluate = archive, evaluate
         self._teams: dict[str, list[_Proposer]] = {}
+        self._spares: dict[str, list[_Proposer]] = {}
+        self._standing: Standing  # at the start of the round
 
     def run_round(self, plan: RoundPlan, number: int) -> None:
-        widths = self._begin_round(plan, number)[0]
+        widths = self._begin_round(plan, number)
         credit = dict.fromkeys(widths, 0.0)
         for _ in range(plan.steps):
             credit = {name: owed + widths[name] for name, owed in credit.items()}
@@ -119,70 +184,78 @@ class Cycle:
 
         The engine `spare` fills a worker while all the round's own jobs wait for results.
         """
-        widths, standing = self._begin_round(plan, number)
+        widths, start = self._begin_round(plan, number), self._archive.size
         credit = dict.fromkeys(widths, 0.0)
-        start = self._archive.size
-        hired = itertools.count(_FIRST_SPARE_PLACE)
-        spares: list[_Proposer] = []
-
-        def offers(room: int) -> Iterator[tuple[dict[bytes, str], str | None]]:
-            for name in sorted(credit, key=lambda name: -credit[name]):
-                wanted = min(room, math.ceil(widths[name]))
-                yield self._offer(self._teams[name], name, wanted), plan.label
-            yield self._offer(spares, spare, room), None
-            spares.append(self._hire(spare, standing, number, next(hired)))
-            spares[-1].job.width, spares[-1].job.steps = room, plan.steps
-            yield self._offer(spares[-1:], spare, room), None
-
-        self._teams[_SPARES] = spares
         while self._archive.size < start + plan.width * plan.steps:
-            while (room := stream.room()) > 0:
-                step, label = next((offer for offer in offers(room) if offer[0]), ({}, None))
-                if not step:
-                    break
+            step, label = self._next_offer(stream, credit, widths, number), plan.label
+            if not step and (room := stream.room(stream.reserve)) > 0:
+                step, label = self._spare_offer(spare, room, number), None
+            if step:
                 stream.submit(*_as_arrays(step, label))
-                for name in credit:
-                    own = sum(engine == name for engine in step.values())
-                    credit[name] += len(step) * widths[name] / plan.width - own
-            ended = all(p.greenlet.dead for name in credit for p in self._teams[name])
-            if not stream.collect() or (ended and self._archive.size > start):
-                break
-        self._dismiss(_SPARES)
+            for name in credit:
+                credit[name] += len(step) * widths[name] / plan.width - [*step.values()].count(name)
+            ended = all(job.greenlet.dead for name in credit for job in self._teams[name])
+            if not stream.collect(wait=not step) or (ended and self._archive.size > start):
+                return
 
-    def _offer(self, team: list[_Proposer], name: str, count: int) -> dict[bytes, str]:
+    def _next_offer(
+        self, stream: Stream, credit: dict[str, float], widths: dict[str, float], number: int
+    ) -> dict[bytes, str]:
+        """Designs of the engine that is owed most, among those that have any."""
+        room, idle = stream.room(reserve := stream.reserve), stream.room(0)
+        for name in sorted(credit, key=lambda name: -credit[name]) if room > 0 else ():
+            # Thought costs less for each design in a batch, and the reserve leaves time for it.
+            batch = min(max(room, reserve // 2), math.ceil(widths[name]))
+            quick = None if self._archive.study.engines else _STAND_INS.get(name)
+            if quick and reserve and idle > 0 and (step := self._spare_offer(quick, room, number)):
+                return step
+            if step := self._offer(self._teams[name], name, min(room, batch), batch):
+                return step
+        return {}
+
+    def _spare_offer(self, name: str, count: int, number: int) -> dict[bytes, str]:
+        """From jobs outside the plan. Another is started if they all wait."""
+        team = self._spares.setdefault(name, [])
+        if step := self._offer(team, name, count, count):
+            return step
+        team.append(self._hire(name, number, _FIRST_SPARE_PLACE + len(team), count))
+        return self._offer(team[-1:], name, count, count)
+
+    def _offer(self, team: list[_Proposer], name: str, count: int, batch: int) -> dict[bytes, str]:
         step: dict[bytes, str] = {}
         pending = set(design_keys(self._archive.pending))
         for proposer in team:
             if not proposer.waits:
-                proposer.job.width = count
+                proposer.job.width = batch
             proposer.offer(step, name, count, pending)
         return step
 
-    def _begin_round(self, plan: RoundPlan, number: int) -> tuple[dict[str, float], Standing]:
+    def _begin_round(self, plan: RoundPlan, number: int) -> dict[str, float]:
         """Start the jobs that the plan needs. Returns each engine's designs in a step."""
         total = sum(plan.shares.values())
         widths = {name: plan.width * share / total for name, share in plan.shares.items()}
-        standing = self._archive.standing()
+        self._standing = self._archive.standing()
+        _dismiss(self._spares, list(self._spares))
         for name, width in widths.items():
-            for proposer in self._staff(name, math.ceil(width), standing, number):
+            for proposer in self._staff(name, math.ceil(width), number):
                 job = proposer.job
-                job.standing, job.width, job.steps = standing, math.ceil(width), plan.steps
-        return widths, standing
+                job.standing, job.width, job.steps = self._standing, math.ceil(width), plan.steps
+        return widths
 
-    def _staff(self, name: str, width: int, standing: Standing, number: int) -> list[_Proposer]:
+    def _staff(self, name: str, width: int, number: int) -> list[_Proposer]:
         engine = load_engine(name, self._archive.study)
         if not engine.lasting:
-            self._dismiss(name)
+            _dismiss(self._teams, [name])
         team = [proposer for proposer in self._teams.get(name, []) if not proposer.greenlet.dead]
         for place in range(len(team), engine.job_count(self._archive, width)):
-            team.append(self._hire(name, standing, number, place))
+            team.append(self._hire(name, number, place, width))
         self._teams[name] = team
         return team
 
-    def _hire(self, name: str, standing: Standing, number: int, place: int) -> _Proposer:
+    def _hire(self, name: str, number: int, place: int, width: int) -> _Proposer:
         study = self._archive.study
         seed = [study.seed, number, zlib.crc32(name.encode()), place]
-        return _Proposer(load_engine(name, study), self._archive, standing, seed)
+        return _Proposer(load_engine(name, study), self._archive, self._standing, seed, width)
 
     def _gather(self, credit: dict[str, float], room: int) -> dict[bytes, str]:
         """A step's designs: first what each engine is owed, then whatever fills the step."""
@@ -196,16 +269,18 @@ class Cycle:
                 credit[name] -= len(step) - before
         return step
 
-    def _dismiss(self, name: str) -> None:
-        for proposer in self._teams.pop(name, []):
+    def close(self) -> None:
+        for teams in (self._teams, self._spares):
+            _dismiss(teams, list(teams))
+
+
+def _dismiss(teams: dict[str, list[_Proposer]], names: list[str]) -> None:
+    for name in names:
+        for proposer in teams.pop(name, []):
             proposer.greenlet.throw()
 
-    def close(self) -> None:
-        for name in list(self._teams):
-            self._dismiss(name)
 
-
-def _as_arrays(step: dict[bytes, str], label: str | None) -> tuple[Floats, NDArray[np.object_]]:
+def _as_arrays(step: dict[bytes, str], label: str | None) -> tuple[Floats, Engines]:
     """A step's coordinates, and the engine to credit with each design."""
     coordinates = np.frombuffer(b"".join(step)).reshape(len(step), -1)
     return coordinates, np.array([label] * len(step) if label else list(step.values()), object)

@@ -6,11 +6,11 @@ import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from explorer.evaluation.evaluator import Evaluator
@@ -20,15 +20,13 @@ from explorer.evaluation.workers import Deliver, FaultyWorker, Workers
 from explorer.search.archive import Archive
 from explorer.search.plan import next_round, rounds_in_cycle, spare_engine
 from explorer.search.review import review_round
-from explorer.search.rounds import Cycle
+from explorer.search.rounds import Cycle, Engines, Stream
 from explorer.study.definition import START, Study
 from explorer.study.evaluated import Evaluated, design_keys, inputs_of
 from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome, Rows
 from explorer.study.space import Space
 from objectives.model import Floats
-
-Engines = NDArray[np.object_]
 
 
 class _ReplayDiverged(Exception):
@@ -77,8 +75,10 @@ class Search:
         self._saved = self._joined([])  # evaluated before an interruption
         self._saved_rows: dict[bytes, int] = {}  # those of them that are not in the archive yet
         self._first: list[Outcome] | None = []  # the first results, until the model has passed
-        # Whether a free worker gets a design at once, rather than with the next step.
-        self._streaming = study.asynchronous and workers.worth_streaming
+        streams = study.asynchronous and workers.can_stream
+        self._stream = (
+            Stream(self.archive, workers, self._start, self._collect) if streams else None
+        )
         self._retried = 0  # failed designs that are being evaluated again
         self._unchecked: set[bytes] = set()  # came while a cluster's worker was being checked
         self._withdrawn: set[bytes] = set()  # results that proved not to be the designs' own
@@ -147,11 +147,11 @@ class Search:
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
-            if self._streaming:  # what followed from the clock cannot be replayed
+            if self._stream:  # what followed from the clock cannot be replayed
                 self._adopt_saved()
             while self._next_cycle() or self._adopt_saved():
                 pass
-        self._finish_calls()
+        self._end_stream()
         self._settle()
         self._outages.finish()
         self._check_first(finished=True)
@@ -175,8 +175,8 @@ class Search:
     def _open(self) -> None:
         """Evaluate the given designs that have no results, and let all of them teach the search."""
         if len(waiting := self.opening.waiting):
-            if self._streaming and not len(self.results()):
-                self._sample_beside(waiting)
+            if self._stream and not len(self.results()):
+                self._sample_beside(waiting, self._stream)
             evaluated = self._results_of(waiting.coordinates, waiting.engines)
             with self.lock:
                 self.opening = self.opening.with_results(evaluated)
@@ -188,7 +188,7 @@ class Search:
             self.rounds.append(review_round(self.archive, *self.round_began) | {"gains": {}})
             self._settle()
 
-    def _sample_beside(self, given: Evaluated) -> None:
+    def _sample_beside(self, given: Evaluated, stream: Stream) -> None:
         """Keep the other workers busy while a few given designs are evaluated."""
         from scipy.stats import qmc
 
@@ -199,7 +199,7 @@ class Search:
         new = {key: row for row, key in enumerate(design_keys(designs)) if key not in taken}
         count = min(jobs - len(given), self.archive.capacity - self._inside)
         if rows := list(new.values())[: max(count, 0)]:
-            self.submit(designs[rows], np.full(len(rows), "sobol", object))
+            stream.submit(designs[rows], np.full(len(rows), "sobol", object))
 
     def _reopen(self) -> None:
         """Fill the archive up to the last checkpoint."""
@@ -244,16 +244,15 @@ class Search:
                 if plan is None:
                     return False
                 try:
-                    if self._streaming:
-                        cycle.stream_round(plan, len(self.rounds), self, spare_engine(self.archive))
+                    if self._stream:
+                        spare = spare_engine(self.archive)
+                        cycle.stream_round(plan, len(self.rounds), self._stream, spare)
                     else:
                         cycle.run_round(plan, len(self.rounds))
                 except _ReplayDiverged:
                     return self._adopt_saved(within_round=True)
-                if self.study.asynchronous:
-                    self._streaming = self.evaluator.workers.worth_streaming
-                    if not self._streaming:
-                        self._finish_calls()
+                if self._stream and not self._stream.pays:
+                    self._end_stream()
                 self.rounds.append(review_round(self.archive, *self.round_began))
         self._settle()
         return True
@@ -293,34 +292,20 @@ class Search:
         inputs = inputs_of(self.study, self.archive.space, designs)
         return self.evaluator.evaluate(inputs, self._receiver(designs, engines), wanted)
 
-    def room(self) -> int:
-        """How many more designs the workers can take now."""
-        left = self.archive.capacity - self.archive.size - len(self.archive.pending)
-        return min(self.evaluator.workers.room(), left)
+    def _start(self, design: Floats, engine: Engines) -> Future[float]:
+        inputs = inputs_of(self.study, self.archive.space, design)
+        return self.evaluator.submit(inputs, self._receiver(design, engine))
 
-    def submit(self, coordinates: Floats, engines: Engines) -> None:
-        """Start on these designs, without waiting for them."""
-        self.archive.pending = np.vstack([self.archive.pending, coordinates])
-        inputs = inputs_of(self.study, self.archive.space, coordinates)
-        self.evaluator.submit(inputs, self._receiver(coordinates, engines))
-
-    def collect(self) -> bool:
-        """Wait until a worker is free, and keep what has come. False if nothing was under way."""
-        if not self.evaluator.workers.collect():
-            return False
+    def _collect(self) -> None:
         with self.lock:
             if self._arrived:
                 self._keep(arrived := self._joined(self._arrived))
-                keys = design_keys(self.archive.pending)
-                self.archive.pending = self.archive.pending[
-                    [key not in self.archive.row_of for key in keys]
-                ]
                 self._end_step(arrived)
-        return True
 
-    def _finish_calls(self) -> None:
-        while self.study.asynchronous and self.collect():
-            pass
+    def _end_stream(self) -> None:
+        if self._stream:
+            self._stream.finish()
+        self._stream = None
 
     def _receiver(self, coordinates: Floats, engines: Engines) -> Deliver:
         def receive(rows: Rows, outcome: Outcome, seconds: float) -> None:

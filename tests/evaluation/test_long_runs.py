@@ -38,7 +38,7 @@ def with_outage(after):
 
 @pytest.fixture(autouse=True)
 def _streaming_however_quick(folder, monkeypatch):
-    monkeypatch.setattr(workers, "WORTH_STREAMING_S", 0)
+    monkeypatch.setattr("explorer.search.rounds.WORTH_STREAMING_S", 0)
     monkeypatch.setattr(workers, "PARCEL_S", 0)
     monkeypatch.setattr(recorder, "WATCH_EVERY_S", 0.01)
 
