@@ -199,9 +199,13 @@ class Study:
 
     @property
     def text_outputs(self) -> list[str]:
-        """Those of the required outputs that are text."""
-        texts = {item.name for item in self.constraints if item.text is not None}
-        return [name for name in self.required_outputs if name in texts]
+        """The outputs that limits or formulas compare with a text, also in each case."""
+        derived = self.derived
+        texts = [item.name for item in self.constraints if item.text is not None]
+        texts += [k for formula in derived.formulas.values() for k in formula.texts]
+        names = [name for name in map(derived.bare, texts) if name not in self.input_names]
+        names += [column for name in names for column in self.columns_by_case(name).values()]
+        return list(dict.fromkeys(names))
 
     @property
     def measured_outputs(self) -> list[str]:

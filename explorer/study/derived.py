@@ -335,9 +335,14 @@ def _over_list(extreme: np.ufunc) -> Callable[..., Any]:
     return operation
 
 
+def _product(a: Any, b: Any) -> Any:
+    """(stages == 3) * width_3 does not depend on an absent width_3."""
+    product = a * b
+    return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
+
+
 LISTS = {"min": _over_list(np.minimum), "max": _over_list(np.maximum)}
-# (stages == 3) * width_3 does not depend on an absent width_3.
-GAPS = LISTS | {"*": lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b)}
+GAPS = LISTS | {"*": _product}
 _CELLS = (str, int, float, np.generic)
 
 

@@ -68,6 +68,13 @@ class Formula:
     def names(self) -> tuple[str, ...]:
         return names_in(self.tree)
 
+    @property
+    def texts(self) -> list[str]:
+        """The names that it compares with a quoted text."""
+        calls = [n for n in walk(self.tree) if isinstance(n, Call) and n.function in ("==", "!=")]
+        quoted = [c for c in calls if any(type(getattr(a, "value", 0)) is str for a in c.arguments)]
+        return [a.name for call in quoted for a in call.arguments if isinstance(a, Name)]
+
     def evaluate(
         self,
         values: Mapping[str, Any],
@@ -158,6 +165,10 @@ def evaluate(
 
 def _plain(value: Any) -> Any:
     """Whole numbers become floats, which cannot overflow unseen. Others' array types pass."""
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value
+    if type(value) is float:
+        return np.float64(value)
     if not isinstance(value, int | float | str | np.ndarray | np.generic | None):
         return value
     array = np.asarray(value)

@@ -100,7 +100,7 @@ class Rule:
         with np.errstate(all="ignore"):
             for scope in part.scopes(shown, gaps=True).values():
                 values = measure(tree, scope)
-                if absent:
+                if any(rows.any() for rows in absent):
                     unknown = np.isnan(_value(tree, scope))
                     values = np.where(unknown & reduce(np.logical_or, absent), idle, values)
                 found.append(values)
@@ -132,12 +132,8 @@ def _difference(node: Call, scope: Mapping[str, Any]) -> Any:
     return right - left
 
 
-def _size(node: Node, scope: Mapping[str, Any]) -> Any:
-    """The sum of the terms' magnitudes, by which rounding is judged."""
-    if isinstance(node, Call) and node.function in ("+", *COMPARISONS):
-        return sum(_size(argument, scope) for argument in node.arguments)
-    value = _value(node, scope)
-    return 0.0 if is_text(value) else np.nan_to_num(np.abs(value), posinf=0)
+def _addends(node: Node) -> tuple[Node, ...]:
+    return node.arguments if isinstance(node, Call) and node.function == "+" else (node,)
 
 
 def _holds(node: Node, scope: Mapping[str, Any]) -> Any:
@@ -146,9 +142,13 @@ def _holds(node: Node, scope: Mapping[str, Any]) -> Any:
     if isinstance(node, Call) and function in ("and", "or"):
         join = np.logical_and if function == "and" else np.logical_or
         return reduce(join, [_holds(argument, scope) for argument in node.arguments])
-    if function in ("<=", ">=", "=="):
-        share = NEARLY_EQUAL if function == "==" else ROUNDING
-        return _slack(node, scope) >= -share * _size(node, scope)
+    if isinstance(node, Call) and function in ("<=", ">=", "=="):
+        left, right = ([_value(t, scope) for t in _addends(side)] for side in node.arguments)
+        if not any(map(is_text, (*left, *right))):
+            excess, size = sum(left) - sum(right), sum(map(np.abs, (*left, *right)))
+            excess = {"<=": excess, ">=": -excess, "==": np.abs(excess)}[function]
+            rounding = (NEARLY_EQUAL if function == "==" else ROUNDING) * size
+            return (excess <= 0) | ((excess <= rounding) & np.isfinite(rounding))
     return np.abs(_value(node, scope)) > 0
 
 

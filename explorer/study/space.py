@@ -239,10 +239,7 @@ class CurvedRules:
         self._equal = np.array([rule.equality for rule in space.rules])
 
     def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
-        inputs, allowed = self._space.inputs(coordinates), np.ones(len(coordinates), bool)
-        for rule in self._rules:
-            allowed &= rule.holds(inputs)
-        return allowed
+        return ~np.any([g.broken(coordinates[:, g.columns]) for g in self._groups], axis=0)
 
     def _slacks(self, coordinates: Floats) -> Floats:
         inputs, size = self._space.inputs(coordinates), len(coordinates)
@@ -326,7 +323,8 @@ class CurvedRules:
                 groups.remove(other)
                 moving, rules = moving | other[0], other[1] + rules
             groups.append((moving, rules))
-        return [RuleGroup(self._space, rules, moving) for moving, rules in groups]
+        curved = [group for group in groups if not all(rule.linear for rule in group[1])]
+        return [RuleGroup(self._space, rules, moving) for moving, rules in curved]
 
     def _towards_anchor(self, coordinates: Floats) -> Floats:
         """As near to each design as halving gets, on the way from the nearest that is allowed."""
@@ -392,7 +390,24 @@ class RuleGroup:
         self._moves = np.vstack(lines)  # each sets one variable, and has NaN for the others
         self._known: dict[bytes, Floats] = {}
 
-    def _broken(self, coordinates: Floats) -> NDArray[np.intp]:
+    def broken(self, coordinates: Floats) -> NDArray[np.intp]:
+        """How many of the rules each design breaks."""
+        box = self._box
+        if box.size <= _MOST_KNOWN:
+            places = np.rint((coordinates - box._low) / box._step)
+            off = np.abs(box._low + places * box._step - coordinates) > 1e-12 * box._step
+            if not (off | (places < 0) | (places >= box.levels)).any():
+                return self._table[tuple(places.astype(np.intp).T)]
+        return self._counted(coordinates)
+
+    @cached_property
+    def _table(self) -> NDArray[np.intp]:
+        """For few designs it is quicker to judge them all once."""
+        box, shape = self._box, self._box.levels.astype(int).tolist()
+        places = np.indices(shape).reshape(box.dimensions, -1).T
+        return self._counted(box._in_box(box.unit(box._low + places * box._step))).reshape(shape)
+
+    def _counted(self, coordinates: Floats) -> NDArray[np.intp]:
         inputs, count = self._box.inputs(coordinates), np.zeros(len(coordinates), np.intp)
         for rule in self._rules:
             count += ~rule.holds(inputs)
@@ -401,7 +416,7 @@ class RuleGroup:
     def mended(self, coordinates: Floats) -> Floats:
         if len(self._known) > _MOST_KNOWN:
             self._known = {}
-        rows, known = np.flatnonzero(self._broken(coordinates)).tolist(), self._known
+        rows, known = np.flatnonzero(self.broken(coordinates)).tolist(), self._known
         keys = [coordinates[row].tobytes() for row in rows]
         new = {key: row for key, row in zip(keys, rows, strict=True) if key not in known}
         pieces = 1 + len(new) * len(self._moves) // 50_000
@@ -414,17 +429,17 @@ class RuleGroup:
     def _searched(self, start: Floats) -> Floats:
         """Take the shortest move that mends most. Where none helps, shift all and look again."""
         box, rng, found = self._box, np.random.default_rng(0), start.copy()
-        rows, broken, home = np.arange(len(start)), self._broken(start), box.unit(start)
+        rows, broken, home = np.arange(len(start)), self.broken(start), box.unit(start)
         for turn in range(_SCANS + len(self._rules)):
             tried = np.where(np.isnan(self._moves), found[rows, None], self._moves)
             flat = tried.reshape(-1, box.dimensions)
-            counts = self._broken(flat).reshape(tried.shape[:2])
+            counts = self.broken(flat).reshape(tried.shape[:2])
             away = np.abs(box.unit(flat).reshape(tried.shape) - home[rows, None]).mean(axis=2)
             best = np.arange(len(rows)), (counts + away / 2).argmin(axis=1)
             shift = rng.normal(size=box.dimensions) * np.maximum(0.02 * (turn + 1), 1 / box.levels)
             shifted = np.where(self._moving, box._in_box(home[rows] + shift), start[rows])
             found[rows] = np.where((counts[best] < broken)[:, None], tried[best], shifted)
-            broken = self._broken(found[rows])
+            broken = self.broken(found[rows])
             rows, broken = rows[broken > 0], broken[broken > 0]
             if not len(rows):
                 break
