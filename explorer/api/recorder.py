@@ -215,6 +215,7 @@ class ProgressMeter:
     def __init__(self, search: Search, workers: Workers) -> None:
         self._search, self._workers = search, workers
         self._began = self._counting_since = time.monotonic()
+        self.deadline = self._began + (search.study.time_limit_s or np.inf)
         self._designs, self._model_s = 0, 0.0
         self._first_design_s: float | None = None
         self._best: dict[str, float] = {}
@@ -227,13 +228,8 @@ class ProgressMeter:
         return self._model_s / self._designs if self._designs else self._first_design_s
 
     @property
-    def allowed_s(self) -> float:
-        """What is left of the time limit."""
-        return self._began + (self._search.study.time_limit_s or np.inf) - time.monotonic()
-
-    @property
     def out_of_time(self) -> bool:
-        return self.allowed_s <= 0
+        return time.monotonic() >= self.deadline
 
     def note(self, results: Evaluated, seconds: float) -> None:
         self._unseen.append(results)
@@ -252,8 +248,9 @@ class ProgressMeter:
         if not self._designs:
             return status
         # Jobs finish in bursts, so early on the model's own time is the better guide.
-        spent_s = max(time.monotonic() - self._counting_since, self._model_s / self._workers.jobs)
-        left_s = max(min((total - spent) * spent_s / self._designs, self.allowed_s), 0)
+        now = time.monotonic()
+        spent_s = max(now - self._counting_since, self._model_s / self._workers.jobs)
+        left_s = max(min((total - spent) * spent_s / self._designs, self.deadline - now), 0)
         slow = self._model_s >= SLOW_DESIGN_S * self._designs
         return replace(
             status, seconds_left=left_s, slow=slow, best=self._best_values() if slow else {}

@@ -68,6 +68,9 @@ class Cluster:
     def checking(self) -> int:
         return self._spot_checks.under_way
 
+    def prepare(self) -> None:
+        self._scheduler.run(list(self._supplied), on_worker.prepare, self._tokens[-1])
+
     def close(self) -> None:
         with contextlib.suppress(ExplorerError):  # the scheduler may be gone
             self._scheduler.run(list(self._scheduler.threads()), on_worker.release, self._tokens)

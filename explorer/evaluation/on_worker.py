@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import logging
 import pickle
@@ -93,6 +94,14 @@ def _keep_while_used(token: str, copy: _Copy) -> None:
     while not copy.closed.wait(FORGET_AFTER_S / 10):
         if copy.forgotten:
             release([token])
+
+
+async def prepare(token: str, dask_worker: Any) -> None:
+    def in_a_thread() -> None:
+        with _copies[token].use() as model:
+            model.prepare(dask_worker.state.nthreads)
+
+    await asyncio.to_thread(in_a_thread)
 
 
 def release(tokens: list[str]) -> None:

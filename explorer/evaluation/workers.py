@@ -104,6 +104,13 @@ class Workers:
         """Whether `submit` could be quicker than batches."""
         return self.takes_single_designs and (self._jobs > 1 or bool(self._cluster))
 
+    def prepare(self, most: int) -> futures.Future[None]:
+        """Have the model start what it needs for up to `most` calls at once, in the background."""
+        self._proved_slow = True
+        if self._cluster:
+            return self._pool.submit(self._cluster.prepare)
+        return self._pool.submit(self._model.prepare, min(self._jobs, most))
+
     def stop(self) -> None:
         """Close the model, and make `evaluate` raise `Stopped`. Any thread may call this."""
         self._stopped.set()

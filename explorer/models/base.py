@@ -46,6 +46,9 @@ class LoadedModel(ModelInterface, ABC):
     def evaluate(self, inputs: Columns) -> Outcome:
         """Evaluate a batch. Inputs that are left out take their defaults."""
 
+    def prepare(self, jobs: int) -> None:
+        """Get ready for so many calls at once, rather than during the first of them."""
+
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         """Which of the files that an earlier run used are missing or different in this model."""
         now = self.record.fingerprints

@@ -56,6 +56,9 @@ class FunctionModel(LoadedModel):
         self._needed = [name for name in options.measures if not find_name(name, inputs)]
         self._needed += [margin.name for margin in found.model.margins]
 
+    def prepare(self, jobs: int) -> None:
+        self._hosts.prepare(jobs)
+
     def close(self) -> None:
         self._hosts.close()
 

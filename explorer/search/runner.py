@@ -6,7 +6,7 @@ import contextlib
 import threading
 import warnings
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from explorer.evaluation.outage import Outage, OutageWatch
 from explorer.evaluation.studies import TRIAL_DESIGNS, require_some_success
 from explorer.evaluation.workers import Deliver, FaultyWorker, Workers
 from explorer.search.archive import Archive
+from explorer.search.engines import load_engine
 from explorer.search.plan import next_round, rounds_in_cycle, spare_engine
 from explorer.search.review import review_round
 from explorer.search.rounds import Cycle, Engines, Stream
@@ -131,6 +132,8 @@ class Search:
 
     def run(self, *, retry_failed: bool = False) -> None:
         try:
+            if self._stream and self.spent < self.to_spend:
+                self._warm_up()
             if retry_failed:
                 self._retry_failed()
             self._reopen() if self.rounds else self._open()
@@ -142,6 +145,13 @@ class Search:
         except FaultyWorker:
             self._withdraw(self._unchecked)
             raise
+
+    def _warm_up(self) -> None:
+        """Start the workers while SciPy is imported, so that neither holds up the first calls."""
+        preparing = self.evaluator.workers.prepare(self.to_spend - self.spent)
+        for name in self.study.engines or ("sobol", "gaussian", "surrogate"):
+            load_engine(name, self.study)
+        wait([preparing])  # what goes wrong there goes wrong in a call too, and is reported then
 
     def _search(self) -> None:
         # One BLAS thread: small systems solve faster so, and alike on any number of cores.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import pickle
 import threading
@@ -58,6 +59,11 @@ class Hosts(ABC):
             with self._pool.borrow() as sandbox:
                 if found := self._loaded(sandbox):
                     return found
+
+    def prepare(self, count: int) -> None:
+        with contextlib.ExitStack() as stack:
+            for sandbox in [stack.enter_context(self._pool.borrow()) for _ in range(count)]:
+                self._loaded(sandbox)
 
     def ask(self, request: tuple[Any, ...], count: int, timeout_s: float | None) -> list[Any]:
         while True:
