@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from explorer.api.arguments import (
     preferences_of,
     whole,
 )
-from explorer.api.choice import advise, rounded_if_possible
+from explorer.api.choice import advise, confirmed, rounded_if_possible
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
 from explorer.display import records
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from explorer.analysis.sweep import Sweep
 
 DEFAULT_NAME = "report.html"
+PROMPT_DESIGN_S = 0.02
 
 log = logging.getLogger(__name__)
 
@@ -127,7 +129,7 @@ def _subjects(models: Sequence[RunModel], preferences: Preferences) -> list[Subj
             advice = advise(model, preferences)
             if quick and not advice.rounding:
                 advice = rounded_if_possible(advice, model)
-            subjects.append(Subject(model.run, advice))
+            subjects.append(Subject(model.run, confirmed(advice, model)))
         except NoFeasibleDesign as refusal:
             subjects.append(Subject(model.run, None, str(refusal)))
     # A run without a front is worth a report; a --where that leaves nothing is a slip.
@@ -179,13 +181,19 @@ def charts_of(model: RunModel, design: Design) -> tuple[Sequence[Chart], str]:
 
 
 def _safe_ranges(subject: Subject, model: RunModel, wanted: bool | None) -> Sweep | None:
-    abilities = subject.run.study.model.abilities
-    if subject.advice and abilities.evaluates and (abilities.quick if wanted is None else wanted):
-        from explorer.api.sweep import sweep_design  # this loads the evaluation
+    abilities, progress = subject.run.study.model.abilities, subject.run.metadata["progress"]
+    if wanted is None:  # these take few calls, so a small workbook gets them unasked too
+        prompt = (progress.get("design_s") or math.inf) < PROMPT_DESIGN_S
+        wanted = abilities.quick or (abilities.trusted and prompt)
+    if not (wanted and subject.advice and abilities.evaluates):
+        return None
+    from explorer.api.sweep import sweep_design  # this loads the evaluation
 
-        with contextlib.suppress(ExplorerError):  # the note on sensitivity gives the cause
-            return sweep_design(model, subject.advice.pick)
-    return None
+    try:
+        return sweep_design(model, subject.advice.pick)
+    except ExplorerError as error:
+        log.warning("The report has no safe ranges. %s", error)
+        return None
 
 
 def _sensitivity(

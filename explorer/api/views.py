@@ -198,7 +198,8 @@ def _drawn(model: RunModel, design: Design) -> Document:
         charts, refusal = charts_of(model, design) if draws else ((), "")
     except ExplorerError as error:
         charts, refusal = (), str(error)
-    return {"charts": [chart_data(chart) for chart in charts], "refusal": refusal}
+    mechanism_first = sorted(charts, key=lambda chart: not chart.equal_axes)
+    return {"charts": [chart_data(chart) for chart in mechanism_first], "refusal": refusal}
 
 
 def what_if_view(wanted: Wanted, changes: dict[str, str]) -> Document:
@@ -234,6 +235,7 @@ def download(
     wanted: Wanted,
     kind: Literal["dxf", "table", "curves", "workbook", "report"],
     changes: dict[str, str] | None = None,
+    others: tuple[str, ...] = (),  # more runs for the report
 ) -> Document:
     """A file as `export` or `report` writes it; with `changes`, as `evaluate` does."""
     with _opened(wanted.run) as opened, tempfile.TemporaryDirectory() as folder:
@@ -244,8 +246,7 @@ def download(
             path if kind in ("dxf", "table") else None, path if kind == "curves" else None
         )
         if kind == "report":
-            ids = [] if wanted.design is None else [wanted.design]
-            report_on([model.run], path, wanted.preferences, design_ids=ids)
+            report_on([model.run, *(Run(inside(run)) for run in others)], path, wanted.preferences)
         elif kind == "table":
             export_run(model, wanted.design, wanted.preferences, outputs)
         else:

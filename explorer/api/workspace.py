@@ -302,7 +302,7 @@ def run_state(path: str) -> Document:
     process, status = _started.get(folder), live_status(folder)
     alive = process is not None and process.poll() is None
     log = (folder / LOG).read_text("utf-8", "replace") if (folder / LOG).exists() else ""
-    error = log.partition("Error: ")[2][:4000].strip()
+    error = f"\n{log}".partition("\nError: ")[2][:4000].strip()
     found: Document = {"name": folder.parent.name, "state": "starting" if alive else "failed"}
     try:
         if is_run(folder):
@@ -310,7 +310,11 @@ def run_state(path: str) -> Document:
             state = "finished" if not run.partial else "starting" if alive else "stopped"
             axes = [{"name": n, "unit": run.study.unit(n)} for n in run.study.objective_names]
             found = {"name": run.study.name, "state": state, "spent": spent_text(run)}
-            found["objectives"], error = axes, error or run.metadata.get("error") or ""
+            again = command_line("run", study_of(run), "--out", argument_of(folder), "--resume")
+            found |= {"objectives": axes, "command": again}
+            error = error or run.metadata.get("error") or ""
+        elif not error:
+            error = log[-2000:].strip() or "It ended before it had a result."
     except InputError as damage:
         error = str(damage)
     if status:

@@ -45,7 +45,7 @@ def report(
     """Write an interactive report, as one offline HTML file."""
     from explorer.api.report import report_on
     from explorer.api.runs import load
-    from explorer.report.terminal.comparison import print_partial_notice
+    from explorer.report.terminal.advice import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
 
     runs = [load(reference) for reference in references]

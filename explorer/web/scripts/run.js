@@ -33,6 +33,7 @@ async function showLive({ path, name }) {
     const now = await ask("run_state", { path }, { quietly: true });
     const { state, status, error } = now;
     byId("live-state").textContent = { starting: "Starting…", running: "Searching…" }[state] ?? "The run failed";
+    byId("live-command").textContent = now.command ?? "";
     if (status) {
       const found = status.front_size ? `${grouped(status.front_size)} on the front` : "nothing feasible yet";
       byId("live-count").textContent = [progressText(status), found, now.left].filter(Boolean).join(" · ");
@@ -41,7 +42,7 @@ async function showLive({ path, name }) {
     }
     if (state === "failed") {
       for (const id of ["stop", "progress", "live-front", "live-note"]) byId(id).hidden = true;
-      Object.assign(byId("run-error"), { hidden: false, textContent: error || "It ended before it had a result." });
+      Object.assign(byId("run-error"), { hidden: false, textContent: error });
     } else if (!isLive(now)) route();
     return isLive(now);
   }, 500);
@@ -162,7 +163,7 @@ async function showChoice(now, paths, opening) {
     draw();
   });
 
-  const whole = (kind, name, wishes) => download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind });
+  const whole = (kind, name, wishes) => download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind, others: paths.slice(1) });
   byId("name").textContent = now.name;
   byId("about").textContent = [title, ...paths, paths.length === 1 && now.spent].filter(Boolean).join(" · ");
   Object.assign(byId("run-error"), { hidden: !now.error || now.state !== "stopped", textContent: now.error });

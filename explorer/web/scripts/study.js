@@ -54,7 +54,7 @@ function studyForm(values, model, edit) {
     for (const key of ["values", "table"]) if (range?.[key]) cells = wide(field(["variables", name, key], { className: "wide" }));
     const today = baseline ? [range ? field(["baseline", name]) : ""] : [];
     const made = row(name, choice(`${name} is`, roles, role, (to) => setRole(name, to)), ...cells, ...today, unit(name));
-    if (range?.when) made.firstChild.append(quiet(`only when ${range.when}`));
+    if (range?.when) made.firstChild.append(quiet(` only when ${range.when}`));
     return made;
   }
 
@@ -73,7 +73,7 @@ function studyForm(values, model, edit) {
   const inputs = new Set([...written, ...model.inputs.map(({ name }) => name)]);
   byId("inputs").replaceChildren(
     heads("Input", "", "From, or value", "To", "Step", ...(baseline ? ["In use today"] : []), "Unit"),
-    ...[...inputs].map(inputRow),
+    ...[...inputs].filter((name) => !name.includes(".")).map(inputRow), // a dot marks the value of a load case
   );
   byId("aims").replaceChildren(
     ...Object.entries(aims).map(([name, sense]) => {

@@ -101,6 +101,8 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
 async function showWhatIf({ wanted, paths, choice }) {
   const facts = await ask("run_view", { run: wanted.run });
   const start = await ask("start_view", { wanted });
+  let pick = await ask("design_view", { wanted: { run: wanted.run, choice } }).catch(() => undefined);
+  if (pick?.name === start.name) pick = null;
   const quantities = facts.quantities.map((item) => ({ ...item, ...start.inputs[item.name] }));
   const prompt = facts.abilities.quick || (facts.design_s ?? Infinity) < PROMPT_S;
   const changes = {};
@@ -117,18 +119,18 @@ async function showWhatIf({ wanted, paths, choice }) {
   }
 
   function show({ design, limits, refusal, command, charts: drawn }, warnings = []) {
-    const column = (heading, values) => ({ heading: [heading], valueOf: ({ name }) => values[name] });
-    const designs = [column("Start", start.design), column("Now", design)];
-    if (facts.baseline) designs.push({ ...column("Baseline", facts.baseline), alone: true });
+    const column = (heading, values, alone) => ({ heading: [heading], alone, valueOf: ({ name }) => values[name] });
+    const beside = Object.entries({ Pick: pick?.design, Baseline: facts.baseline }).filter(([, values]) => values);
+    const designs = [column(pick === null ? "Pick" : "Start", start.design), column("Now", design), ...beside.map((pair) => column(...pair, true))];
     const outputs = quantities.filter(({ input, sign }) => !input || sign);
     const table = (items) => sideBySide(items.map((item) => ({ ...item, description: "" })), designs);
     const isMain = (limit) => quantities.some(({ name, main }) => main && name === limit.name);
-    const limitRow = ({ condition, value, holds }) =>
+    const limitRow = ({ condition, name, holds }) =>
       element(
         "tr",
         {},
         element("td", {}, ...breakable(condition)),
-        element("td", { className: "number" }, valueText({}, value)),
+        element("td", { className: "number" }, name in design ? valueText({}, design[name]) : ""),
         element("td", { className: holds ? "better" : "worse" }, holds ? "holds" : "broken"),
       );
     Object.assign(byId("verdict"), design.feasible ? { className: "better", textContent: "Feasible" } : { className: "worse", textContent: "Not feasible" });

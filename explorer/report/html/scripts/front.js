@@ -28,7 +28,7 @@ function frontLayers() {
     layer("dominated", ofKind(DOMINATED), "#aeb7c0", "circle", "●", fine),
     layer("filtered out", ofKind(EXCLUDED), "#7d8b98", "circle-open", "○", 5, { line: { width: 1 } }),
     ...fronts,
-    layer("pinned", state.pinned.filter(placed), "white", "circle", "○", 10.5, edged),
+    layer("pinned", state.pinned.filter(placed), "#5b6875", "diamond", "◆", 11, edged),
     layer("alternative", alternativeRows, "#f0c419", "circle", "●", 10.5, edged),
     layer("baseline", baselineRows.filter(placed), BASELINE_COLOUR, "cross", "✚", 14, edged),
     layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, edged),

@@ -124,6 +124,7 @@ function startParallel() {
   }
 
   function draw() {
+    if (!canvas.isConnected) return;
     const density = Math.min(devicePixelRatio, WIDEST_CANVAS / canvas.clientWidth);
     [canvas.width, canvas.height] = [canvas.clientWidth * density, canvas.clientHeight * density];
     const kept = rows.filter(inBrushes);
