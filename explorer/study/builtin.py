@@ -9,13 +9,17 @@ from explorer.errors import InputError, suggestion
 from explorer.text import find_name
 
 
-def builtin_studies() -> dict[str, Path]:
+def builtin_folder() -> Path:
     here = Path(__file__).parent
     # A wheel carries the studies inside the package; a checkout keeps them at its top.
     folder = here / "builtin_studies"
-    if not folder.is_dir():
-        folder = here.parents[1] / "studies"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"), key=lambda path: path.stem)}
+    return folder if folder.is_dir() else here.parents[1] / "studies"
+
+
+def builtin_studies() -> dict[str, Path]:
+    paths = sorted(builtin_folder().glob("*.toml"), key=lambda path: path.stem)
+    # NAME.mechanism.toml is a study's model.
+    return {path.stem: path for path in paths if "." not in path.stem}
 
 
 def summary(path: Path) -> str:

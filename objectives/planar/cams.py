@@ -80,9 +80,9 @@ def _law_slope(order: int) -> Operation:
 
     def compute(numbers: Floats, u: Floats) -> Floats:
         in_use = np.bincount(numbers.astype(np.intp).ravel()).nonzero()[0].tolist()
-        numbers, u = np.broadcast_arrays(numbers, u)
+        u = u + 0 * numbers if len(in_use) > 1 else u  # a column for each design
         moving = (u >= 0) & (u <= 1)
-        values = 1.0 * (u > 1) if order == 0 else np.zeros(u.shape)
+        values = (u > 1).astype(np.float64) if order == 0 else np.zeros(u.shape)
         for number in in_use:
             own = moving & (numbers == number) if len(in_use) > 1 else moving
             values[own] = tape(number)(u[own])[0]

@@ -66,7 +66,7 @@ class Design:
             return [broken]
         if locked := self._locked():
             return [min(map(self._first_lock, locked))[1]]
-        return [*self._cam_faults(), *self._lift_offs()]
+        return [*self._cam_faults(), *self._lift_offs(), *self._unfinished_turns()]
 
     def _locked(self) -> list[Closure]:
         return [item for item in self.linkage.closures if not self.number(item.margin) >= 0]
@@ -111,6 +111,14 @@ class Design:
                 yield (
                     f"The roller would lift off the cam {name}: at {worst}, {lacking_n:.4g} N are "
                     "lacking to hold it on. Use a spring that is strong enough, or cut a groove."
+                )
+
+    def _unfinished_turns(self) -> Iterator[str]:
+        for name, ratio in self.linkage.ratios.items():
+            if not round(turns := self.number(ratio), 9).is_integer():
+                yield (
+                    f"The crank {name} makes {turns:.4g} turns in one turn of the drive, so the "
+                    "next turn differs, and is not checked. Take the slowest shaft as the drive."
                 )
 
     def _lowest_at(self, curve: Value) -> str:
@@ -286,9 +294,9 @@ class Design:
             places = zip(target.x_mm.tolist(), target.y_mm.tolist(), strict=True)
             shapes += [Circle(f"TARGET_{name}", x, y, mark / 2) for x, y in places]
         rounded = {name: _to_drawing_digits(value) for name, value in dimensions.items()}
-        rounded["drive_rotation"] = "counter-clockwise"
+        rounded |= {"drive_rotation": "counter-clockwise", "joint_circles": "marks, not bores"}
         title = f"{title}, at the drive angle 0"
-        return Outline(title, tuple(shapes), rounded, tuple(self._lift_offs()))
+        return Outline(title, tuple(shapes), rounded, tuple(self.faults()))
 
     def _link_dimensions(self, link: Link) -> dict[str, float]:
         """Each point from the link's first, along and across the line to its second."""

@@ -43,7 +43,7 @@ class Operation:
     def __call__(self, *arguments: Value) -> Value:
         if not self.reduces and not any(isinstance(a, Expression) for a in arguments):
             with np.errstate(all="ignore"):
-                return float(self.compute(*map(np.float64, arguments)))
+                return float(self.compute(*np.array(arguments, dtype=np.float64)))
         parts = [(a.serial,) if isinstance(a, Expression) else float(a) for a in arguments]
         key = (self, frozenset(parts)) if self in (_add, _multiply) else (self, *parts)
         varies = not self.reduces and any(map(is_curve, arguments))
@@ -133,7 +133,8 @@ atan2 = Operation(
 )
 minimum = Operation(np.minimum, lambda r, a, b, da, db: where(less(a, b), da, db))
 maximum = Operation(np.maximum, lambda r, a, b, da, db: where(less(a, b), db, da))
-less, at_most, equal = map(_comparison, (np.less, np.less_equal, np.equal))
+less: Operation = _comparison(np.less)
+at_most, equal = _comparison(np.less_equal), _comparison(np.equal)
 floor, ceil = _rounding(np.floor, 0.0), _rounding(np.ceil, 0.0)
 rounded = _rounding(lambda a: np.trunc(a + np.copysign(0.5, a)), 0.5)
 # piecewise(curve, *breaks) is the curve, with the promise that it is smooth between those angles.
@@ -145,7 +146,7 @@ piecewise: Operation = Operation(
 DRIVE = Expression(_given, (), varies=True)  # the drive angle, in radians
 DRIVE.slope = 1.0
 
-cos_sin.register(Expression, lambda angle: (cos(angle), sin(angle)))
+cos_sin.register(Expression, lambda angle: (cos(angle), sin(angle)))  # type: ignore[arg-type, return-value]
 
 
 def divide(a: Value, b: Value) -> Value:
@@ -176,6 +177,12 @@ def in_order(values: Iterable[Value], enter: Callable[[Expression], bool]) -> li
             found.add(node)
             waiting += node.arguments
     return sorted(found, key=lambda node: node.serial)
+
+
+@lru_cache(maxsize=4096)
+def numbers_in(value: Expression) -> list[Expression]:
+    """The numbers that go into a value, in an order in which they can be computed."""
+    return [node for node in in_order([value], lambda _: True) if not node.varies]
 
 
 def slope(value: Value) -> Value:
@@ -209,17 +216,30 @@ class Roughness:
 
 
 @lru_cache(maxsize=1024)
-def roughness(curve: Value) -> Roughness:
+def roughness(curve: Value, dips: bool = False) -> Roughness:
+    """With `dips`, also what tells where a magnitude falls steeply towards 0."""
     nodes = in_order([curve], lambda node: node.varies)
     breaks = [at for node in nodes if node.operation is piecewise for at in node.arguments[1:]]
     nodes = in_order([curve], lambda node: node.varies and node.operation is not piecewise)
     divisors = [n.operation.divisor(*n.arguments) for n in nodes if n.operation.divisor]
+    divisors += [_inside_magnitude(curve)] if dips else []
     phases = [node.arguments[0] for node in nodes if node.operation in (sin, cos)]
     return Roughness(
         tuple(dict.fromkeys(breaks)),
         tuple(dict.fromkeys(_under_root(divisor) for divisor in divisors if is_curve(divisor))),
         tuple(dict.fromkeys(phase for phase in phases if phase is not DRIVE)),
     )
+
+
+def _inside_magnitude(curve: Value) -> Value:
+    while is_curve(curve) and curve.operation in (_multiply, _divide, sqrt, _absolute):
+        inner = [part for part in curve.arguments if is_curve(part)]
+        if len(inner) > 1:
+            break
+        if curve.operation in (sqrt, _absolute):
+            return inner[0]
+        curve = inner[0]
+    return 0.0
 
 
 def _under_root(divisor: Expression) -> Value:

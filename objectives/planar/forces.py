@@ -154,9 +154,10 @@ class _Balance:
         point, link = group
         parts, total = self.from_parts[point], self._total(point)
         self.add(Load(link, self.positions[point], total))
-        # A load on a pusher acts on the pusher itself, and not through its pin.
-        through_pin = sum(parts, ZERO) if self.blocks.get(point) is link and parts else total
-        self.on_pins[point] = [through_pin, *parts] if len(parts) > 1 else [through_pin]
+        if self.blocks.get(point) is link and parts:  # a pusher takes its own loads directly
+            total = sum(parts, ZERO)
+        one_block = point in self.blocks and len(parts) == 1  # in a slot, with its own mass
+        self.on_pins[point] = [total] if one_block else list(dict.fromkeys([total, *parts]))
 
     def solve_pin(self, group: Pin) -> None:
         point, bases, links = group

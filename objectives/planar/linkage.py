@@ -90,6 +90,7 @@ class Linkage:
         self.groups: list[Group] = []  # in the order in which they are solved
         self.closures: list[Closure] = []
         self.transmissions: dict[str, Value] = {}
+        self.ratios: dict[str, Value] = {}  # of each crank's speed to the drive's
         self.freedoms: dict[str, Value] = {}  # the motion of each arm and pusher, for its cam
         self.blocks: dict[str, Link] = {}  # of each point that slides: the link that it turns with
 
@@ -97,6 +98,7 @@ class Linkage:
         self._carry(name, self.frame, position)
 
     def add_crank(self, name: str, pivot: str, length: Value, start: Value, ratio: Value) -> None:
+        self.ratios[name] = ratio
         # The sines of the drive angle are then the same for all designs.
         axis = Vector.at_angle(start).turned(Vector.at_angle(ratio * DRIVE))
         self._add_lever(name, pivot, length, axis)

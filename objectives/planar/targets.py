@@ -45,7 +45,7 @@ class Target:
     def _nearest(self, batch: Batch, x: Value, y: Value, designs: Indices) -> Floats:
         """[point, design]: squared distances to the places, in order, that make their sum least."""
         count, step = len(self.x_mm), TURN / CHORDS
-        xs, ys = batch.sample((x, y), designs, step * np.arange(CHORDS + 1)[:, None])
+        xs, ys = batch.sample((x, y), designs, np.linspace(0, TURN, CHORDS + 1)[:, None])
         ticks = _in_cyclic_order(self._squares_to_chords(xs, ys))
         # Count from the widest gap on, so that the order round the path is a plain order.
         gaps = (ticks - np.roll(ticks, 1, axis=0)) % CHORDS

@@ -32,10 +32,10 @@ from objectives.planar.expressions import (
     Value,
     Vector,
     atan2,
-    in_order,
     less,
     minimum,
     modulo_turn,
+    numbers_in,
     roughness,
     sqrt,
     tape_of,
@@ -69,10 +69,12 @@ class Batch:
         if not isinstance(value, Expression):
             return np.full(self.size, float(value))
         known = self._known
-        for node in in_order([value], lambda node: node not in known):
+        for node in () if value in known else numbers_in(value):
+            if node in known:
+                continue
             if node.operation.reduces:
                 known[node] = node.operation.compute(self, *node.arguments)
-            elif not node.varies:
+            else:
                 parts = [known[p] if isinstance(p, Expression) else p for p in node.arguments]
                 known[node] = node.operation.compute(*parts)
         return known[value]
@@ -91,9 +93,11 @@ class Batch:
                 values[row, :, part] = result
         return values
 
-    def probe(self, curve: Value, designs: Indices, angle: Floats) -> tuple[Floats, Flags]:
+    def probe(
+        self, curve: Value, designs: Indices, angle: Floats, dips: bool = False
+    ) -> tuple[Floats, Flags]:
         """The curve at evenly spaced angles, and the samples beside which it needs more."""
-        signs = roughness(curve)
+        signs = roughness(curve, dips)
         values, *watched = self.sample((curve, *signs.divisors, *signs.phases), designs, angle)
         rough = np.zeros(values.shape, dtype=np.bool_)
         for divisor in watched[: len(signs.divisors)]:
@@ -153,12 +157,12 @@ def _find_extremes(
     pieces, factors = _pieces(batch, curve, start, length), np.array(signs)[:, None, None] * 1.0
 
     def sample(rows: Indices, u: Floats) -> Sample:
-        values, rough = batch.probe(curve, pieces.design[rows], pieces.angles(rows, u))
+        values, rough = batch.probe(curve, pieces.design[rows], pieces.angles(rows, u), -1 in signs)
         return Sample(values[None] if signs == (1,) else factors * values, rough=rough)
 
     rows: list[Floats] = []
     for heights, u in zip(*locate_maxima(sample, CELLS, len(pieces.design)), strict=True):
-        found = heights, pieces.start + pieces.width * u
+        found: tuple[Any, Any] = heights, pieces.start + pieces.width * u
         if len(heights) > batch.size:
             noise = NOISE * np.bincount(pieces.design, np.abs(heights))
             found = first_highest(pieces.design, *found, noise)
@@ -206,7 +210,7 @@ at = Operation(_value_at, reduces=True)
 
 
 def _panels(
-    batch: Batch, curve: Value, panels: Pieces, coarse: Callable[[Floats, Floats], Flags]
+    batch: Batch, curve: Value, panels: Pieces, coarse: Callable[[Floats, Floats], Any]
 ) -> tuple[Pieces, Floats]:
     """Split panels until none is rough or `coarse(values, width)`. Gives values[node, panel]."""
     done: list[tuple[Any, ...]] = []

@@ -111,7 +111,21 @@ def workbook():
     return {"model": "model/cross.xlsx"}
 
 
-OWN = (function, vectorized_function, closure, program, workbook)
+def mechanism():
+    write(
+        "cross.mechanism.toml",
+        f"""
+        inputs = {{ {DISTANCE} = 200, slots = 4 }}
+        formulas.one = "({DISTANCE} - 13) / ({DISTANCE} - 13)"
+        points.O = {{ fixed = [0, 0] }}
+        points.A = {{ crank = "O", length = "{DISTANCE}" }}
+        outputs.{RADIUS} = "at(x(A), 180 / slots) * one"
+        """,
+    )
+    return {"model": "model/cross.mechanism.toml"}
+
+
+OWN = (function, vectorized_function, closure, program, workbook, mechanism)
 KINDS = (built_in, *OWN)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -19,20 +20,20 @@ from objectives.planar import ROUNDING, Mechanism, Plot, Requirement, turn
 from objectives.planar import expressions as ex
 from objectives.planar.cams import LAWS, Cam, Stretch, during, motion_of
 from objectives.planar.expressions import DEGREE, DRIVE, Operation, Value, Vector, is_curve
-from objectives.planar.forces import MM_IN_M, Body, Indeterminate, Load, Spring
+from objectives.planar.forces import MM_IN_M, Body, Forces, Indeterminate, Load, Spring
 from objectives.planar.linkage import Link
 from objectives.planar.targets import Target
 from objectives.units import unit_of
 
-MAX_STEPS = 50_000  # of arithmetic in one curve
+MAX_STEPS = 10_000  # of arithmetic, in a curve whose rate is asked for
 CLOSING_TOLERANCE = 1e-6  # degrees or mm
 PIN_SIDES, SLIDER_SIDES = ("left", "right"), ("ahead", "behind")
 
 # The language's functions for curves. For numbers, its own evaluator is called.
 _ARITHMETIC: dict[str, Callable[..., Value]] = {
     "+": lambda *terms: sum(terms, 0.0),
-    "neg": lambda a: -a,
-    "*": lambda a, b: a * b,
+    "neg": operator.neg,
+    "*": operator.mul,
     "/": ex.divide,
 }
 _OF_CURVES: dict[str, Callable[..., Value]] = {
@@ -46,8 +47,8 @@ _OF_CURVES: dict[str, Callable[..., Value]] = {
     "==": ex.equal,
     "!=": lambda a, b: 1 - ex.equal(a, b),
     "not": lambda a: ex.where(a, 0.0, 1.0),
-    "and": lambda *all_of: reduce(lambda held, a: ex.where(a, held, 0.0), all_of, 1.0),
-    "or": lambda *any_of: reduce(lambda held, a: ex.where(a, 1.0, held), any_of, 0.0),
+    "and": lambda *all_of: reduce(ex.minimum, [ex.where(a, 1.0, 0.0) for a in all_of]),
+    "or": lambda *any_of: reduce(ex.maximum, [ex.where(a, 1.0, 0.0) for a in any_of]),
     "if": ex.where,
     "abs": abs,
     "min": lambda *values: reduce(ex.minimum, values),
@@ -145,7 +146,7 @@ class FormulaReader:
         return self._steady(self.curve(written), f'"{written}"')
 
     def named(self, name: str) -> Value | Choice:
-        """An input, a formula, an output, or one of the curves that need no brackets."""
+        """An input, a formula or an output."""
         if name in self._written and name not in self._values:
             place = f"{'outputs' if name in self.file.outputs else 'formulas'}.{name}"
             if place in self._places:
@@ -154,9 +155,7 @@ class FormulaReader:
                 )
             with self.at(place):
                 self._values[name] = self._read(self._written[name])
-        if name in self._values:
-            return self._values[name]
-        return self._forces().torque_nm if name == "torque" else DRIVE / DEGREE
+        return self._values[name]
 
     def output(self, name: str) -> Value:
         value = self.named(name)
@@ -220,7 +219,9 @@ class FormulaReader:
 
     def _value(self, node: Node) -> Value | Choice:
         if isinstance(node, Name):
-            return self.named(node.name)
+            if node.name not in _BARE_CURVES or node.name in self.file.inputs:
+                return self.named(node.name)
+            return self._forces().torque_nm if node.name == "torque" else DRIVE / DEGREE
         if isinstance(node, Constant):
             return self.text(node.value) if isinstance(node.value, str) else node.value
         if node.function in _OF_PARTS:
@@ -230,7 +231,7 @@ class FormulaReader:
             given = [part.code for part in given if isinstance(part, Choice)]
         values = [self._numeric(part) for part in given]
         if function == "rate":
-            if len(ex.in_order(values, lambda part: part.varies)) > MAX_STEPS / 5:
+            if len(ex.in_order(values, lambda part: part.varies)) > MAX_STEPS:
                 self.refuse("this rate is too long to work out. Take fewer rates of rates.")
             return ex.slope(values[0]) * self.speed_rad_s()
         if function == "at" or function in _OVER_RANGE:
@@ -285,7 +286,7 @@ class FormulaReader:
             self.refuse(f"hertz needs the width of the contact. Add width to cams.{name}.")
         return cam.hertz_mpa(force_n, cam.width_mm)
 
-    def _forces(self) -> Any:
+    def _forces(self) -> Forces:
         if not self.has_loads:
             self.refuse("forces follow from all the loads, so they can be used in [outputs] only.")
         return self.mechanism.forces
@@ -391,7 +392,7 @@ class MechanismReader(FormulaReader):
         return size
 
     def _add_motion(self, name: str, entries: Sequence[schema.Stretch]) -> None:
-        stretches, filled_deg, net = [], 0.0, 0.0
+        stretches: list[Stretch] = []
         for count, entry in enumerate(entries, 1):
             over_deg, by, law = self.number(entry.over), self.number(entry.by), None
             if entry.law is not None:
@@ -402,7 +403,8 @@ class MechanismReader(FormulaReader):
             problem = f"stretch {count} lasts {{}}°. Give it more than 0."
             self._require(over_deg + ROUNDING * (1 if law is None else -1), over_deg, problem, name)
             stretches.append(Stretch(over_deg * DEGREE, by, law))
-            filled_deg, net = filled_deg + over_deg, net + by
+        filled_deg = sum(stretch.over for stretch in stretches) / DEGREE
+        net = sum(stretch.by for stretch in stretches)
         problem = "its stretches fill {}° of the turn. Change one `over`, so that they fill 360°."
         self._require(_closes(filled_deg - 360), filled_deg, problem, name)
         problem = "it ends at {}, but must return to 0. Change one `by`, so that they add up to 0."
