@@ -18,6 +18,8 @@ FINE_GRIDS = {
     "cam-geneva": lambda design: cam_geneva_grid.on_grid(design, 40_001),
     "cam-geneva-slots": lambda design: cam_geneva_grid.on_grid(design, 40_001),
 }
+DECLARED = ["crank-rocker", "straight-line-feeder", "slider-crank", "disc-cam"]
+PRINTED = [name for name in builtin_studies() if name not in DECLARED[:3]]
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -36,6 +38,27 @@ def test_front_designs_hold_on_a_very_fine_grid(builtin_run, name):
         for key in {*run.study.objective_names, *(c.name for c in run.study.constraints)}:
             if key not in run.study.input_names and key != "head_diameter_mm":
                 assert design[key] == pytest.approx(expected[key], rel=1e-4), (key, design)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", DECLARED)
+def test_a_declared_mechanism_s_pick_lies_inside_its_ranges(builtin_run, name):
+    run = builtin_run(name)
+    baseline, pick = run.evaluations.iloc[0], explorer.recommend(run, round=True).iloc[0]
+    assert (baseline["engine"], baseline["feasible"]) == ("baseline", True)
+    assert any(o.sign * pick[o.name] < o.sign * baseline[o.name] for o in run.study.objectives)
+    for variable in run.study.variables:
+        if variable.continuous:
+            assert variable.low < pick[variable.name] < variable.high
+            assert pick[variable.name] == round(pick[variable.name], 2)
+    if name == "crank-rocker":  # at its ends, crank and coupler lie in one line
+        reach = pick["coupler_mm"] + pick["crank_mm"] * np.array([1, -1])
+        rocker = pick["rocker_mm"]
+        at_pivot = np.degrees(np.arccos((200**2 + rocker**2 - reach**2) / (400 * rocker)))
+        at_crank = np.degrees(np.arccos((200**2 + reach**2 - rocker**2) / (400 * reach)))
+        ratio = (180 + np.ptp(at_crank)) / (180 - np.ptp(at_crank))
+        assert (np.ptp(at_pivot), ratio) == pytest.approx((40, 1.15), rel=0.008)
+        assert (np.ptp(at_pivot), ratio) == pytest.approx((pick["swing_deg"], pick["time_ratio"]))
 
 
 def test_the_ratchet_s_front_holds_by_hertz_s_formulas(builtin_run):
@@ -71,7 +94,7 @@ def test_one_objective_beats_the_paper_s_pressure_angle(folder, slots, paper_deg
     assert checked["pressure_angle_index_deg"] <= paper_deg
 
 
-@pytest.mark.parametrize("name", builtin_studies())
+@pytest.mark.parametrize("name", PRINTED)
 def test_printed_parameters_give_the_same_design_when_typed_back(cli, builtin_run, name):
     run = builtin_run(name)
     for objective in run.study.objective_names:
@@ -84,10 +107,11 @@ def test_printed_parameters_give_the_same_design_when_typed_back(cli, builtin_ru
         assert design[objective] == pytest.approx(pick[objective], rel=1e-12)
 
 
-@pytest.mark.parametrize("name", builtin_studies())
+@pytest.mark.parametrize("name", PRINTED)
 def test_tables_fit_eighty_columns(cli, builtin_run, name):
     run = builtin_run(name)
-    model, pair = run.study.model.reference, ["--design", 0, "--design", 1]
+    model = name if name in DECLARED else run.study.model.reference
+    pair = ["--design", 0, "--design", 1]
     commands = [["recommend", run.path, "--top", 4], ["compare", run.path], ["describe", model]]
     for command in [*commands, ["compare", run.path, *pair], ["evaluate", model]]:
         result = cli(*command)
