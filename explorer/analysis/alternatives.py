@@ -61,6 +61,9 @@ def alternatives(
     gaps = np.min([np.abs(points - at).max(axis=1) for at in scale(costs_of(picks, study))], axis=0)
     rows: list[int] = []
 
+    def gain_on(row: int) -> NDArray[np.bool_]:
+        return (points[row] - points).max(axis=1) >= LEAST_GAIN
+
     def wishes() -> Iterator[NDArray[np.bool_]]:
         """Another kind; a lean towards each objective; then more kinds, and more of the front."""
         yield new_kind
@@ -77,7 +80,9 @@ def alternatives(
         if wish.any() and len(rows) < MOST_ALTERNATIVES:
             rows.append(int(wish.argmax()))
             np.minimum(gaps, np.abs(points - points[rows[-1]]).max(axis=1), out=gaps)
-            new_kind &= kinds != kinds[rows[-1]]
+            new_kind &= (kinds != kinds[rows[-1]]) & gain_on(rows[-1])
+    # Nor does anybody take one that a later one all but beats.
+    rows = [row for k, row in enumerate(rows) if all(gain_on(r)[row] for r in rows[k + 1 :])]
     return ranked.iloc[sorted(rows)].reset_index(drop=True)
 
 

@@ -20,6 +20,7 @@ from objectives import MODELS
 
 LEAST_LOSS_SHOWN = 1e-4
 MOST_RESULTS, MOST_CHOICES = 20, 8  # rows of a table
+MOST_NUMBERS = 5  # a longer list of them is a series of sizes, not a choice
 LENGTHS = ("mm", "cm", "m", "µm", "in")
 WORDS = ("unit", "governing case", "meaning", "")  # the headings of columns that hold no numbers
 
@@ -244,12 +245,14 @@ def _limits(advice: Advice) -> Iterator[Section]:
     lead.append("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
     items = [_limit_text(limit, advice) for limit in reasons.sits_on]
     notices = [f"Caution: {text}" for text in reasons.cautions]
-    # One of two values is always at an end, and a bound that costs nothing has chosen nothing.
+    # One of two values is always at an end, no length goes below zero, and a bound that costs
+    # nothing has chosen nothing.
     pairs = {v.name for v in study.variables if len(v.values) == 2 or v.high - v.low == v.step}
     ends = [
         f"{limit.name} is at its {'highest' if limit.side == 'max' else 'lowest'}"
         for limit in reasons.sits_on
         if limit.kind == "bound" and limit.name not in pairs
+        if limit.limit or limit.side == "max" or study.unit(limit.name) not in LENGTHS
         if limit.easing is None or any(limit.easing.gains.values())
     ]
     if ends:
@@ -309,16 +312,21 @@ def _alternatives(advice: Advice) -> Iterator[Section]:
 
 def _choices(advice: Advice) -> Iterator[Section]:
     study = advice.run.study
+    unrounded = ", not rounded" * bool(advice.rounding)
     for name, choices in advice.choices.items():
+        variable = study.variables[study.variable_names.index(name)]
+        sizes = not variable.categorical and len(variable.values) > MOST_NUMBERS
+        if sizes or pd.isna(advice.pick[name]):
+            continue
         aims = [aim for aim in study.objective_names if aim != name]
         rows = []
         for choice in choices[:MOST_CHOICES]:
-            cells = ["none", *[""] * len(aims)]
+            cells = ["none found", *[""] * len(aims)]
             if design := choice.design:
                 cells = [str(design["design_id"]), *(figure(design[aim]) for aim in aims)]
             rows.append([exact(choice.value), *cells])
         some = f" These are {len(rows)} of {len(choices):,}." * (len(choices) > len(rows))
-        lead = f"The best design for each {name}{', not rounded' * bool(advice.rounding)}.{some}"
+        lead = f"The best design for each value of {name}{unrounded}.{some}"
         thin = [
             f"{exact(c.value)} ({counted(c.evaluations, 'design')})"
             for c in choices
@@ -327,7 +335,7 @@ def _choices(advice: Advice) -> Iterator[Section]:
         notices = []
         if thin:
             rest = [f"{len(thin) - MOST_CHOICES:,} more"] * (len(thin) > MOST_CHOICES)
-            remedy = f"To search one alone, run the study with --set {name}=VALUE."
+            remedy = "To search one alone, leave only that value in the study or its table."
             notices.append(
                 f"Hardly searched: {name} = {listed(thin[:MOST_CHOICES] + rest)}. A better design "
                 f"may exist there. {remedy * study.model.abilities.evaluates}".strip()

@@ -41,3 +41,17 @@ def test_runs_with_other_objectives_say_why_not(cli, folder):
     run_of(folder / "one", [1.0], [1.0])
     run_of(folder / "two", [1.0], [1.0], AIMS | {"b_kg": "min"})
     cli("compare", "one", "two").refuses("objectives differ", "max b_kg", "min b_kg")
+
+
+@pytest.mark.parametrize(
+    ("a", "aims", "words"),
+    [
+        ([1.0, 2.0], AIMS, "Runs 1 and 2 are about equally good"),
+        ([0.5, 1.0], AIMS, "Run 2 is better: it has the largest hypervolume, and 100 %"),
+        ([0.5, 1.0], {"a_mm": "min"}, "Run 2 is better: its a_mm is 0.5, against 1 in run 1"),
+    ],
+)
+def test_one_sentence_says_which_run_is_better(cli, folder, a, aims, words):
+    run_of(folder / "one", [1.0, 2.0], [5.0, 6.0], aims)
+    run_of(folder / "two", a, [5.0, 6.0], aims)
+    assert words in cli("compare", "one", "two", "--json").json()["conclusion"]

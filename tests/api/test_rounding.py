@@ -30,6 +30,7 @@ CAN_STUDY = """
     volume = { %s }
     [search]
     budget = 250
+    engines = ["slsqp"]
 """
 
 
@@ -91,6 +92,48 @@ def test_an_equality_is_met_or_said_to_be_out_of_reach(cli, own_study):
     cli("recommend", "study", "--step", "r=1", "--step", "h=1").refuses("no round design", status=3)
 
 
+def formulas_study(start, **keys):
+    """A run whose best design is `start`, with no search to wait for."""
+    study = keys | {"search": {"engines": ["sobol"], "budget": 12}}
+    return explorer.run(study, start=pd.DataFrame([start]), jobs=1)
+
+
+@pytest.mark.parametrize("band", [{"equals": 1000, "within": 5}, {"min": 995, "max": 1005}])
+def test_a_design_is_rounded_onto_a_narrow_target(folder, band):
+    run = formulas_study(
+        {"r_ohm": 1583.642, "c_f": 1e-7},
+        variables={
+            "r_ohm": {"min": 10.0, "max": 1e7, "log": True},
+            "c_f": {"min": 1e-12, "max": 1e-7, "log": True},
+        },
+        formulas={"fc": "1 / (2 * pi * r_ohm * c_f)", "noise": "sqrt(r_ohm)"},
+        objectives={"noise": "min"},
+        constraints={"fc": band},
+    )
+    # 1580 gives 1007.3 Hz and 1600 gives 994.7 Hz.
+    assert explorer.recommend(run, round=True)[["r_ohm", "c_f"]].values.tolist() == [[1590, 1e-7]]
+
+
+@pytest.mark.parametrize("comparison", ["<=", "=="])
+def test_a_round_design_keeps_a_rule_that_is_not_linear(folder, comparison):
+    run = formulas_study(
+        {"b": 777 / 62.95, "h": 62.95, "pin": 3.14159},
+        variables={k: {"min": 3.1, "max": 63.0} for k in ("b", "h", "pin")},
+        formulas={"sag": "1e6 / (b * h^3) + 1e-4 * pin"},
+        objectives={"sag": "min"},
+        rules={"area": f"b * h {comparison} 777"},
+    )
+    design = explorer.recommend(run, round=True)
+    b, h, pin = design[["b", "h", "pin"]].iloc[0]
+    assert digits(h) <= 3
+    assert digits(pin) <= 2
+    if comparison == "==":
+        assert b * h == pytest.approx(777, rel=1e-9)
+    else:
+        assert (digits(b), b * h <= 777) == (3, True)
+    assert "area" in [limit["name"] for limit in design.attrs["sits_on"]]
+
+
 def blend(a, b, c, layers):
     if not (np.all(abs(a + b + c - 1) < 1e-9) and np.all(a + 0.1 <= b + 1e-9)):
         Path("broken-rule").touch()
@@ -104,7 +147,7 @@ BLEND = {
     | {"layers": {"min": 7, "max": 1207, "step": 3}},
     "objectives": {"cost": "min", "sag": "min"},
     "rules": {"whole": "a + b + c == 1", "order": "a + 0.1 <= b"},
-    "search": {"budget": 1000},
+    "search": {"budget": 1000, "engines": ["sobol"]},
 }
 
 
@@ -150,7 +193,12 @@ def test_with_tolerances_the_round_design_reaches_the_yield(cli, builtin_run):
 def test_the_report_the_table_and_the_drawing_carry_the_same_round_design(cli, builtin_run):
     path = builtin_run("cam-geneva").path
     options = ["--step", "k_a=0.02", "--where", "k_c>=0.4"]
-    [design] = cli("recommend", path, *options, "--json").json()["designs"]
+    found = cli("recommend", path, *options, "--json").json()
+    [design], other = found["designs"], found["rounded_alternatives"][0]
+    assert other["rounded_from"] == found["alternatives"][0]["design_id"]
+    assert round(other["k_a"] / 0.02, 9) % 1 == 0
+    cli("export", path, *options, "--design", other["rounded_from"], "--out", "other.json")
+    assert json.loads(Path("other.json").read_text())["designs"] == [other]
     assert design["k_c"] >= 0.4
     written = cli("report", path, *options, "--no-sensitivity", "--out", "r.html", "--json").json()
     assert written["runs"][0]["recommended"] == design
