@@ -1,7 +1,7 @@
 # Each target first sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
-STUDIES := $(basename $(notdir $(wildcard studies/*.toml)))
+STUDIES := $(basename $(notdir $(filter-out %.mechanism.toml,$(wildcard studies/*.toml))))
 
 .PHONY: run test test-slow lint bench
 

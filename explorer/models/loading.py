@@ -16,6 +16,7 @@ from explorer.models.function import open_function
 from explorer.models.hosted.ledger import may_be_absent
 from explorer.models.hosted.messages import read_entry
 from explorer.models.measured import NO_MODEL, FormulasAlone
+from explorer.study.builtin import builtin_folder
 from explorer.study.definition import ModelRecord, Study
 from explorer.text import find_name
 from objectives import MODELS, Model
@@ -140,6 +141,7 @@ def _places(stored: str, typed: str, run_folder: Path) -> Iterator[Path]:
             yield folder.joinpath(*names[start:])
     yield run_folder / stored
     yield Path(typed.strip().replace("\\", "/")).absolute()
+    yield builtin_folder() / spelled.name  # a built-in mechanism, in another installation
 
 
 def _changed(record: ModelRecord, folder: Path) -> Iterator[str]:

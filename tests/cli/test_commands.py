@@ -10,7 +10,7 @@ from objectives import MODELS
 
 def test_list_and_describe(cli):
     listed = cli("list", "--json").json()
-    assert [len(listed["models"]), len(listed["studies"])] == [5, 7]
+    assert [len(listed["models"]), len(listed["studies"])] == [5, 11]
     for name, model in MODELS.items():
         assert name in cli("list").out
         described = cli("describe", name, "--json").json()
