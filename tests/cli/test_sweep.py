@@ -258,3 +258,21 @@ def test_the_manual(cli):
     assert "shear_mpa is above 40" in what_if
     assert "false" not in optimized
     assert Path("map.png").exists()
+
+
+@pytest.mark.slow
+def test_the_papers_questions(cli):
+    knife, _, head, slots, _ = follow("docs/papers.md", cli)
+
+    def row(name, text):
+        [line] = [line for line in text.splitlines() if line.startswith(name)]
+        return [float(word) for word in line.split()[1:-1]]
+
+    assert row("carrier_speed_rpm", knife)[3] == pytest.approx(500, abs=20)
+    assert row("cutting_angle_max_deg", knife)[3] == pytest.approx(2.2, abs=0.1)
+    assert row("      30", head) == pytest.approx([2.73, 3.13], abs=0.01)
+    angles = row("pressure_angle_max_deg", slots)
+    assert [*angles[:4], angles[5]] == pytest.approx([42, 25, 27, 29, 39], abs=2)
+    assert {path.name for path in Path().glob("*.png")} <= {
+        path.name for path in (ROOT / "docs/images").iterdir()
+    }
