@@ -7,7 +7,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -273,7 +273,6 @@ def define(signature: str, functions: dict[str, Callable[..., Value]]) -> None:
         FUNCTIONS.update(dict.fromkeys(names.split(), Function(function, signature)))
 
 
-@cache
 def caller(function: Callable[..., Value], letters: str) -> Callable[..., Value]:
     """The function as a formula calls it: on any values, and with errors as values."""
     converters = [(_ONE_VALUE | _MANY_VALUES).get(letter, _unchanged) for letter in letters]

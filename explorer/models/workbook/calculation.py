@@ -17,7 +17,7 @@ from explorer.models.workbook.formulas import Compiler, OtherFile, Thunk
 
 MAX_FORMULAS = 200_000
 MAX_SCANNED_CELLS = 20_000_000
-MAX_ITERATIONS = 2_000
+MAX_ITERATIONS = 10_000
 _SETTLED = 1e-12
 _ROWS_OF_A_LEAF = 32
 
@@ -135,16 +135,17 @@ class Calculation(Values):
     def _iterate(self, circle: list[Node]) -> None:
         """Calculate a circle over and over, from its stored values and in the sheet's order."""
         cells = sorted(node for node in circle if isinstance(node, Cell))
-        areas = [node for node in circle if isinstance(node, Area)]
+        areas = (node if isinstance(node, Area) else Area.of(node) for node in circle)
+        ranges = [self.range(area) for area in areas if _node(area) in self._ranges or area.size > 1]
+        holding = {cell: [r for r in ranges if r.area.holds(cell)] for cell in cells}
         new: list[Any] = [self.book.value(cell) for cell in cells]
         self.update((c, None if type(v) is Error else v) for c, v in zip(cells, new, strict=True))
         try:
             for _ in range(MAX_ITERATIONS):
                 for cell in cells:
                     self[cell] = self._thunks[cell]()
-                    for node in (cell, *areas):
-                        if node in self._ranges:
-                            self._ranges[node].forget()
+                    for around in holding[cell]:
+                        around.forget()
                 old, new = new, [self[cell] for cell in cells]
                 noise = 1e-15 * max((abs(v) for v in new if type(v) is float), default=0)
                 if all(map(partial(agree, share=_SETTLED, noise=noise), old, new)):

@@ -408,6 +408,8 @@ class Compiler:
         def reach() -> Value:
             if isinstance(result := thunk(), Range):
                 self.reached[id(thunk)] = result.area
+            elif isinstance(result, Array):
+                raise Refusal("makes an array of ranges. Use a cell for each range")
             return result
 
         return reach
@@ -468,21 +470,18 @@ class Compiler:
 
     def _indirect(self, name: str, nodes: list[Node], scope: Scope) -> Thunk:
         address, scope = self.value(nodes[0], scope), Scope(scope.cell, scope.names_of)
+        book = self.values.book
 
-        def indirect() -> Value:
-            if isinstance(value := address(), Array):
-                raise Refusal("gives INDIRECT several addresses. Use a cell for each")
-            try:
-                if "!" in (text := as_text(value)) and "[" not in text:
-                    title = text.rpartition("!")[0].strip("'").replace("''", "'")
-                    require(self.values.book.find_sheet(title) is not None, Error.REF)
-                require(resolve(text, self.values.book, scope), Error.REF)
-            except Failed as failure:
-                return failure.args[0]
+        def indirect(text: str) -> Range:
+            title, _, _ = text.rpartition("!")
+            absent = title and book.find_sheet(title.strip("'").replace("''", "'")) is None
+            require(("[" in title or not absent) and resolve(text, book, scope), Error.REF)
             area = self._resolved(Reference(text), scope)
-            return Range(area, self.values) if isinstance(area, Area) else Error.REF
+            require(isinstance(area, Area), Error.REF)
+            return Range(area, self.values)
 
-        return self._reaching(indirect)
+        call = caller(indirect, "t")
+        return self._reaching(lambda: call(address()))
 
 
 # Each gives the place of the argument to take, from the value of the first.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import logging
 import re
 import threading
@@ -25,6 +24,7 @@ from explorer.models.base import (
     read_model_file,
     record_of,
 )
+from explorer.models.starter import toml_key
 from explorer.models.workbook.arrays import Array, numbers
 from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import Calculation, StoredValues, agree
@@ -39,7 +39,7 @@ from explorer.models.workbook.cells import (
 )
 from explorer.models.workbook.copies import OWN_ENDINGS, converted, filled_copy, find_libreoffice
 from explorer.models.workbook.formulas import Compiler, Scope, parse
-from explorer.models.workbook.names import find_ports, label_of, solver_warnings
+from explorer.models.workbook.names import cells_line, find_ports, label_of, solver_warnings
 from explorer.study.outcome import Failure, Outcome, Row, Several, Unusable
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output
@@ -213,12 +213,12 @@ class WorkbookModel(LoadedModel):
             if drop_down and all(isinstance(entry, float) for entry in drop_down.entries):
                 values = ", ".join(map(as_text, drop_down.entries))
                 text = re.sub(
-                    rf"(?m)(?<=^{re.escape(_key(name))} = {{ )min[^}}]*",
+                    rf"(?m)(?<=^{re.escape(toml_key(name))} = {{ )min[^}}]*",
                     f"values = [{values}] ",
                     text,
                 )
         found = [name for name in self._ports.found if name in cells]
-        lines = [f"{_key(name)} = {_quoted(self._book.label(cells[name]))}" for name in found]
+        lines = [cells_line(name, cells[name], self._book) for name in found]
         table = "\n".join(["\n[cells]  # the names are taken from the labels", *lines, ""])
         return text.replace("\n[variables]", table + "\n[variables]", 1) if found else text
 
@@ -344,14 +344,6 @@ class WorkbookModel(LoadedModel):
             name: theirs[cell] if cell.sheet < book.names_sheet else theirs.result(cell)
             for name, cell in self._outputs.items()
         }
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _quoted(name)
-
-
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
 
 
 def _listed(words: list[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import keyword
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -10,6 +11,7 @@ from typing import NamedTuple
 
 from explorer.errors import InputError
 from explorer.models.base import ModelOptions
+from explorer.models.starter import toml_key
 from explorer.models.workbook.book import Book, Name
 from explorer.models.workbook.calculation import Calculation, StoredValues
 from explorer.models.workbook.cells import Area, Cell, Refusal, as_text, number_in
@@ -219,9 +221,13 @@ def _labelled(book: Book, named: dict[str, Cell]) -> dict[str, Cell]:
         and (cell in typed_in or (not book.formula(cell) and book.value(cell) is not None))
     ]
     inputs = sorted(inputs, key=lambda cell: _is_in_table(cell, book))[:MOST_FOUND]
+    return _new_names([c for c in (*inputs, *outputs) if c not in named.values()], book)
+
+
+def _new_names(cells: Iterable[Cell], book: Book) -> dict[str, Cell]:
     found: dict[str, Cell] = {}
     taken = {*map(fold, (*RESERVED_COLUMNS, *(name.name for name in book.names)))}
-    for cell in (cell for cell in (*inputs, *outputs) if cell not in named.values()):
+    for cell in dict.fromkeys(cells):
         word = next(word for word in _names_for(cell, book) if fold(word) not in taken)
         found[word] = cell
         taken.add(fold(word))
@@ -258,23 +264,27 @@ def _names_for(cell: Cell, book: Book) -> Iterator[str]:
     yield from (f"sheet{cell.sheet + 1}_{address}" + "_" * count for count in range(99))
 
 
+def cells_line(name: str, cell: Cell, book: Book) -> str:
+    return f"{toml_key(name)} = {json.dumps(book.label(cell), ensure_ascii=False)}"
+
+
 # Cells that Solver set
 
 
 def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Iterator[str]:
     """Solver leaves its last problem in hidden names. `frozen` feed results, and never move."""
-    names = {cell: name for name, cell in (ports.outputs | ports.inputs).items()}
+    names = {c: name for name, c in (ports.outputs | ports.inputs).items() if name not in ports.found}
     for sheet in range(len(book.titles)):
         setting = {n.name.lower(): n for n in book.names if n.scope in (sheet, None)}
-        adjusted = _solver_cells(setting.get("solver_adj"), book) if "solver_adj" in setting else []
+        adjusted = _solver_cells(setting.get("solver_adj"), book)
         adjusted = [cell for cell in adjusted if cell in frozen and cell.sheet == sheet]
         if not adjusted:
             continue
         goals = _solver_goals(setting, book)
         cells = [*adjusted, *(side for goal in goals for side in goal if isinstance(side, Cell))]
-        words = {cell: names.get(cell) or next(_names_for(cell, book)) for cell in cells}
-        unnamed = [f'{w} = "{book.label(cell)}"' for cell, w in words.items() if cell not in names]
-        lines = ["[cells]", *unnamed] if unnamed else []
+        new = _new_names([cell for cell in cells if cell not in names], book)
+        words = names | {cell: word for word, cell in new.items()}
+        lines = ["[cells]", *(cells_line(word, c, book) for word, c in new.items())] * bool(new)
         lines.append("[solve]" if len(goals) == len(adjusted) else "[variables]")
         for place, cell in enumerate(adjusted):
             saved = value if isinstance(value := book.value(cell), float) else 0.0
@@ -282,11 +292,11 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
             sides = goals[place] if len(goals) == len(adjusted) else ()
             until = " == ".join(words[s] if isinstance(s, Cell) else as_text(s) for s in sides)
             ending = f', until = "{until}"' if until else ""
-            lines.append(f"{words[cell]} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}")
+            lines.append(f"{toml_key(words[cell])} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}")
         yield (
             f"Solver found {', '.join(map(book.label, adjusted))} for the saved "
             "design. Solver does not run here, so other designs may get wrong results. To have "
-            "that found for each design, add this to the study, with a range that suits:\n  "
+            "that found for each design, add these lines to the study, with a range that suits:\n  "
             + "\n  ".join(lines)
         )
 

@@ -76,7 +76,8 @@ def _whole_numbers(*values: Value) -> list[int]:
 
 
 def _series(x: float, first: float, step: float, coefficients: Array) -> float:
-    return math.fsum(c * math.pow(x, first + n * step) for n, c in enumerate(numbers(coefficients)))
+    terms = enumerate(map(as_number, coefficients.flat(float)))
+    return math.fsum(factor * math.pow(x, first + n * step) for n, factor in terms)
 
 
 def _log_gamma(x: float) -> float:

@@ -33,6 +33,7 @@ OBSTACLES = {
     "=SUM(E1:E3 E2:F2)": "intersection",
     '=TEXT(x,"dd.mm.")': "TEXT with a format",
     "=IFERROR(VLOOKUP(x,E1:F3,2),0)": "keys that are out of order",
+    "=SUMPRODUCT(SUBTOTAL(9,OFFSET(E1,{0;1},0)))": "an array of ranges",
     "=IFERROR(SQRT(x,2),0)": "too few arguments, or too many",
     '=IFERROR(CONVERT(x,"ly","m"),0)': "the unit 'ly'",
     '=IFERROR("1,5"*x,0)': "differs by country",
