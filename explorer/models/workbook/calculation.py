@@ -136,7 +136,9 @@ class Calculation(Values):
         """Calculate a circle over and over, from its stored values and in the sheet's order."""
         cells = sorted(node for node in circle if isinstance(node, Cell))
         areas = (node if isinstance(node, Area) else Area.of(node) for node in circle)
-        ranges = [self.range(area) for area in areas if _node(area) in self._ranges or area.size > 1]
+        ranges = [
+            self.range(area) for area in areas if _node(area) in self._ranges or area.size > 1
+        ]
         holding = {cell: [r for r in ranges if r.area.holds(cell)] for cell in cells}
         new: list[Any] = [self.book.value(cell) for cell in cells]
         self.update((c, None if type(v) is Error else v) for c, v in zip(cells, new, strict=True))

@@ -27,7 +27,6 @@ from explorer.models.workbook.cells import (
     Error,
     Failed,
     Refusal,
-    as_text,
     as_truth,
     as_whole,
     parse_area,

@@ -24,7 +24,6 @@ from explorer.models.base import (
     read_model_file,
     record_of,
 )
-from explorer.models.starter import toml_key
 from explorer.models.workbook.arrays import Array, numbers
 from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import Calculation, StoredValues, agree
@@ -39,7 +38,13 @@ from explorer.models.workbook.cells import (
 )
 from explorer.models.workbook.copies import OWN_ENDINGS, converted, filled_copy, find_libreoffice
 from explorer.models.workbook.formulas import Compiler, Scope, parse
-from explorer.models.workbook.names import cells_line, find_ports, label_of, solver_warnings
+from explorer.models.workbook.names import (
+    cells_line,
+    find_ports,
+    label_of,
+    solver_warnings,
+    toml_key,
+)
 from explorer.study.outcome import Failure, Outcome, Row, Several, Unusable
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from explorer.errors import InputError
 from explorer.models.base import ModelOptions
-from explorer.models.starter import toml_key
 from explorer.models.workbook.book import Book, Name
 from explorer.models.workbook.calculation import Calculation, StoredValues
 from explorer.models.workbook.cells import Area, Cell, Refusal, as_text, number_in
@@ -264,6 +263,10 @@ def _names_for(cell: Cell, book: Book) -> Iterator[str]:
     yield from (f"sheet{cell.sheet + 1}_{address}" + "_" * count for count in range(99))
 
 
+def toml_key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else json.dumps(name, ensure_ascii=False)
+
+
 def cells_line(name: str, cell: Cell, book: Book) -> str:
     return f"{toml_key(name)} = {json.dumps(book.label(cell), ensure_ascii=False)}"
 
@@ -273,7 +276,9 @@ def cells_line(name: str, cell: Cell, book: Book) -> str:
 
 def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Iterator[str]:
     """Solver leaves its last problem in hidden names. `frozen` feed results, and never move."""
-    names = {c: name for name, c in (ports.outputs | ports.inputs).items() if name not in ports.found}
+    names = {
+        c: name for name, c in (ports.outputs | ports.inputs).items() if name not in ports.found
+    }
     for sheet in range(len(book.titles)):
         setting = {n.name.lower(): n for n in book.names if n.scope in (sheet, None)}
         adjusted = _solver_cells(setting.get("solver_adj"), book)
@@ -292,7 +297,9 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
             sides = goals[place] if len(goals) == len(adjusted) else ()
             until = " == ".join(words[s] if isinstance(s, Cell) else as_text(s) for s in sides)
             ending = f', until = "{until}"' if until else ""
-            lines.append(f"{toml_key(words[cell])} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}")
+            lines.append(
+                f"{toml_key(words[cell])} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}"
+            )
         yield (
             f"Solver found {', '.join(map(book.label, adjusted))} for the saved "
             "design. Solver does not run here, so other designs may get wrong results. To have "
