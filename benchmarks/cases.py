@@ -20,12 +20,14 @@ from explorer.evaluation.studies import load_study
 from explorer.search.archive import Archive
 from explorer.search.plan import next_round, rounds_in_cycle
 from explorer.search.review import Record, review_round
-from explorer.search.rounds import Cycle
+from explorer.search.rounds import Cycle, RoundPlan
 from explorer.study.constraints import constraints_from
 from explorer.study.definition import ModelRecord, Objective, Study, Variable
 from explorer.study.evaluated import Evaluated, inputs_of
 from explorer.study.outcome import Failure, Outcome
 from objectives.model import Columns, Floats, Margin
+
+Planner = Callable[[Archive, list[Record]], RoundPlan | None]
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,9 @@ class Case:
     model: Callable[..., Columns]
     gap: Callable[[Floats], float]  # from a front's costs to its shortfall, as a share
 
-    def search(self, seed: int, **changes: Any) -> tuple[Archive, list[Record]]:
+    def search(
+        self, seed: int, planner: Planner = next_round, **changes: Any
+    ) -> tuple[Archive, list[Record]]:
         study = replace(self.study, seed=seed, **changes)
         archive, rounds = Archive(study), list[Record]()
 
@@ -48,7 +52,7 @@ class Case:
             while True:
                 with contextlib.closing(Cycle(archive, evaluate)) as cycle:
                     for _ in range(rounds_in_cycle(study)):
-                        if (plan := next_round(archive, rounds)) is None:
+                        if (plan := planner(archive, rounds)) is None:
                             return archive, rounds
                         start, front = archive.size, archive.front()
                         cycle.run_round(plan, len(rounds))

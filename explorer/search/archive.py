@@ -6,11 +6,13 @@ an uninterrupted one.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.pareto import cost_matrix, ends, non_dominated
+from explorer.study.constraints import Constraint
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.judge import Judge
@@ -19,6 +21,9 @@ from explorer.study.space import Space
 from objectives.model import Floats
 
 _SCALE_SAMPLE = 512
+_REPEATED_LEAP, _LONE_LEAP = 30, 1e6  # to a penalty value, in ranges of all the other values
+_BAND_SAMPLE = 12  # the first designs, which show whether two limits make a narrow band:
+_NARROW = 0.02  # one that is less than this share of their usual distance from it
 
 
 @dataclass(frozen=True)
@@ -40,6 +45,7 @@ class Restart:
     objective: int
     to_beat: float  # the front's best when it began
     cost: float = np.inf
+    begun: bool = False
 
 
 class Archive:
@@ -50,7 +56,10 @@ class Archive:
         self.batches: list[Evaluated] = []
         self.row_of: dict[bytes, int] = {}
         self.size = 0
-        self._judge = Judge.of(study)
+        # The two sides of a limit stand together, the lower first.
+        names = [item.name for item in study.constraints]
+        in_order = sorted(study.constraints, key=lambda c: (names.index(c.name), c.side == "max"))
+        self._judge = replace(Judge.of(study), constraints=in_order)
         conditions = len(study.model.margins) + len(study.constraints)
         # Untouched pages cost no memory, so the whole budget is reserved at once.
         self.capacity = int(min(study.budget + free_rows, self.space.size))
@@ -92,6 +101,22 @@ class Archive:
         """Of the budget. Earlier results that a search starts from cost none."""
         return self.size - max(self.capacity - self.study.budget, 0)
 
+    @property
+    def constraints(self) -> list[Constraint]:
+        """Those of the slacks' last columns. A narrow band is as hard to hit as an equality, and
+        counts as one."""
+        found = list(self._judge.constraints)
+        slacks = self.slacks[:_BAND_SAMPLE, len(self.study.model.margins) :]
+        for place in range(len(found) - 1) if self.size >= _BAND_SAMPLE else ():
+            low, high = found[place : place + 2]
+            if low.name != high.name or low.equality:
+                continue
+            half, middle = (high.limit - low.limit) / 2, (high.limit + low.limit) / 2
+            if 2 * half < _NARROW * np.median(np.nan_to_num(np.abs(slacks[:, place]))):
+                sides = [Constraint(low.name, c.side, middle, True, half) for c in (low, high)]
+                found[place : place + 2] = sides
+        return found
+
     def front(self) -> Rows:
         """The feasible rows that no other beats."""
         seen, rows = self._front
@@ -106,7 +131,7 @@ class Archive:
         if self._slack_scale[0] != sample:
             self._slack_scale = (
                 sample,
-                np.array([_spread(np.append(s, -s)) for s in self.slacks[:sample].T]),
+                np.array([_size(slacks) for slacks in self.slacks[:sample].T]),
             )
         return self._slack_scale[1]
 
@@ -120,12 +145,9 @@ class Archive:
         least = 0.002 * standing.extent if len(standing.front) > 1 else 1e-6 * usual
         return np.maximum(0.01 * np.minimum(np.abs(standing.ideal), usual), least)
 
-    def begin_restart(self) -> Restart:
-        """The restarts of a round take the objectives in turn."""
-        objective = (self.size + len(self.restarts)) % self.costs.shape[1]
-        best = self.costs[self.front(), objective].min(initial=np.inf)
-        self.restarts.append(Restart(objective, float(best)))
-        return self.restarts[-1]
+    def plan_restarts(self, objectives: list[int]) -> None:
+        best = self.costs[self.front()].min(axis=0, initial=np.inf)
+        self.restarts = [Restart(objective, float(best[objective])) for objective in objectives]
 
     def standing(self) -> Standing:
         front, usual = self.front(), self.cost_scale()
@@ -142,8 +164,23 @@ class Archive:
         return np.where(self.feasible[rows], 0, total + 1e-12 + self.failed[rows])
 
 
+def penalty_values(values: Floats) -> NDArray[np.bool_]:
+    """Which are a huge number that a model returns in place of failing. More is worse here."""
+    distinct = np.unique(values[np.isfinite(values)])
+    if len(distinct) < 3:
+        return np.zeros(len(values), bool)
+    worst = values == distinct[-1]
+    leap = _REPEATED_LEAP if worst.sum() > 1 else _LONE_LEAP
+    return worst & (distinct[-1] - distinct[-2] > leap * (distinct[-2] - distinct[0]))
+
+
+def _size(slacks: Floats) -> float:
+    slacks = slacks[~penalty_values(-slacks)]
+    return _spread(np.append(slacks, -slacks))
+
+
 def _spread(values: Floats) -> float:
-    finite = np.sort(values[np.isfinite(values)])
+    finite = np.sort(values[np.isfinite(values) & ~penalty_values(values)])
     if len(finite) == 0:
         return 1.0
     quarter = len(finite) // 4

@@ -6,6 +6,7 @@ It follows the study and the results so far. It never reads the clock or the num
 
 from __future__ import annotations
 
+import itertools
 import math
 import sys
 from collections.abc import Callable, Mapping, Sequence
@@ -72,7 +73,7 @@ def _is_costly(archive: Archive) -> bool:
 
 
 def _has_equalities(archive: Archive) -> bool:
-    return any(constraint.equality for constraint in archive.study.constraints)
+    return any(constraint.equality for constraint in archive.constraints)
 
 
 def _has_trade_off(archive: Archive) -> bool:
@@ -223,9 +224,10 @@ def _scan(archive: Archive, rounds: Rounds) -> RoundPlan | None:
 
 _RESTART_BUDGET = 250  # for each variable and one more: a few restarts must leave most of it
 _RESTARTS_FROM, _RESTARTS_UNTIL = 0.1, 0.85  # of the budget: a find needs time to spread
-_RESTART_SHARES = (0.85, 0.55)  # of all evaluations at most, for one objective and for more
+_RESTART_SHARES = (0.85, 0.5)  # of all evaluations at most, for one objective and for more
 _QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
 _QUIET_SHARE = 0.4  # if they are at least this share of those so far
+_STARTS = 6  # side by side, in one round
 _CONFIRMED = 4  # restarts that reach an objective's best value, if they are most of its restarts
 _FRUITLESS_RESTARTS = 18  # in a row that fall short of the front, after which they stop
 
@@ -239,27 +241,41 @@ def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     own = int((archive.engines[: archive.size] == "restart").sum())
     share = _RESTART_SHARES[len(study.objectives) > 1]
     due = _RESTARTS_FROM <= spent / study.budget < _RESTARTS_UNTIL and own < share * spent
-    if not due or not _in_doubt(archive, rounds):
+    if not due or _others_gain(archive, rounds) or not (doubted := _in_doubt(archive, rounds)):
         return None
-    width = _in_lanes(6 * (archive.space.dimensions + 1))
+    archive.plan_restarts([doubted[place % len(doubted)] for place in range(_STARTS)])
+    width = _in_lanes(_STARTS * (archive.space.dimensions + 1))
     return RoundPlan({"restart": 1}, width, archive.capacity - archive.size)
 
 
-def _in_doubt(archive: Archive, rounds: Rounds) -> bool:
-    """Whether the restarts disagree on some objective, and still have a chance to do better."""
+def _others_gain(archive: Archive, rounds: Rounds) -> bool:
+    """Whether the other engines have lately bettered an objective, and so should go on."""
+    if not any("restarts" in record for record in rounds):
+        return False
+    gains = [
+        np.subtract(before["ideal"], after["ideal"])
+        for before, after in itertools.pairwise(rounds)
+        if before.get("ideal") and "restarts" not in after
+    ]
+    return bool((np.sum(gains[-_ROUNDS_IN_CYCLE:], axis=0) > archive.tolerances()).any())
+
+
+def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
+    """The objectives on which the restarts disagree, and still have a chance to do better."""
     ended = [restart for record in rounds for restart in record.get("restarts", ())]
     if not ended or not len(archive.front()):
-        return True
+        return list(range(len(archive.study.objectives)))
     # With one objective, there is no front to fill instead.
-    untried = len(ended) < (12 if len(archive.study.objectives) == 1 else 6)
+    untried = len(ended) < _STARTS * (2 if len(archive.study.objectives) == 1 else 1)
+    doubted = []
     for objective, bar in enumerate(archive.standing().ideal + archive.tolerances()):
         own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
         hits = sum(cost is not None and cost <= bar for cost, _ in own)
-        agreed = hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
+        agreed = 1 < hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
         rivals = any(matched for _, matched in own[-_FRUITLESS_RESTARTS:])
-        if not agreed and (untried or rivals or _is_settled(archive)):
-            return True
-    return False
+        if not agreed and (untried or len(own) < 2 or rivals or _is_settled(archive)):
+            doubted.append(objective)
+    return doubted
 
 
 def _is_settled(archive: Archive) -> bool:
@@ -356,7 +372,6 @@ _COSTLY_TERMS = {
     "surrogate": Terms(0.4),
     "slsqp": Terms(0.05),
     "evolve": Terms(0.05),
-    "de": Terms(0.0),
     "axes": Terms(0.03),
     "fill": Terms(0.03),
     "nsga2": Terms(0.06, 3),
@@ -390,9 +405,7 @@ _CHEAP_TERMS = {
     "surrogate": Terms(0.1, 40, prior_gain=0.001),
     "slsqp": Terms(0.15, 24, prior_gain=0.001),
     "evolve": Terms(0.2, prior_gain=0.002),
-    "de": Terms(0.2, 24, prior_gain=0.002),
     "axes": Terms(0.15, prior_gain=0.004),
-    "ends": Terms(0.2, 20, prior_gain=0.002),
     "fill": Terms(0.05),
     "nsga2": Terms(0.03, 2),
 }
@@ -423,13 +436,11 @@ def _resting(archive: Archive, rounds: Rounds) -> set[str]:
     opening = archive.spent < _CHEAP_OPENING
     if len(archive.front()) > _FITTED_FRONT or objectives >= MANY_OBJECTIVES:
         resting.add("surrogate")
-    if opening or objectives > 2:  # a surface's corners matter little
-        resting.add("ends")
     if opening or "nsga2" not in gains:
         return resting
     if len(rounds) // _ROUNDS_IN_CYCLE % (_RESTING_CYCLES + 1) < _RESTING_CYCLES:
-        # On a curve, SciPy's engines are the ones that find a better valley after a long wait.
-        slow = ("surrogate", "slsqp", "de") if objectives > 2 else ("surrogate",)
+        # On a curve, SLSQP is the one that finds a better valley after a long wait.
+        slow = ("surrogate", "slsqp") if objectives > 2 else ("surrogate",)
         resting |= {name for name in slow if gains.get(name, 0) < _IDLE * max(gains.values())}
     return resting | {"nsga2"}
 

@@ -46,13 +46,14 @@ def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
         "front_size": len(front),
         "hypervolume": volume,
         "gains": gains,
+        "ideal": front_costs.min(axis=0).tolist() if len(front) else None,
     } | _restarts_record(archive)
 
 
 def _restarts_record(archive: Archive) -> Record:
     """Where the round's restarts ended: each one's objective, its cost or None, and whether that
     matched the front of its time."""
-    ended, archive.restarts = archive.restarts, []
+    ended, archive.restarts = [restart for restart in archive.restarts if restart.begun], []
     if not ended:
         return {}
     tolerances = archive.tolerances().tolist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import moocore
 import numpy as np
 from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
 from explorer.pareto import REFERENCE, ends, non_dominated, scaled
 from explorer.search.archive import Archive
@@ -157,6 +158,20 @@ def mutated(points: Floats, space: Space, rng: np.random.Generator, rate: float 
         1 - np.abs(draw) ** (1 / (_MUTATION_INDEX + 1)), 1 / space.levels[columns]
     )
     moved = points[rows, columns] + np.sign(draw) * distance
+    chosen = other_choices(points, space, rng)[rows, columns] if space.features else np.abs(draw)
     points = points.copy()
-    points[rows, columns] = np.where(space.categorical[columns], np.abs(draw), moved)
+    points[rows, columns] = np.where(space.categorical[columns], chosen, moved)
     return np.clip(points, 0, 1)
+
+
+def other_choices(points: Floats, space: Space, rng: np.random.Generator) -> Floats:
+    """New values for unordered variables: any, but of a catalogue mostly a row that is alike."""
+    drawn = rng.random(points.shape)
+    for column, numbers in space.features.items():
+        count = len(numbers)
+        rows = (points[:, column] * count).astype(int).clip(0, count - 1)
+        rows, places = np.unique(rows, return_inverse=True)
+        nearest = np.argsort(cdist(numbers[rows], numbers), axis=1, kind="stable")
+        ranks = (count ** drawn[:, column]).astype(int).clip(max=count - 1)
+        drawn[:, column] = (nearest[places, ranks] + 0.5) / count
+    return drawn

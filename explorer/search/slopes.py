@@ -28,15 +28,16 @@ class RuleSlacks:
     """
 
     def __init__(self, archive: Archive, start: Floats) -> None:
-        study, space = archive.study, archive.space
+        space = archive.space
         free = [variable for variable in space.variables if variable.continuous]
         self._log = np.array([variable.log for variable in free], bool)
         self._low = np.array([variable.low for variable in free], float)
         self._span = np.array([np.log(v.high / v.low) if v.log else v.high - v.low for v in free])
-        held: dict[str, Any] = study.constants | space.columns(space.coordinates(start[None]))
+        held = space.inputs(space.coordinates(start[None]))
+        self._held, self._names = dict(held), [variable.name for variable in free]
         held |= {variable.name: 0 for variable in free}
         factors, rooms = [], []
-        for rule in study.rules:
+        for rule in (rule for rule in space.rules if rule.linear):
             row = np.array([rule.coefficients.get(variable.name, 0.0) for variable in free])
             room = rule.bound - sum(np.sum(c * held[name]) for name, c in rule.coefficients.items())
             size = np.linalg.norm(row * [variable.high - variable.low for variable in free])
@@ -44,19 +45,46 @@ class RuleSlacks:
                 factors.append(side * row / size)
                 rooms.append(side * room / size + _PLAY)
         self._factors, self._rooms = np.reshape(factors, (len(rooms), len(free))), np.array(rooms)
+        self._curved = [r for r in space.rules if not r.linear and set(r.names) & set(self._names)]
+        self._sizes = np.ones(sum(1 + rule.equality for rule in self._curved))
+        if self._curved:
+            sizes = np.linalg.norm(self._curved_slopes(start[space.continuous]), axis=1)
+            self._sizes = np.where(sizes > 0, sizes, 1)
 
     def __len__(self) -> int:
-        return len(self._rooms)
+        return len(self._rooms) + len(self._sizes)
+
+    def _curved_values(self, x: Floats) -> Floats:
+        """A row for each slack of the rules that are not linear, and a column for each point."""
+        if not self._curved:
+            return np.empty((0, len(x)))
+        inputs = {name: np.broadcast_to(value, len(x)) for name, value in self._held.items()}
+        inputs |= dict(zip(self._names, self._inputs(x).T, strict=True))
+        slacks = [
+            side * np.broadcast_to(rule.slack(inputs), len(x))
+            for rule in self._curved
+            for side in ((1, -1) if rule.equality else (1,))
+        ]
+        found = np.reshape(slacks, (-1, len(x))) / self._sizes[:, None]
+        return np.nan_to_num(found, nan=-1, posinf=1, neginf=-1) + _PLAY
+
+    def _curved_slopes(self, x: Floats) -> Floats:
+        nudges = np.where(x > 0.5, -1e-7, 1e-7)
+        values = self._curved_values(np.vstack([x, x + np.diag(nudges)]))
+        return (values[:, 1:] - values[:, :1]) / nudges
 
     def _inputs(self, x: Floats) -> Floats:
         way = x * self._span
         return np.where(self._log, self._low * np.exp(way * self._log), self._low + way)
 
     def values(self, x: Floats) -> Floats:
-        return self._rooms - self._factors @ self._inputs(x)
+        return np.append(
+            self._rooms - self._factors @ self._inputs(x), self._curved_values(x[None])
+        )
 
     def slopes(self, x: Floats) -> Floats:
-        return -self._factors * self._span * np.where(self._log, self._inputs(x), 1)
+        linear = -self._factors * self._span * np.where(self._log, self._inputs(x), 1)
+        return np.vstack([linear, self._curved_slopes(x)])
 
 
 class NoSlope(Exception):
@@ -77,7 +105,8 @@ class Probe:
         difference: float = _DIFFERENCE,
     ) -> None:
         archive = job.archive
-        self._evaluate, self._difference = evaluate or job.evaluate, difference
+        self._evaluate = evaluate or job.evaluate
+        self._difference = _DIFFERENCE if archive.space.ruled else difference  # rules move a nudge
         self._job, self._start = job, start
         self._free = np.flatnonzero(archive.space.continuous)
         self._rules = RuleSlacks(archive, start) if archive.study.rules else None
@@ -93,7 +122,7 @@ class Probe:
         """How far inside each slack to aim, since SLSQP closes in on a limit from outside."""
         archive = self._job.archive
         room = [np.inf] * len(archive.study.model.margins)
-        room += [c.tolerance / 2 if c.equality else np.inf for c in archive.study.constraints]
+        room += [c.tolerance / 2 if c.equality else np.inf for c in archive.constraints]
         margins = np.minimum(wanted, room / archive.slack_scale())
         margins = np.append(margins, np.zeros(len(self._rules or ())))
         # A slack without a slope, such as a count's, cannot be widened.
@@ -146,8 +175,11 @@ class Probe:
         if self._rules:
             space = self._job.archive.space
             point = space.unit(space.coordinates(point[None]))[0]
-            ahead, back = (space.unit(space.coordinates(point + n)) for n in (nudges, -nudges))
-            nudges[np.abs(back - point)[along] > 1.1 * np.abs(ahead - point)[along]] *= -1
+            x = point[self._free]
+            room, moves = self._rules.values(x)[:, None], self._rules.slopes(x) * nudges[along]
+            ahead, back = ((side * moves + room).clip(max=0).sum(axis=0) for side in (1, -1))
+            inside = np.abs(x - nudges[along] - 0.5) < 0.5
+            nudges[inside & (back > ahead + 0.1 * self._difference)] *= -1
         return np.vstack([point, point + nudges])
 
     def _differences(self, rows: Rows, rises: Floats) -> Floats:

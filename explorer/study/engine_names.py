@@ -24,7 +24,6 @@ _PLANNED = {
     "breed": "populations",
     "restart": "restarts",
     "swap": "restarts",
-    "ends": "populations",
     "scan": "axes",
     "neighbours": "axes",
 }

@@ -20,6 +20,8 @@ from objectives.model import Floats
 
 _EXACT_DIGITS = 14  # of a value that an equality decides; more would show the rounding
 _SETTLING_PASSES = 3
+_MANY_RULES, _ROUGH_PASSES = 8, 8
+_LIKELY_FACES = 48  # those that a point is furthest outside of, or nearest to
 
 _MOST_NODES = 2000  # a count rather than a time, so that the answer never depends on the machine
 
@@ -61,6 +63,7 @@ class Region:
         self._low, self._high = np.array([ends_of(v) for v in self.variables]).T
         self._span = np.where(self._high > self._low, self._high - self._low, 1)
         self._free = np.array([variable.continuous for variable in self.variables])
+        self.crowded = len(rules) > _MANY_RULES and self._free.all() and not self.equal.any()
         self._polytopes: dict[bytes, Polytope] = {}
         self._solved: dict[bytes, Floats] = {}
 
@@ -75,6 +78,37 @@ class Region:
 
     def nearest(self, values: Floats) -> Floats:
         """For each design on its steps and in its ranges, a near one that keeps the rules."""
+        if not self.crowded:
+            return self._nearest_exactly(values)
+        # Making up for rounding takes long where many rules meet. A last digit inside, none is due.
+        values = values.copy()
+        if (broken := ~self._clears(values)).any():
+            digits = 10.0 ** -self._decimals(np.maximum(np.abs(self._low), np.abs(self._high)))
+            inner = self._projected(values[broken], self._free, np.abs(self.matrix) @ digits)
+            inner = rounded(inner, self._decimals(inner)).clip(self._low, self._high)
+            if (left := ~self._clears(inner)).any():
+                inner[left] = self._nearest_exactly(values[broken][left])
+            values[broken] = inner
+        return values
+
+    def roughly_nearest(self, values: Floats) -> Floats:
+        """For a `crowded` region: values that nearly keep the rules, for a small part of the work."""
+        normals = self.matrix * self._span
+        lengths = np.linalg.norm(normals, axis=1)
+        matrix, bounds = self.matrix.T / lengths, self.bounds / lengths
+        ways = normals / lengths[:, None] * self._span
+        for _ in range(_ROUGH_PASSES):
+            excess = values @ matrix - bounds
+            worst = excess.argmax(axis=1)
+            moves = np.take_along_axis(excess, worst[:, None], 1).clip(0) * ways[worst]
+            values = (values - moves).clip(self._low, self._high)
+        return values
+
+    def _clears(self, values: Floats) -> NDArray[np.bool_]:
+        excess, rounding = self._excess(values)
+        return np.all(excess < -rounding, axis=1)
+
+    def _nearest_exactly(self, values: Floats) -> Floats:
         values = self._settled(values.copy(), nudge_only=True)
         if (broken := ~self.allows(values)).any():
             values[broken] = self._mended(values[broken])
@@ -102,10 +136,12 @@ class Region:
         """How far one variable can move each rule's sum, which makes the rules comparable."""
         return np.abs(self.matrix * self._span).max(axis=1)
 
-    def _projected(self, values: Floats, moving: NDArray[np.bool_]) -> Floats:
+    def _projected(
+        self, values: Floats, moving: NDArray[np.bool_], inset: Floats | float = 0
+    ) -> Floats:
         """The nearest values that keep the rules if the `moving` ones may take any in range."""
         low, high, span = self._low[moving], self._high[moving], self._span[moving]
-        room = self.bounds - np.where(moving, self._low, values) @ self.matrix.T
+        room = self.bounds - inset - np.where(moving, self._low, values) @ self.matrix.T
         unit = self._polytope(moving).nearest((values[:, moving] - low) / span, room / self._reach)
         values = values.copy()
         values[:, moving] = np.where(unit >= 1, high, (low + unit * span).clip(low, high))
@@ -135,16 +171,20 @@ class Region:
 
     def _settled(self, values: Floats, *, nudge_only: bool = False) -> Floats:
         """Make up for rounding: for each rule, one continuous value takes what is missing."""
-        places = np.flatnonzero(self.matrix[:, self._free].any(axis=1))
+        movable = self.matrix[:, self._free].any(axis=1)
+        most = 1e-5 * self._reach if nudge_only else np.full(len(self.rules), np.inf)
         for _ in range(_SETTLING_PASSES):
-            before = values.copy()
-            for place in places.tolist():
-                self._settle(values, place, 1e-5 * self._reach[place] if nudge_only else np.inf)
+            before, (excess, rounding) = values.copy(), self._excess(values)
+            near = np.where(self.equal, np.abs(excess) > rounding, excess > -rounding)
+            near &= movable & (np.abs(excess) <= most)
+            for place in np.flatnonzero(near.any(axis=0)).tolist():
+                rows = near[:, place]
+                values[rows] = self._settle(values[rows], place, most[place])
             if np.array_equal(before, values):
                 break
         return values
 
-    def _settle(self, values: Floats, place: int, most: float) -> None:
+    def _settle(self, values: Floats, place: int, most: float) -> Floats:
         excess, rounding = self._excess(values)
         factors, over, doubt = self.matrix[place], excess[:, place], rounding[:, place]
         if self.equal[place]:
@@ -177,6 +217,7 @@ class Region:
             decimals = self._decimals(now)[each]
             value = rounded(value - 0.51 * np.sign(factor) * 10.0**-decimals, decimals)
         values[rows[able], pivot[able]] = value.clip(self._low[pivot], self._high[pivot])[able]
+        return values
 
     def _shortfall(self, values: Floats) -> Floats:
         excess = self._excess(values)[0] / self._reach
@@ -345,15 +386,18 @@ class Polytope:
         # Most points are nearest to the face that they are furthest outside of.
         moves = -normals[excess.argmax(axis=1)] * excess.max(axis=1, keepdims=True).clip(0)
         for row in np.flatnonzero((excess + moves @ normals.T).max(axis=1) > _TOUCHING):
-            moves[row] = _least_move(normals, excess[row])
+            likely = np.argsort(-excess[row])[:_LIKELY_FACES]
+            moves[row] = _least_move(normals[likely], excess[row, likely])
+            if len(likely) < len(normals) and (excess[row] + normals @ moves[row]).max() > _FLAT:
+                moves[row] = _least_move(normals, excess[row])
         points = points + moves @ self._along.T
         return np.where(points < _FLAT, 0, np.where(points > 1 - _FLAT, 1, points))
 
 
 def _least_move(normals: Floats, excess: Floats) -> Floats:
     """The shortest move that ends inside every face: Lawson and Hanson's least distance problem."""
-    system = np.vstack([-normals.T, excess - _TOUCHING / 10])
-    target = np.append(np.zeros(normals.shape[1]), 1)
+    system, target = np.empty((normals.shape[1] + 1, len(excess))), np.zeros(normals.shape[1] + 1)
+    system[:-1], system[-1], target[-1] = -normals.T, excess - _TOUCHING / 10, 1
     residual = system @ nnls(system, target, maxiter=50 * len(excess))[0] - target
     return -residual[:-1] / residual[-1] if residual[-1] < -1e-9 else 0 * residual[:-1]
 

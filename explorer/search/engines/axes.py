@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.search.job import Engine, Job
-from explorer.search.selection import elite
+from explorer.search.selection import elite, other_choices
 from explorer.study.evaluated import design_keys
 from explorer.study.outcome import Rows
 from explorer.study.space import Space
@@ -213,7 +213,8 @@ def _moved(job: Job, parents: Rows, reach: int) -> Floats:
     points, each = job.archive.unit[rng.choice(parents, count)], np.arange(count)
     for columns in rng.integers(space.dimensions, size=(reach, count)):
         stepped = points[each, columns] + rng.choice([-1, 1], count) / space.levels[columns]
-        points[each, columns] = np.where(space.categorical[columns], rng.random(count), stepped)
+        chosen = other_choices(points, space, rng)[each, columns]
+        points[each, columns] = np.where(space.categorical[columns], chosen, stepped)
     return points
 
 

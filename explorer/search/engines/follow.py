@@ -40,7 +40,7 @@ class EqualityFit:
         self._archive, study = archive, archive.study
         self._objectives = len(study.objectives)
         first = self._objectives + len(study.model.margins)
-        sides = [(first + place, c) for place, c in enumerate(study.constraints) if c.equality]
+        sides = [(first + place, c) for place, c in enumerate(archive.constraints) if c.equality]
         self._sides = [column for column, _ in sides]
         self._lower = [column for column, side in sides if side.side == "min"]
         values = self._values(rows)

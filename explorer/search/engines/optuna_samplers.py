@@ -124,7 +124,7 @@ class SideStudy(optuna.Study):
             costs = np.where(archive.feasible[rows], costs.T, 1e100 * archive.violation(rows)).T
         excesses = np.nan_to_num(-archive.slacks[rows] / archive.slack_scale(), nan=_FAR_OFF)
         names = [margin.name for margin in study.model.margins]
-        names += [f"{constraint.name} {constraint.side}" for constraint in study.constraints]
+        names += [f"{constraint.name} {constraint.side}" for constraint in archive.constraints]
         limits = [dict(zip(names, row, strict=True)) for row in excesses.tolist()]
         return list(zip(costs.tolist(), limits, strict=True))
 

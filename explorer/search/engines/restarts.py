@@ -19,10 +19,9 @@ from explorer.study.outcome import Rows
 from explorer.study.space import Space
 from objectives.model import Floats
 
-_STARTS = 6  # side by side, in one round
 _SAMPLE = 5  # designs for each variable, of which the best is a start
 _FEW_LEVELS = 4  # a variable with no more is a choice of layout, which each start makes once
-_LONGEST = 0.06  # of the budget, for one start
+_LONGEST = 0.06, 0.015  # of the budget, for one start; a surface needs more for its filling
 _OTHERS = 1e-3  # the weight of the other objectives, which decides between equals
 _PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken
 
@@ -30,6 +29,7 @@ _DIFFERENCE = 1.5e-6  # about the last digit of a design: a long, flat valley ne
 _FIRST_STEP = 0.25  # in the unit cube
 _MARGIN = 1e-5  # of a slack's usual size
 _PATIENCE = 10  # iterations, over which a descent's pace is measured
+_SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
 _HORIZON = 10  # times that many: it gives up if its pace would not reach the best known by then
 
 _FAILED_MOVES, _PLANES = 3, 5
@@ -39,7 +39,7 @@ _CANDIDATES, _PARENTS, _GENERATIONS, _MOVES = (
     20,
     4,
 )  # made on the linear model, and evaluated
-_CHOICES = 8  # of a longer list, only this many alternatives are tried in one iteration
+_CHOICES = 12  # of a longer list, only this many alternatives are tried in one iteration
 _FINEST = 400  # steps over a variable's range
 _SWAPS = 4  # in a row without a gain, after which a start has ended
 
@@ -59,12 +59,13 @@ class _LocalSearch:
     def __init__(self, job: Job, weights: Floats, goal: Restart | None = None) -> None:
         archive = self._archive = job.archive
         self._job, self._weights, self._goal = job, weights, goal
-        self._aim, self._left = int(weights.argmax()), _LONGEST * archive.study.budget
+        self._aim = int(weights.argmax())
+        self._left = _LONGEST[len(weights) > 2] * archive.study.budget
         self._tolerance = archive.tolerances()[self._aim]
         costs = archive.costs[: archive.size]
         both_signs = (costs > 0).any(axis=0) & (costs < 0).any(axis=0)
         self._floor = archive.cost_scale() * np.where(both_signs, 1, 1e-5)
-        limits = [c.limit * (1 if c.side == "min" else -1) for c in archive.study.constraints]
+        limits = [c.limit * (1 if c.side == "min" else -1) for c in archive.constraints]
         self._limits = np.append(np.zeros(len(archive.study.model.margins)), limits)
         self._limit_floor = np.where(
             self._limits, 0.1 * np.abs(self._limits), archive.slack_scale()
@@ -146,7 +147,7 @@ class _LocalSearch:
             if len(merits) > 2 * _PATIENCE:
                 pace = min(merits[:-_PATIENCE]) - min(merits)
                 lag = min(merits) - self._cost(archive.costs[standing.front]).min(initial=np.inf)
-                if pace < max(lag / _HORIZON, 0) or pace < 1e-4:
+                if pace < max(lag / _HORIZON, _SLOWEST[count > 1]):
                     raise _Converged
 
         with contextlib.suppress(NoSlope, _Converged):
@@ -239,12 +240,17 @@ class _StepModel:
         for column in self._free.tolist():
             here, count = self._centre[column], self._count[column]
             listed = self._space.categorical[column]
-            others = self._rng.permutation(count)[:_CHOICES] if listed else (here - 1, here + 1)
+            others = self._alike(column, here)[:_CHOICES] if listed else (here - 1, here + 1)
             self._steps += [(column, n) for n in others if 0 <= n < count and n != here]
         levels = np.tile(self._centre, (len(self._steps), 1))
         for row, (column, level) in enumerate(self._steps):
             levels[row, column] = level
         return self._points(point, levels)
+
+    def _alike(self, column: int, level: int) -> Rows:
+        if (numbers := self._space.features.get(column)) is None:
+            return self._rng.permutation(self._count[column])
+        return np.argsort(np.linalg.norm(numbers - numbers[level], axis=1), kind="stable")
 
     def learn(self, values: Floats) -> None:
         """`values` are those of the last centre, and then of its steps."""
@@ -300,7 +306,7 @@ class _StepModel:
 def _grid_of(space: Space) -> tuple[Floats, Floats, Rows]:
     """By variable and level: the place in the unit cube, and the value, as a logarithm if all are
     positive. Then each variable's number of levels; its last level fills the rest of its row."""
-    counts = np.minimum(space.levels, _FINEST).astype(np.intp)
+    counts = np.where(space.categorical, space.levels, space.levels.clip(max=_FINEST)).astype(int)
     units, positions = [], []
     for column, (variable, count) in enumerate(zip(space.variables, counts.tolist(), strict=True)):
         unit = np.pad(space.unit_of_levels(column, count), (0, counts.max() - count), "edge")
@@ -315,7 +321,9 @@ def _grid_of(space: Space) -> tuple[Floats, Floats, Rows]:
 def restart(job: Job) -> None:
     archive, space, rng = job.archive, job.archive.space, job.rng
     objectives = np.arange(archive.costs.shape[1])
-    goal = archive.begin_restart()
+    if (goal := next((planned for planned in archive.restarts if not planned.begun), None)) is None:
+        return
+    goal.begun = True
     search = _LocalSearch(job, np.where(objectives == goal.objective, 1, _OTHERS), goal)
     sample = rng.random((_SAMPLE * min(space.dimensions, 10), space.dimensions))
     sample = np.where(space.levels <= _FEW_LEVELS, sample[0], sample)
@@ -344,6 +352,6 @@ def _swap_count(archive: Archive, width: int) -> int:
 
 
 ENGINES = {
-    "restart": Engine(restart, lambda archive, width: _STARTS, lasting=True),
+    "restart": Engine(restart, lambda archive, width: len(archive.restarts), lasting=True),
     "swap": Engine(swap, _swap_count, lasting=True),
 }

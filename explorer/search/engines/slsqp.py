@@ -179,7 +179,7 @@ class _LongDescent:
         broken = slacks + self._margins < 0
         if broken.any() and not self._probe.slopes(x)[1:][broken].any():
             raise NoSlope
-        if any(constraint.equality for constraint in archive.study.constraints):
+        if any(constraint.equality for constraint in archive.constraints):
             if archive.capacity - archive.size < _RESERVE * archive.study.budget:
                 raise _Settled
         elif broken.any():

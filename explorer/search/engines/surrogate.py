@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from explorer.search.archive import Archive, Standing
+from explorer.search.gaussian.features import Features
 from explorer.search.job import Engine, Job
 from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import crossed, elite, most_promising, mutated
 from explorer.study.outcome import Rows
+from explorer.study.space import Space
 from objectives.model import Floats
-
-_MOST_CHOICES = 32  # of one unordered variable that the fit tells apart
 
 _CENTRES = 300
 _CANDIDATES = 480  # in each generation of the search on the fit
@@ -24,7 +24,10 @@ class Fit:
     """Fitted to `rows`, with distances measured by how the designs in `best` are spread."""
 
     def __init__(self, archive: Archive, standing: Standing, rows: Rows, best: Rows) -> None:
-        self._space = archive.space
+        self._space, self._axes = archive.space, Features(archive.space)
+        groups = self._axes.group[self._axes.unordered]
+        # Two choices are as far apart as typical designs. A catalogue's numbers have their range.
+        self._weights = np.where(np.bincount(self._axes.group)[groups] > 1, 0.3, 1)
         self._metric = _rounding_map(archive.unit[best][:, ~self._space.categorical])
         self._objectives = archive.costs.shape[1]
         slacks = archive.slacks[rows] / archive.slack_scale()
@@ -38,13 +41,10 @@ class Fit:
         self._exists = None if exists.all() else RadialBasis(features, existence, cubic=False)
 
     def _features(self, unit: Floats) -> Floats:
-        """Unordered values each get an axis, so that none lies between two others."""
-        parts = [(unit[:, ~self._space.categorical] - 0.5) @ self._metric]
-        for column in np.flatnonzero(self._space.categorical):
-            levels = int(self._space.levels[column])
-            chosen = (unit[:, [column]] * levels).astype(int)
-            parts.append(0.3 * (chosen == np.arange(min(levels, _MOST_CHOICES))))
-        return np.hstack(parts)
+        ordered = (unit[:, ~self._space.categorical] - 0.5) @ self._metric
+        return np.hstack(
+            [ordered, self._weights * self._axes.points(unit)[:, self._axes.unordered]]
+        )
 
     def predict(self, unit: Floats) -> tuple[Floats, Floats]:
         """Scaled costs, and how far each design is from feasible."""
@@ -117,6 +117,10 @@ def _offspring(job: Job, parents: Floats, centres: Floats) -> Floats:
         first[2] + rng.uniform(-0.4, 0.5, (each, 1)) * (second[2] - first[2]),
         mutated(crossed(first[3], second[3], space, rng), space, rng),
     ]
+    if space.region and space.region.crowded:  # only those that are evaluated need to be exact
+        designs, ruled = Space(space.variables).coordinates(np.vstack(kinds)), space.region.columns
+        designs[:, ruled] = space.region.roughly_nearest(designs[:, ruled])
+        return space.unit(designs)
     return space.unit(space.coordinates(np.vstack(kinds)))
 
 

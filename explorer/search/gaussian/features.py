@@ -1,4 +1,4 @@
-"""Designs as the points between which a Gaussian process measures distance."""
+"""Designs as the points between which a fit measures distance."""
 
 from __future__ import annotations
 
@@ -11,26 +11,39 @@ _MOST_CHOICES = 32  # of one unordered variable that are told apart
 
 
 class Features:
-    """One axis for each ordered variable, and one for each value of an unordered variable."""
+    """An axis for each ordered variable, each number of a catalogue, and each other choice."""
 
     def __init__(self, space: Space) -> None:
-        self._space = space
-        axes = np.where(space.categorical, np.minimum(space.levels, _MOST_CHOICES), 1).astype(int)
-        self.variable = np.repeat(np.arange(space.dimensions), axes)  # of each axis
-        self._choice = np.concatenate([np.arange(count) for count in axes])
-        self._unordered = space.categorical[self.variable]
-        growth = [v.high / v.low - 1 if v.low > 0 and not v.log else 0 for v in space.variables]
-        self._growth = np.maximum(growth, 1e-6)[self.variable]
+        self._tables: dict[int, Floats] = {}  # for an unordered variable, a row for each value
+        columns, groups, growth = [], list[int](), []
+        for column, variable in enumerate(space.variables):
+            axes = 1
+            if variable.categorical:
+                levels = np.arange(len(variable.values))
+                apart = np.eye(min(len(levels), _MOST_CHOICES))[levels % _MOST_CHOICES]
+                self._tables[column] = space.features.get(column, apart)
+                axes = self._tables[column].shape[1]
+            first = groups[-1] + 1 if groups else 0
+            groups += range(first, first + axes) if column in space.features else [first] * axes
+            columns += [column] * axes
+            positive = variable.low > 0 and not variable.log
+            growth += [variable.high / variable.low - 1 if positive else 0] * axes
+        self.group = np.array(groups)  # of each axis; those of one group share a length scale
+        self.unordered = space.categorical[columns]
+        self._columns, self._growth = np.array(columns), np.maximum(growth, 1e-6)
+
+    def points(self, unit: Floats) -> Floats:
+        points = unit[:, self._columns]
+        for column, table in self._tables.items():
+            chosen = (unit[:, column] * len(table)).astype(int).clip(0, len(table) - 1)
+            points[:, self._columns == column] = table[chosen]
+        return points
 
     def of(self, unit: Floats) -> Floats:
         """Two tables: the points, and how far each would move if its axes were logarithmic.
 
         Engineering is full of power laws, which are far simpler on logarithmic axes.
         """
-        points = unit[:, self.variable]
-        if self._unordered.any():
-            levels = self._space.levels[self.variable[self._unordered]]
-            chosen = (points[:, self._unordered] * levels).astype(int) % _MOST_CHOICES
-            points[:, self._unordered] = chosen == self._choice[self._unordered]
+        points = self.points(unit)
         logarithmic = np.log1p(self._growth * points.clip(0)) / np.log1p(self._growth)
         return np.stack([points, logarithmic - points])

@@ -6,13 +6,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.optimize import nnls
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtr
 
 from explorer.pareto import ends, non_dominated
-from explorer.search.archive import Archive, Standing
+from explorer.search.archive import Archive, Standing, penalty_values
 from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings
+from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings, correlation
 from explorer.search.selection import elite
 from explorer.study.outcome import Rows
 from objectives.model import Floats
@@ -28,6 +29,8 @@ _MOST_PROCESSES = 12  # beyond this, the limits that break least often share one
 # By its true chance of meeting an equality (1), no design would stray from those that are known.
 # But a near miss (0) is worth much, since the next design can hit.
 _STRICTNESS = 0.3
+_SAFE_SIDE, _DOUBT = 0.7, 0.01  # across the gap between failures and results, from -1 to 1
+_SOFTNESS = 1e-7  # lets a failure lie among results
 _NEWTON_STEPS = 3
 _DIFFERENCE = 1e-4  # in the unit cube
 
@@ -59,16 +62,27 @@ class Evidence:
         self.features = Features(archive.space)
         self._known = self.features.of(archive.unit[self.rows])
         self._memory = memory
+        results = np.hstack([archive.costs[self.rows], -archive.slacks[self.rows]])
+        results = np.where(np.isfinite(results), results, np.nan)
+        ignored = np.column_stack([*map(penalty_values, results.T)])
+        ignored[:, ignored[np.isin(self.rows, archive.front())].any(axis=0)] = False
+        self._failed = archive.failed[self.rows] | ignored.any(axis=1)
+        results[ignored] = np.nan
+        self.costs, excess = np.hsplit(results, [archive.costs.shape[1]])
+        self.slacks = -excess
+        # These failed, or lack a value though no slack says why.
+        lost = np.isnan(results).any(axis=1) & ~(self.slacks < 0).any(axis=1)
+        self.success = Success(self._known[0], lost) if lost.any() else None
 
     def fit(self, output: tuple[str, int], values: Floats, *, cost: bool = False) -> Process:
         """`values` has one for each of `rows`, or NaN."""
         exists = np.isfinite(values)
         noise, earlier = MEASURED if self.noisy else COMPUTED, self._memory.get(output)
         known = self._known[:, exists]
-        process = Process(known, self.features.variable, values[exists], noise, earlier, cost=cost)
+        process = Process(known, self.features.group, values[exists], noise, earlier, cost=cost)
         self._memory[output] = process.settings
         # Doubt would otherwise stay highest where the model fails, and draw design after design.
-        for place in np.flatnonzero(~exists & self.archive.failed[self.rows]):
+        for place in np.flatnonzero(~exists & self._failed):
             process.suppose(self._known[:, [place]])
         return process
 
@@ -109,6 +123,28 @@ class Limit:
         return bool(self.process.mean(features)[0] >= self._edge[0])
 
 
+class Success:
+    """Where the model gives a result: one side of the widest gap between results and failures.
+
+    A failure does not say how far off it was, so this is a support vector machine, not a process.
+    """
+
+    def __init__(self, points: Floats, failed: NDArray[np.bool_]) -> None:
+        self._points, signs = points, np.where(failed, -1.0, 1.0)
+        products = self._kernel(points) * np.outer(signs, signs) + _SOFTNESS * np.eye(len(signs))
+        factor = np.linalg.cholesky(products)
+        target = np.linalg.solve(factor, np.ones(len(signs)))
+        self._weights = signs * nnls(factor.T, target, maxiter=100 * len(signs))[0]
+
+    def _kernel(self, points: Floats) -> Floats:
+        length = np.sqrt(points.shape[1])
+        return 1 + correlation(points / length, self._points / length)
+
+    def log_chance(self, features: Floats) -> Floats:
+        side = self._kernel(features[0]) @ self._weights  # -1 and 1 at the gap's edges
+        return log_ndtr((side - _SAFE_SIDE) / _DOUBT)
+
+
 class Equality(Limit):
     """A slack that must lie between zero and `width`."""
 
@@ -133,12 +169,11 @@ class Equality(Limit):
 
 def limits_of(evidence: Evidence) -> list[Limit]:
     """The most often broken first. One that every design meets says nothing, and is left out."""
-    archive, rows = evidence.archive, evidence.rows
-    slacks = np.where(np.isfinite(archive.slacks[rows]), archive.slacks[rows], np.nan)
+    archive, slacks = evidence.archive, evidence.slacks
     broken = slacks < 0
     breaks = broken.sum(axis=0)
     limits: list[Limit] = []
-    for column, item in enumerate(archive.study.constraints, len(archive.study.model.margins)):
+    for column, item in enumerate(archive.constraints, len(archive.study.model.margins)):
         if item.equality and item.side == "min" and breaks[column : column + 2].any():
             process = evidence.fit(("slack", column), slacks[:, column])
             limits.append(Equality(process, np.nanmin(slacks[:, column] + slacks[:, column + 1])))
@@ -149,10 +184,6 @@ def limits_of(evidence: Evidence) -> list[Limit]:
     if len(rest := binding[_MOST_PROCESSES:]):
         least = np.fmin.reduce((slacks / archive.slack_scale())[:, rest], axis=1)
         limits.append(Limit(evidence.fit(("least slack", 0), least)))
-    # Designs that failed, or lack a value though no slack says why.
-    lost = np.isnan(np.hstack([archive.costs[rows], slacks])).any(axis=1) & ~broken.any(axis=1)
-    if lost.any():
-        limits.append(Limit(evidence.fit(("success", 0), np.where(lost, -1.0, 1.0))))
     return limits
 
 
@@ -241,7 +272,7 @@ class Gain:
         self._processes = [
             None
             if objective.name in archive.study.variable_names
-            else evidence.fit(("cost", place), archive.costs[rows, place], cost=True)
+            else evidence.fit(("cost", place), evidence.costs[:, place], cost=True)
             for place, objective in enumerate(self._objectives)
         ]
         front = archive.costs[standing.front]
@@ -317,6 +348,8 @@ class Forecast:
         """As a logarithm. Work on a design stops once it has fallen below its `to_beat`."""
         features = self._evidence.features.of(unit)
         promise = self._gain.logarithm(unit, features) if self._gain else np.zeros(len(unit))
+        if self._evidence.success:
+            promise += self._evidence.success.log_chance(features)
         for limit in self._limits:
             hopeful = promise > to_beat
             promise[hopeful] += limit.log_chance(features[:, hopeful])

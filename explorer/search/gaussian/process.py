@@ -55,10 +55,10 @@ MEASURED = Prior(-8, 3.5, -16, 0)
 
 @dataclass(frozen=True)
 class Settings:
-    """A vector for the optimizer: a length and a bend for each variable, noise and squeeze."""
+    """A vector for the optimizer: a length and a bend for each group of axes, noise and squeeze."""
 
     vector: Floats
-    variable: NDArray[np.intp]  # of each axis
+    group: NDArray[np.intp]  # of each axis
 
     @property
     def noise(self) -> float:
@@ -70,11 +70,11 @@ class Settings:
 
     @property
     def lengths(self) -> Floats:
-        return np.exp(self.vector[self.variable])
+        return np.exp(self.vector[self.group])
 
     def placed(self, features: Floats) -> Floats:
         """The points, in units of the length scales."""
-        bends = self.vector[len(self.vector) // 2 - 1 + self.variable]
+        bends = self.vector[len(self.vector) // 2 - 1 + self.group]
         return (features[0] + bends * features[1]) / self.lengths
 
 
@@ -85,14 +85,14 @@ def correlation(first: Floats, second: Floats) -> Floats:
 
 def fitted(
     features: Floats,
-    variable: NDArray[np.intp],
+    group: NDArray[np.intp],
     shares: Floats,
     noise: Prior,
     lengths: Lengths,
     earlier: Settings | None,
 ) -> Settings:
     """The most probable settings for values that run from 0 to 1."""
-    count = int(variable[-1]) + 1
+    count = int(group[-1]) + 1
     priors = [lengths.each] * count + [_BEND] * count + [noise, _SQUEEZE]
     centre, spread, low, high = np.array([(p.centre, p.spread, p.low, p.high) for p in priors]).T
     for column in (centre, low, high):
@@ -103,14 +103,14 @@ def fitted(
     scale = 4 * len(shares)
 
     def surprise(deviations: Floats) -> tuple[float, Floats]:
-        value, slopes = misfit(Settings(centre + spread * deviations, variable), features, shares)
+        value, slopes = misfit(Settings(centre + spread * deviations, group), features, shares)
         pull = deviations.copy()  # of the priors, towards their centres
         pull[:count] -= deviations[:count].mean() * shared / (1 + shared)
         value += float(deviations @ pull) / 2
         return value / scale, (slopes * spread + pull) / scale
 
     if not shares.any():  # equal values teach nothing
-        return Settings(centre, variable)
+        return Settings(centre, group)
     found = minimize(
         surprise,
         np.zeros(len(priors)) if earlier is None else (earlier.vector - centre) / spread,
@@ -119,7 +119,7 @@ def fitted(
         bounds=Bounds((low - centre) / spread, (high - centre) / spread),
         options={"maxfun": _FRESH_CALLS if earlier is None else _WARM_CALLS, "ftol": 1e-5},
     )
-    return Settings(centre + spread * found.x, variable)
+    return Settings(centre + spread * found.x, group)
 
 
 def misfit(settings: Settings, features: Floats, shares: Floats) -> tuple[float, Floats]:
@@ -149,8 +149,8 @@ def misfit(settings: Settings, features: Floats, shares: Floats) -> tuple[float,
     by_point = 5 / 3 * (pull @ points - pull.sum(axis=1)[:, None] * points)
     by_squeeze = squeezed / (1 + squeezed)
     slopes: list[Any] = [
-        np.bincount(settings.variable, -(by_point * points).sum(axis=0)),
-        np.bincount(settings.variable, (by_point * features[1]).sum(axis=0) / settings.lengths),
+        np.bincount(settings.group, -(by_point * points).sum(axis=0)),
+        np.bincount(settings.group, (by_point * features[1]).sum(axis=0) / settings.lengths),
         [settings.noise * by_entry.trace() / 2, (weights / variance + 1) @ by_squeeze - size],
     ]
     return float(value), np.concatenate(slopes)
@@ -162,7 +162,7 @@ class Process:
     def __init__(
         self,
         features: Floats,
-        variable: NDArray[np.intp],
+        group: NDArray[np.intp],
         values: Floats,
         noise: Prior,
         earlier: Settings | None = None,
@@ -174,9 +174,7 @@ class Process:
         self._origin = low if self._side > 0 else high
         self._range = self._side * (high - low or abs(high) or 1.0)
         shares = (values - self._origin) / self._range
-        self.settings = fitted(
-            features, variable, shares, noise, ALIKE if cost else UNEVEN, earlier
-        )
+        self.settings = fitted(features, group, shares, noise, ALIKE if cost else UNEVEN, earlier)
         self._points = self.settings.placed(features)
         matrix = correlation(self._points, self._points) + self.settings.noise * np.eye(len(values))
         self._whiten = dtrtri(cholesky(matrix, lower=True), lower=True)[0]

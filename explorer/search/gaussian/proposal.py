@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 from explorer.search.archive import Archive
 from explorer.search.gaussian.forecast import Forecast
+from explorer.search.selection import other_choices
 from explorer.study.evaluated import design_keys
 from explorer.study.space import Space
 from objectives.model import Floats
@@ -22,7 +23,7 @@ _MOST_GENERATIONS = 12  # with many variables there is one for every two
 _CAUTION_BY_VARIABLES = [2, 6, 12, 30], [0, 40, 10, 2]
 _STEP_POWERS = -2.5, -0.3  # of ten, in the unit cube
 _TO_A_BOUND = 0.1  # variables in a candidate: the best designs often lie on one
-_REDRAWN = 0.15  # the chance for an unordered variable
+_REDRAWN, _ROW_REDRAWN = 0.15, 0.4  # the chance for an unordered variable, and for a catalogue
 
 
 def propose(
@@ -79,7 +80,8 @@ def _offspring(space: Space, parents: Floats, count: int, rng: np.random.Generat
     size = np.maximum(10 ** rng.uniform(*_STEP_POWERS, (count, 1)), 0.6 / space.levels)
     children = base + np.where(kind < 2, along, moves * size * rng.normal(size=base.shape))
     if space.categorical.any():
-        redrawn = np.where(rng.random(base.shape) < _REDRAWN, rng.random(base.shape), base)
+        chance = [_ROW_REDRAWN if c in space.features else _REDRAWN for c in range(len(base.T))]
+        redrawn = np.where(rng.random(base.shape) < chance, other_choices(base, space, rng), base)
         children = np.where(space.categorical, redrawn, children)
     return _some_on_bounds(children.clip(0, 1), rng)
 
