@@ -23,7 +23,9 @@ from explorer.search.review import Record, review_round
 from explorer.search.rounds import Cycle, RoundPlan
 from explorer.study.constraints import constraints_from
 from explorer.study.definition import ModelRecord, Objective, Study, Variable
+from explorer.study.derived import Catalogue, Derived
 from explorer.study.evaluated import Evaluated, inputs_of
+from explorer.study.formulas import parse
 from explorer.study.outcome import Failure, Outcome
 from objectives.model import Columns, Floats, Margin
 
@@ -140,6 +142,35 @@ def _reducer(stages: str, lightest_kg: float) -> Case:
     return Case(study, machines.reducer, _above(lightest_kg))
 
 
+def _optional_stage() -> Case:
+    """The third stage's variables exist only in a reducer that has it."""
+    case, when = _reducer("123", 4.513), "stages == 3"
+    variables = [replace(v, when=when) if v.name[-1] == "3" else v for v in case.study.variables]
+    derived = Derived(
+        conditions={v.name: parse(when, "when") for v in variables if v.when},
+        stand_ins={v.name: v.first for v in variables if v.when},
+    )
+    return replace(case, study=replace(case.study, variables=tuple(variables), derived=derived))
+
+
+def _tubes() -> Case:
+    """Three members of a frame, each one of 96 tubes. The catalogue gives diameter and wall."""
+    labels = [f"{diameter}x{wall}" for diameter, wall in machines.TUBES_MM]
+    diameters, walls = map(list, zip(*machines.TUBES_MM, strict=True))
+    members = ("post", "arm", "brace")
+    tables = {m: Catalogue(labels, {f"{m}_d": diameters, f"{m}_t": walls}) for m in members}
+
+    def model(**chosen: Any) -> Columns:
+        return machines.frame(
+            *np.transpose([[*tables[m].of(chosen[m]).values()] for m in members], (1, 0, 2))
+        )
+
+    study = _study(
+        dict.fromkeys(members, labels), ["mass"], 300, sag={"max": 15}, width={"max": 60}
+    )
+    return Case(replace(study, derived=Derived(catalogues=tables)), model, _above(28.361))
+
+
 def _failing_corner(stand_in: float) -> Case:
     """A third of the box has no result. The model fails there, or returns a stand-in."""
 
@@ -172,7 +203,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "four-bar, bean": partial(_four_bar, machines.BEAN, 0.01, 20_000),
     "straight line": _straight_line,
     "two stages": partial(_reducer, "12", 4.5127),
-    "three stages": partial(_reducer, "123", 4.513),
+    "optional stage": _optional_stage,
+    "tubes": _tubes,
     "failing corner": partial(_failing_corner, np.nan),
     "penalty value": partial(_failing_corner, 1e12),
     "narrow band": _narrow_band,

@@ -90,3 +90,15 @@ def reducer(**x: Floats) -> Columns:
         cost += there * (25 + by_kg * kg + by_tooth * (pinion + wheel) * width)
         ratio = ratio * (wheel / pinion) ** there
     return {"ratio": ratio, "use": use, "slim": slim, "mass_kg": mass, "cost": cost}
+
+
+def frame(diameters_mm: Floats, walls_mm: Floats) -> Columns:
+    """A post, an arm and a brace of tubes, one to each row."""
+    bores_mm = diameters_mm - 2 * walls_mm
+    areas = np.pi / 4 * (diameters_mm**2 - bores_mm**2)
+    inertias = np.pi / 64 * (diameters_mm**4 - bores_mm**4)
+    return {
+        "mass": 7.85e-3 * np.dot([2, 1.2, 0.8], areas),
+        "sag": np.dot([9e6, 2e6, 3e5], 1 / inertias),
+        "width": diameters_mm[1:].max(axis=0),
+    }

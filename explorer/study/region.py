@@ -92,7 +92,7 @@ class Region:
         return values
 
     def roughly_nearest(self, values: Floats) -> Floats:
-        """For a `crowded` region: values that nearly keep the rules, for a small part of the work."""
+        """For a `crowded` region: values that nearly keep the rules, for far less work."""
         normals = self.matrix * self._span
         lengths = np.linalg.norm(normals, axis=1)
         matrix, bounds = self.matrix.T / lengths, self.bounds / lengths
