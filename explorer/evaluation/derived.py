@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import logging
 from collections import ChainMap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.errors import suggestion
 from explorer.evaluation.derived_solve import Point, solution
 from explorer.models.base import LoadedModel, batch_length
 from explorer.study.constraints import Constraint, governing
@@ -41,7 +40,7 @@ class DerivedModel(StudyInputs, LoadedModel):
     def __init__(self, model: LoadedModel, study: Study) -> None:
         self._study = replace(study, start=(), samplers={})  # these need not be picklable
         self._taken = {item.name: item for item in model.declaration.inputs}
-        self._doubts: set[str] = set()
+        self._warned: set[str] = set()
         derived = study.derived
         own = {name: Input(name) for name in derived.withheld}
         for name, table in derived.catalogues.items():
@@ -76,7 +75,7 @@ class DerivedModel(StudyInputs, LoadedModel):
         results: dict[str, Columns] = {}
         failures: dict[int, Failure] = {}
         for case, scope in scopes.items():
-            rows = np.setdiff1d(np.arange(size), list(failures)) if failures else np.arange(size)
+            rows = _others(failures, size)
             part = _rows_of(scope, rows)
             outcome = (self._solved if derived.solve else self._called)(part, inputs, len(rows))
             outcome = _among(outcome, rows, size)
@@ -90,47 +89,43 @@ class DerivedModel(StudyInputs, LoadedModel):
 
     def _scopes(self, inputs: Mapping[str, Any]) -> dict[str, Scope]:
         derived = self._study.derived
-        given = {k: v for k, v in inputs.items() if derived.bare(k) not in derived.names}
-        given |= {k: v for k, v in inputs.items() if k in self._own}
-        return derived.scopes(derived.filled(self.declaration.defaults | given))
+        return derived.scopes(derived.filled(self.declaration.defaults | dict(inputs)))
 
     def _doubt_missing(self, results: Mapping[str, Columns]) -> None:
         """A name that is needed fails its designs. One in an idle formula would pass unseen."""
         derived, outputs = self._study.derived, next(iter(results.values()))
-        for name in set(derived.results) - outputs.keys() - self._doubts:
-            self._doubts.add(name)
+        for name in set(derived.results) - outputs.keys():
             if name not in map(derived.bare, self._study.measured_outputs):
-                hint = suggestion(name, [*outputs, *self._study.input_names])
-                log.warning("A formula names '%s', which the model did not give. %s", name, hint)
+                self._warn(f"A formula names '{name}', which the model did not give. Check it.")
 
-    def _arguments(self, scope: Mapping[str, Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
-        """The model's inputs. It knows its own defaults."""
+    def _arguments(
+        self, scope: Scope, inputs: Collection[str], size: int
+    ) -> tuple[Columns, dict[int, Failure]]:
+        """The model's inputs, for the designs whose derived values it can take, and why not all.
+
+        It knows its own defaults, so it gets only the `inputs` that were given.
+        """
         derived = self._study.derived
-        plain = [k for k in (*inputs, *derived.conditions) if k not in derived.withheld]
-        plain = [k for k in plain if derived.bare(k) not in derived.names and k in scope]
-        plain = [k for k in plain if k in self._taken or self._model.any_input]
-        return {k: scope[k] for k in plain} | {own: scope[k] for k, own in derived.given.items()}
+        names = [k for k in (*inputs, *derived.conditions) if derived.bare(k) not in derived.names]
+        arguments = {k: _column(scope[k], size) for k in names if k not in derived.withheld}
+        items = {k: self._taken.get(own, Input(own)) for k, own in derived.given.items()}
+        failures: dict[int, Failure] = {}
+        for name, item in items.items():
+            arguments[item.name] = _column(scope[name], size)
+            failures = _unfit(item, arguments[item.name]) | failures
+        if failures:
+            arguments = {k: column[_others(failures, size)] for k, column in arguments.items()}
+        for name, item in items.items():
+            arguments[item.name] = self._typed(name, item, arguments[item.name])
+        return arguments, failures
 
     def _called(self, scope: Scope, inputs: Columns, size: int) -> Outcome:
-        """One call for each design whose derived inputs are fit for the model."""
-        arguments = {k: _column(v, size) for k, v in self._arguments(scope, inputs).items()}
-        failures: dict[int, Failure] = {}
-        items = {
-            own: self._taken.get(own, Input(own)) for own in self._study.derived.given.values()
-        }
-        for own, item in items.items():
-            failures = _unfit(item, arguments[own]) | failures
-        rows = np.setdiff1d(np.arange(size), list(failures)) if failures else np.arange(size)
+        arguments, failures = self._arguments(scope, inputs, size)
+        rows = _others(failures, size)
         if not len(rows):
             return Outcome(size, {}, failures)
-        if failures:
-            arguments = {name: column[rows] for name, column in arguments.items()}
-        for name, own in self._study.derived.given.items():
-            arguments[own] = self._typed(name, items[own], arguments[own])
         outcome = self._model.evaluate(arguments)
-        if not arguments:
-            outcome = outcome.take(np.zeros(len(rows), np.intp))
-        outcome = _among(outcome, rows, size)
+        outcome = _among(outcome if arguments else outcome.take(0 * rows), rows, size)
         outputs, clashes = _cleared(self._study, outcome.outputs, scope)
         return Outcome(size, outputs, clashes | outcome.failures | failures)
 
@@ -195,54 +190,58 @@ class DerivedModel(StudyInputs, LoadedModel):
         self._study.derived.work_out({"": scope})
         return scope
 
-    def inputs_for(self, design: Mapping[str, Any], case: str | None = None) -> dict[str, Any]:
-        """What the model itself is given for one design, by default in the first case."""
+    def _one_design(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        """What the model itself is given for one design, in the first case."""
         derived = self._study.derived
-        inputs = {name: np.array([value]) for name, value in design.items() if name in self._names}
-        scopes = self._scopes(inputs)
-        case = case or next(iter(scopes))
-        scope = scopes[case]
+        names = {*self._study.input_names, *(item.name for item in self.declaration.inputs)}
+        inputs = {name: np.array([value]) for name, value in design.items() if name in names}
+        case, scope = next(iter(self._scopes(inputs).items()))
+        failures: dict[int, Failure] = {}
         if derived.solve:
             found = [design.get(f"{case}.{name}" if case else name) for name in derived.solve]
             if None in found:
                 outcome = self._solved(scope, inputs, 1)
-                for failure in outcome.failures.values():
-                    raise CannotDraw(f"The model failed: {failure.text}.")
-                found = [outcome.outputs[name][0] for name in derived.solve]
+                found, failures = [outcome.outputs[k][0] for k in derived.solve], outcome.failures
             scope = self._at(scope, np.array([found], float))
-        arguments = {k: _column(v, 1) for k, v in self._arguments(scope, inputs).items()}
-        for name, own in derived.given.items():
-            item = self._taken.get(own, Input(own))
-            for failure in _unfit(item, arguments[own]).values():
-                raise CannotDraw(f"The model failed: {failure.text}.")
-            arguments[own] = self._typed(name, item, arguments[own])
+        arguments, unfit = self._arguments(scope, inputs, 1)
+        for failure in (unfit | failures).values():
+            raise CannotDraw(f"The model failed: {failure.text}.")
         return {name: column.tolist()[0] for name, column in arguments.items()}
 
-    @property
-    def _names(self) -> set[str]:
-        return {*self._study.input_names, *(item.name for item in self.declaration.inputs)}
+    def _name_the_case(self) -> None:
+        if cases := list(self._study.derived.cases):
+            self._warn(f"Drawings and filled workbooks show the study's first case, {cases[0]}.")
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            log.warning("%s", text)
 
     def draw(self, hook: str, design: Mapping[str, Any]) -> Any:
-        return self._model.draw(hook, self.inputs_for(design))
+        drawn = self._model.draw(hook, self._one_design(design))
+        self._name_the_case()
+        return drawn
 
     def write_filled(self, design: Mapping[str, Any], path: Path) -> None:
-        self._model.write_filled(self.inputs_for(design), path)
+        self._model.write_filled(self._one_design(design), path)
+        self._name_the_case()
 
     def remarks(self, design: Mapping[str, Any]) -> list[str]:
         try:
-            return self._model.remarks(self.inputs_for(design))
+            return self._model.remarks(self._one_design(design))
         except CannotDraw:
             return []
 
     def confirm(self, design: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
-        arguments = self.inputs_for({**outputs, **design})
+        arguments = self._one_design({**outputs, **design})
         if case := next(iter(self._study.derived.cases), ""):
             own = [name for name in outputs if name.startswith(f"{case}.")]
             outputs = {name.partition(".")[2]: outputs[name] for name in own}
-            outputs = outputs or self._model.evaluate(_as_batch(arguments)).outputs
-            outputs = {name: np.ravel(value)[0] for name, value in outputs.items()}
         said = self._model.confirm(arguments, outputs)
         return f"{said} That is for the case {case}." if said and case else said
+
+    def prepare(self, jobs: int) -> None:
+        self._model.prepare(jobs)
 
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         return self._model.changed_files(earlier)
@@ -449,13 +448,10 @@ def _sides(
     sides, failures = np.empty((outcome.size, 2 * len(equations))), {}
     names = [f"side {place} of {equation.text}" for equation in equations for place in (1, 2)]
     for place, name in enumerate(names):
-        cells = found[name]
-        if cells.dtype == object:
-            for row, cell in enumerate(cells.tolist()):
-                if not isinstance(cell, float):
-                    failures[row] = Failure(getattr(cell, "text", f"{name} is not a number"))
-            cells = [cell if isinstance(cell, float) else np.nan for cell in cells.tolist()]
-        sides[:, place] = cells
+        cells = found[name].tolist()
+        sides[:, place] = [cell if isinstance(cell, float) else np.nan for cell in cells]
+        for row in (row for row, cell in enumerate(cells) if not isinstance(cell, float)):
+            failures[row] = Failure(getattr(cells[row], "text", f"{name} is not a number"))
     sides[list(outcome.failures)] = np.nan
     return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
 
@@ -502,9 +498,13 @@ def _unfit(item: Input, column: NDArray[Any]) -> dict[int, Failure]:
     }
 
 
+def _others(taken: Collection[int], size: int) -> Rows:
+    return np.delete(np.arange(size), np.fromiter(taken, np.intp))
+
+
 def _among(outcome: Outcome, rows: Rows, size: int) -> Outcome:
     """The outcome of some rows, in a batch whose other rows are empty."""
-    others = np.setdiff1d(np.arange(size), rows) if len(rows) < size else rows[:0]
+    others = _others(rows, size)
     if not len(others) and (np.diff(rows) > 0).all():
         return outcome
     return Outcome.joined([outcome, Outcome(len(others))]).take(np.argsort(np.append(rows, others)))
@@ -522,10 +522,6 @@ def _column(values: Any, size: int) -> NDArray[Any]:
 def _is_text(values: Any) -> bool:
     column = np.asarray(values)
     return column.dtype.kind == "U" or (column.dtype == object and str in map(type, column.flat))
-
-
-def _as_batch(design: Mapping[str, Any]) -> Columns:
-    return {name: np.array([value]) for name, value in design.items()}
 
 
 def _example(study: Study) -> dict[str, Any]:

@@ -302,7 +302,7 @@ class Derived:
 
     @classmethod
     def from_metadata(cls, data: dict[str, Any]) -> Derived:
-        typed = {
+        typed: dict[str, Any] = {
             key: {name: Formula.from_data(formula) for name, formula in data[key].items()}
             for key in ("formulas", "conditions")
         }
@@ -311,7 +311,8 @@ class Derived:
             name: Unknown(**item | {"until": Formula.from_data(item["until"])})
             for name, item in data["solve"].items()
         }
-        return cls(**data | typed | {"catalogues": catalogues, "solve": solve})
+        typed |= {"catalogues": catalogues, "solve": solve}
+        return cls(**data | typed)
 
 
 def _attempt(formula: Formula, scope: Scope, operations: Any) -> tuple[Any, str]:
@@ -357,4 +358,4 @@ def without_nulls(column: NDArray[Any], stand_in: Value) -> NDArray[Any]:
 def blanked(column: Any, rows: Any) -> NDArray[Any]:
     """The column with NaN in these rows, or with None unless it holds numbers."""
     column = np.asarray(column)
-    return np.where(rows, np.nan if column.dtype.kind in "iuf" else None, column)  # type: ignore[arg-type]
+    return np.where(rows, np.array(np.nan if column.dtype.kind in "iuf" else None), column)

@@ -83,7 +83,7 @@ class Evaluated:
             ):
                 del outputs[name]
         outcome = Outcome(len(table["reason"]), outputs, failures)
-        return cls(Space(study.variables).coordinates_of(table), table["engine"], outcome)
+        return cls(Space.of(study, rules=False).coordinates_of(table), table["engine"], outcome)
 
     def as_data(self) -> dict[str, Any]:
         return {

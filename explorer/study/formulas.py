@@ -217,7 +217,7 @@ def _if(condition: Any, a: Any, b: Any) -> Any:
     chosen, unknown = np.where(condition != 0, a, b), np.isnan(condition)
     if not unknown.any():
         return chosen
-    return np.where(unknown, None if is_text(chosen) else np.nan, chosen)  # type: ignore[arg-type]
+    return np.where(unknown, None if is_text(chosen) else np.nan, chosen)
 
 
 def _round(value: Any, decimals: Any = 0.0) -> Any:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.text import find_name
 from objectives.model import Columns, Floats
 
 
@@ -43,9 +44,9 @@ class Several(Unusable):
         kind = type(numbers).__name__
         text = f"its output '{name}' is {kind}, not a real number"
         with contextlib.suppress(TypeError, ValueError):
-            array = np.ma.asarray(numbers)
+            array = np.asanyarray(numbers if len(numbers) <= MAX_LIST else ())
             if array.dtype.kind in "biuf" and 0 < array.size <= MAX_LIST:
-                packed = array.astype(float).filled(np.nan).tobytes()
+                packed = np.ma.filled(array.astype(float), np.nan).tobytes()
                 return cls(f"{text}. {LIST_REMEDY}", packed)
         return Unusable(text)
 
@@ -54,7 +55,7 @@ class Several(Unusable):
         return np.frombuffer(self.packed)
 
 
-MAX_LIST = 1_000_000
+MAX_LIST = 100_000
 LIST_REMEDY = "For an objective, take max(...) or min(...) of the list in [formulas]"
 
 Rows = NDArray[np.intp]
@@ -131,17 +132,17 @@ def non_finite_text(name: str, nan: bool) -> str:
 
 def is_null(column: NDArray[Any]) -> NDArray[np.bool_]:
     if column.dtype != object:
-        return column != column  # type: ignore[no-any-return]
-    return np.equal(column, None) | (column != column)  # type: ignore[call-overload,no-any-return]
+        return column != column
+    return np.equal(column, None) | (column != column)  # type: ignore[call-overload]
 
 
 def is_usable(column: NDArray[Any]) -> bool:
     return column.dtype != object or not any(type(cell) is Unusable for cell in column)
 
 
-def as_columns(returned: Any, size: int) -> Columns:
-    """A vectorized model's return value as output columns."""
-    return {name: _as_column(name, value, size) for name, value in _items(returned)}
+def as_columns(returned: Any, size: int, lists: Collection[str] | None = None) -> Columns:
+    """A vectorized model's return value as output columns. Only `lists`, if given, may be such."""
+    return {name: _as_column(name, value, size, lists) for name, value in _items(returned)}
 
 
 def as_row(returned: Any) -> Row:
@@ -149,7 +150,7 @@ def as_row(returned: Any) -> Row:
     return {name: _cell(name, value) for name, value in _items(returned)}
 
 
-def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
+def _as_column(name: str, value: Any, size: int, lists: Collection[str] | None) -> NDArray[Any]:
     value = _without_unit(name, value)
     try:
         array = np.asarray(value)
@@ -158,7 +159,8 @@ def _as_column(name: str, value: Any, size: int) -> NDArray[Any]:
         shape = "a ragged shape"
     if shape:
         text = f"its output '{name}' has {shape}, not one value a design"
-        return _column(_lists(value, size, text) or [Unusable(text)] * size)
+        wanted = lists is None or find_name(name, lists)
+        return _column((wanted and _lists(value, size, text)) or [Unusable(text)] * size)
     if np.ma.is_masked(value):
         array = np.ma.filled(value.astype(float), np.nan)
     if array.dtype.kind in "biuf":
@@ -172,7 +174,8 @@ def _lists(value: Any, size: int, text: str) -> list[Several]:
     """An array with a row for each design gives each design a list."""
     if type(value) is not np.ndarray or value.dtype.kind not in "biuf" or value.ndim != 2:
         return []
-    if len(value) != size or not 0 < value.shape[1] <= MAX_LIST:
+    # A square one might have a column for each design instead. Halving the batch will tell.
+    if len(value) != size or not 0 < value.shape[1] <= MAX_LIST or value.shape[1] == size > 1:
         return []
     text = f"{text}. {LIST_REMEDY}"
     return [Several(text, row.tobytes()) for row in value.astype(float, copy=False)]

@@ -308,9 +308,9 @@ def try_formulas(study: Study, where: str) -> None:
             derived.work_out(some, gaps=gaps)
         except InputError:  # an output that is text
             return
-    gaps = next(iter(gapped.values()))
+    partial = next(iter(gapped.values()))
     for name in (name for name in study.required_outputs if name in derived.formulas):
-        if np.any((gaps[name] != gaps[name]) & (scope[name] == scope[name])):
+        if np.any((partial[name] != partial[name]) & (scope[name] == scope[name])):
             absent = next((k for k in derived.behind([name]) if k in derived.conditions), name)
             log.warning(
                 "%s: formulas.%s counts %s at its lowest or first value in designs that do not "

@@ -66,7 +66,7 @@ class Rule:
     @cached_property
     def _part(self) -> Derived:
         derived, names = self.derived, list(self.formula.names if self.formula else ())
-        conditions = {}
+        conditions: dict[str, Formula] = {}
         for name, condition in reversed(derived.conditions.items()):
             if name in derived.behind(names):
                 names, conditions = [*names, *condition.names], {name: condition} | conditions
@@ -117,7 +117,7 @@ class Rule:
     @classmethod
     def from_metadata(cls, data: dict[str, Any], derived: Derived) -> Rule:
         formula = data.get("formula") and Formula.from_data(data["formula"])
-        return cls(**data | {"formula": formula, "derived": derived})
+        return replace(cls(**data), formula=formula, derived=derived)
 
 
 def _value(node: Node, scope: Mapping[str, Any]) -> Any:

@@ -64,7 +64,7 @@ class StudyInputs(ModelInterface):
         name = find_name(
             word, dict.fromkeys([*(i.name for i in self.declaration.inputs), *self._derived])
         )
-        if name in self._derived:
+        if name and name in self._derived:
             raise InputError(f"{where}: '{name}' cannot be set here, as {self._derived[name]}.")
         if name in self._own and name not in RESERVED_COLUMNS:
             return self._own[name]

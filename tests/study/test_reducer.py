@@ -10,7 +10,7 @@ import pytest
 import explorer
 
 EXAMPLE = Path(__file__).parents[2] / "examples/reducer"
-MODULES, TEETH, WIDTHS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5), range(35, 111, 5), range(10, 81, 5)
+MODULES, TEETH = (1.5, 2, 2.5, 3, 4, 5), range(35, 111, 5)
 
 
 def unbeaten(points):
@@ -21,19 +21,24 @@ def unbeaten(points):
     return front
 
 
-def stages_that_hold(steel, ratio_before, teeth):
-    """The mass and cost of each. Of the widths that hold, the narrowest is best in both."""
+def lightest_train(steel, train):
+    """Mass and cost with the finest modules that hold, which are best in both. Or None."""
     contact, bending, per_kg, cutting = steel
-    for module in MODULES:
-        for width in (width for width in WIDTHS if width <= 1.2 * 19 * module):
-            pinion, wheel = 19 * module, teeth * module
-            running, starting = (1.25 * nm * ratio_before / (pinion / 2000) for nm in (20, 45))
+    mass, cost, ratio, modules = 0, 0, 1, list(MODULES)
+    for teeth in train:
+        while modules:
+            pinion, wheel, width = (modules[0] * count for count in (19, teeth, 10))
+            running, starting = (1.25 * nm * ratio / (pinion / 2000) for nm in (20, 45))
             force = max(running, starting / 1.6**2)
             pressure = 417 * (force / width * (1 / pinion + 1 / wheel)) ** 0.5
-            if pressure <= contact and 2.9 * starting / (width * module) <= bending:
-                mass = 7.85e-6 * np.pi / 4 * (pinion**2 + wheel**2) * width
-                yield mass, 25 + per_kg * mass + cutting * (19 + teeth) * width
+            if pressure <= contact and 2.9 * starting / (width * modules[0]) <= bending:
                 break
+            del modules[0]
+        else:
+            return None
+        mass += 7.85e-6 * np.pi / 4 * (pinion**2 + wheel**2) * width
+        cost, ratio = cost + 25 + cutting * (19 + teeth) * width, ratio * teeth / 19
+    return mass, cost + per_kg * mass
 
 
 def true_front():
@@ -41,14 +46,8 @@ def true_front():
         steels = [list(map(float, row[1:])) for row in list(csv.reader(file))[1:]]
     trains = [*itertools.product(TEETH, repeat=2), *itertools.product(TEETH, repeat=3)]
     trains = [train for train in trains if abs(np.prod(np.divide(train, 19)) - 20) <= 0.6]
-    points = []
-    for steel, train in itertools.product(steels, trains):
-        before = np.cumprod([1, *np.divide(train, 19)])
-        options = [
-            unbeaten(stages_that_hold(steel, *pair)) for pair in zip(before, train, strict=False)
-        ]
-        points += [tuple(np.sum(parts, axis=0)) for parts in itertools.product(*options)]
-    return np.array(unbeaten(points))
+    points = itertools.starmap(lightest_train, itertools.product(steels, trains))
+    return np.array(unbeaten(filter(None, points)))
 
 
 @pytest.mark.slow
