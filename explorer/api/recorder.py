@@ -118,7 +118,8 @@ class Recorder:
 
         def carry_out() -> None:
             try:
-                ended.set_result(work())
+                work()
+                ended.set_result(None)
             except BaseException as error:
                 ended.set_exception(error)
 
@@ -127,6 +128,7 @@ class Recorder:
             while not (ended.done() or self.meter.out_of_time):
                 self._keep_up()
                 futures.wait([ended], WATCH_EVERY_S)
+                self.meter.suggest_async()
         finally:
             if not ended.done():
                 self._workers.stop()
@@ -143,7 +145,6 @@ class Recorder:
         with self.search.lock:
             status = replace(self.meter.status(), front=self.meter.front())
         self._folder.publish(asdict(status))
-        self.meter.suggest_async()
         if self._save_within_s is not None:
             pause_s = max(self._save_within_s, self._saving_s / SAVING_SHARE)
             if time.monotonic() >= self._saved_at + pause_s:
@@ -287,6 +288,6 @@ class ProgressMeter:
             log.warning(
                 "The workers often wait for each other, which has cost %s of %s so far. "
                 "With --async, or asynchronous = true under [search], a free worker gets a new "
-                "design at once. You can stop this run and resume it that way.",
+                "design at once. A run can be resumed that way too.",
                 *(duration_text(idle_s), duration_text(run_s)),
             )

@@ -368,44 +368,43 @@ def run(
 ) -> Run:
     """Search for the best trade-offs, and save them. A notebook shows a progress bar.
 
-        Args:
-            study: A built-in study's name, a study file, or a dict with such a file's keys. In a
-                dict, `model` may be any callable, and `search.engines` may hold Optuna samplers.
-            out: The run's folder. By default a new one, results/STUDY/TIME.
-            seed: Replaces the study's.
-            budget: The most designs to evaluate. Replaces the study's.
-            jobs: How many designs to evaluate at once. By default one for each core.
-            resume: Finish or extend the run in `out`, or else the study's latest.
-            dask: The address of a Dask scheduler to evaluate on.
-            start: Designs to begin with: a run, a frame, a table's file or an Optuna study, or a
-                list of these. Those that come with their results cost no budget.
-            time_limit: When to stop, as "10min", seconds or a timedelta. The run can be resumed.
-            settings: Inputs to hold at these values, as `--set` does.
-            encoding: That of text tables in `start`, such as "cp1251", if it is guessed wrongly.
-            asynchronous: Give a free worker a new design at once. That is much quicker where calls
-                differ in length, but the tables then depend on timing. Replaces the study's setting.
-            retry_failed: Evaluate the failed designs of the resumed run, or of `start`, again.
+    Args:
+        study: A built-in study's name, a study file, or a dict with such a file's keys. In a
+            dict, `model` may be any callable, and `search.engines` may hold Optuna samplers.
+        out: The run's folder. By default a new one, results/STUDY/TIME.
+        seed: Replaces the study's.
+        budget: The most designs to evaluate. Replaces the study's.
+        jobs: How many designs to evaluate at once. By default one for each core.
+        resume: Finish or extend the run in `out`, or else the study's latest.
+        dask: The address of a Dask scheduler to evaluate on.
+        start: Designs to begin with: a run, a frame, a table's file or an Optuna study, or a
+            list of these. Those that come with their results cost no budget.
+        time_limit: When to stop, as "10min", seconds or a timedelta. The run can be resumed.
+        settings: Inputs to hold at these values, as `--set` does.
+        encoding: That of text tables in `start`, such as "cp1251", if it is guessed wrongly.
+        asynchronous: Give a free worker a new design at once. That is much quicker where calls
+            differ in length, but the tables then depend on timing. Replaces the study's setting.
+        retry_failed: Evaluate the failed designs of the resumed run, or of `start`, again.
 
-        Returns:
-            The run. If nothing is feasible, its `pareto` is empty.
+    Returns:
+        The run. If nothing is feasible, its `pareto` is empty.
 
-        Example:
-            >>> import math
-    import time
-            >>> import explorer
-            >>> def tube(outer, wall):
-            ...     inner = outer - 2 * wall
-            ...     area = math.pi / 4 * (outer**2 - inner**2)
-            ...     return dict(area=area, inertia=math.pi / 64 * (outer**4 - inner**4))
-            >>> study = dict(
-            ...     model=tube,
-            ...     variables=dict(outer=dict(min=2, max=5), wall=dict(min=0.1, max=0.9)),
-            ...     objectives=dict(area="min", inertia="max"),
-            ...     baseline=dict(outer=5, wall=0.9),
-            ... )
-            >>> run = explorer.run(study, budget=300)
-            >>> len(run.evaluations), bool(run.pareto["feasible"].all())
-            (300, True)
+    Example:
+        >>> import math
+        >>> import explorer
+        >>> def tube(outer, wall):
+        ...     inner = outer - 2 * wall
+        ...     area = math.pi / 4 * (outer**2 - inner**2)
+        ...     return dict(area=area, inertia=math.pi / 64 * (outer**4 - inner**4))
+        >>> study = dict(
+        ...     model=tube,
+        ...     variables=dict(outer=dict(min=2, max=5), wall=dict(min=0.1, max=0.9)),
+        ...     objectives=dict(area="min", inertia="max"),
+        ...     baseline=dict(outer=5, wall=0.9),
+        ... )
+        >>> run = explorer.run(study, budget=300)
+        >>> len(run.evaluations), bool(run.pareto["feasible"].all())
+        (300, True)
     """
     held = by_name("settings", settings)
     [finished] = run_studies(

@@ -226,8 +226,11 @@ def nudge_each(survey: Survey, start: Sample, noise: Mapping[str, float]) -> dic
             columns = attempt(start, columns, move)
     # A variable may matter only where another branch or limit governs.
     if columns and survey.affords(MOST_ORIGINS * (1 + len(columns))):
-        for origin in survey.try_spread(MOST_ORIGINS):
-            columns = attempt(origin, columns, 1) if origin.sound else columns
+        # Most designs of a linkage cannot be built, so a model that takes arrays is asked for many.
+        many = survey.study.model.vectorized and survey.affords(4 * MOST_ORIGINS)
+        spread = survey.try_spread(MOST_ORIGINS * (16 if many else 1))
+        for origin in [sample for sample in spread if sample.sound][:MOST_ORIGINS]:
+            columns = attempt(origin, columns, 1)
     return {survey.study.variable_names[column]: nudge for column, nudge in best.items()}
 
 

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,17 @@ XY = """
 variables.x = { min = 0, max = 10 }
 variables.y = { min = 0, max = 10 }
 objectives.f = "min"
+"""
+LOCKING = """
+[inputs]
+rod_mm = 30
+[points]
+O = { fixed = [0, 0] }
+Q = { fixed = [40, 0] }
+A = { crank = "O", length = 30 }
+B = { pin = ["A", "Q"], lengths = ["rod_mm", 20], side = "left" }
+[outputs]
+swing_deg = "span(angle(Q, B))"
 """
 
 
@@ -54,3 +66,27 @@ def test_a_start_that_a_run_would_refuse(cli):
 def test_a_study_without_a_model(cli):
     Path("study.toml").write_text(XY)
     cli("check", "study.toml").refuses("has no model")
+
+
+def test_each_formula_is_shown_with_its_value(own_study, cli):
+    formulas = 'formulas = { half_mm = "x / 2", cost = "3 * f + y" }'
+    study = own_study("def evaluate(half_mm, y): return {'f': half_mm + y}", XY + formulas)
+    words = " ".join(cli("check", study).out.split())
+    assert "half_mm 2.5 mm = x / 2" in words
+    assert "cost 27.5 = 3 * f + y" in words
+
+
+def test_a_mechanism_that_locks_is_shown_with_the_joint_and_the_angle(cli):
+    Path("bar.mechanism.toml").write_text(LOCKING)
+    Path("bar.toml").write_text(
+        'model = "bar.mechanism.toml"\n'
+        "variables.rod_mm = { min = 29.99, max = 30.01 }\n"
+        'objectives.swing_deg = "max"\n'
+    )
+    result = cli("check", "bar.toml", "--json")
+    document = json.loads(result.out)
+    assert (result.status, document["picture"]) == (1, "bar.check.html")
+    assert "<svg" in Path("bar.check.html").read_text(encoding="utf-8")
+    # Crank and frame of 30 and 40 mm: at a right angle the pin is 30 + 20 mm from the pivot.
+    assert any("B" in remark and "90" in remark for remark in document["remarks"])
+    assert "open bar.check.html" in cli("check", "bar.toml").out

@@ -127,6 +127,19 @@ def test_a_worker_that_computes_otherwise_is_named_but_chance_is_allowed(folder,
         assert (outputs(model, cluster.address, compared=["f"]) >= X).all()
 
 
+def test_an_asynchronous_run_keeps_nothing_of_a_worker_that_computes_otherwise(own_study, cluster):
+    Path("here").touch()
+    model = "import os\ndef evaluate(x, y): return {'f': x, 'g': y + os.path.exists('here')}"
+    options = {"out": "run", "dask": cluster.address, "asynchronous": True, "budget": 16}
+    with pytest.raises(ExplorerError, match="does not compute what this machine does"):
+        explorer.run(own_study(model, STUDY), **options)
+    assert explorer.load("run").evaluations.empty
+    Path("here").unlink()
+    table = explorer.run("study.toml", resume=True, **options).evaluations
+    assert len(table) == 16
+    assert table["g"].equals(table["y"])
+
+
 def test_workers_that_share_a_scratch_file_are_refused(folder, cluster):
     text = """import pathlib, time
 def f(x):
@@ -205,7 +218,8 @@ def test_the_model_travels_and_a_killed_worker_changes_nothing(own_study, folder
     assert_same_tables(explorer.load("there"), here)
 
 
-def test_an_unreachable_scheduler_is_bad_input(cli, folder):
+def test_an_unreachable_scheduler_is_bad_input(cli, folder, monkeypatch):
+    monkeypatch.setattr(dask_connection, "CONNECT_TIMEOUT_S", 0.1)
     with socket.socket() as ours:  # bound, so that nobody else can be listening there
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

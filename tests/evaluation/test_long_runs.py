@@ -182,3 +182,19 @@ def test_a_step_is_forecast_to_wait_for_its_longest_call():
     expected_s = 3.0 - 2.9 * 0.9**4
     assert forecast._step_s(seconds, 4, jobs=4) == pytest.approx(expected_s, rel=0.2)
     assert forecast._step_s(np.array([2.0]), 32, jobs=5) == 7 * 2.0
+
+
+def test_async_is_recommended_once_where_workers_wait_for_each_other(monkeypatch, caplog):
+    for name in ("HINT_S", "SLOW_DESIGN_S"):
+        monkeypatch.setattr(recorder, name, 0)
+    evaluate = workers.Workers.evaluate
+
+    def with_a_long_wait(self, *arguments):
+        evaluate(self, *arguments)
+        self.waited_s += 1e4
+
+    monkeypatch.setattr(workers.Workers, "evaluate", with_a_long_wait)
+    run(Noting(bowl), GRID, budget=60, jobs=1, out="alone")
+    assert "--async" not in caplog.text
+    run(Noting(bowl), GRID, budget=60, jobs=2)
+    assert caplog.text.count("--async") == 1

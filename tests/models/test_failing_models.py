@@ -28,7 +28,6 @@ FAULTS = {
     "sys.exit(0)": "SystemExit",
     "os._exit(7)": "died (exit status 7)",
     "os.kill(os.getpid(), signal.SIGKILL)": "died (signal 9)",
-    "time.sleep(600)": "timeout_s = 1",
 }
 
 
@@ -40,13 +39,31 @@ def assert_only_these_fail(run, bad, words):
     assert table.loc[~bad, "feasible"].equals(table.loc[~bad, "x"] >= 0.2)
 
 
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_costs_one_design_alike_with_one_job_and_many(own_study, fault):
-    timeout = "[search]\ntimeout_s = 1" if "sleep" in fault else ""
-    study = own_study(SCALAR.replace("FAULT", fault), STUDY + timeout)
-    one, two = (explorer.run(study, budget=40, jobs=jobs) for jobs in (1, 2))
-    assert len(one.evaluations) == 40
-    assert_only_these_fail(one, one.evaluations["y"] > 0.85, FAULTS[fault])
+def test_a_fault_costs_one_design_alike_with_one_job_and_many(own_study):
+    # Each fault has a band of x, and the start has a design in each band.
+    bands = [f"if min(int(10 * x), 9) == {n}: {fault}" for n, fault in enumerate(FAULTS)]
+    study = own_study(SCALAR.replace("FAULT", "\n        ".join(bands)), STUDY)
+    Path("each.csv").write_text("x,y\n" + "".join(f"0.{n}5,0.9\n" for n in range(10)))
+    one, two = (explorer.run(study, budget=40, jobs=jobs, start="each.csv") for jobs in (1, 2))
+    table = one.evaluations
+    bad, band = table["y"] > 0.85, (10 * table["x"]).astype(int).clip(upper=9)
+    assert len(table) == 40
+    assert_only_these_fail(one, bad, "the model failed")
+    for n, words in enumerate(FAULTS.values()):
+        reasons = table.loc[bad & (band == n), "reason"]
+        assert len(reasons)
+        assert reasons.str.contains(words, regex=False).all()
+    assert_same_tables(one, two)
+
+
+def test_a_call_that_hangs_costs_one_design_alike_with_one_job_and_many(own_study):
+    grid = STUDY.replace("y = { min = 0, max = 1 }", "y = { values = [0.3, 0.9] }")
+    grid = grid.replace("x = { min = 0, max = 1 }", "x = { values = [0.1, 0.5] }")
+    model = SCALAR.replace("y > 0.85", "(x, y) == (0.1, 0.9)").replace("FAULT", "time.sleep(600)")
+    study = own_study(model, grid + "[search]\ntimeout_s = 1")
+    one, two = (explorer.run(study, jobs=jobs) for jobs in (1, 2))
+    table = one.evaluations
+    assert_only_these_fail(one, (table["x"] == 0.1) & (table["y"] == 0.9), "timeout_s = 1")
     assert_same_tables(one, two)
 
 

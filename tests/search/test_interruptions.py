@@ -3,7 +3,6 @@ import random
 import resource
 import shlex
 import signal
-import time
 from pathlib import Path
 
 import psutil
@@ -11,6 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import explorer
+from explorer.report.status import live_status
 from tests.search.problems import MODEL, STUDY, assert_same_tables
 from tests.search.processes import calls, gone, noting_model, start, wait_for
 
@@ -25,7 +25,7 @@ def assert_files_are_whole(folder):
 @pytest.mark.parametrize(
     ("sent", "budget"),
     [
-        (signal.SIGINT, 120),
+        (signal.SIGINT, 80),
         pytest.param(signal.SIGTERM, 120, marks=pytest.mark.slow),
         pytest.param(signal.SIGKILL, 300, marks=pytest.mark.slow),
     ],
@@ -36,7 +36,7 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, bud
     whole = explorer.run(study, budget=budget, out="whole")
     Path("calls.txt").unlink()
     Path("slow").touch()
-    moments = sorted(random.Random(sent).sample(range(20, budget - 50), 2))
+    moments = sorted(random.Random(sent).sample(range(10, budget - 50), 2))
     arguments = ["run", study, "--budget", budget, "--jobs", JOBS, "--out", "cut"]
     for moment in moments:
         process = start(*arguments)
@@ -70,8 +70,7 @@ def test_a_slow_run_resumes_to_the_same_tables(cli, own_study, folder, sent, bud
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=str)
 def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent):
     process = start("run", "cam-geneva-slots", "--budget", 12_000, "--out", "cut")
-    wait_for(Path("cut/pareto.parquet").exists, process)
-    time.sleep(random.Random(sent).uniform(0.1, 0.8))
+    wait_for(lambda: (status := live_status(Path("cut"))) and status.evaluations, process)
     process.send_signal(sent)
     assert "Traceback" not in process.communicate(timeout=60)[1]
     assert_files_are_whole("cut")
@@ -109,7 +108,7 @@ def test_a_full_disk(own_study, folder, room_bytes):
     assert_same_tables(resumed, explorer.run(study, budget=200))
 
 
-@pytest.mark.parametrize(("first", "then"), [(40, 300), (300, 3500), (3100, 3101)])
+@pytest.mark.parametrize(("first", "then"), [(8, 260), (260, 3010), (3010, 3011)])
 def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
     study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
     before = explorer.run(study, budget=first, seed=5).evaluations

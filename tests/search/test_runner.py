@@ -7,10 +7,7 @@ import explorer
 from tests.search.problems import MODEL, STUDY, VECTORIZED, assert_same_tables
 
 COUNTING_MODEL = """
-import time
-
 def evaluate(x, y):
-    time.sleep(PAUSE_S)
     with open("calls.txt", "a") as calls:
         calls.write(f"{x} {y}\\n")
     return {"f": x, "g": 1 - x**0.5 + (y - 0.3) ** 2}
@@ -26,7 +23,7 @@ def calls():
 
 @pytest.mark.parametrize("budget", [1, 2, 3, 7, 33, 257, 3001])
 def test_the_model_is_called_once_for_each_design_of_the_budget(own_study, budget):
-    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, STUDY + UNCHECKED), budget=budget)
+    run = explorer.run(own_study(COUNTING_MODEL, STUDY + UNCHECKED), budget=budget)
     assert len(calls()) == len(set(calls())) == len(run.evaluations) == budget
     assert run.evaluations["design_id"].tolist() == list(range(budget))
 
@@ -35,7 +32,7 @@ def test_the_model_is_called_once_for_each_design_of_the_budget(own_study, budge
 def test_six_possible_designs_cost_six_evaluations(own_study, engines):
     study = STUDY.replace("x = { min = 0, max = 1 }", "x = { min = 0.2, max = 0.4, step = 0.1 }")
     study = study.replace("y = { min = 0, max = 1 }", "y = { values = [0.9, 0.3] }")
-    run = explorer.run(own_study("PAUSE_S = 0" + COUNTING_MODEL, study + UNCHECKED + engines))
+    run = explorer.run(own_study(COUNTING_MODEL, study + UNCHECKED + engines))
     assert sorted(calls()) == [f"{x} {y}" for x in (0.2, 0.3, 0.4) for y in (0.3, 0.9)]
     assert run.pareto[["x", "y"]].to_numpy().tolist() == [[0.2, 0.3], [0.3, 0.3], [0.4, 0.3]]
 
@@ -49,11 +46,14 @@ def test_a_finite_space_just_over_the_budget_still_gets_its_front(own_study):
 
 
 def test_a_slow_model_is_shared_out_with_the_same_tables(own_study):
-    model = "import os\nPAUSE_S = 0.01" + COUNTING_MODEL.replace("{x} {y}", "{os.getpid()}")
-    study = own_study(model, STUDY)
-    one = explorer.run(study, budget=100, jobs=1)
+    # Once `meet` is there, no call ends before three processes have each begun one.
+    meeting = "while os.path.exists('meet') and len(set(open('calls.txt'))) < 4: time.sleep(0.01)"
+    model = "import os, time" + COUNTING_MODEL.replace("{x} {y}", "{os.getpid()}")
+    study = own_study(model.replace("    return", f"    {meeting}\n    return"), STUDY)
+    one = explorer.run(study, budget=48, jobs=1)
     assert len(set(calls())) == 1
-    assert_same_tables(one, explorer.run(study, budget=100, jobs=3))
+    Path("meet").touch()
+    assert_same_tables(one, explorer.run(study, budget=48, jobs=3))
     assert len(set(calls())) == 1 + 3
 
 
