@@ -49,8 +49,8 @@ def _print_design(check: Check) -> None:
             text = f"= {formula.text}" if formula and first else ""
             rows.append([name, figure(value), study.unit(name), text])
     headings = ["", "baseline" if check.from_baseline else "design", "unit", "formula"]
-    columns = len(headings) if formulas else len(headings) - 1
-    print_table(headings[:columns], [row[:columns] for row in rows], left=(0, 2, 3))
+    count, left = (4, (0, 2, 3)) if formulas else (3, (0, 2))
+    print_table(headings[:count], [row[:count] for row in rows], left=left)
     reason = check.start.reason
     say(f"It is not feasible: {reason}." if reason else "It is feasible.")
 
