@@ -91,6 +91,11 @@ def load_study(
         cells=written.cells,
         inputs=tuple(stated),
         measures=tuple(dict.fromkeys([*(k for k in judged if find_name(k, inputs)), *results])),
+        texts=tuple(
+            without_case(name, written.cases)
+            for name, limits in written.constraints.items()
+            if isinstance(limits.equals, str)
+        ),
         where=f"{where}: model",
     )
     overrides = overrides or Overrides()

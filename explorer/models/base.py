@@ -32,6 +32,7 @@ class ModelOptions:
     cells: Mapping[str, str] = field(default_factory=dict)  # a workbook's unnamed cells
     inputs: tuple[str, ...] = ()  # the names that the study varies or fixes, as it spells them
     measures: tuple[str, ...] = ()  # the names in its objectives and constraints, likewise
+    texts: tuple[str, ...] = ()  # those among them that must equal a text
     where: str = "Model"  # opens a message about the model
 
 

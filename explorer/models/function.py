@@ -74,7 +74,7 @@ class FunctionModel(LoadedModel):
 
     def _batch(self, inputs: Columns) -> Outcome:
         size = batch_length(inputs)
-        [reply] = self._ask(("batch", inputs))
+        [reply] = self._ask(("batch", inputs, self._needed))
         if isinstance(reply, Failure):
             if size == 1:
                 return Outcome.of_rows([reply])

@@ -75,6 +75,7 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
         fresh_folder=study.fresh_folder,
         cells=record.cells,
         inputs=tuple(k for k in (*inputs, *derived.given.values()) if k not in derived.withheld),
+        texts=tuple(map(study.derived.bare, study.text_outputs)),
         measures=tuple(
             dict.fromkeys([*map(derived.bare, study.measured_outputs), *derived.results])
         ),

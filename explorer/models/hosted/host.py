@@ -71,10 +71,10 @@ class Host:
                 result = _failure(error)
             yield result
 
-    def batch(self, columns: Columns) -> Iterator[Columns]:
+    def batch(self, columns: Columns, lists: list[str]) -> Iterator[Columns]:
         compute = self._target.compute if isinstance(self._target, Model) else self._target
         size = batch_length(columns)
-        yield as_columns(self._call(compute, columns), size)
+        yield as_columns(self._call(compute, columns), size, lists)
 
     def hook(self, name: str, design: dict[str, Any]) -> Iterator[Any]:
         yield checked_drawing(name, self._call(getattr(self._target, name), design))

@@ -188,7 +188,9 @@ class Caller:
         bundle: Bundle,
         needed: Collection[str] | None = None,
         timeout_s: float | None = None,
+        texts: Collection[str] = (),
     ) -> None:
+        self._texts = texts
         self.bundle, self._needed, self._timeout_s = bundle, needed, timeout_s
         self._executables = [c.own or c.installed(bundle.folder) for c in bundle.commands]
         self._stop = threading.Event()
@@ -198,7 +200,7 @@ class Caller:
         self._faults: list[OSError] = []
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Caller, (self.bundle, self._needed, self._timeout_s)
+        return Caller, (self.bundle, self._needed, self._timeout_s, self._texts)
 
     def close(self) -> None:
         self._stop.set()
@@ -280,7 +282,9 @@ class Caller:
 
     def _read(self, call: Call, folder: Path, design: Mapping[str, Value]) -> Readings:
         written = self.bundle.written
-        readings = read_outputs(written, folder, call.streams, design, self._needed or ())
+        readings = read_outputs(
+            written, folder, call.streams, design, self._needed or (), self._texts
+        )
         values = {k: v for k, v in readings.values.items() if not _echoes(v, design.get(k))}
         gaps = {name: gap for name, gap in readings.gaps.items() if name in values}
         if self._needed is None:
@@ -312,8 +316,8 @@ class Caller:
         return Failure(reason, details)
 
 
-def _echoes(value: float | Unusable, given: Value | None) -> bool:
+def _echoes(value: float | str | Unusable, given: Value | None) -> bool:
     """A results file often repeats the inputs, and with fewer digits."""
-    if given is None or isinstance(given, str) or isinstance(value, Unusable):
+    if given is None or isinstance(given, str) or isinstance(value, str | Unusable):
         return given is not None
     return math.isclose(value, given, rel_tol=0.01)

@@ -42,7 +42,11 @@ class ProgramModel(LoadedModel):
             )
         written, inputs = bundle.written, bundle.inputs
         outputs = [
-            Output(name, f"From {output.file or 'what the commands print'}")
+            Output(
+                name,
+                f"From {output.file or 'what the commands print'}",
+                text=bool(find_name(name, options.texts)),
+            )
             for name, output in written.outputs.items()
         ]
         self.declaration = Model(
@@ -65,7 +69,9 @@ class ProgramModel(LoadedModel):
             if word in written.outputs or not find_name(word, inputs)
         ]
         in_study = bool(options.inputs or options.measures)
-        self._caller = Caller(bundle, needed if in_study else None, options.timeout_s)
+        self._caller = Caller(
+            bundle, needed if in_study else None, options.timeout_s, options.texts
+        )
 
     def find_input(self, word: str, where: str) -> Input:
         return super().find_input(input_named(word, self._caller.bundle, where), where)

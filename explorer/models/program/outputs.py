@@ -35,7 +35,7 @@ Cell = float | Unusable | str  # a finite number, a list of them, or words for w
 
 @dataclass(frozen=True)
 class Readings:
-    values: dict[str, float | Unusable]  # NaN where there is none
+    values: dict[str, float | str | Unusable]  # NaN where there is none
     gaps: dict[str, str]  # why an output has no value
     no_results: str = ""  # why the results file could not be read
 
@@ -46,12 +46,16 @@ def read_outputs(
     printed: Sequence[Stream],
     design: Mapping[str, Value],
     wanted: Collection[str],
+    texts: Collection[str],
 ) -> Readings:
-    """The `wanted` names help to find a table's header, and to spell its headings."""
-    values, gaps, no_results = dict[str, float | Unusable](), {}, ""
+    """The `wanted` names help to find a table's header, and to spell its headings.
+
+    Only the outputs named in `texts` may be text.
+    """
+    values, gaps, no_results = dict[str, float | str | Unusable](), {}, ""
     for name, output in written.outputs.items():
         try:
-            values[name] = _read(output, folder, printed, design)
+            values[name] = _read(output, folder, printed, design, bool(find_name(name, texts)))
         except (Unreadable, SlowPattern) as gap:
             values[name], gaps[name] = math.nan, f"its output '{name}' is missing: {gap}"
     if written.results:
@@ -60,17 +64,30 @@ def read_outputs(
         except Unreadable as gap:
             found, no_results = {}, str(gap)
         for name, cell in found.items():
-            idle_list = isinstance(cell, Unusable) and wanted and not find_name(name, wanted)
-            if name not in written.outputs and not idle_list:
-                values[name] = math.nan if isinstance(cell, str) else cell
-                if isinstance(cell, str):
-                    gaps[name] = f"its output '{name}' is missing: {written.results} has {cell}"
+            # Lists and words are outputs only for a study that uses them.
+            idle = not find_name(name, wanted) and isinstance(
+                cell, Text | Unusable if wanted else Text
+            )
+            if name in written.outputs or idle:
+                continue
+            if isinstance(cell, Text) and find_name(name, texts):
+                values[name] = str(cell)
+            elif isinstance(cell, str):
+                words = f"'{shortened(cell)[:40]}'" if isinstance(cell, Text) else cell
+                values[name] = math.nan
+                gaps[name] = f"its output '{name}' is missing: {written.results} has {words}"
+            else:
+                values[name] = cell
     return Readings(values, gaps, no_results)
 
 
 def _read(
-    output: OutputTable, folder: Path, printed: Sequence[Stream], design: Mapping[str, Value]
-) -> float:
+    output: OutputTable,
+    folder: Path,
+    printed: Sequence[Stream],
+    design: Mapping[str, Value],
+    text: bool,
+) -> float | str:
     with contextlib.ExitStack() as stack:
         streams, source = printed, "what was printed"
         if output.file:
@@ -82,7 +99,10 @@ def _read(
                 raise Unreadable(f"{output.file} cannot be read ({error.strerror})") from None
             source = output.file
         found = stack.enter_context(contextlib.closing(matches(output.pattern, streams)))
-        value = _taken(found, partial(_numbers, output, design), output.take, source)
+        if text and output.take not in (None, "first", "last"):
+            raise Unreadable(f'text has no {output.take}; take "first" or "last"')
+        cells = _words if text else partial(_numbers, output, design)
+        value = _taken(found, cells, output.take, source)
     if value is None:
         raise Unreadable(f"its pattern matches nothing in {source}")
     return value
@@ -90,10 +110,10 @@ def _read(
 
 def _taken(
     found: Iterator[Match],
-    numbers: Callable[[Iterator[Match]], Iterator[float]],
+    numbers: Callable[[Iterator[Match]], Iterator[Any]],
     take: str | None,
     source: str,
-) -> float | None:
+) -> float | str | None:
     match take:
         case "min":
             return min(numbers(found), default=None)
@@ -108,6 +128,10 @@ def _taken(
             "make it stricter, or say which to take"
         )
     return next(numbers(iter(one)), None)
+
+
+def _words(found: Iterator[Match]) -> Iterator[str]:
+    return ((match[1] or "").strip() for match in found)
 
 
 def _numbers(
@@ -134,6 +158,10 @@ def _number(found: Match, group: int | str) -> float:
     if value is None:
         raise Unreadable(f"'{shortened(text)[:40]}' is not a finite number, in: {line_of(found)}")
     return value
+
+
+class Text(str):
+    """What a program wrote where it is no number."""
 
 
 class Unreadable(Exception):
@@ -198,8 +226,9 @@ def _entries(entries: _Object, prefix: str) -> Iterator[tuple[str, Cell]]:
             yield name, Several.of(name, value)
         elif value is None:
             yield name, "null"
-        elif isinstance(value, str) and (number := read_number(value)) is not None:
-            yield name, number
+        elif isinstance(value, str):
+            number = read_number(value)
+            yield name, Text(value) if number is None else number
 
 
 def _table_cells(
@@ -236,5 +265,7 @@ def _table_cells(
             number = None if has_commas else read_number(str(cell))
             yield key, read_numbers(table, column, unit_of(key))[0] if number is None else number
         except InputError:
-            if key in wanted or is_empty(cell) or _NOT_FINITE.fullmatch(str(cell)):
+            if is_empty(cell) or _NOT_FINITE.fullmatch(str(cell)):
                 yield key, "an empty cell" if is_empty(cell) else quoted(cell)
+            else:
+                yield key, Text(cell)

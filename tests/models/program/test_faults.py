@@ -103,3 +103,18 @@ def test_a_limit_holds_for_each_number_of_a_list_in_the_results(folder):
     table = explorer.evaluate(study, {"x": [4.0, 6.0]}, jobs=1)
     assert table[["stress", "feasible"]].to_numpy().tolist() == [[4, True], [6, False]]
     assert explorer.Program(PROGRAM)(x=7)["stress"] == [2, 7, 3]
+
+
+@pytest.mark.parametrize(
+    ("script", "keys"),
+    [
+        ("echo f = 1; echo check: $word", PRINTS_F + "\noutputs.check.pattern = 'check: (.+)'"),
+        ("""echo "{\\"f\\": 1, \\"check\\": \\"$word\\"}" > out""", 'results = "out"'),
+        ("echo f,check > out; echo 1,$word >> out", 'results = "out"'),
+    ],
+)
+def test_a_limit_on_text_reads_the_program_s_words(folder, script, keys):
+    word = "word=OK; [ $1 = 1.0 ] && word=FAIL\n"
+    study = write_solver(word + script, keys, STUDY + 'constraints.check.equals = "OK"')
+    table = explorer.evaluate(study, {"x": [0.0, 1.0]}, jobs=1)
+    assert table[["check", "feasible"]].to_numpy().tolist() == [["OK", True], ["FAIL", False]]
