@@ -7,7 +7,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
@@ -39,7 +39,7 @@ from explorer.tables.designs import match_designs, read_designs
 from explorer.tables.writer import write_table
 from objectives.model import Input
 
-Table = Path | pd.DataFrame
+Table: TypeAlias = Path | pd.DataFrame
 
 _FIRST_VALUES = "their lowest or first values"
 
@@ -85,7 +85,7 @@ def _evaluate_new(
     known = [item.name for item in model.declaration.inputs] + (study.input_names if study else [])
     if model.any_input and not study and table is not None:
         known += list(table.columns)
-    designs, assumed = _given(table, typed_values(model, typed, known), known), {}
+    designs, assumed = _given(table, typed_values(model, typed, known), known), dict[str, Value]()
     if study:
         sources = {
             "the model's defaults": model.declaration.defaults,

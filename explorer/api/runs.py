@@ -61,7 +61,7 @@ RunLike = Run | PathLike
 
 
 @brief_errors
-def load(run: RunLike) -> Run:
+def load(run: RunLike | runs.Run) -> Run:
     """Open a run. Every function that takes a run takes these forms of it too.
 
     Args:
@@ -130,7 +130,7 @@ def written_settings(reference: str | Path | Mapping[str, Any]) -> dict[str, str
         data = tomllib.loads(find_study(str(reference)).read_text(encoding="utf-8-sig"))
     except (InputError, OSError, ValueError):
         return None
-    settings = {}
+    settings: dict[str, str] = {}
     for key, value in data.items():
         if key not in ("seed", "search"):  # these change the search, but not the problem
             table = value if isinstance(value, dict) else {"": value}

@@ -32,7 +32,7 @@ PICTURE_SUFFIXES = (".html", ".png", ".svg")
 # These stay apart for colour-blind readers.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
 COLOURS = (VERMILION, "#000000", "#CC79A7", "#009E73", "#E69F00", "#56B4E9")
-SHADE = {"color": GREY, "alpha": 0.25, "linewidth": 0}
+SHADE: Any = {"color": GREY, "alpha": 0.25, "linewidth": 0}
 STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "", "text.parse_math": False}
 MOST_MARKED = 25  # points on a curve
 FEWEST_COLOURED = 20  # feasible values that may set a map's colours

@@ -81,7 +81,7 @@ def print_evaluation(found: Evaluation) -> None:
     columns = [cells(row, names, found.inputs) for row in rows]
     if found.before and len(rows) == 1:
         before = {name: found.before.get(name) for name in names}
-        changes = {k: _change_text(by, before[k]) for k, by in found.change.items()}
+        changes = {k: _change_text(by, found.before[k]) for k, by in found.change.items()}
         columns = [cells(before, names, found.inputs), *columns, changes]
         headings = [design_name(found.before).replace(", ", ",\n"), "now", "change"]
     if found.study and found.study.derived:  # an absent part, or an output that has no worst case
