@@ -206,11 +206,10 @@ def nudge_each(survey: Survey, start: Sample, noise: Mapping[str, float]) -> dic
 
     def attempt(origin: Sample, columns: Sequence[int], move: int) -> list[int]:
         """Returns the columns that have still moved nothing that matters."""
-        planned = {
-            column: design
-            for column in columns
-            for design in islice(_moves(survey.space, origin.coordinates, column), move, move + 1)
-        }
+        planned = {}
+        for column in columns:  # one that has fewer moves takes its last
+            for design in islice(_moves(survey.space, origin.coordinates, column), move + 1):
+                planned[column] = design
         for column, nudged in zip(
             planned, survey.try_once(np.array([*planned.values()])), strict=True
         ):

@@ -73,6 +73,12 @@ def test_an_idle_variable_is_a_warning_unless_it_matters_elsewhere():
     assert (document["idle_variables"], document["warnings"]) == ([], [])
 
 
+def test_a_switch_that_matters_only_elsewhere_is_not_idle():
+    variables = STUDY["variables"] | {"y": {"values": ["left", "right"]}}
+    document, _ = check(lambda x, y: {"f": x + (y == "left") * (x > 7)}, variables=variables)
+    assert document["idle_variables"] == []
+
+
 def test_noise_is_a_warning_with_both_values():
     draws = itertools.count()
     document, _ = check(lambda x, y: {"f": x + y + next(draws) / 64})

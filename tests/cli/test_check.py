@@ -12,12 +12,12 @@ objectives.f = "min"
 """
 LOCKING = """
 [inputs]
-rod_mm = 30
+rod_mm = 28
 [points]
 O = { fixed = [0, 0] }
 Q = { fixed = [40, 0] }
 A = { crank = "O", length = 30 }
-B = { pin = ["A", "Q"], lengths = ["rod_mm", 20], side = "left" }
+B = { pin = ["A", "Q"], lengths = ["rod_mm", 22], side = "left" }
 [outputs]
 swing_deg = "span(angle(Q, B))"
 """
@@ -80,13 +80,13 @@ def test_a_mechanism_that_locks_is_shown_with_the_joint_and_the_angle(cli):
     Path("bar.mechanism.toml").write_text(LOCKING)
     Path("bar.toml").write_text(
         'model = "bar.mechanism.toml"\n'
-        "variables.rod_mm = { min = 29.99, max = 30.01 }\n"
+        "variables.rod_mm = { min = 27.99, max = 28.01 }\n"
         'objectives.swing_deg = "max"\n'
     )
     result = cli("check", "bar.toml", "--json")
     document = json.loads(result.out)
     assert (result.status, document["picture"]) == (1, "bar.check.html")
     assert "<svg" in Path("bar.check.html").read_text(encoding="utf-8")
-    # Crank and frame of 30 and 40 mm: at a right angle the pin is 30 + 20 mm from the pivot.
-    assert any("B" in remark and "90" in remark for remark in document["remarks"])
+    # Crank and frame of 30 and 40 mm: at a right angle the pin is 28 + 22 mm from the pivot.
+    assert any("joint B" in remark and "90.0" in remark for remark in document["remarks"])
     assert "open bar.check.html" in cli("check", "bar.toml").out
