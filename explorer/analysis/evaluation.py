@@ -32,7 +32,7 @@ ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
 class LimitState:
     condition: str
     name: str
-    value: Any  # None where the model gave none
+    value: Any  # None for a rule, and where the model gave none
     holds: bool
 
 
@@ -67,13 +67,11 @@ class Evaluation:
     def limits(self) -> list[LimitState]:
         if self.study is None:
             return []
-        design = self.design
-        return [
-            LimitState(
-                item.condition, item.name, plain(item.value(design)), bool(item.holds(design))
-            )
-            for item in design_limits(self.study)
-        ]
+        design, states = self.design, []
+        for limit in design_limits(self.study):
+            value = None if limit.kind == "rule" else plain(limit.value(design))
+            states.append(LimitState(limit.condition, limit.name, value, bool(limit.holds(design))))
+        return states
 
     def to_dict(self) -> dict[str, Any]:
         document = {"designs": self.designs} if self.is_table else self.design

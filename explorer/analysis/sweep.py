@@ -24,7 +24,7 @@ SWEPT = "swept"  # where each variable moves in turn, the column that names the 
 
 MOST_DESIGNS = 1_000_000
 FINEST = 2001  # values across a range: the ends of a safe range are among these
-QUICK_PASS_S = 1.0  # while a pass takes less, the next one also looks for gaps inside the ranges
+QUICK_PASS_S = 4.0  # a pass that would take longer does not look for gaps inside the ranges
 
 
 @dataclass(frozen=True)
@@ -209,7 +209,7 @@ def sweep_in_turn(sweep: Sweep, held: Design, evaluate: Evaluate) -> Sweep:
     """Fill in a sweep whose axes are variables: their curves, and then their safe ranges."""
     variables = {variable.name: variable for variable in sweep.study.variables}
     lines = [_Line(variables[axis.name], axis, sweep.design) for axis in sweep.axes]
-    wanted, thorough = [line.curve for line in lines], True
+    wanted, design_s = [line.curve for line in lines], math.inf
     while any(wanted):
         began = time.monotonic()
         frames = [
@@ -221,7 +221,9 @@ def sweep_in_turn(sweep: Sweep, held: Design, evaluate: Evaluate) -> Sweep:
         for line, places in zip(lines, wanted, strict=True):
             line.add(places, results.iloc[start : start + len(places)])
             start += len(places)
-        thorough &= sweep.study.model.abilities.quick or time.monotonic() - began < QUICK_PASS_S
+        design_s = min(design_s, (time.monotonic() - began) / len(results))
+        pass_s = design_s * sum(len(line.undecided(thorough=True)) for line in lines)
+        thorough = sweep.study.model.abilities.quick or pass_s < QUICK_PASS_S
         wanted = [line.undecided(thorough) for line in lines]
     return replace(
         sweep,
