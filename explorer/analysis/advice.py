@@ -38,7 +38,7 @@ class Advice:
     survivors: Survivors | None = None
     rounding: Rounding | None = None
     unroundable: bool = False  # rounding was tried unasked, and failed
-    rounded_alternatives: pd.DataFrame | None = None  # one that cannot be rounded stays as it is
+    rounded_alternatives: pd.DataFrame | None = None  # see `api.choice.rounded`
     confirmation: str = ""  # what an independent program makes of the pick
 
     @classmethod
@@ -87,7 +87,11 @@ class Advice:
         # An end of the front that is no bargain is offered only for want of anything else.
         regret = self.ranking.scoring.regret(costs_of(ranked, study)).round(SCORE_DECIMALS)
         found = alternatives(ranked[(regret <= 1).all(axis=1)], picks, ranges, study)
-        return found if len(found) else alternatives(ranked, picks, ranges, study)
+        found = found if len(found) else alternatives(ranked, picks, ranges, study)
+        if (rounded := self.rounded_alternatives) is None:
+            return found
+        kept = found["design_id"].isin(rounded["design_id"].fillna(rounded["rounded_from"]))
+        return found[kept].reset_index(drop=True)
 
     @property
     def shown_alternatives(self) -> pd.DataFrame:

@@ -100,7 +100,7 @@ def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool
             x.limit,
             x.value(design),
             x.condition,
-            around and around.easing(x),
+            around.easing(x) if around else None,
         )
         for x in near
     ]

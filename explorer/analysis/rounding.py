@@ -302,7 +302,7 @@ class Neighbourhood:
             if not len(proposals):
                 return
             self._try_out(proposals[: self._rounder.batch])
-            if not generous and self._best(digits, allowance) == best:
+            if (best is None or not generous) and self._best(digits, allowance) == best:
                 self._slope_error = min(ERROR_GROWTH * self._slope_error, 1.0)
 
     def _try_out(self, values: Floats) -> None:

@@ -162,7 +162,7 @@ def solved_by_rules(
 
     That is the one which is furthest from the ends of its range.
     """
-    free, solved = [grid for grid in grids if type(grid) is Grid], {}
+    free, solved = [grid for grid in grids if type(grid) is Grid], dict[Limit, Grid]()
     free.sort(key=lambda g: abs((design[g.variable.name] - g.low) / (g.high - g.low) - 0.5))
     for limit in limits_of(study, "rule"):
         assert isinstance(limit, RuleLimit)

@@ -116,13 +116,3 @@ def start_sources(start: Any) -> tuple[Any, ...]:
     sources = one_or_several(dict(start) if isinstance(start, pd.Series) else start)
     rows = len(sources) > 1 and all(map(is_one_design, sources))
     return (pd.DataFrame(map(dict, sources)),) if rows else sources
-
-
-def frame_of(rows: list[dict[str, Any]], document: Document) -> pd.DataFrame:
-    frame = pd.DataFrame(rows)
-    frame.attrs = document
-    return frame
-
-
-def with_interval(name: str, value: float, interval: list[float]) -> dict[str, float]:
-    return {name: value, f"{name}_low": interval[0], f"{name}_high": interval[1]}

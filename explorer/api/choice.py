@@ -16,7 +16,7 @@ from explorer.analysis.rounding_grids import checked_steps
 from explorer.api.runs import RunModel
 from explorer.display import design_name, records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
-from explorer.store.runs import Run, designs_by_id
+from explorer.store.runs import Run, costs_of, designs_by_id
 
 PROMPT_S = 1.0
 WORTH_A_NOTICE_S = 5.0
@@ -152,7 +152,10 @@ def rounded(
     *,
     alternatives: bool = True,
 ) -> Advice:
-    """The alternatives are rounded too, unless the model's calls are dear."""
+    """The alternatives are rounded too, unless the model's calls are dear.
+
+    One that cannot be rounded stays as it is. One that then gains nothing is dropped.
+    """
     # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
     batch = LARGEST_BATCH if yield_test else batch_size(advice.run)
     rounder = Rounder(advice.shortlist, steps, model.evaluate, batch, yield_test)
@@ -168,9 +171,11 @@ def rounded(
             found.append(rounder.round(design).designs)
         except NoFeasibleDesign:
             found.append(design)
-    others = pd.concat(found, ignore_index=True).astype({"design_id": "Int64"})
-    if "rounded_from" in others:
-        others = others.astype({"rounded_from": "Int64"})
+    others = pd.concat(found, ignore_index=True).reindex(columns=[*advice.designs.columns])
+    others = others.astype({"design_id": "Int64", "rounded_from": "Int64"})
+    costs = costs_of(others, rounder.study)
+    gains = (costs < costs_of(advice.designs, rounder.study)[0]).any(axis=1)
+    others = others[gains & ~pd.DataFrame(costs).duplicated()].reset_index(drop=True)
     return replace(
         advice, rounding=replace(rounding, calls=rounder.calls), rounded_alternatives=others
     )

@@ -134,6 +134,23 @@ def test_a_round_design_keeps_a_rule_that_is_not_linear(folder, comparison):
     assert "area" in [limit["name"] for limit in design.attrs["sits_on"]]
 
 
+def test_a_design_on_a_kink_is_rounded_though_its_slopes_mislead(folder):
+    # A small step up in either variable raises `spread`, so the slopes promise that down lowers it.
+    study = {
+        "variables": {name: {"min": 10.0, "max": 90.0} for name in "abc"},
+        "formulas": {"spread": "max(a, b - 7.7123, c - 21.3456) - min(a, b - 7.7123, c - 21.3456)"},
+        "objectives": {"a": "min"},
+        "constraints": {"spread": {"max": 0.02}, "c": {"min": 55.55}},
+        "search": {"engines": ["sobol"], "budget": 1500},
+    }
+    run = explorer.run(
+        study, start=pd.DataFrame([{"a": 34.21, "b": 41.9223, "c": 55.5556}]), jobs=1
+    )
+    a, b, c = explorer.recommend(run, round=True)[["a", "b", "c"]].iloc[0]
+    assert max(map(digits, (a, b, c))) <= 4
+    assert np.ptp([a, b - 7.7123, c - 21.3456]) <= 0.02
+
+
 def blend(a, b, c, layers):
     if not (np.all(abs(a + b + c - 1) < 1e-9) and np.all(a + 0.1 <= b + 1e-9)):
         Path("broken-rule").touch()
@@ -218,3 +235,15 @@ def test_without_a_model_the_results_are_still_read(cli, folder):
     for command in (["compare"], ["report", "--sensitivity"], ["export", "--out", "front.csv"]):
         assert cli(*command, "bench").status == 0
     cli("recommend", "bench", "--round").refuses("needs a model")
+
+
+def test_an_alternative_that_rounds_to_the_pick_is_dropped(cli, folder):
+    Path("bar.toml").write_text(
+        'variables.x = {min = 1, max = 2}\nformulas.sag = "1 / x"\n'
+        'objectives = {x = "min", sag = "min"}\nsearch = {engines = ["sobol"], budget = 50}'
+    )
+    assert cli("run", "bar.toml").status == 0
+    found = cli("recommend", "bar", "--step", "x=0.5", "--json").json()
+    assert found["designs"][0]["x"] == 1.5
+    assert sorted(design["x"] for design in found["rounded_alternatives"]) == [1, 2]
+    assert len(found["alternatives"]) == len(found["trades"]) == 2
