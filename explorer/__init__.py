@@ -53,33 +53,25 @@ __all__ = [
     "write_report",
 ]
 
+# Any other name has a module of its own in `api`.
 _HOMES = {
-    "api.catalogue": ("catalogue", "describe"),
-    "api.check": ("check",),
-    "api.compare": ("compare",),
-    "api.evaluate": ("evaluate",),
-    "api.export": ("export", "to_optuna"),
-    "api.fit_force": ("fit_force",),
-    "api.recommend": ("plot", "recommend"),
-    "api.report": ("write_report",),
-    "api.run": ("run",),
-    "api.runs": ("Run", "load"),
-    "api.sensitivity": ("sensitivity",),
-    "api.suggest": ("suggest",),
-    "api.sweep": ("sweep",),
-    "api.tolerance": ("tolerance",),
-    "models.program.model": ("Program",),
+    "describe": "api.catalogue",
+    "to_optuna": "api.export",
+    "plot": "api.recommend",
+    "write_report": "api.report",
+    "Run": "api.runs",
+    "load": "api.runs",
+    "Program": "models.program.model",
 }
 
 if not TYPE_CHECKING:  # a type checker would take any misspelt name for one of these
 
     def __getattr__(name: str) -> Any:
         # The command line's help and an own model's process must not wait for pandas.
-        for module, names in _HOMES.items():
-            if name in names:
-                refuse_namesake()
-                return getattr(import_module(f"explorer.{module}"), name)
-        raise AttributeError(f"module 'explorer' has no attribute '{name}'")
+        if name not in __all__:
+            raise AttributeError(f"module 'explorer' has no attribute '{name}'")
+        refuse_namesake()
+        return getattr(import_module(f"explorer.{_HOMES.get(name, f'api.{name}')}"), name)
 
 
 def __dir__() -> list[str]:

@@ -6,7 +6,7 @@ import logging
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Unpack
 
 import pandas as pd
@@ -45,43 +45,28 @@ from explorer.study.schema import MAX_SEED
 from explorer.text import match_name, parse_number
 
 DEFAULT_MIN_YIELD, HIGHEST_MIN_YIELD = 0.99, 0.99999
-FEWEST_SAMPLES, MOST_SAMPLES = 10, 1_000_000
+SAMPLES_RANGE = 10, 1_000_000
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Manufacture:
-    """How a design is to be sampled, as the user typed it."""
-
-    vary: Mapping[str, float | str]
-    distribution: str | None = None
-    samples: int | str | None = None
-    seed: int | str | None = None
-    jobs: int | None = None
-
-    def __post_init__(self) -> None:
-        samples = require_whole("samples", self.samples, FEWEST_SAMPLES, MOST_SAMPLES)
-        object.__setattr__(self, "samples", samples)
-        object.__setattr__(self, "seed", require_whole("seed", self.seed, 0, MAX_SEED))
-
-
 def tolerance_of(
     reference: Any,
-    manufacture: Manufacture,
+    wanted: Preferences,
     typed: Mapping[str, str],
-    preferences: Preferences,
     design_id: int | None = None,
     function: Function | None = None,
+    jobs: int | None = None,
 ) -> Tolerated:
     """Of a run's design, or of a model's file as it stands; in both, with `typed` changes."""
-    samples, jobs = int(manufacture.samples or DEFAULT_SAMPLES), manufacture.jobs
+    samples = require_whole("samples", wanted.samples, *SAMPLES_RANGE) or DEFAULT_SAMPLES
+    preferences = replace(wanted, vary={}, distribution=None, samples=None, seed=None)
     is_model = isinstance(reference, str | os.PathLike) and kind_of_file(os.fspath(reference))
     if is_model and (design_id is not None or preferences != Preferences()):
         raise InputError(f"{reference} is a model, and has no designs to choose from. Use --set.")
     run = None if is_model else load(reference)
     with RunModel(run, function, jobs) if run else BareModel(os.fspath(reference), jobs) as model:
-        settings, scatter = model.values(typed), _scatter(model, manufacture, samples)
+        settings, scatter = model.values(typed), _scatter(model, wanted, samples)
         design, origin = pd.DataFrame(index=[0]), "at its own values"
         if isinstance(model, RunModel):
             chosen = choose(model, preferences, design_id)
@@ -96,31 +81,37 @@ def tolerance_of(
         return replace(tolerate(design, scatter), run=run, origin=origin)
 
 
-def scatter_to_prove(
-    min_yield: float | str | None, manufacture: Manufacture, model: RunModel
-) -> tuple[Scatter, float]:
-    """A scatter with enough samples to prove the yield, and that yield as a share."""
-    least = DEFAULT_MIN_YIELD if min_yield is None else _share(str(min_yield))
-    samples = _enough_samples(int(manufacture.samples or 0), least)
+def Manufacture(vary: Any, distribution: Any, samples: Any, seed: Any, _: Any) -> Preferences:
+    return Preferences(vary=vary, distribution=distribution, samples=samples, seed=seed)
+
+
+def scatter_to_prove(min_yield: Any, wanted: Preferences, model: RunModel) -> tuple[Scatter, float]:
+    return proving_scatter(model, replace(wanted, min_yield=min_yield))
+
+
+def proving_scatter(model: RunModel, wanted: Preferences) -> tuple[Scatter, float]:
+    """A scatter with enough samples to prove the least yield, and that yield as a share."""
+    least = DEFAULT_MIN_YIELD if wanted.min_yield is None else _share(str(wanted.min_yield))
+    samples = _enough_samples(require_whole("samples", wanted.samples, *SAMPLES_RANGE), least)
     if all_designs(model.run) is model.run.pareto:
         log.warning("Only the front is here. To step back from it, put %s beside it.", EVALUATIONS)
-    return _scatter(model, manufacture, samples), least
+    return _scatter(model, wanted, samples), least
 
 
-def _scatter(model: OpenModel, manufacture: Manufacture, samples: int) -> Scatter:
-    study = model.study
+def _scatter(model: OpenModel, wanted: Preferences, samples: int) -> Scatter:
+    study, seed = model.study, require_whole("seed", wanted.seed, 0, MAX_SEED)
     distribution = match_name(
-        manufacture.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
+        wanted.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
     )
-    seed = study.seed if manufacture.seed is None else int(manufacture.seed)
-    tolerances = parse_tolerances(manufacture.vary, study, model.loaded.declaration.inputs)
+    tolerances = parse_tolerances(wanted.vary, study, model.loaded.declaration.inputs)
+    sampling = Sampling(tolerances, distribution, samples, study.seed if seed is None else seed)
     for limit in loose_equalities(study):
         log.warning(
             "The study does not say how far %s may be from %s in a real part, so that limit is "
             "left out of the yield, unless it is a count. To include it, add `within` to it.",
             *(limit.name, exact(limit.limit)),
         )
-    return Scatter(study, Sampling(tolerances, distribution, samples, seed), model.evaluate)
+    return Scatter(study, sampling, model.evaluate)
 
 
 def _share(typed: str) -> float:
@@ -138,7 +129,7 @@ def _share(typed: str) -> float:
     return share
 
 
-def _enough_samples(asked: int, min_yield: float) -> int:
+def _enough_samples(asked: int | None, min_yield: float) -> int:
     samples = asked or DEFAULT_SAMPLES
     while most_losses(samples, min_yield) < 0:
         if asked:
@@ -194,7 +185,8 @@ def tolerance(
         0      area       wall    1.0
         1   inertia       wall    1.0
     """
-    made = Manufacture(by_name("vary", vary), distribution, samples, seed, whole(jobs))
+    wanted = replace(preferences_of(choice), vary=by_name("vary", vary))
+    wanted = replace(wanted, distribution=distribution, samples=samples, seed=seed)
     design_id = None if design is None else design_id_of(design)
     typed = by_name("settings", settings)
-    return tolerance_of(run, made, typed, preferences_of(choice), design_id, model).to_frame()
+    return tolerance_of(run, wanted, typed, design_id, model, whole(jobs)).to_frame()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -84,13 +85,14 @@ def tolerance(
     as_json: Json = False,
 ) -> None:
     """Sample a design within tolerances, for its spread and yield."""
-    from explorer.api.tolerance import Manufacture, tolerance_of
+    from explorer.api.tolerance import tolerance_of
     from explorer.report.terminal.printing import print_json
     from explorer.report.terminal.tolerance import print_tolerance
 
-    made = Manufacture(parse_assignments(vary or (), "--vary"), distribution, samples, seed, jobs)
+    wanted = replace(preferences, vary=parse_assignments(vary or (), "--vary"))
+    wanted = replace(wanted, distribution=distribution, samples=samples, seed=seed)
     typed = parse_assignments(settings or (), "--set")
-    found = tolerance_of(reference, made, typed, preferences, design_id)
+    found = tolerance_of(reference, wanted, typed, design_id, jobs=jobs)
     if as_json:
         print_json(found.to_dict())
     else:

@@ -141,11 +141,12 @@ def test_pictures_of_curves(bar, over, name, start):
 
 
 def test_optimize_gives_the_best_design_at_each_value(run):
-    table = explorer.sweep(run, over={"load_n": (30_000, 120_000, 3)}, optimize=True, jobs=1)
+    options = {"optimize": True, "budget": 60, "jobs": 1}
+    table = explorer.sweep(run, over={"load_n": (30_000, 120_000, 3)}, **options)
     assert table["load_n"].tolist() == [30_000, 75_000, 120_000]
     assert table["mass_kg"][:2].tolist() == pytest.approx([0.8, 2], rel=0.005)
     assert table["feasible"].tolist() == [True, True, False]  # 400 mm² would break the rule
-    by_steel = explorer.sweep(run, "steel", optimize=True, jobs=1).set_index("steel")["mass_kg"]
+    by_steel = explorer.sweep(run, "steel", **options).set_index("steel")["mass_kg"]
     assert by_steel.to_dict() == pytest.approx({"mild": 240 / 130, "hard": 0.8}, rel=0.005)
 
 
@@ -216,7 +217,7 @@ def test_every_verb_says_what_a_name_meant(cli):
     study = Path("disc-knife.toml")
     assert "Warning" not in cli("sensitivity", "disc-knife", "--samples", 16).err
     study.write_text(study.read_text().replace("max = 600", "max = 300"))
-    path = str(explorer.run(study, budget=200, jobs=1).path)
+    path = str(explorer.run(study, budget=20, jobs=1).path)
     for verb in ("sensitivity --samples 16", "evaluate", "check"):
         said = cli(*verb.split(), "disc-knife", "--json")
         assert said.json()
