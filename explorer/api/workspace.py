@@ -37,7 +37,7 @@ from explorer.store.folder import stop_run as ask_to_stop
 from explorer.store.runs import is_run
 from explorer.study.schema import MAX_FILE_BYTES
 from explorer.study.toml_tables import parse_toml
-from explorer.text import find_name, fold, is_number, match_name, parse_number
+from explorer.text import find_name, fold, match_name, parse_number
 
 LOG = "log.txt"  # in the folder of a run that the page started: what a terminal would have shown
 MOST_FOLDERS, DEEPEST = 3000, 5  # so that listing a home folder ends
@@ -142,7 +142,7 @@ def edit_study(text: str, edits: list[tuple[list[str], str | None]]) -> Document
                 comments.setdefault(key, getattr(table.item(key), "trivia", None))
                 del table[key]
             elif last and typed is not None:
-                _put(table, key, _value(typed, ".".join(keys)), comments)
+                _put(table, key, _value(typed, word == "values"), comments)
             elif not isinstance(table.get(key), dict):
                 if typed is None:
                     break
@@ -164,15 +164,16 @@ def _put(table: Any, key: str, value: Item, comments: dict[str, Any]) -> None:
     body.extend(reversed(tail))
 
 
-def _value(typed: str, where: str) -> Item:
-    """A TOML value. Text needs no quotes, and a list of `values` no brackets."""
+def _value(typed: str, listed: bool = False) -> Item:
+    """A TOML value. Text needs no quotes, and a list no brackets. The study's checks judge it."""
     typed = typed.strip()
-    listed = where.endswith(".values")
     with contextlib.suppress(ValueError):
         return tomlkit.value(f"[{typed}]" if listed else typed)
     if listed:
-        return tomlkit.item([_value(part, "") for part in typed.split(",") if part.strip()])
-    return tomlkit.item(parse_number(typed, where) if is_number(typed) else typed)
+        return tomlkit.item([_value(part) for part in typed.split(",") if part.strip()])
+    with contextlib.suppress(InputError):
+        return tomlkit.item(parse_number(typed, ""))
+    return tomlkit.item(typed)
 
 
 def _as_typed(value: Any, depth: int = 0) -> Any:
@@ -265,10 +266,13 @@ def start_run(path: str) -> str:
 
 
 def resume_run(path: str) -> str:
+    """Finish a stopped run, or give a finished one twice its budget."""
     folder = inside(path)
-    if (state := run_state(path))["state"] != "stopped":
-        raise InputError(f"{folder} is {state['state']}, so there is nothing to resume.")
-    return _launch(study_of(Run(folder)), folder, "--resume")
+    if (state := run_state(path)["state"]) not in ("stopped", "finished"):
+        raise InputError(f"{folder} is {state}, so there is nothing to resume.")
+    run = Run(folder)
+    more = () if run.partial else ("--budget", str(2 * run.study.budget))
+    return _launch(study_of(run), folder, "--resume", *more)
 
 
 def _launch(study: str, folder: Path, *options: str) -> str:
@@ -307,7 +311,7 @@ def run_state(path: str) -> Document:
     try:
         if is_run(folder):
             run = Run(folder)
-            state = "finished" if not run.partial else "starting" if alive else "stopped"
+            state = "starting" if alive else "stopped" if run.partial else "finished"
             axes = [{"name": n, "unit": run.study.unit(n)} for n in run.study.objective_names]
             found = {"name": run.study.name, "state": state, "spent": spent_text(run)}
             again = command_line("run", study_of(run), "--out", argument_of(folder), "--resume")

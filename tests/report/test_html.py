@@ -155,6 +155,12 @@ def test_an_own_model_is_drawn_and_measured_on_request(cli, own_run):
     }
     [line] = drawings[0]["charts"][0]["lines"]
     assert unpacked(line["y"]) == pytest.approx([run["recommended"][name] for name in "xy"])
+    # The cost is 2x + y, so along y it changes by 100 / cost percent for each unit.
+    [along_y] = (chart for chart in data_of("run/report.html")["ranges"] if chart["title"] == "y")
+    y, change = (unpacked(along_y["lines"][0][axis]) for axis in "xy")
+    pick = run["recommended"]
+    assert change == pytest.approx(100 * (y - pick["y"]) / pick["cost"], abs=1e-3)
+    assert re.search(r"y \S+ 0 1 the study's range ends", words_of("run/report.html"))
     # The variances of 2x and y are as 4 to 1.
     shares = re.search(
         r"cost Variable First-order Total x (\S+) .*? y (\S+)", words_of("run/report.html")

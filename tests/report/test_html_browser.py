@@ -258,7 +258,7 @@ def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run,
         [exported] = json.loads(Path(arguments[-1]).read_text())["designs"]
         for name in run.study.variable_names:
             assert f"{name} {exact(exported[name])} " in text(page, "#selected") + " "
-        assert text(page, "#drawing-note").lower() == f"{link.inner_text()} is drawn here."
+        assert text(page, "#drawing-note") == f"This is {link.inner_text()}."
     assert "rounded" in text(page, "#export-title")
     assert f"tilt_deg {exact(exported['tilt_deg'])} " in text(page, ".parameters")
 

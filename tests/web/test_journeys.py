@@ -137,6 +137,9 @@ def test_a_run_outlives_the_server_and_is_stopped_and_resumed(browser, folder, o
             expect(page.locator("#about")).to_contain_text("30 of 30 evaluations")
             assert set(before["x"]) < set(explorer.load(path).evaluations["x"])
 
+            page.click("text=Search twice as long")
+            expect(page.locator("#about")).to_contain_text("60 of 60 evaluations")
+
             expect(page.locator("#selected-values")).to_contain_text(HOSTILE)
             assert HOSTILE in text(page, "#note")
             page.click("#try")

@@ -30,6 +30,7 @@ def edited(*edits, text=STUDY):
 
 def test_an_edit_changes_nothing_but_its_value():
     assert edited(("variables.beam_m.min", "3,5")) == STUDY.replace("Min = 3,", "Min = 3.5,")
+    assert 'Min = "3,000",' in edited(("variables.beam_m.min", "3,000"))  # ambiguous, so refused
     assert edited(("fixed.absent", None), ("variables.beam_m.step", None)) == STUDY
 
 

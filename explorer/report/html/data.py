@@ -36,7 +36,7 @@ from objectives.drawing import Chart, Line
 from objectives.model import Caution
 
 LONGEST_REASON = 240
-LARGEST_CHANGE_PERCENT = 200  # a curve that ran further would flatten the others
+FAR_PERCENT = 200  # an infeasible design that changes more would flatten the curves
 DRAWING_BYTES = 2_000_000  # for all drawings together
 BYTES_PER_NUMBER = 8 * 4 / 3  # at most
 
@@ -201,18 +201,18 @@ def convergence_data(subjects: Sequence[Subject]) -> dict[str, Any]:
 
 def range_charts(sweep: Sweep) -> list[dict[str, Any]]:
     """For each variable with a range: how the objectives change along it, and where it is safe."""
-    study, design, charts = sweep.study, sweep.design, []
+    study, aims, charts = sweep.study, sweep.study.objective_names, []
+    y_label = "Change (%)" if len(aims) > 1 else study.unit(aims[0])
     for name, safe in sweep.safe.items():
-        rows, lines = sweep.of_variable(name).designs, []
-        for objective in study.objective_names:
-            values = np.where(in_holes(rows, study), np.nan, rows[objective].to_numpy(float))
-            if own := plain(design[objective]):  # nothing is a percentage of 0
-                change = 100 * (values - own) / abs(own)
-                change[np.abs(change) > LARGEST_CHANGE_PERCENT] = np.nan
-                lines.append(Line(objective, rows[name].to_numpy(float), change))
+        rows = sweep.of_variable(name).designs
+        values = rows[aims].astype(float).mask(pd.Series(in_holes(rows, study)), axis=0)
+        if len(aims) > 1:  # to share an axis, they are shown against the design's own values
+            own = pd.Series({aim: sweep.design[aim] for aim in aims}, dtype=float)
+            values = 100 * (values - own) / own.abs()
+            values = values.where((values.abs() < FAR_PERCENT) | rows[["feasible"]].to_numpy(bool))
+        lines = tuple(Line(aim, rows[name].to_numpy(float), values[aim]) for aim in aims)
         span = ("safe range", safe.low, safe.high) if safe else None
-        label = f"{name} ({study.unit(name)})" if study.unit(name) else name
-        charts.append(chart_data(Chart(name, label, "Change (%)", tuple(lines), span=span)))
+        charts.append(chart_data(Chart(name, study.unit(name), y_label, lines, span=span)))
     return charts
 
 

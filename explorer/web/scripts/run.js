@@ -32,7 +32,7 @@ async function showLive({ path, name }) {
   await poll(async () => {
     const now = await ask("run_state", { path }, { quietly: true });
     const { state, status, error } = now;
-    byId("live-state").textContent = { starting: "Starting…", running: "Searching…" }[state] ?? "The run failed";
+    byId("live-state").textContent = { starting: byId("progress").value ? "Finishing…" : "Starting…", running: "Searching…" }[state] ?? "The run failed";
     byId("live-command").textContent = now.command ?? "";
     if (status) {
       const found = status.front_size ? `${grouped(status.front_size)} on the front` : "nothing feasible yet";
@@ -168,7 +168,8 @@ async function showChoice(now, paths, opening) {
   byId("about").textContent = [title, ...paths, paths.length === 1 && now.spent].filter(Boolean).join(" · ");
   Object.assign(byId("run-error"), { hidden: !now.error || now.state !== "stopped", textContent: now.error });
   Object.assign(byId("edit-study"), { hidden: !study, href: addressOf("study", { path: study }) });
-  byId("resume").hidden = now.state !== "stopped";
+  if (now.state === "finished") Object.assign(byId("resume"), { className: "", textContent: "Search twice as long" });
+  byId("resume").hidden = paths.length > 1 || !abilities.evaluates;
   byId("resume").onclick = () => ask("resume_run", { path: paths[0] }).then(route);
   byId("get-front").onclick = () => whole("table", "front", { where: choice?.where, better: choice?.better });
   byId("get-report").onclick = () => whole("report", "report", choice);

@@ -155,6 +155,7 @@ async function showStudy({ path }) {
   async function showAs(form) {
     await edited.catch(() => {});
     edited = Promise.resolve();
+    if (form && unsaved()) await judge(); // the text may name another model now
     if (form) await apply([], true).catch((error) => ([form, problem] = [false, error.message]));
     [byId("form").hidden, byId("text").hidden, byId("text").value] = [!form, form, text];
     [byId("as-form").ariaPressed, byId("as-text").ariaPressed] = [form, !form];

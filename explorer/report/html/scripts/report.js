@@ -35,13 +35,13 @@ function startDrawings() {
   });
 
   function show() {
-    const row = state.selected;
+    const [row, name] = [state.selected, nameOf(state.selected).toLowerCase()];
     const open = drawings.find((drawing) => drawing.row === row);
     for (const drawing of drawings) drawing.tab.ariaPressed = String(drawing === open);
     const command = commandLine("report", runs[runOf[row]].argument, "--design", idOf[row]);
-    const absent = ["has no drawing in this file. Choose one above, or draw it with ", element("code", {}, command)];
-    const about = open ? [open.refusal ? `cannot be drawn. ${open.refusal}` : "is drawn here."] : absent;
-    byId("drawing-note").replaceChildren(`${nameOf(row)} `, ...about);
+    const absent = [`This file has no drawing of ${name}. Choose one above, or draw it with `, element("code", {}, command)];
+    const about = open?.refusal ? `There is no drawing of ${name}. ${open.refusal}` : `This is ${name}.`;
+    byId("drawing-note").replaceChildren(...(open ? [about] : absent));
     showCharts(byId("charts"), open?.charts ?? []);
   }
 
