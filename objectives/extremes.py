@@ -33,6 +33,7 @@ FIVE_NODES = np.arange(-2, 3)[:, None]
 SUBCELLS = 8
 SUBNODES = np.arange(SUBCELLS + 1.0)[:, None]
 MOST_LEVELS = 9  # enough to reach the width of a peak that rounding alone would make
+MOST_CELLS = 1024  # to split in one design at one level; more means rounding noise
 MOST_CLIMBS = 16
 STENCIL = np.array([[-1.0], [0.0], [1.0]])
 SPREADS_IN_CELL = 64
@@ -139,6 +140,9 @@ def _survey(sample: Sampler, grid: Sample, cells: int, best: Floats, primaries: 
         unresolved = steep[:, :-1] | steep[:, 1:]
         _mark_plateaus(unresolved, values, measure, node, column, primaries)
         cell, column = np.divmod(unresolved.any(axis=0).ravel().nonzero()[0], len(designs))
+        if len(cell) > MOST_CELLS:
+            few = np.bincount(designs[column])[designs[column]] <= MOST_CELLS
+            cell, column = cell[few], column[few]
         if not len(cell) or level == MOST_LEVELS:
             break
         for_primaries = for_primaries[column] & unresolved[PRIMARY, cell, column]

@@ -1,7 +1,7 @@
 """Planar mechanisms that are declared, not programmed: linkages and cams, with their forces.
 
-`linkage`, `cams` and `forces` write the physics as `expressions` of the drive angle, `turn` and
-`targets` reduce those to numbers, and `drawings` shows one design.
+`linkage`, `cams` and `forces` write the physics as `expressions` of the drive angle, `turn` reduces
+those to numbers, and `drawings` shows one design.
 """
 
 from __future__ import annotations
@@ -18,11 +18,11 @@ from objectives.planar.cams import Cam
 from objectives.planar.expressions import Expression, Value, maximum, minimum
 from objectives.planar.forces import Forces, Indeterminate, Load, Spring
 from objectives.planar.linkage import Link, Linkage
-from objectives.planar.targets import Target
-from objectives.planar.turn import Batch, lowest
+from objectives.planar.turn import Batch, Target, lowest
 
 ROUNDING = 1e-9  # in the unit of a margin
 DESIGNS_AT_ONCE = 2048
+_LIFTS_OFF = "The roller would lift off the cam {}. Hold it on with a spring, or cut a groove."
 
 
 class Requirement(NamedTuple):
@@ -136,8 +136,12 @@ class Mechanism:
                 description = "The shortest stretch, or minus what the motion lacks to close"
                 yield Check(Margin(f"{motion}_stretch_margin", reason), description, least)
             else:
-                reason = "a length, a mass or another size is not positive"
-                yield Check(Margin("size_margin", reason), "The smallest of the sizes", least)
+                reason = "a length, a mass or another size is out of its range"
+                yield Check(
+                    Margin("size_margin", reason),
+                    "Least room that a size has, as a length has above 0",
+                    least,
+                )
 
     def _closure_checks(self) -> Iterator[Check]:
         closures = self.linkage.closures
@@ -166,6 +170,3 @@ class Mechanism:
                 margin = Margin(f"{name}_contact_margin_n", reason)
                 description = "Least force with which the roller is held on the cam"
                 yield Check(margin, description, ROUNDING - self.lift_offs_n[name])
-
-
-_LIFTS_OFF = "The roller would lift off the cam {}. Hold it on with a spring, or cut a groove."

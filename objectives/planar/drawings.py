@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
 from objectives.model import Columns, Floats
-from objectives.planar import Mechanism
+from objectives.planar import ROUNDING, Mechanism
 from objectives.planar.expressions import DEGREE, DRIVE, TURN, Value, Vector, is_curve, less, where
 from objectives.planar.linkage import Closure, Link, Slider, Slot
 from objectives.planar.turn import angle_of_lowest, lowest, lowest_and_highest, trace
@@ -36,11 +36,9 @@ class Design:
         self.mechanism, self.linkage = mechanism, mechanism.linkage
         self._batch = mechanism.batch(inputs, 1)
 
-    @np.errstate(all="ignore")
     def number(self, value: Value) -> float:
         return self._batch.number(value).item()
 
-    @np.errstate(all="ignore")
     def values(self, curve: Value, angles: Floats) -> Floats:
         return self._batch.sample([curve], np.array([0]), angles[:, None])[0, :, 0]
 
@@ -54,12 +52,12 @@ class Design:
     def place(self, point: Vector, angle: float = 0.0) -> complex:
         return self.path(point, np.array([angle])).item()
 
-    # What is wrong
-
+    @np.errstate(all="ignore")
     def broken_requirement(self) -> str:
         broken = (r for r in self.mechanism.requirements if not self.number(r.slack) >= 0)
         return next((r.message.replace("{}", f"{self.number(r.value):.6g}") for r in broken), "")
 
+    @np.errstate(all="ignore")
     def faults(self) -> list[str]:
         """Why the design does not work, and at which drive angle. Empty for one that does."""
         if broken := self.broken_requirement():
@@ -106,7 +104,7 @@ class Design:
 
     def _lift_offs(self) -> Iterator[str]:
         for name, lacking in self.mechanism.lift_offs_n.items():
-            if (lacking_n := self.number(lacking)) > 1e-9:
+            if (lacking_n := self.number(lacking)) > ROUNDING:
                 worst = self._lowest_at(self.mechanism.forces.contacts_n[name])
                 yield (
                     f"The roller would lift off the cam {name}: at {worst}, {lacking_n:.4g} N are "
@@ -128,8 +126,7 @@ class Design:
         if self.broken_requirement() or self._locked() or any(self._cam_faults()):
             raise CannotDraw(self.faults()[0])
 
-    # Charts
-
+    @np.errstate(all="ignore")
     def charts(self) -> list[Chart]:
         """A linkage that locks is shown as far as it goes, with the room at its joints."""
         if broken := self.broken_requirement():
@@ -143,16 +140,10 @@ class Design:
             charts += [self._over_turn(p.curve, p.label, p.unit, p.window_deg) for p in plots]
         return charts
 
-    @np.errstate(all="ignore")
     def _over_turn(self, curve: Value, title: str, unit: str, window: tuple[Value, ...]) -> Chart:
         angles, values = trace(self._batch, curve, CHART_PANELS)
-        span = None
-        if window:
-            low, high = (self.number(end) for end in window)
-            if 0 <= low < high <= 360:
-                span = ("used", low, high)
-            elif high - low < 360:
-                span = ("not used", high % 360, low % 360) if high % 360 < low % 360 else None
+        low, high = [self.number(end) for end in window] or (0.0, 0.0)
+        span = ("used", low, high) if 0 <= low < high <= 360 else None
         line = Line(title, angles / DEGREE, values)
         return Chart(title, "Drive angle (deg)", unit, (line,), span=span)
 
@@ -244,8 +235,7 @@ class Design:
         points = points[np.isfinite(points)]
         return MARK_SHARE * (max(np.ptp(points.real), np.ptp(points.imag)) or 1.0)
 
-    # For CAD and CAM
-
+    @np.errstate(all="ignore")
     def curves(self) -> Columns:
         """One turn in even steps. A cam's curves are measured from its centre, and turn with it."""
         self._require_parts()
@@ -261,6 +251,7 @@ class Design:
         columns = {name: self.values(curve, degrees * DEGREE) for name, curve in curves.items()}
         return {"drive_deg": degrees} | columns
 
+    @np.errstate(all="ignore")
     def outline(self, title: str, inputs: Mapping[str, Any]) -> Outline:
         """The parts as they stand at the drive angle 0, each on a layer of its own."""
         self._require_parts()

@@ -27,6 +27,8 @@ MISTAKES = [  # the file, a text in it, what replaces that, and words of the mes
     ("feeder", "[100, 0]", "[0, 0]", "points.S|O and Q are in the same place"),
     ("feeder", '"crank_mm",', '"crank_m",', "points.A|Did you mean 'crank_mm'"),
     ("feeder", '"crank_mm",', "-3,", "points.A|its length is -3"),
+    ("feeder", '"along_mm",', '"sqrt(-along_mm)",', "points.P|is nan|no usable number"),
+    ("feeder", "start = 0", "ratio = 1000", "points.A|between -50 and 50"),
     ("feeder", '"rod_mm",', '"x(P)",', "points.S|is a curve"),
     ("feeder", '"rod_mm",', '"highest(torque)",', "points.S|[outputs] only"),
     ("feeder", "crank_mm = 30", 'crank_mm = "30"', "points.A|without quotes"),
@@ -102,7 +104,7 @@ def test_choices_and_other_texts_as_inputs():
 @pytest.mark.parametrize(
     "table",
     [
-        "drive_deg,x_mm,y_mm\n20,1.5,2\n90,3,4\n",
+        "drive_deg,x_mm,y_mm\ndeg,mm,mm\n20,1.5,2\n90,3,4\n",
         "\ufeffPoint;Y (mm);X (mm);Drive angle (°)\r\na;2;1,5;20\r\nb;4;3;90\r\n",
     ],
 )

@@ -194,6 +194,7 @@ def test_the_narrow_peak_of_a_four_bar_that_nearly_locks(gap):
         ("span(distance(A, P))", 0),
         ("highest(rate(distance(A, P)))", 0),  # rounding noise
         ("mean(rate(distance(A, P)))", 0),
+        ("highest(1e9 * rate(distance(A, P))) > 100", 0),
         ("highest(x(Q)) + span(y(A), 40, 40)", 100),
     ],
 )

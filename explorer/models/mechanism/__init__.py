@@ -26,7 +26,7 @@ from explorer.study.outcome import Outcome
 from explorer.text import find_name, match_name
 from objectives.model import Columns, Floats, Input, Model, Output
 from objectives.planar.drawings import Design
-from objectives.planar.targets import Target
+from objectives.planar.turn import Target
 
 ENDING = ".mechanism.toml"
 ASSUMPTIONS = (

@@ -15,7 +15,7 @@ from explorer.study.formulas import NAME
 from explorer.study.toml_tables import Table, explain, parse_toml
 from explorer.text import find_name, fold
 from objectives.planar.cams import STEEL_MODULUS_MPA, STEEL_POISSON
-from objectives.planar.targets import Target
+from objectives.planar.turn import Target
 
 MAX_FILE_KB = 500
 MAX_POINTS = 100
@@ -23,6 +23,7 @@ MAX_STRETCHES = 50
 MAX_ENTRIES = 200  # in each other table
 MAX_TIMED_POINTS, MAX_UNTIMED_POINTS = 10_000, 500
 TARGET_COLUMNS = {"x_mm": "mm", "y_mm": "mm", "drive_deg": "deg"}
+TARGET_HEADINGS = {"x": "x_mm", "y": "y_mm", "drive": "drive_deg", "driveangle": "drive_deg"}
 
 T = TypeVar("T")
 
@@ -47,6 +48,14 @@ def _pair(value: Any) -> tuple[Any, ...]:
 
 def _one_for_both(value: Any) -> tuple[Any, ...]:
     return _pair(value) if isinstance(value, list) else (value, value)
+
+
+def _direction(value: Any) -> Any:
+    return tuple(map(_number, _pair(value))) if isinstance(value, list) else _number(value)
+
+
+def _link(value: Any) -> Any:
+    return value if isinstance(value, str) else tuple(map(str, _pair(value)))
 
 
 def _gravity(value: Any) -> tuple[Any, ...]:
@@ -114,13 +123,9 @@ class Arm(Table):
 
 class Push(Table):
     push: str
-    direction: Annotated[Number | tuple[Number, Number], BeforeValidator(lambda v: _direction(v))]
+    direction: Annotated[Number | tuple[Number, Number], PlainValidator(_direction)]
     start: Number = 0.0
     motion: str
-
-
-def _direction(value: Any) -> Any:
-    return tuple(map(_number, _pair(value))) if isinstance(value, list) else _number(value)
 
 
 Point = Fixed | Crank | Pin | On | Slider | Arm | Push
@@ -132,11 +137,8 @@ def _point(entry: Any) -> Any:
     kinds = [fold(key) for key in keys if fold(key) in POINT_KINDS]
     if len(kinds) != 1:
         hint = suggestion(keys[0] if keys and not kinds else "", POINT_KINDS)
-        raise ValueError(f"a point needs one key that says its kind, as in {_FIXED}. {hint}")
+        raise ValueError(f"a point needs one key that says its kind, such as fixed or pin. {hint}")
     return POINT_KINDS[kinds[0]].model_validate(entry)
-
-
-_FIXED = "{ fixed = [0, 0] }"
 
 
 class Stretch(Table):
@@ -165,7 +167,7 @@ class Body(Table):
 class Load(Table):
     at: str | None = None
     force: Pair[Number] | None = None
-    on: Annotated[str | tuple[str, str] | None, PlainValidator(lambda v: _link(v))] = None
+    on: Annotated[str | tuple[str, str] | None, PlainValidator(_link)] = None
     torque: Number | None = None
     between: Pair[Number] | None = None
 
@@ -178,10 +180,6 @@ class Load(Table):
                 '{ on = ["Q", "B"], torque = 5 }.'
             )
         return self
-
-
-def _link(value: Any) -> Any:
-    return value if isinstance(value, str) else tuple(map(str, _pair(value)))
 
 
 class Spring(Table):
@@ -278,10 +276,10 @@ def _file_columns(path: Path) -> dict[str, Any]:
 
     def column_named(heading: str) -> str | None:
         name, unit = (squash(part) for part in split_unit(heading))
-        name = {"x": "x_mm", "y": "y_mm"}.get(name, "drive_deg" * (name in _DRIVE_HEADINGS))
-        if name and unit and unit not in spellings_of(TARGET_COLUMNS[name]):
-            raise InputError(f"{path}: '{heading}' must be in {TARGET_COLUMNS[name]}. Convert it.")
-        return name or None
+        known = TARGET_HEADINGS.get(name.removesuffix(unit))
+        if known and unit and unit not in spellings_of(TARGET_COLUMNS[known]):
+            raise InputError(f"{path}: '{heading}' must be in {TARGET_COLUMNS[known]}. Convert it.")
+        return known
 
     table, columns = read_table(path, lambda heading: bool(column_named(heading))), {}
     for column in table.columns:
@@ -290,7 +288,7 @@ def _file_columns(path: Path) -> dict[str, Any]:
             raise InputError(f"{path} has two columns for {name}. Keep one of them.")
         if name:
             columns[name] = read_numbers(table, column, TARGET_COLUMNS[name])
-        elif squash(split_unit(column.heading)[1]) in spellings_of("deg"):
+        elif re.search("deg|angle|crank|theta|phi", squash(column.heading)):
             raise InputError(
                 f"{path}: if '{column.heading}' is the timing, name it drive_deg. Or remove it."
             )
@@ -300,6 +298,3 @@ def _file_columns(path: Path) -> dict[str, Any]:
             "the timing matters."
         )
     return columns
-
-
-_DRIVE_HEADINGS = ("drive", "driveangle")
