@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 from unittest.mock import patch
 
 import joblib
@@ -21,37 +22,49 @@ _SHARED_ENGINES = (
     "gaussian", "surrogate", "slsqp", "evolve", "de", "axes", "fill", "nsga2", "follow",
     "swap", "neighbours",
 )  # fmt: skip
+PARTS = (*_SHARED_ENGINES, *(name for name in SITUATIONS if name not in _INDISPENSABLE))
 PROBLEMS = (
-    "toroidal-head", "cam-geneva, 1000", "ratchet-impact, 100", "zdt4", "dtlz1", "wfg4", "osy",
-    "mw3", "g2", "g14", "four-bar", "straight line", "two stages",
+    "toroidal-head", "ratchet-impact, 1000", "cam-geneva, 100", "zdt4", "dtlz1", "osy", "g2", "g14",
+    "straight line", "two stages", "tubes",
 )  # fmt: skip
 
 
-def without(*names: str) -> Planner:
-    """The default plan, less these engines and situations. A round keeps at least one engine."""
+def without(*names: str, used: set[str] | None = None) -> Planner:
+    """The default plan, less these engines and situations. `used` gathers the others that run."""
+
+    def noting(name: str, situation: Any) -> Any:
+        def plan_of(archive: Archive, rounds: Rounds) -> RoundPlan | None:
+            if name in names or (plan := situation(archive, rounds)) is None:
+                return None
+            if used is not None:
+                used.update([name], plan.shares)
+            shares = {engine: share for engine, share in plan.shares.items() if engine not in names}
+            return replace(plan, shares=shares or {"evolve": 1})
+
+        return plan_of
+
+    situations = {name: noting(name, situation) for name, situation in SITUATIONS.items()}
 
     def planner(archive: Archive, rounds: Rounds) -> RoundPlan | None:
-        with patch.dict(SITUATIONS, {n: lambda *_: None for n in names if n in SITUATIONS}):
-            plan = next_round(archive, rounds)
-        if plan is None:
-            return None
-        shares = {name: share for name, share in plan.shares.items() if name not in names}
-        return replace(plan, shares=shares or {"evolve": 1})
+        with patch.dict(SITUATIONS, situations):
+            return next_round(archive, rounds)
 
     return planner
 
 
-def _gap(problem: str, seed: int, dropped: str = "") -> float:
-    case = CASES[problem]()
-    return 100 * case.gap_of(case.search(seed, without(dropped))[0])
+def _column(problem: str, seeds: Sequence[int]) -> list[str]:
+    """The mean gap with the whole plan, and without each part. A part that never ran has none."""
+    case, used = CASES[problem](), set[str]()
 
+    def gap(planner: Planner) -> str:
+        gaps = [case.gap_of(case.search(seed, planner)[0]) for seed in seeds]
+        return f"{100 * np.mean(gaps):.2f}"
 
-def _gaps(seeds: Sequence[int], dropped: str = "") -> np.ndarray:
-    runs = (joblib.delayed(_gap)(problem, seed, dropped) for problem in PROBLEMS for seed in seeds)
-    return np.reshape(joblib.Parallel(-1)(runs), (len(PROBLEMS), -1)).mean(axis=1)
+    whole = gap(without(used=used))
+    return [whole, *(gap(without(part)) if part in used else "" for part in PARTS)]
 
 
 def measure(seeds: Sequence[int]) -> None:
-    parts = ["", *_SHARED_ENGINES, *(name for name in SITUATIONS if name not in _INDISPENSABLE)]
-    rows = ([part or "nothing", *(f"{gap:.2f}" for gap in _gaps(seeds, part))] for part in parts)
+    columns = joblib.Parallel(-1)(joblib.delayed(_column)(problem, seeds) for problem in PROBLEMS)
+    rows = zip(["nothing", *PARTS], *columns, strict=True)
     print_table(["% short of the best known, without", *PROBLEMS], rows)

@@ -200,7 +200,6 @@ _BEST_VOLUMES = {
 
 CASES: dict[str, Callable[[], Case]] = {
     "four-bar": partial(_four_bar, machines.LOOP, 0.009029),
-    "four-bar, bean": partial(_four_bar, machines.BEAN, 0.01, 20_000),
     "straight line": _straight_line,
     "two stages": partial(_reducer, "12", 4.5127),
     "optional stage": _optional_stage,

@@ -13,8 +13,6 @@ LOOP = np.array([
     0.03 + 0.3j, 0.1 + 0.25j, 0.15 + 0.2j, 0.2 + 0.3j, 0.3 + 0.4j, 0.4 + 0.5j, 0.5 + 0.7j,
     0.6 + 0.9j, 0.6 + 1j,
 ])  # fmt: skip
-_TURN = np.linspace(0, 2 * np.pi, 12, endpoint=False)
-BEAN = 0.6 * np.cos(_TURN) + 1j * (0.22 * np.sin(_TURN) + 0.12 * np.cos(2 * _TURN + 0.5))
 
 # Allowable contact and bending stress in MPa, price of a kg, and price of a tooth 1 mm wide.
 STEELS = {

@@ -73,7 +73,7 @@ class Archive:
         self.pending = np.empty((0, self.space.dimensions))  # coordinates of calls under way
         self.restarts: list[Restart] = []  # of the round under way; its record takes them over
         self._front: tuple[int, Rows] = (0, np.empty(0, np.intp))
-        self._slack_scale = (0, np.ones(conditions))
+        self._scales = 0, np.ones(len(study.objectives)), np.ones(conditions)
 
     def append(self, batch: Evaluated) -> None:
         size, objectives = len(batch), self.study.objectives
@@ -125,25 +125,26 @@ class Archive:
             self._front = self.size, rows[non_dominated(self.costs[rows])]
         return self._front[1]
 
-    def slack_scale(self) -> Floats:
-        """The usual size of each slack, which makes unlike constraints comparable."""
+    def _usual_sizes(self) -> tuple[Floats, Floats]:
         sample = min(self.size, _SCALE_SAMPLE)
-        if self._slack_scale[0] != sample:
-            self._slack_scale = (
-                sample,
-                np.array([_size(slacks) for slacks in self.slacks[:sample].T]),
-            )
-        return self._slack_scale[1]
+        if self._scales[0] != sample:
+            costs = np.array([_spread(costs) for costs in self.costs[:sample].T])
+            self._scales = sample, costs, np.array([_size(s) for s in self.slacks[:sample].T])
+        return self._scales[1:]
 
     def cost_scale(self) -> Floats:
         """The usual spread of each cost."""
-        return np.array([_spread(c) for c in self.costs[: min(self.size, _SCALE_SAMPLE)].T])
+        return self._usual_sizes()[0]
+
+    def slack_scale(self) -> Floats:
+        """The usual size of each slack, which makes unlike constraints comparable."""
+        return self._usual_sizes()[1]
 
     def tolerances(self) -> Floats:
         """For each objective, how near to the front's best value a result counts as the same."""
         standing, usual = self.standing(), self.cost_scale()
-        least = 0.002 * standing.extent if len(standing.front) > 1 else 1e-6 * usual
-        return np.maximum(0.01 * np.minimum(np.abs(standing.ideal), usual), least)
+        least = 0.006 * standing.extent if len(standing.front) > 1 else 3e-6 * usual
+        return np.maximum(0.03 * np.minimum(np.abs(standing.ideal), usual), least)
 
     def plan_restarts(self, objectives: list[int]) -> None:
         best = self.costs[self.front()].min(axis=0, initial=np.inf)

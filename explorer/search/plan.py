@@ -223,59 +223,72 @@ def _scan(archive: Archive, rounds: Rounds) -> RoundPlan | None:
 
 
 _RESTART_BUDGET = 250  # for each variable and one more: a few restarts must leave most of it
-_RESTARTS_FROM, _RESTARTS_UNTIL = 0.1, 0.85  # of the budget: a find needs time to spread
-_RESTART_SHARES = (0.85, 0.5)  # of all evaluations at most, for one objective and for more
+_RESTARTS_UNTIL = 0.85  # of the budget: a find needs time to spread
+_STARTS = 6  # side by side, in one round
+# These are for a front that is a point, a curve or a surface. The more there is to fill, the less
+# is left for restarts, and an early find would crowd out the rest of a surface.
+_RESTARTS_FROM = 0.1, 0.1, 0.5  # of the budget
+_MOST_RESTARTING = 0.85, 0.55, 0.12  # of all evaluations
+_FEWEST_RESULTS = 12, 2, 1  # of an objective's restarts, before they may be called fruitless
+_FRUITLESS = 18  # restarts in a row that fall short of the front
+_CONFIRMED = 4  # restarts that reach an objective's best value, if they are most of its restarts
+_RECENT_ROUNDS = 3  # in which a gain lets the other engines go on
 _QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
 _QUIET_SHARE = 0.4  # if they are at least this share of those so far
-_STARTS = 6  # side by side, in one round
-_CONFIRMED = 4  # restarts that reach an objective's best value, if they are most of its restarts
-_FRUITLESS_RESTARTS = 18  # in a row that fall short of the front, after which they stop
 
 
 def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     """Local searches from independent starts, for as long as they end in different places."""
-    study, spent = archive.study, archive.spent
+    study, spent, shape = archive.study, archive.spent, min(len(archive.study.objectives), 3) - 1
+    # Without slopes, `swap` gains more from the front than a start gains from afar.
+    most = _MOST_RESTARTING[shape] / (1 if archive.space.continuous.any() else 2)
     affordable = study.budget >= _RESTART_BUDGET * (archive.space.dimensions + 1)
-    if study.engines or not affordable or (_is_costly(archive) and len(study.objectives) > 1):
+    if study.engines or not affordable or (shape and _is_costly(archive)):
         return None
-    own = int((archive.engines[: archive.size] == "restart").sum())
-    share = _RESTART_SHARES[len(study.objectives) > 1]
-    due = _RESTARTS_FROM <= spent / study.budget < _RESTARTS_UNTIL and own < share * spent
-    if not due or _others_gain(archive, rounds) or not (doubted := _in_doubt(archive, rounds)):
+    share = (archive.engines[: archive.size] == "restart").sum() / max(spent, 1)
+    in_time = _RESTARTS_FROM[shape] <= spent / study.budget < _RESTARTS_UNTIL
+    if not in_time or share >= most:
+        return None
+    if not (doubted := _in_doubt(archive, rounds)):
+        return None
+    if share > most / 2 and _others_gain(archive, rounds):
         return None
     archive.plan_restarts([doubted[place % len(doubted)] for place in range(_STARTS)])
     width = _in_lanes(_STARTS * (archive.space.dimensions + 1))
     return RoundPlan({"restart": 1}, width, archive.capacity - archive.size)
 
 
+def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
+    """The objectives on which the restarts disagree, and still have a chance to do better."""
+    ended = [restart for record in rounds for restart in record.get("restarts", ())]
+    count = len(archive.study.objectives)
+    if not ended or not len(archive.front()):
+        return list(range(count))
+    doubted, ideal, tolerances = [], archive.standing().ideal, archive.tolerances()
+    for objective, (best, tolerance) in enumerate(zip(ideal, tolerances, strict=True)):
+        own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
+        results = [cost for cost, _ in own if cost is not None]
+        hits = sum(cost <= best + tolerance for cost in results)
+        agreed = 1 < hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
+        at_zero = count > 1 and 0 <= best < tolerance  # an error or a size can fall no further
+        untried = (
+            len(results) < _FEWEST_RESULTS[min(count, 3) - 1] and len(own) < _FRUITLESS / count
+        )
+        rivals = any(matched for _, matched in own[-_FRUITLESS:])
+        if not (agreed or at_zero) and (untried or rivals or _is_settled(archive)):
+            doubted.append(objective)
+    return doubted
+
+
 def _others_gain(archive: Archive, rounds: Rounds) -> bool:
     """Whether the other engines have lately bettered an objective, and so should go on."""
-    if not any("restarts" in record for record in rounds):
-        return False
     gains = [
         np.subtract(before["ideal"], after["ideal"])
         for before, after in itertools.pairwise(rounds)
         if before.get("ideal") and "restarts" not in after
     ]
-    return bool((np.sum(gains[-_ROUNDS_IN_CYCLE:], axis=0) > archive.tolerances()).any())
-
-
-def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
-    """The objectives on which the restarts disagree, and still have a chance to do better."""
-    ended = [restart for record in rounds for restart in record.get("restarts", ())]
-    if not ended or not len(archive.front()):
-        return list(range(len(archive.study.objectives)))
-    # With one objective, there is no front to fill instead.
-    untried = len(ended) < _STARTS * (2 if len(archive.study.objectives) == 1 else 1)
-    doubted = []
-    for objective, bar in enumerate(archive.standing().ideal + archive.tolerances()):
-        own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
-        hits = sum(cost is not None and cost <= bar for cost, _ in own)
-        agreed = 1 < hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
-        rivals = any(matched for _, matched in own[-_FRUITLESS_RESTARTS:])
-        if not agreed and (untried or len(own) < 2 or rivals or _is_settled(archive)):
-            doubted.append(objective)
-    return doubted
+    recent = np.sum(gains[-_RECENT_ROUNDS:], axis=0)
+    return bool((recent > archive.tolerances() / 3).any()) and not _is_settled(archive)
 
 
 def _is_settled(archive: Archive) -> bool:
@@ -345,6 +358,7 @@ _FINE = 200  # values of a variable: with more, it is as good as continuous
 _FEW_KNOWN = 400  # evaluations, in which the usual plan does as well in a discrete space
 _DISCRETE_OPENING = 2000  # evaluations, in which slow engines still repay their time
 _DISCRETE_QUICK = {"neighbours": Terms(0.25), "evolve": Terms(0.2), "axes": Terms(0.05)}
+_DISCRETE_EQUALITIES = {"swap": Terms(0.85), "follow": Terms(0.1), "evolve": Terms(0.05)}
 _DISCRETE_SLOW = {"surrogate": Terms(0.3, 16), "nsga2": Terms(0.12, 4)}
 
 
@@ -357,7 +371,7 @@ def _discrete(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     slow = {n: terms for n, terms in _DISCRETE_SLOW.items() if opening or gains.get(n, 0) > least}
     terms = _DISCRETE_QUICK | slow
     if _has_equalities(archive):
-        terms = {"swap": Terms(0.8), "follow": Terms(0.1), "evolve": Terms(0.05)}
+        terms = _DISCRETE_EQUALITIES
     elif archive.slacks.shape[1]:  # at a limit, one step alone seldom gains
         terms |= {"swap": Terms(0.3, 24)}
     if _has_trade_off(archive):

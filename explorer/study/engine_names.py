@@ -5,7 +5,7 @@ It is here so that a study can be checked without loading the search.
 
 _LISTED = {
     "sobol": "sampling",
-    "gaussian": "gaussian",
+    "gaussian": "surrogate",
     "surrogate": "surrogate",
     "slsqp": "slsqp",
     "de": "populations",

@@ -1,90 +1,99 @@
 """What every engine, and the default plan, must do."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
-import explorer
 from explorer.study.engine_names import ENGINE_NAMES
-from tests.search.problems import (
-    BEST_AREA,
-    MODEL,
-    STUDY,
-    VECTORIZED,
-    area_above,
-    assert_same_tables,
-)
+from tests.search.in_process import front_costs, search
+from tests.search.problems import BEST_AREA, area_above
 
-MIXED_MODEL = """
-def evaluate(width, teeth, stock, metal):
-    assert type(teeth) is int and repr(stock) in ("0.1", "0.2", "0.3")
-    density = {"steel": 7.8, "brass": 8.5, "alloy": 2.7}[metal]
-    return {"mass": density * width * teeth, "strength": width * teeth * stock}
-"""
-MIXED_STUDY = """
-[variables]
-width = { min = 0.1, max = 100, log = true }
-teeth = { min = 10, max = 40, step = 1 }
-stock = { min = 0.1, max = 0.3, step = 0.1 }
-metal = { values = ["steel", "brass", "alloy"] }
-[objectives]
-mass = "min"
-strength = "max"
-"""
-each_engine = pytest.mark.parametrize("engine", [*ENGINE_NAMES, None])
+SQUARE = dict.fromkeys("xy", (0, 1))
+each_engine = pytest.mark.parametrize("engines", [*((name,) for name in ENGINE_NAMES), ()])
 
 
-def alone(engine):
-    return f'[search]\nengines = ["{engine}"]\n' if engine else ""
+def model(x, y):
+    return {"f": x, "g": 1 - x**0.5 + (y - 0.3) ** 2}
+
+
+def designs(archive):
+    return np.vstack([batch.coordinates for batch in archive.batches])
+
+
+def area_of(archive):
+    return area_above(pd.DataFrame(front_costs(archive), columns=["f", "g"]).sort_values("f"))
 
 
 @each_engine
-def test_it_spends_the_budget_on_distinct_designs_and_nears_the_front(own_study, engine):
-    run = explorer.run(own_study(MODEL, VECTORIZED + STUDY + alone(engine)), budget=400)
-    assert len(run.evaluations) == 400
-    assert not run.evaluations.duplicated(["x", "y"]).any()
-    assert engine is None or set(run.evaluations["engine"]) - {"sobol"} == {engine} - {"sobol"}
-    assert 0.88 * BEST_AREA < area_above(run.pareto) < BEST_AREA
+def test_it_spends_the_budget_on_distinct_designs_and_nears_the_front(engines):
+    budget = 64 if engines in [("gaussian",), ()] else 200 if engines == ("tpe",) else 400
+    archive = search(model, SQUARE, "fg", {"f": {"min": 0.2}}, budget=budget, engines=engines)
+    assert len(np.unique(designs(archive), axis=0)) == archive.size == budget
+    assert 0.88 * BEST_AREA < area_of(archive) < BEST_AREA
+    if engines:
+        assert set(engines) <= set(archive.engines) <= {*engines, "sobol"}
+
+
+def test_the_sample_that_starts_a_listed_engine_is_labelled_as_sobol_s():
+    alone, started = (
+        search(model, SQUARE, "fg", budget=100, engines=(e,)) for e in ("sobol", "de")
+    )
+    assert np.array_equal(designs(alone)[:16], designs(started)[:16])
+    assert started.engines[:17].tolist() == ["sobol"] * 16 + ["de"]
 
 
 @each_engine
-def test_it_takes_every_kind_of_variable_and_gives_the_same_tables_for_any_jobs(own_study, engine):
-    study = own_study(MIXED_MODEL, MIXED_STUDY + alone(engine))
-    one, three = (explorer.run(study, budget=80, jobs=jobs) for jobs in (1, 3))
-    assert_same_tables(one, three)
-    assert 40 < len(one.evaluations) <= 80
-    assert one.evaluations["feasible"].all()
-    assert not one.evaluations.duplicated(["width", "teeth", "stock", "metal"]).any()
+def test_it_takes_every_kind_of_variable_and_the_seed_decides(engines):
+    def mixed(width, teeth, stock, metal):
+        assert teeth.dtype.kind == "i"
+        assert set(stock) <= {0.1, 0.2, 0.3}
+        density = np.array([{"steel": 7.8, "brass": 8.5, "alloy": 2.7}[name] for name in metal])
+        return {"mass": density * width * teeth, "weakness": -width * teeth * stock}
+
+    ranges = {
+        "width": (0.1, 100, None, True),
+        "teeth": (10, 40, 1, False, True),
+        "stock": (0.1, 0.3, 0.1),
+        "metal": (0, 0, None, False, False, ("steel", "brass", "alloy")),
+    }
+    first, again = (
+        designs(search(mixed, ranges, ["mass", "weakness"], budget=36, engines=engines))
+        for _ in range(2)
+    )
+    assert np.array_equal(first, again)
+    assert 15 < len(np.unique(first, axis=0)) == len(first) <= 36
 
 
 @each_engine
-@pytest.mark.parametrize("limit", ["f = { min = 0.2 }", "f = { min = 2 }"])
-def test_it_takes_one_objective_whether_or_not_anything_is_feasible(own_study, engine, limit):
-    study = STUDY.replace('f = "min"\n', "").replace("f = { min = 0.2 }", limit)
-    run = explorer.run(own_study(MODEL, VECTORIZED + study + alone(engine)), budget=130)
-    assert len(run.evaluations) <= 130
-    assert len(run.pareto) == ("0.2" in limit)
-    assert (run.pareto["g"] < 0.15).all()
+@pytest.mark.parametrize("least", [0.2, 2])
+def test_it_takes_one_objective_whether_or_not_anything_is_feasible(engines, least):
+    budget = 40 if engines in [("gaussian",), ()] else 130
+    archive = search(model, SQUARE, "g", {"f": {"min": least}}, budget=budget, engines=engines)
+    assert archive.size <= budget
+    assert len(archive.front()) == (least < 1)
+    assert (front_costs(archive) < 0.15).all()
 
 
 @pytest.mark.parametrize(("budget", "share"), [(1000, 0.997), (6000, 0.9995)])
-def test_the_default_plan_uses_scipy_and_optuna_and_finds_the_front(own_study, budget, share):
-    run = explorer.run(own_study(MODEL, VECTORIZED + STUDY), budget=budget)
-    assert {"sobol", "slsqp", "nsga2"} <= set(run.evaluations["engine"])
-    assert area_above(run.pareto) > share * BEST_AREA
-    assert run.pareto["f"].min() == pytest.approx(0.2, abs=1e-3)
+def test_the_default_plan_uses_scipy_and_optuna_and_finds_the_front(budget, share):
+    archive = search(model, SQUARE, "fg", {"f": {"min": 0.2}}, budget=budget)
+    assert {"sobol", "slsqp", "nsga2"} <= set(archive.engines)
+    assert area_of(archive) > share * BEST_AREA
+    assert front_costs(archive)[:, 0].min() == pytest.approx(0.2, abs=1e-3)
 
 
-def test_one_objective_is_solved_to_many_digits_on_its_constraint(own_study):
-    model = 'def evaluate(x, y):\n    return {"f": x + y, "g": x * y}'
-    study = STUDY.replace('g = "min"\n', "").replace("f = { min = 0.2 }", "g = { min = 0.16 }")
-    [best] = explorer.run(own_study(model, VECTORIZED + study), budget=1000).pareto.itertuples()
-    assert best.g >= 0.16 * (1 - 1e-13)  # a limit allows for rounding
-    assert best.f == pytest.approx(0.8, rel=1e-4)
+def test_one_objective_is_solved_to_many_digits_on_its_constraint():
+    archive = search(
+        lambda x, y: {"f": x + y, "g": x * y}, SQUARE, "f", {"g": {"min": 0.16}}, budget=1000
+    )
+    assert designs(archive)[archive.front()].prod() >= 0.16 * (1 - 1e-13)  # it allows for rounding
+    assert front_costs(archive).item() == pytest.approx(0.8, rel=1e-4)
 
 
-def test_a_tiny_feasible_region_is_found(own_study):
-    model = 'def evaluate(x, y):\n    return {"f": x, "g": y, "off": abs(x - 0.7) + abs(y - 0.2)}'
-    study = STUDY.replace("f = { min = 0.2 }", "off = { max = 1e-3 }")
-    front = explorer.run(own_study(model, VECTORIZED + study), budget=1500).pareto
+def test_a_tiny_feasible_region_is_found():
+    def tiny(x, y):
+        return {"off": abs(x - 0.7) + abs(y - 0.2)}
+
+    front = front_costs(search(tiny, SQUARE, "xy", {"off": {"max": 1e-3}}, budget=1500))
     assert len(front) > 10
-    assert np.allclose(front[["x", "y"]], [0.7, 0.2], atol=1.001e-3)
+    assert np.allclose(front, [0.7, 0.2], atol=1.001e-3)

@@ -66,6 +66,16 @@ def test_an_equality_that_nothing_meets_ends_with_no_front():
     assert len(archive.front()) == 0
 
 
+@pytest.mark.parametrize("band", [{"min": 995, "max": 1005}, {"max": 1005, "min": 995}])
+def test_a_narrow_band_is_met_as_an_equality_is(band):
+    def filter_(r, c):
+        return {"corner": 1 / (2 * np.pi * r * c), "noise": np.sqrt(r)}
+
+    ranges = {"r": (10, 1e7, None, True), "c": (1e-12, 1e-7, None, True)}
+    archive = search(filter_, ranges, ["noise"], {"corner": band}, budget=80)
+    assert front_costs(archive).item() == pytest.approx((2 * np.pi * 1005e-7) ** -0.5, rel=2e-3)
+
+
 def test_the_tables_are_the_same_for_any_jobs(own_study):
     study = own_study(MODEL, VECTORIZED + STUDY + "g = { equals = 0.5 }")
     one, two = (explorer.run(study, budget=120, jobs=jobs) for jobs in (1, 2))

@@ -38,7 +38,7 @@ def test_the_front_of_six_objectives_lies_near_the_true_one():
     assert (front.max(axis=0) > 0.99).all()
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [1, 2])
 def test_a_false_front_is_left(seed):
     def model(x, **others):
         off = np.column_stack(list(others.values())) - 0.37

@@ -39,6 +39,22 @@ def test_a_front_on_a_rule_that_leaves_a_thousandth_of_the_box():
     assert front.min(axis=0) == pytest.approx([-0.95, -0.95], rel=1e-3)
 
 
+def test_slsqp_follows_a_rule_that_is_not_linear():
+    ranges = dict.fromkeys("xy", (0.1, 10))
+    keys = {"rules": ["x * y >= 4"], "budget": 150, "engines": ("slsqp",)}
+    assert front_costs(search(squares([1, 9]), ranges, "f", **keys)).item() == pytest.approx(
+        24, rel=1e-4
+    )
+
+
+def test_a_corner_in_which_many_rules_meet():
+    ranges = {f"x{n}": (0, 1) for n in range(6)}
+    rules = [f"{a} + {b} >= 0.7" for a, b in itertools.combinations(ranges, 2)]
+    archive = search(squares(np.ones(6)), ranges, "f", rules=rules, budget=3100)
+    assert front_costs(archive).item() == pytest.approx(6 * 0.35**2, rel=1e-4)
+    assert np.sort(archive.unit[: archive.size])[:, :2].sum(axis=1).min() >= 0.7
+
+
 def test_every_allowed_design_is_tried_if_they_fit_the_budget():
     ranges = dict.fromkeys("abc", (0, 20, 1))
     archive = search(squares([1, 2, 3]), ranges, "f", rules=["a + b + c == 20"], budget=300)
@@ -49,5 +65,5 @@ def test_every_allowed_design_is_tried_if_they_fit_the_budget():
 def test_whole_numbers_with_a_fixed_sum():
     ranges, weights = dict.fromkeys("abcde", (0, 60, 1)), [1, 2, 3, 6, 6]
     rules = ["a + b + c + d + e == 52"]
-    archive = search(squares(weights), ranges, "f", rules=rules, budget=3100)
+    archive = search(squares(weights), ranges, "f", rules=rules, budget=1000)
     assert front_costs(archive).item() == np.dot(weights, np.square([24, 12, 8, 4, 4]))

@@ -10,6 +10,7 @@ import contextlib
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.search.archive import Archive, Restart
 from explorer.search.job import Engine, Job
@@ -121,7 +122,7 @@ class _LocalSearch:
         if not archive.feasible[[row, before]].all():
             return self.merit(row) < self.merit(before) - 0.01
         saving = archive.costs[before, self._aim] - archive.costs[row, self._aim]
-        return bool(saving > self._tolerance / 2)
+        return bool(saving > self._tolerance / 6)
 
     def _by_slopes(self, row: int) -> int:
         archive, standing, count = self._archive, self._job.standing, len(self._weights)
@@ -183,7 +184,9 @@ class _LocalSearch:
         """
         archive, model = self._archive, _StepModel(self._archive.space, held, self._job.rng)
         probed, failures = row, 0
-        while failures < _FAILED_MOVES and len(points := model.steps_from(archive.unit[probed])):
+        while failures < _FAILED_MOVES - (held >= 0) and len(
+            points := model.steps_from(archive.unit[probed])
+        ):
             steps = self.evaluate(points)
             model.learn(self._values(np.append(probed, steps)))
             best = self._best(np.append(row, steps))
@@ -198,16 +201,21 @@ class _LocalSearch:
     def swapped(self, row: int) -> int:
         """Change one stepped variable or choice, and let the others make up for it."""
         space, rng = self._archive.space, self._job.rng
-        odds = 1 / space.levels  # a coarse variable has the fewest ways round it
+        # A coarse variable has the fewest ways round it.
+        odds = _present(space, self._archive.unit[row]) / np.maximum(space.levels, _CHOICES) ** 2
         column = int(rng.choice(space.dimensions, p=odds / odds.sum()))
         point, levels = self._archive.unit[row].copy(), int(space.levels[column])
         if space.categorical[column]:
             point[column] = (point[column] + rng.integers(1, max(levels, 2)) / levels) % 1
         else:
-            step = rng.geometric(0.5) * max(1 / levels, 0.03) * rng.choice([-1, 1])
+            step = rng.geometric(0.6) * max(1 / levels, 0.03) * rng.choice([-1, 1])
             point[column] += step if 0 < point[column] + step < 1 else -step
-        row = self.best_of(point[None])
-        return self.descend(row if space.continuous.any() else self._by_steps(row, column))
+        found = self._by_steps(self.best_of(point[None]), column)
+        return self.descend(found) if self.merit(found) < self.merit(row) else found
+
+
+def _present(space: Space, point: Floats) -> NDArray[np.bool_]:
+    return space.present(space.coordinates(point[None]))[0]
 
 
 def _penalized(values: Floats, least: float = _LEAST_PENALTY) -> Floats:
@@ -226,7 +234,7 @@ class _StepModel:
         self._space, self._rng = space, rng
         self._unit, self._position, self._count = _grid_of(space)
         self._each = np.arange(space.dimensions)
-        self._free = np.flatnonzero((self._each != held) & (self._count > 1))
+        self._movable = (self._each != held) & (self._count > 1)
         self._tables: list[Floats] = []  # by variable, level and value; they sum to the values
 
     def _levels(self, point: Floats) -> Rows:
@@ -237,6 +245,7 @@ class _StepModel:
 
     def steps_from(self, point: Floats) -> Floats:
         self._centre, self._steps = self._levels(point), list[tuple[int, int]]()
+        self._free = np.flatnonzero(self._movable & _present(self._space, point))
         for column in self._free.tolist():
             here, count = self._centre[column], self._count[column]
             listed = self._space.categorical[column]
@@ -337,18 +346,18 @@ def restart(job: Job) -> None:
 def swap(job: Job) -> None:
     archive, rng = job.archive, job.rng
     while True:
-        weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.3)) + _OTHERS
+        weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.15)) + _OTHERS
         search = _LocalSearch(job, weights)
         leaders = elite(archive, archive.front(), 8, rng)
         start = (
-            min(leaders.tolist(), key=search.merit) if rng.random() < 0.5 else rng.choice(leaders)
+            min(leaders.tolist(), key=search.merit) if rng.random() < 0.7 else rng.choice(leaders)
         )
         with contextlib.suppress(_Converged):
             search.swapped(int(start))
 
 
 def _swap_count(archive: Archive, width: int) -> int:
-    return 0 if archive.space.continuous.all() else max(1, width // (archive.space.dimensions + 4))
+    return max(1, width // (archive.space.dimensions + 4))
 
 
 ENGINES = {

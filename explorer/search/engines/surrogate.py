@@ -1,4 +1,7 @@
-"""Searching a radial-basis fit of the results so far, and evaluating only what is best on it."""
+"""Searching a fit of the results so far, and evaluating only what is best on it.
+
+The fit is a radial-basis one, which is quick, or Gaussian processes, which know how sure they are.
+"""
 
 from __future__ import annotations
 
@@ -6,6 +9,8 @@ import numpy as np
 
 from explorer.search.archive import Archive, Standing
 from explorer.search.gaussian.features import Features
+from explorer.search.gaussian.forecast import Forecast, Memory
+from explorer.search.gaussian.proposal import propose
 from explorer.search.job import Engine, Job
 from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import crossed, elite, most_promising, mutated
@@ -124,4 +129,17 @@ def _offspring(job: Job, parents: Floats, centres: Floats) -> Floats:
     return space.unit(space.coordinates(np.vstack(kinds)))
 
 
-ENGINES = {"surrogate": Engine(search_surrogate, waits=False)}
+def search_processes(job: Job) -> None:
+    """Bayesian optimization: each design is the one from which the processes expect most."""
+    archive = job.archive
+    memory: Memory = {}
+    while True:
+        forecast = Forecast(archive, job.rng, memory)
+        designs = propose(archive, forecast, archive.pending, job.width, job.rng)
+        job.evaluate(archive.space.unit(designs))
+
+
+ENGINES = {
+    "gaussian": Engine(search_processes, lasting=True, waits=False),
+    "surrogate": Engine(search_surrogate, waits=False),
+}

@@ -1,8 +1,10 @@
 """What a few dozen evaluations must find."""
 
+import numpy as np
 import pytest
 
 import explorer
+from tests.search.in_process import front_costs, search
 from tests.search.problems import BEST_AREA, MODEL, STUDY, VECTORIZED, area_above
 
 BOX = "[variables]\nx = { min = 0.1, max = 2 }\ny = { min = 0.1, max = 2 }\n"
@@ -33,6 +35,17 @@ def evaluate(x, y):
     run = explorer.run(own_study(model, BOX + LEAST_F), budget=36, jobs=1)
     assert run.pareto["f"].item() < 1e-3
     assert run.evaluations["feasible"][8:].mean() > 0.7  # under half of the box is
+
+
+@pytest.mark.parametrize("no_result", [np.nan, 1e12, 9999])
+def test_an_optimum_on_the_edge_of_failure_wastes_few_calls(no_result):
+    def model(a, b, c):
+        bowl = 1 + (a - 0.2) ** 2 + (b - 0.3) ** 2 + (c - 0.6) ** 2
+        return {"y": np.where(a + b < 0.8, no_result, bowl)}
+
+    archive = search(model, dict.fromkeys("abc", (0, 1)), "y", budget=60)
+    assert front_costs(archive).item() == pytest.approx(1 + 2 * 0.15**2, rel=0.015)
+    assert (archive.unit[:, :2].sum(axis=1) < 0.8).sum() < 25
 
 
 def test_the_best_choice_and_whole_number_are_found(own_study):

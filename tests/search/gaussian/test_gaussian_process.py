@@ -15,7 +15,7 @@ FEATURES = Features(Space([Variable("x", 1, 20), Variable("y", 0, 1)]))
 
 
 def learnt(unit, values, noise=COMPUTED):
-    return Process(FEATURES.of(unit), FEATURES.variable, values, noise)
+    return Process(FEATURES.of(unit), FEATURES.group, values, noise)
 
 
 def test_the_slopes_of_the_misfit_match_its_differences():
