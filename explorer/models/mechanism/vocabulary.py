@@ -28,9 +28,9 @@ AMPLE = 1000.0  # the slack of a condition that simply holds, so that the others
 PIN_SIDES, SLIDER_SIDES = ("left", "right"), ("ahead", "behind")
 
 # The language's functions for curves. For numbers, its own evaluator is called.
-_ARITHMETIC: dict[str, Callable[..., Value]] = {
+_ARITHMETIC: dict[str, Any] = {
     "+": lambda *terms: sum(terms, 0.0),
-    "neg": lambda value: 0.0 - value,
+    "neg": operator.neg,
     "*": operator.mul,
     "/": ex.divide,
 }
