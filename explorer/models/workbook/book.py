@@ -14,6 +14,7 @@ import re
 import zipfile
 import zlib
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
@@ -27,6 +28,7 @@ from explorer.tables.escapes import unescape_from_xlsx
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, LookupError, ValueError, OSError)
 _ROW = re.compile(rb"""<(\w+:|)row\s(?:[^>]*\s)?r=["'](\d+)""")
+_FORMULA_CELL = re.compile(rb'<c r="([A-W]?[A-Z]{1,2})\d+"[^>]*><f')
 _BLOCK_BYTES = 16_384
 _TRUE = ("1", "true")
 
@@ -103,6 +105,17 @@ class Sheet:
             for column in sorted(self._filled.get(row, ()))
             if area.left <= column <= area.right
         ]
+
+    def fewest_formulas(self, area: Area) -> int:
+        """How many formulas the area holds at least, found without parsing its rows."""
+        inside = (n for c, n in self._formulas_by_column.items() if area.left <= c <= area.right)
+        rows_outside = area.top - 1 + max(self.last_row - area.bottom, 0)
+        return sum(max(count - rows_outside, 0) for count in inside)
+
+    @cached_property
+    def _formulas_by_column(self) -> dict[int, int]:
+        found = Counter(c for xml in self._blocks.values() for c in _FORMULA_CELL.findall(xml))
+        return {area_at(f"{c.decode()}1", self._index).left: n for c, n in found.items()}
 
     def put(self, cell: Cell, value: Content, formula: Formula | None = None) -> None:
         self.load(cell.row, cell.row).values[cell] = value

@@ -15,7 +15,7 @@ from explorer.models.workbook.book import Book, Formula
 from explorer.models.workbook.cells import Area, Cell, Content, Error, Refusal
 from explorer.models.workbook.formulas import Compiler, OtherFile, Thunk
 
-MAX_FORMULAS = 200_000
+MAX_FORMULAS = 100_000
 MAX_SCANNED_CELLS = 20_000_000
 MAX_ITERATIONS = 10_000
 _SETTLED = 1e-12
@@ -273,15 +273,17 @@ class Calculation(Values):
         self._thunks[cell] = (
             partial(self._fill, cell, formula, thunk) if formula.extent else partial(_first, thunk)
         )
-        for area in set(compiler.scanned) - self._scanned:
-            self._scanned.add(area)
-            rows = min(area.height, self.book.sheet(area.sheet).last_row)
-            self._scanned_cells += rows * area.width
-        self._check_size()
+        self._check_size(compiler)
         return compiler.reads
 
-    def _check_size(self) -> None:
-        if len(self.compiled) > MAX_FORMULAS:
+    def _check_size(self, compiler: Compiler) -> None:
+        sheet, formulas = self.book.sheet, len(self.compiled)
+        for area in set(compiler.scanned) - self._scanned:
+            self._scanned.add(area)
+            self._scanned_cells += min(area.height, sheet(area.sheet).last_row) * area.width
+        for area in (area for area in compiler.reads if area.size > MAX_FORMULAS):
+            formulas = max(formulas, sheet(area.sheet).fewest_formulas(area))
+        if formulas > MAX_FORMULAS:
             excess = f"need more than {MAX_FORMULAS:,} formulas"
         elif self._scanned_cells > MAX_SCANNED_CELLS:
             excess = f"go through ranges of more than {MAX_SCANNED_CELLS:,} cells in all"
@@ -340,7 +342,7 @@ def element(result: Value, cell: Cell, first: Cell) -> Content:
 # Checking against the stored values
 
 RELATIVE_TOLERANCE = 1e-9
-_CONVERT_TOLERANCE = 1e-5  # spreadsheets differ in their factors for units
+UNITS_TOLERANCE = 1e-5  # spreadsheets differ in the factors of CONVERT
 _SHAKE, _SHAKES = 1e-12, 4
 
 
@@ -377,23 +379,25 @@ class StoredValues(Values):
         first = formula.origin if formula.extent else cell
         return element(_Shaken(self, shake, seed).formula(first, formula)(), cell, first)
 
+    def noise(self, cell: Cell) -> float:
+        """How far rounding errors may carry in a cell's formula, as where terms cancel."""
+        formula, exact = self.book.formula(cell), self.result(cell)
+        beside = self.summary(formula.extent) if formula and formula.extent else Summary()
+        found = [0.0, _SHAKE * beside.most, -_SHAKE * beside.least]
+        for seed in range(_SHAKES):
+            small, large = (self.result(cell, size, seed) for size in (_SHAKE / 10, _SHAKE))
+            numbers = type(exact) is type(small) is type(large) is float
+            # Noise grows with the shake. A jump to another row of a table does not.
+            if numbers and abs(large - exact) > 2 * abs(small - exact) > 0:
+                found.append(abs(large - exact))
+        return max(found)
+
     def follows(self, cell: Cell) -> bool:
         """Whether a cell's stored value follows from those of its precedents, but for rounding."""
-        formula, stored = self.book.formula(cell), self[cell]
-        assert formula is not None
+        formula = self.book.formula(cell)
+        share = UNITS_TOLERANCE if formula and "CONVERT(" in formula.text else RELATIVE_TOLERANCE
         try:
-            ours = self.result(cell)
-            share = _CONVERT_TOLERANCE if "CONVERT(" in formula.text.upper() else RELATIVE_TOLERANCE
-            beside = self.summary(formula.extent) if formula.extent else Summary()
-            if agree(ours, stored, share, _SHAKE * max(0, beside.most, -beside.least)):
-                return True
-            for seed in range(_SHAKES):
-                small, large = (self.result(cell, size, seed) for size in (_SHAKE / 10, _SHAKE))
-                # Noise grows with the shake. A jump to another row of a table does not.
-                numbers = type(ours) is type(small) is type(large) is float
-                grows = numbers and abs(large - ours) > 2 * abs(small - ours) > 0
-                if grows and agree(ours, stored, noise=abs(large - ours)):
-                    return True
+            ours, stored = self.result(cell), self[cell]
+            return agree(ours, stored, share) or agree(ours, stored, share, self.noise(cell))
         except Refusal:
-            pass
-        return False
+            return False

@@ -373,20 +373,20 @@ class Compiler:
             raise Refusal(f"gives {name} too few arguments, or too many. Mend the formula")
         found = [self._argument(name, n, letters[n], node, scope) for n, node in enumerate(nodes)]
         function = self._function(name, "".join(letter for letter, _ in found))
-        thunks, areas = [thunk for _, thunk in found], self._areas(name, nodes, scope)
+        thunks = [thunk for _, thunk in found]
         if name in ("SUBTOTAL", "AGGREGATE"):
-            _require_plain_rows(name, areas, self.values.book)
+            _require_plain_rows(name, self._areas(nodes[1:], scope), self.values.book)
         if name in ("SUMIF", "AVERAGEIF") and len(nodes) == 3:  # they resize their last range
-            self.dynamic |= len(areas) < 2 or len({(a.height, a.width) for a in areas}) > 1
+            shapes = [(area.height, area.width) for area in self._areas(nodes[::2], scope)]
+            self.dynamic |= len(shapes) < 2 or shapes[0] != shapes[1]
 
         def call() -> Value:
             return function(*map(operator.call, thunks))
 
         return self._reaching(call) if name in ("OFFSET", ":") else call
 
-    def _areas(self, name: str, nodes: list[Node], scope: Scope) -> list[Area]:
-        ranges = nodes[::2] if name.endswith("IF") else nodes[1:] * (name[:4] in ("SUBT", "AGGR"))
-        return [a for node in ranges if isinstance(a := self._resolved(node, scope), Area)]
+    def _areas(self, nodes: list[Node], scope: Scope) -> list[Area]:
+        return [area for node in nodes if isinstance(area := self._resolved(node, scope), Area)]
 
     def _argument(
         self, name: str, place: int, letter: str, node: Node, scope: Scope

@@ -26,7 +26,7 @@ from explorer.models.base import (
 )
 from explorer.models.workbook.arrays import Array, numbers
 from explorer.models.workbook.book import Book, DropDown
-from explorer.models.workbook.calculation import Calculation, StoredValues, agree
+from explorer.models.workbook.calculation import UNITS_TOLERANCE, Calculation, StoredValues, agree
 from explorer.models.workbook.cells import (
     Cell,
     Content,
@@ -51,9 +51,8 @@ from objectives.model import Columns, Input, Model, Output
 
 log = logging.getLogger(__name__)
 
-# How near two values must be: a share of the value, and an amount.
-_NEAR = 1e-6, 1e-12  # for LibreOffice to confirm a design
-_ROUGHLY = 1e-3, 1e-9  # for a result that the spreadsheet iterated
+_NEARLY_ZERO = 1e-9
+_ROUGHLY = 1e-3  # how near a result must come to what the spreadsheet iterated
 _MOST_LISTED = 10
 
 
@@ -137,9 +136,10 @@ class WorkbookModel(LoadedModel):
         for cell in (cell for cell in cells if not agree(ours[cell], stored[cell])):
             then, now = _shown(stored[cell]), _shown(ours[cell])
             both = f"is stored as {then}, but recalculates here as {now}"
+            roughly = agree(ours[cell], stored[cell], _ROUGHLY, _NEARLY_ZERO)
             if cell not in ours.circles and not stored.follows(cell):
                 found[cell] = Refusal(f"{both}. The workbook {cause}: {remedy}")
-            elif cell in names and not found and not agree(ours[cell], stored[cell], *_ROUGHLY):
+            elif cell in names and not (found or roughly):
                 self.warnings.append(
                     f"{names[cell]} {both}. Either the spreadsheet stopped iterating early, or a "
                     "formula is sensitive to rounding."
@@ -158,6 +158,8 @@ class WorkbookModel(LoadedModel):
         needed = values.precedents(ports.outputs[name] for name in ports.needed or self._outputs)
         moved = {ports.inputs.get(find_name(w, ports.inputs) or "") for w in self._options.inputs}
         yield from solver_warnings(book, ports, {c for c in needed if not book.formula(c)} - moved)
+
+    # Declaring
 
     def _list_of(self, cell: Cell) -> DropDown | None:
         """The cell's drop-down list with its entries, if it has one that no input changes."""
@@ -312,43 +314,41 @@ class WorkbookModel(LoadedModel):
         ours = {name: outputs[name] for name in single if not pd.isna(outputs.get(name))}
         if not (ours and find_libreoffice()):
             return ""
-        book, unconfirmed = self._book, "so this design is not confirmed."
-        linked = [cell for cell, compiled in self._values.compiled.items() if compiled.uncopied]
-        if linked or self._values.circles:
-            cause = "links to other files" if linked else "iterates, which LibreOffice does roughly"
-            return f"{book.source} {cause}, {unconfirmed}"
+        source, unconfirmed = self._book.source, "so this design is not confirmed."
+        if any(compiled.uncopied for compiled in self._values.compiled.values()):
+            return f"{source} links to files that LibreOffice cannot read, {unconfirmed}"
+        if self._values.circles:
+            return f"{source} iterates, which LibreOffice does only roughly, {unconfirmed}"
+        unlike = []
         try:
             theirs = self._by_libreoffice(self._typed(design))
+            if Error.NAME in theirs.values():
+                return f"Your LibreOffice lacks a function that {source} uses, {unconfirmed}"
+            for name, given in ours.items():
+                cell, here = self._outputs[name], given if isinstance(given, str) else float(given)
+                noise = max(theirs.noise(cell), _NEARLY_ZERO * (0 in (here, theirs[cell])))
+                if not agree(here, theirs[cell], UNITS_TOLERANCE, noise):
+                    unlike.append(f"{name} is {_shown(theirs[cell])} there and {_shown(here)} here")
         except (InputError, Refusal):
-            return f"LibreOffice could not recalculate {book.source}, {unconfirmed}"
-        if Error.NAME in theirs.values():
-            return f"Your LibreOffice lacks a function that {book.source} uses, {unconfirmed}"
-        unlike = [
-            f"{name} is {_shown(theirs[name])} there and {_shown(value)} here"
-            for name, value in ours.items()
-            if not agree(value if isinstance(value, str) else float(value), theirs[name], *_NEAR)
-        ]
+            return f"LibreOffice could not recalculate {source}, {unconfirmed}"
         if unlike:
             return (
                 f"Warning: LibreOffice gets other results for this design: {_listed(unlike)}. "
                 "Type the design into your own spreadsheet before you rely on it."
             )
-        return f"LibreOffice recalculated {book.source} for this design, and gets the same results."
+        return f"LibreOffice recalculated {source} for this design, and gets the same results."
 
-    def _by_libreoffice(self, typed: dict[Cell, Content]) -> dict[str, Content]:
-        book = Book(self._content, self._path.name)
+    def _by_libreoffice(self, typed: dict[Cell, Content]) -> StoredValues:
+        book, theirs = Book(self._content, self._path.name), StoredValues(self._book)
         saved = Book(converted(filled_copy(book, typed, {}), "a.xlsx"), book.source)
-        theirs = StoredValues(self._book)
         theirs.update(typed)
-        cells = self._values.precedents(self._outputs.values())
-        for cell in (cell for cell in cells if cell.sheet < book.names_sheet):
-            sheet = saved.find_sheet(book.titles[cell.sheet])
-            theirs[cell] = saved.value(cell if sheet is None else cell._replace(sheet=sheet))
-        # A defined formula, or one in [cells], is in no cell: it follows from those that are.
-        return {
-            name: theirs[cell] if cell.sheet < book.names_sheet else theirs.result(cell)
-            for name, cell in self._outputs.items()
-        }
+        for cell in self._values.precedents(self._outputs.values()):
+            if cell.sheet < book.names_sheet:
+                sheet = saved.find_sheet(book.titles[cell.sheet])
+                theirs[cell] = saved.value(cell if sheet is None else cell._replace(sheet=sheet))
+            elif self._book.formula(cell):  # a defined formula, or one in [cells], is in no cell
+                theirs[cell] = theirs.result(cell)
+        return theirs
 
 
 def _listed(words: list[str]) -> str:

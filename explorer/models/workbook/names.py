@@ -24,6 +24,7 @@ _SUFFIX_BY_UNIT = {re.sub("[·^]", "", u).replace("²", "2"): s for s, u in UNIT
 _NUMBERS_ALONE = re.compile(r"(?:[\d.]E|[\d\s.,+*/^()%-]|(?!ROW|COL)[A-Z][A-Z\d.]*\()++", re.I)
 _LABEL_REACH = 6  # columns
 _LONGEST_NAME = 32
+_SHORT_SUM = 20  # cells
 
 
 class Ports(NamedTuple):
@@ -57,7 +58,8 @@ def find_ports(book: Book, options: ModelOptions) -> Ports:
             named[word] = book.define(word, many.area.sheet, f"MAX({many.text})").cell
             ranges[word] = many.area
     found: dict[str, Cell] = {}
-    if not options.cells and len({book.formula(c) is None for c in named.values()}) < 2:
+    formulas = sum(book.formula(cell) is not None for cell in named.values())
+    if not options.cells and formulas in (0, len(named)):  # no named results, or no named inputs
         found = _labelled(book, named)
         named |= found
     varied, measured = (_find(w, named, unusable, book) for w in (options.inputs, options.measures))
@@ -89,11 +91,11 @@ def _one_name_each(
     for name in (*varied, *measured):
         cell = named[name]
         label, fault = book.label(cell), ""
-        if book.formula(cell):
-            remedy = "Vary a cell that it is calculated from, or put a number in it"
-            fault = f"the input {name} is {label}, which holds a formula. {remedy}" * (
-                name in varied
-            )
+        if book.formula(cell) and name in varied:
+            fault = f"the input {name} is {label}, which holds a formula. "
+            fault += "Vary a cell that it is calculated from, or put a number in it"
+        elif book.formula(cell):
+            continue
         elif (other := name_by_cell.setdefault(cell, name)) != name:
             fault = f"{other} and {name} are both {label}. Use one of them"
         elif name not in varied and book.value(cell) is None:
@@ -195,32 +197,34 @@ def label_of(cell: Cell, book: Book) -> tuple[str, str]:
 
 
 def _labelled(book: Book, named: dict[str, Cell]) -> dict[str, Cell]:
-    """The constants that feed results, and those results: final ones first, tables left out."""
-    calculation, formulas = Calculation(book), book.formula_cells()
-    typed_in = {cell for cell in formulas if _typed_in(cell, book) is not None}
-    results = [cell for cell in formulas if cell not in typed_in]
-    calculation.precedents(results)
-    read = {node for nodes in calculation.reads.values() for node in nodes}
-    apart = [cell for cell in results if not _is_in_table(cell, book)] or results[-1:]
-    ends = [
-        c for c in results if c not in read and c._replace(row=c.row + 1) not in calculation.reads
-    ]
-    outputs = [cell for cell in apart if cell not in read or label_of(cell, book)[0]] or ends
-    outputs = sorted(outputs, key=lambda cell: (cell not in read, cell), reverse=True)[:MOST_FOUND]
-    outputs = [cell for cell in named.values() if book.formula(cell)] or outputs
-    cells = calculation.precedents(outputs)
-    compiled = [calculation.compiled[cell] for cell in cells if cell in calculation.compiled]
-    areas = {area for each in compiled for area in each.reads if area not in each.scanned}
-    singly = {area.first for area in areas if area.size == 1}
-    summed = {cell for area in areas if 1 < area.size <= 20 for cell in book.filled_in(area)}
-    inputs = [
-        cell
-        for cell in sorted(singly | {cell for cell in summed if label_of(cell, book)[0]})
-        if cell.sheet < book.names_sheet
-        and (cell in typed_in or (not book.formula(cell) and book.value(cell) is not None))
-    ]
-    inputs = sorted(inputs, key=lambda cell: _is_in_table(cell, book))[:MOST_FOUND]
+    calculation = Calculation(book)
+    outputs = [cell for cell in named.values() if book.formula(cell)] or _results(calculation)
+    inputs = _feeding(outputs, calculation)
     return _new_names([c for c in (*inputs, *outputs) if c not in named.values()], book)
+
+
+def _results(calculation: Calculation) -> list[Cell]:
+    """The formulas outside tables that are final or have a label. The last final one is first."""
+    book = calculation.book
+    formulas = [cell for cell in book.formula_cells() if _typed_in(cell, book) is None]
+    calculation.precedents(formulas)
+    read = {node for nodes in calculation.reads.values() for node in nodes}
+    apart = (cell for cell in formulas if not _is_in_table(cell, book))
+    results = [cell for cell in apart if cell not in read or label_of(cell, book)[0]]
+    results.sort(key=lambda cell: (cell not in read, cell), reverse=True)
+    return results[:MOST_FOUND] or formulas[-1:]
+
+
+def _feeding(outputs: list[Cell], calculation: Calculation) -> list[Cell]:
+    """The constants that are read one by one, or that have labels in a short sum."""
+    book, compiled = calculation.book, calculation.compiled
+    formulas = [compiled[cell] for cell in calculation.precedents(outputs) if cell in compiled]
+    areas = {area for each in formulas for area in each.reads if area not in each.scanned}
+    short = (area for area in areas if area.size <= _SHORT_SUM)
+    cells = {c for a in short for c in book.filled_in(a) if a.size == 1 or label_of(c, book)[0]}
+    constants = (c for c in cells if not book.formula(c) or _typed_in(c, book) is not None)
+    own = sorted(cell for cell in constants if cell.sheet < book.names_sheet)
+    return sorted(own, key=lambda cell: _is_in_table(cell, book))[:MOST_FOUND]
 
 
 def _new_names(cells: Iterable[Cell], book: Book) -> dict[str, Cell]:

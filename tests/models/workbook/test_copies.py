@@ -20,6 +20,7 @@ from tests.models.workbook.books import (
     open_book,
     results,
     store,
+    write_book,
 )
 
 DESIGN = {"x": 5, "grade": "<a & b>", "keyed": False, "d": 0.5, "far": 7, "g": 10, "unknown": 1}
@@ -67,6 +68,24 @@ def test_a_copy_has_the_design_fresh_results_and_all_else_as_it_was(model, tmp_p
     assert book.active["B1"].font.bold
     assert book.calculation.fullCalcOnLoad
     assert results(open_book(tmp_path / "copy.xlsm"), x=[6]) == {"y": [37]}
+
+
+@pytest.mark.parametrize(
+    "edits",
+    [
+        [(r"<(/?)(?=[a-zA-Z])", r"<\1x:"), ('xmlns="', 'xmlns:x="')],
+        [(r'(<c|<row) r="\w+"', r"\1")],
+        [("><", ">\n  <"), ('"', "'")],
+    ],
+    ids=["prefixes", "no addresses", "indented"],
+)
+def test_xml_as_other_programs_write_it(tmp_path, edits):
+    path = write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=x+A2"}, {"A1": "x", "A2": 3})
+    for pattern, replacement in edits:
+        edit(path, pattern, replacement)
+    open_book(path).write_filled({"x": 5}, tmp_path / "copy.xlsx")
+    with open_book(tmp_path / "copy.xlsx") as model:
+        assert (results(model), model.warnings) == ({"y": [8]}, [])
 
 
 @pytest.mark.parametrize(("name", "cause"), [("a.xlsm", "the model itself"), ("b.xlsx", r"\.xlsm")])

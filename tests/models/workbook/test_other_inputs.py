@@ -4,6 +4,8 @@ import pytest
 
 from explorer.errors import InputError
 from explorer.models.workbook import calculation
+from explorer.models.workbook.book import Book
+from explorer.models.workbook.cells import Cell
 from tests.models.workbook.books import (
     define,
     edit,
@@ -108,3 +110,13 @@ def test_a_workbook_past_a_limit_is_refused(tmp_path, monkeypatch, limit):
     cells = {f"D{row}": '=COUNTIF(E$1:E$30,">"&x)' for row in range(1, 31)}
     with pytest.raises(InputError, match=r"more than 20 .*too slow"):
         open_book(write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=SUM(D:D)"}, cells))
+
+
+def test_a_range_with_too_many_formulas_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    monkeypatch.setattr(calculation, "MAX_FORMULAS", 500)
+    cells = {f"D{row}": "=x" for row in range(1, 3001)}
+    path = write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=SUM(D:D)"}, cells)
+    book = Book(path.read_bytes(), path.name)
+    with pytest.raises(InputError, match="more than 500 formulas"):
+        calculation.Calculation(book).precedents([Cell(0, 2, 2)])
+    assert Cell(0, 600, 4) not in book.sheet(0).formulas
