@@ -21,7 +21,16 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring, iterparse, tostring
 
 from explorer.errors import InputError
-from explorer.models.workbook.cells import Area, Cell, Content, Error, number_in, parse_area
+from explorer.models.workbook.cells import (
+    LAST_COLUMN,
+    LAST_ROW,
+    Area,
+    Cell,
+    Content,
+    Error,
+    number_in,
+    parse_area,
+)
 from explorer.tables import limits
 from explorer.tables.escapes import unescape_from_xlsx
 
@@ -274,7 +283,7 @@ class Book:
         return self.sheet(area.sheet).filled_in(area)
 
     def formula_cells(self) -> list[Cell]:
-        wholes = (Area(sheet, 1, 1, 2**20, 2**14) for sheet in range(self.names_sheet))
+        wholes = (Area(sheet, 1, 1, LAST_ROW, LAST_COLUMN) for sheet in range(self.names_sheet))
         return [cell for whole in wholes for cell in self.filled_in(whole) if self.formula(cell)]
 
     def find_sheet(self, title: str) -> int | None:

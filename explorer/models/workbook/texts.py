@@ -177,16 +177,12 @@ _OF_ONE: dict[str, Callable[[complex], complex | float]] = {
     "IMREAL": lambda z: z.real,
     "IMAGINARY": lambda z: z.imag,
     "IMARGUMENT": _argument,
-    "IMCONJUGATE": complex.conjugate,
     "IMSQRT": cmath.sqrt,
-    "IMEXP": cmath.exp,
-    "IMLN": cmath.log,
 }
 define("t", {name: partial(_of_complex, function) for name, function in _OF_ONE.items()})
 define("nn|t", {"COMPLEX": _complex_text})
 define("tt", {"IMDIV": partial(_of_complex, operator.truediv)})
 define("tt", {"IMSUB": partial(_of_complex, lambda a, b: _complex_sum(a, -b))})
-define("tn", {"IMPOWER": lambda text, power: _of_complex(lambda z: z**power, text)})
 define("s*s", {"IMSUM": partial(_of_complex, _complex_sum), "IMPRODUCT": _complex_product})
 
 # Units
