@@ -22,7 +22,7 @@ from explorer.api.choice import advise, choose
 from explorer.api.evaluate import what_if
 from explorer.api.export import Outputs, export_run
 from explorer.api.report import charts_of, report_on
-from explorer.api.runs import Run, RunModel
+from explorer.api.runs import RunModel
 from explorer.api.sweep import sweep_design
 from explorer.api.workspace import argument_of, inside, study_of
 from explorer.display import design_name
@@ -40,6 +40,7 @@ from explorer.report.html.findings import (
     rounding_options,
 )
 from explorer.report.html.sample import sample_run
+from explorer.store.runs import Run
 from explorer.study.definition import RESERVED_COLUMNS
 
 MOST_OPEN = 4  # runs whose models stay loaded

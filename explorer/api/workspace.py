@@ -23,7 +23,6 @@ from tomlkit.items import InlineTable, Item, Table
 from explorer.analysis.compare import spent_text
 from explorer.api.arguments import Document
 from explorer.api.catalogue import built_ins, copy_study
-from explorer.api.runs import Run
 from explorer.display import duration_text
 from explorer.encoding import decode
 from explorer.errors import ExplorerError, InputError
@@ -34,7 +33,7 @@ from explorer.platforms import command_line, start_process
 from explorer.report.status import live_status
 from explorer.store.folder import new_run_path
 from explorer.store.folder import stop_run as ask_to_stop
-from explorer.store.runs import is_run
+from explorer.store.runs import Run, is_run
 from explorer.study.schema import MAX_FILE_BYTES
 from explorer.study.toml_tables import parse_toml
 from explorer.text import find_name, fold, match_name, parse_number

@@ -120,7 +120,7 @@ async function showChoice(now, paths, opening) {
     byId("drawing-note").textContent = refusal;
     byId("curves").hidden = charts.length < 2;
     byId("curves").firstChild.textContent = `Curves of ${name}`;
-    showCharts(byId("mechanism"), charts.slice(0, 1).map((chart) => ({ ...chart, small: true })));
+    showCharts(byId("mechanism"), charts.slice(0, 1));
     showCharts(byId("charts"), charts.slice(1));
   });
 

@@ -102,6 +102,9 @@ function plot(holder, traces, layout) {
   return Plotly.react(holder, traces, { ...common, ...layout }, config);
 }
 
+/** Plotly's own legend would take a third of the time to draw a small plot, and much of its room. */
+const legendKey = (name, glyph, colour) => element("span", {}, element("b", { style: `color: ${colour}` }, glyph), ` ${name}`);
+
 function clearPlots(parent) {
   parent.querySelectorAll(".js-plotly-plot").forEach((holder) => Plotly.purge(holder));
   parent.replaceChildren();
@@ -134,6 +137,7 @@ addEventListener("afterprint", () => fitToPaper(false));
 // A model's own charts
 
 const FRAME_MS = 70;
+const SHADE = "#e69f0022";
 
 const unpackLine = (line) => ({ ...line, x: unpack(line.x), y: unpack(line.y) });
 
@@ -146,39 +150,31 @@ function unpackFrames(animation) {
 
 /** A `ghost` is a line of another design, to compare with. */
 function lineTrace({ name, x, y, dashed, ghost }, place) {
-  if (ghost) return { x, y, mode: "lines", line: { color: "#8794a0", width: 1, dash: "dot" }, hoverinfo: "skip", showlegend: false };
+  if (ghost) return { x, y, mode: "lines", line: { color: "#8794a0", width: 1, dash: "dot" }, hoverinfo: "skip" };
   const line = { color: colourAt(place), width: 1.8, dash: dashed ? "dash" : "solid", simplify: false };
   return { name: plotText(name), x, y, line, mode: "lines", hoverinfo: "x+y+name" };
 }
 
 /** Corners that nobody sees, to hold the axes still while the lines move. */
-function cornersTrace(lines) {
-  const [x, y] = ["x", "y"].map((axis) => {
-    const values = lines.flatMap((line) => [...line[axis]]);
-    return extent({ values }, values.keys());
-  });
-  return { x, y, mode: "markers", marker: { opacity: 0 }, hoverinfo: "skip", showlegend: false };
+function cornersTrace(animation) {
+  const [x, y] = [animation.x, animation.y].map(unpack).map((values) => extent({ values }, values.keys()));
+  return { x, y, mode: "markers", marker: { opacity: 0 }, hoverinfo: "skip" };
 }
 
-function chartLayout(chart, lineCount) {
-  const layout = {
-    xaxis: plotAxis(chart.xLabel),
-    yaxis: plotAxis(chart.yLabel, chart.equalAxes ? { scaleanchor: "x" } : {}),
-    showlegend: !chart.small && (lineCount > 1 || Boolean(chart.span)),
-    margin: chart.small ? { l: 48, r: 4, t: 4, b: 40 } : { l: 60, r: 14, t: 28, b: 44 },
+function chartLayout({ xLabel, yLabel, equalAxes, span }) {
+  const unmeasured = { automargin: false, tickangle: 0, ticklabeloverflow: "allow" }; // so a what-if redraws in time
+  const shade = { type: "rect", yref: "paper", y0: 0, y1: 1, fillcolor: SHADE, layer: "below", line: { width: 0 } };
+  return {
+    xaxis: plotAxis(xLabel, unmeasured),
+    yaxis: plotAxis(yLabel, { ...unmeasured, scaleanchor: equalAxes && "x" }),
+    shapes: span ? [{ ...shade, x0: span[1], x1: span[2] }] : [],
+    margin: { l: 64, r: 12, t: 6, b: 42 },
   };
-  if (chart.span) {
-    const [name, x0, x1] = chart.span;
-    const fill = { fillcolor: "rgba(230, 159, 0, 0.13)", layer: "below", line: { width: 0 } };
-    const key = { name: plotText(name), showlegend: true };
-    layout.shapes = [{ type: "rect", x0, x1, yref: "paper", y0: 0, y1: 1, ...fill, ...key }];
-  }
-  return layout;
 }
 
 /** A figure whose `show(chart)` swaps the design, while an animation keeps its place and goes on playing. */
 function chartFigure() {
-  const [heading, holder] = [element("h3"), element("div", { className: "plot" })];
+  const [heading, legend, holder] = [element("h3"), element("div", { className: "legend" }), element("div", { className: "plot" })];
   const scrubber = element("input", { type: "range", min: 0, value: 0, ariaLabel: "Frame" });
   const toggle = button("Play", () => play(toggle.textContent === "Play"));
   const controls = element("div", { className: "controls" }, toggle, scrubber);
@@ -208,15 +204,17 @@ function chartFigure() {
     [heading.textContent, node.className] = [chart.title, chart.equalAxes ? "to-scale" : ""];
     [controls.hidden, scrubber.max] = [!frames[0]?.length, Math.max(frames.length - 1, 0)];
     const lines = [...still, ...(frames[scrubber.value] ?? [])];
-    const corners = controls.hidden ? [] : [cornersTrace(frames.flat())];
-    plot(holder, [...lines.map(lineTrace), ...corners], chartLayout(chart, lines.filter((line) => !line.ghost).length));
+    const keys = lines.flatMap(({ name, dashed, ghost }, place) => (ghost ? [] : legendKey(name, dashed ? "╍" : "━", colourAt(place))));
+    if (chart.span) keys.push(legendKey(chart.span[0], "█", SHADE));
+    legend.replaceChildren(...keys);
+    plot(holder, [...lines.map(lineTrace), ...(chart.animation ? [cornersTrace(chart.animation)] : [])], chartLayout(chart));
   }
 
   scrubber.oninput = () => {
     play(false);
     showFrame();
   };
-  const node = element("figure", { show }, heading, holder, controls);
+  const node = element("figure", { show }, heading, legend, holder, controls);
   return node;
 }
 

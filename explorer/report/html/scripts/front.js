@@ -168,9 +168,7 @@ function startFront() {
   function draw() {
     if (!holders[0].isConnected) return;
     const [layers, axes] = [frontLayers(), chosenAxes()];
-    const keys = layers.filter((layer) => layer.rows.length).map(({ name, glyph, marker }) =>
-      element("span", {}, element("b", { style: `color: ${marker.color}` }, glyph), ` ${name}`),
-    );
+    const keys = layers.filter((layer) => layer.rows.length).map(({ name, glyph, marker }) => legendKey(name, glyph, marker.color));
     byId("legend").replaceChildren(...keys);
     pairs.forEach((pair, place) => {
       const [x, y] = pair.map((axis) => axes[axis]);
