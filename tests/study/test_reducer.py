@@ -2,14 +2,16 @@
 
 import csv
 import itertools
-from pathlib import Path
+import shutil
+import tomllib
 
 import numpy as np
 import pytest
 
 import explorer
+from tests.manual import BLOCK, ROOT, follow
 
-EXAMPLE = Path(__file__).parents[2] / "examples/reducer"
+EXAMPLE = ROOT / "examples/reducer"
 MODULES, TEETH = (1.5, 2, 2.5, 3, 4, 5), range(35, 111, 5)
 
 
@@ -57,3 +59,26 @@ def test_the_front_is_that_of_an_enumeration(folder):
     assert set(front["stages"]) == {2, 3}
     third = front[["module_3_mm", "teeth_3", "width_3_mm", "pinion_3_mm", "running.load_3"]]
     assert third.isna().eq(front["stages"] == 2, axis=0).all(axis=None)
+
+
+def test_the_manual_quotes_the_example_and_its_front():
+    page = (ROOT / "docs/studies.md").read_text(encoding="utf-8")
+    example = tomllib.loads((EXAMPLE / "reducer.toml").read_text(encoding="utf-8"))
+    parts = [text for kind, text in BLOCK.findall(page) if kind == "toml" and text[0] == "["]
+    assert len(parts) == 4
+    for part in parts:
+        for section, entries in tomllib.loads(part).items():
+            assert entries.items() <= example[section].items()
+    front = true_front()
+    (light, dear), (heavy, cheap) = front[0], front[-1]
+    ends = f"from {light:.1f} kg at a cost of {dear:.0f} to {heavy:.1f} kg at {cheap:.0f}"
+    assert f"finds {len(front)} best designs, {ends}" in page
+
+
+@pytest.mark.slow
+def test_the_manual_runs(cli):
+    shutil.copytree(EXAMPLE, "examples/reducer")
+    checked, _ = follow("docs/studies.md", cli)
+    assert "10 * module_1_mm" in checked
+    # 20 × beam × 1.2 = 4 × beam + 100
+    assert explorer.load("barge").pareto["beam_m"][0] == pytest.approx(5, rel=1e-3)
