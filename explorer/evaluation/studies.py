@@ -22,6 +22,7 @@ from explorer.study.builtin import builtin_studies, find_study
 from explorer.study.definition import Study
 from explorer.study.derived import Catalogue
 from explorer.study.evaluated import inputs_of
+from explorer.study.formulas import parse
 from explorer.study.outcome import Outcome
 from explorer.study.overrides import Overrides
 from explorer.study.parse import resolve
@@ -83,6 +84,8 @@ def load_study(
     # What the study does not give itself must come from the model, or else be measured.
     results = [word for word in (*judged, *mentioned) if not find_name(word, stated)]
     inputs = [*written.variables, *written.fixed]
+    texts = [k for k, limits in written.constraints.items() if isinstance(limits.equals, str)]
+    texts += [name for text in written.formulas.values() for name in parse(text, where).texts]
     options = ModelOptions(
         folder=folder,
         vectorized=written.vectorized,
@@ -91,11 +94,7 @@ def load_study(
         cells=written.cells,
         inputs=tuple(stated),
         measures=tuple(dict.fromkeys([*(k for k in judged if find_name(k, inputs)), *results])),
-        texts=tuple(
-            without_case(name, written.cases)
-            for name, limits in written.constraints.items()
-            if isinstance(limits.equals, str)
-        ),
+        texts=tuple(without_case(name, written.cases) for name in texts),
         where=f"{where}: model",
     )
     overrides = overrides or Overrides()
@@ -212,8 +211,7 @@ def _cells(table: Table, column: Column, name: str, faults: dict[str, InputError
     if {value.lower() for value in values} <= {"true", "false"}:
         values = [int(value.lower() == "true") for value in values]
     elif sum(is_numeric(cells[row], unit) for row in rows) >= len(rows) / 2:
-        filled = replace(column, cells=column.cells.iloc[rows].reset_index(drop=True))
-        places = replace(table, row_labels=[table.row_labels[row] for row in rows])
+        places, filled = table.cells_of(column, np.isin(range(len(cells)), rows))
         try:
             values = read_numbers(places, filled, unit).tolist()
             if all(is_written_whole(cells[row]) for row in rows):

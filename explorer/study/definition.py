@@ -181,6 +181,11 @@ class Study:
         return self.fixed | self.defaults
 
     @property
+    def example(self) -> dict[str, Value]:
+        """Inputs of the right types. They need not keep the rules."""
+        return self.constants | {variable.name: variable.first for variable in self.variables}
+
+    @property
     def input_names(self) -> list[str]:
         return [*self.variable_names, *self.constants]
 
@@ -242,11 +247,6 @@ class Study:
         if side and not any(isinstance(value, str) for value in values.values()):
             return (min if side == "min" else max)(values, key=values.__getitem__)
         return next((case for case, value in values.items() if value == design.get(name)), None)
-
-    def governing_value(self, design: Mapping[str, Any], name: str, side: str) -> Any:
-        """The value that a limit on that side judges."""
-        case = self.governing_case(design, name, side)
-        return design[f"{case}.{name}" if case else name]
 
     def unit(self, name: str) -> str:
         return self.model.unit(name)

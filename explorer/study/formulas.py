@@ -44,7 +44,6 @@ class Call:
 
 
 Node = Constant | Name | Call
-Calls = Mapping[str, Callable[[Call], Any]]
 Operations = Mapping[str, Callable[..., Any]]
 
 
@@ -75,14 +74,9 @@ class Formula:
         quoted = [c for c in calls if any(type(getattr(a, "value", 0)) is str for a in c.arguments)]
         return [a.name for call in quoted for a in call.arguments if isinstance(a, Name)]
 
-    def evaluate(
-        self,
-        values: Mapping[str, Any],
-        calls: Calls | None = None,
-        operations: Operations | None = None,
-    ) -> Any:
+    def evaluate(self, values: Mapping[str, Any], operations: Operations | None = None) -> Any:
         try:
-            return evaluate(self.tree, values, calls, operations)
+            return evaluate(self.tree, values, operations)
         except _TextAsNumber as error:
             raise InputError(
                 f'"{self.text}" uses the text {error} as a number. Text can only be compared with '
@@ -134,51 +128,39 @@ class _TextAsNumber(TypeError):
     pass
 
 
-def evaluate(
-    node: Node,
-    values: Mapping[str, Any],
-    calls: Calls | None = None,
-    operations: Operations | None = None,
-) -> Any:
-    """The node's value: NaN or infinite where it does not exist.
-
-    The caller's `calls` take an unevaluated Call, and its `operations` take evaluated arguments.
-    """
+def evaluate(node: Node, values: Mapping[str, Any], operations: Operations | None = None) -> Any:
+    """The node's value: NaN or infinite where it does not exist. `operations` replace ours."""
 
     def value(node: Node) -> Any:
         if isinstance(node, Constant):
             return _plain(node.value)
         if isinstance(node, Name):
             return _plain(values[node.name])
-        if calls and node.function in calls:
-            return calls[node.function](node)
         arguments = [value(argument) for argument in node.arguments]
         numbers = arguments[: {"==": 0, "!=": 0, "if": 1}.get(node.function)]
         for argument in filter(is_text, numbers):
             raise _TextAsNumber(_a_text(argument))
         operation = (operations or {}).get(node.function, _OPERATIONS[node.function])
-        return operation(*arguments)
+        return _plain(operation(*arguments))
 
     with np.errstate(all="ignore"):
         return value(node)
 
 
 def _plain(value: Any) -> Any:
-    """Whole numbers become floats, which cannot overflow unseen. Others' array types pass."""
+    """Whole numbers become floats, which cannot overflow unseen."""
     if type(value) is np.ndarray and value.dtype == np.float64:
         return value
     if type(value) is float:
         return np.float64(value)
-    if not isinstance(value, int | float | str | np.ndarray | np.generic | None):
-        return value
     array = np.asarray(value)
-    if array.dtype == object and any(isinstance(cell, str) for cell in array.flat):
-        return array
-    return array if array.dtype.kind == "U" else array.astype(float, copy=False)[()]
+    return array if is_text(array) else array.astype(float, copy=False)[()]
 
 
 def is_text(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "UO"
+    if not isinstance(value, np.ndarray) or value.dtype.kind not in "UO":
+        return False
+    return value.dtype.kind == "U" or any(isinstance(cell, str) for cell in value.flat)
 
 
 def _a_text(column: Any) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
@@ -13,7 +12,7 @@ from explorer.study.constraints import Constraint, constraints_from
 from explorer.study.definition import Objective, Study
 from explorer.study.derived import Catalogue, Derived
 from explorer.study.engine_names import ENGINE_NAMES
-from explorer.study.formulas import Call, Name, parse, walk
+from explorer.study.formulas import Call, parse
 from explorer.study.overrides import Overrides, seconds_of
 from explorer.study.parse_derived import (
     choices_of,
@@ -22,9 +21,10 @@ from explorer.study.parse_derived import (
     parse_derived,
     require_kind,
     try_formulas,
+    warn_of_absent,
     without_case,
 )
-from explorer.study.rules import Rule, parse_rule
+from explorer.study.rules import parse_rule
 from explorer.study.schema import (
     Limits,
     StudyFile,
@@ -36,8 +36,6 @@ from explorer.text import distinct, find_name, match_name
 
 # A model that takes arrays is cheap, and a front of three objectives needs many designs.
 DEFAULT_BUDGET, DEFAULT_VECTORIZED_BUDGET = 20_000, 50_000
-
-log = logging.getLogger(__name__)
 
 
 def resolve(
@@ -145,7 +143,11 @@ def resolve(
                 require_kind(key, text, study, f"{where}: {section}")
     if derived:
         try_formulas(study, where)
-    return _with_rules(study, written.rules, where) if written.rules else study
+    if written.rules:
+        study = _with_rules(study, written.rules, where)
+    if derived.conditions:
+        warn_of_absent(study, where)
+    return study
 
 
 def _engine(item: Any, where: str) -> tuple[str, Any]:
@@ -169,22 +171,20 @@ def _varied_and_fixed(name: str, source: str, where: str) -> InputError:
 
 def _with_rules(study: Study, written: Mapping[str, str], where: str) -> Study:
     derived, constants = study.derived, study.constants
-    example = constants | {variable.name: variable.first for variable in study.variables}
-    names = list(next(iter(derived.scopes(example).values())))
+    example = next(iter(derived.scopes(study.example).values()))
     choices = choices_of(study.variables, constants, derived)
     rules = []
     for key, text in written.items():
-        rule = parse_rule(key, text, names, f"{where}: rules.{key}", derived, choices)
+        rule = parse_rule(key, text, example, f"{where}: rules.{key}", derived, choices)
         try:
             if rule.formula:
-                rule.formula.evaluate(next(iter(derived.scopes(example).values())))
+                rule.formula.evaluate(example)
         except InputError as error:
             raise InputError(f"{where}: rules.{key}: {error}") from None
         if set(rule.names) <= constants.keys() and not rule.holds(constants):
             raise InputError(
                 f"{where}: the fixed values break the rule {rule.name}: {rule.text}. Change them."
             )
-        _doubt_sum(rule, study, where)
         rules.append(rule)
     study = replace(study, rules=tuple(rules))
     try:
@@ -198,23 +198,6 @@ def _with_rules(study: Study, written: Mapping[str, str], where: str) -> Study:
                 "Change one of them, or make the rule a limit in [constraints]."
             )
     return study
-
-
-def _doubt_sum(rule: Rule, study: Study, where: str) -> None:
-    """Whoever limits b1 + b2 + b3 means b1 + b2 as well, where there is no b3."""
-    optional = study.derived.conditions
-    for node in walk(rule.formula.tree) if rule.formula else ():
-        if isinstance(node, Call) and node.function == "+":
-            terms = [term.name for term in node.arguments if isinstance(term, Name)]
-            always = [
-                name for name in terms if name in study.variable_names and name not in optional
-            ]
-            for name in (name for name in terms if name in optional and always):
-                log.warning(
-                    "%s: rules.%s does not apply to designs without %s. To limit the other terms "
-                    "there too, write if(%s, %s, 0).",
-                    *(where, rule.name, name, optional[name].text, name),
-                )
 
 
 def _measure(

@@ -13,8 +13,20 @@ import numpy as np
 
 from explorer.errors import InputError, suggestion
 from explorer.study.definition import RESERVED_COLUMNS, Study, Value, Variable
-from explorer.study.derived import Catalogue, Derived, Unknown
-from explorer.study.formulas import NAME, Call, Formula, in_order, parse
+from explorer.study.derived import GAPS, Catalogue, Derived, Unknown
+from explorer.study.formulas import (
+    COMPARISONS,
+    NAME,
+    Call,
+    Formula,
+    Name,
+    Node,
+    evaluate,
+    in_order,
+    names_in,
+    parse,
+)
+from explorer.study.outcome import is_null
 from explorer.study.schema import StudyFile
 from explorer.study.space import Space
 from explorer.study.values import ModelInterface, StudyInputs, checked_value, checked_values
@@ -280,18 +292,14 @@ def _in_time(derived: Derived, model: ModelInterface, where: str) -> Derived:
 
 
 def try_formulas(study: Study, where: str) -> None:
-    """Refuse what fails for every design, and warn where an absent variable counts."""
-    derived, space = study.derived, Space(study.variables)
-    points = np.random.default_rng(0).random((_SAMPLES, space.dimensions))
-    inputs = study.constants | space.columns(space.coordinates(points))
-    ones = dict.fromkeys([*derived.results, *derived.solve], 1.0)
+    """Refuse a formula, objective or limit that cannot work for any design."""
+    derived = study.derived
     try:
-        scopes, gapped = derived.scopes(derived.filled(inputs)), derived.with_gaps(inputs)
+        scopes = derived.scopes(derived.filled(study.example))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    texts = {item.name: item.text is not None for item in study.constraints}
     scope = next(iter(scopes.values()))
-    for name in dict.fromkeys([*study.objective_names, *texts]):
+    for name in (*study.objective_names, *(item.name for item in study.constraints)):
         key = f"{where}: {'objectives' if name in study.objective_names else 'constraints'}.{name}"
         if derived.variable_of.get(name, name) in derived.conditions:
             raise InputError(
@@ -300,22 +308,44 @@ def try_formulas(study: Study, where: str) -> None:
             )
         if name in scope:
             require_kind(name, np.asarray(scope[name]).dtype.kind in "UO", study, key)
-    for some, gaps in ((scopes, False), (gapped, True)):
-        for case, values in some.items():
-            for name, one in ones.items():
-                derived.put(values, case, name, np.float64(one))
-        try:
-            derived.work_out(some, gaps=gaps)
-        except InputError:  # an output that is text
-            return
-    partial = next(iter(gapped.values()))
-    for name in (name for name in study.required_outputs if name in derived.formulas):
-        if np.any((partial[name] != partial[name]) & (scope[name] == scope[name])):
-            absent = next((k for k in derived.behind([name]) if k in derived.conditions), name)
+
+
+def warn_of_absent(study: Study, where: str) -> None:
+    """Whoever adds b1 + b2 + b3 means b1 + b2 where there is no b3, and gets something else."""
+    derived, space = study.derived, Space(study.variables)
+    points = np.random.default_rng(0).random((_SAMPLES, space.dimensions))
+    inputs = study.constants | space.columns(space.coordinates(points))
+    ones = dict.fromkeys([*derived.results, *derived.solve], 1.0)
+    ones |= {f"{case}.{name}": 1.0 for case in derived.cases for name in ones}
+    try:
+        filled = next(iter(derived.scopes(derived.filled(inputs) | ones).values()))
+        gapped = next(iter(derived.with_gaps(inputs | ones).values()))
+    except InputError:  # an output that is text
+        return
+    deciding = derived.behind(k for when in derived.conditions.values() for k in when.names)
+    always = set(study.variable_names).difference(derived.conditions, deciding)
+    doubts: list[tuple[Node, str]] = [
+        (
+            Name(name),
+            f"formulas.{name} counts %s at its lowest or first value in designs without it",
+        )
+        for name in study.required_outputs
+        if name in derived.formulas
+    ]
+    for rule in study.rules:
+        tree = rule.formula and rule.formula.tree
+        sides = tree.arguments if isinstance(tree, Call) and tree.function in COMPARISONS else ()
+        mixed = [side for side in sides if always.intersection(derived.behind(names_in(side)))]
+        doubts += [
+            (side, f"rules.{rule.name} does not apply to designs without %s") for side in mixed
+        ]
+    for node, fact in doubts:
+        lost = is_null(evaluate(node, gapped, GAPS)) & ~is_null(evaluate(node, filled))
+        if lost.any():
+            name = next(k for k in derived.behind(names_in(node)) if k in derived.conditions)
+            when = derived.conditions[name].text
             log.warning(
-                "%s: formulas.%s counts %s at its lowest or first value in designs that do not "
-                "have it. To leave it out there, write if(%s, ..., 0).",
-                *(where, name, absent, derived.conditions.get(absent, derived.formulas[name]).text),
+                "%s: %s. To leave it out there, write if(%s, ..., ...).", where, fact % name, when
             )
 
 

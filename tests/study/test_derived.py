@@ -178,7 +178,7 @@ def test_a_judged_formula_that_counts_an_absent_variable_gets_a_warning(caplog):
     load_study(study | {"formulas": {"y": "(kind == 'ribbed') * ribs"}})
     assert not caplog.text
     load_study(study | {"formulas": {"y": "2 * ribs"}})
-    assert "if(kind == 'ribbed', ..., 0)" in caplog.text
+    assert "if(kind == 'ribbed', ..., ...)" in caplog.text
 
 
 def test_an_objective_is_its_worst_case_and_a_limit_holds_in_all():
@@ -200,10 +200,7 @@ def test_an_objective_is_its_worst_case_and_a_limit_holds_in_all():
         "fast",
         None,
     ]
-    assert (study.governing_case(row, "hz", "min"), study.governing_value(row, "hz", "min")) == (
-        "slow",
-        2,
-    )
+    assert study.governing_case(row, "hz", "min") == "slow"
     assert Judge.of(study).slacks(row, 1)[0] == pytest.approx([4, 0.5])
 
 

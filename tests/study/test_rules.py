@@ -185,8 +185,11 @@ def test_a_design_past_a_curved_rule_moves_onto_it_whatever_its_batch():
 def test_a_rule_does_not_bind_a_design_that_lacks_its_variable(caplog):
     columns = designs(space_of(OPTION, "a + b <= 0.5"))
     assert columns["a"][columns["n"] == 2].max() > 0.9
-    assert "write if(n == 3, b, 0)" in caplog.text
+    assert "rules.r0 does not apply to designs without b" in caplog.text
+    caplog.clear()
+    space_of(OPTION, "b >= a")
     assert designs(space_of(OPTION, "a + if(n == 3, b, 0) <= 0.5"))["a"].max() <= 0.5
+    assert not caplog.text
 
 
 def test_a_rule_stays_linear_through_formulas_and_holds_in_every_case():
