@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Evaluation:
     assumed: Mapping[str, Value] = field(default_factory=dict)  # variables that nobody set
     before: Design | None = None  # the design of a run from which these were made
 
-    @property
+    @cached_property
     def design(self) -> dict[str, Any]:
         return records(self.designs.head(1))[0]
 
