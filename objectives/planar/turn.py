@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from math import pi
 from typing import Any, NamedTuple
 
@@ -329,11 +329,7 @@ class Target:
 
     def miss(self, point: Vector) -> Value:
         """The root mean square distance. Without timing, the points are to be met in order."""
-        return self._miss(point.x, point.y)
-
-    @cached_property
-    def _miss(self) -> Operation:
-        return Operation(self._find_miss, reduces=True)
+        return Operation(self._find_miss, reduces=True)(point.x, point.y)
 
     def _find_miss(self, batch: Batch, x: Value, y: Value) -> Floats:
         designs, count = np.arange(batch.size), len(self.x_mm)

@@ -119,7 +119,8 @@ def mechanism():
         formulas.one = "({DISTANCE} - 13) / ({DISTANCE} - 13)"
         points.O = {{ fixed = [0, 0] }}
         points.A = {{ crank = "O", length = "{DISTANCE}" }}
-        outputs.{RADIUS} = "at(x(A), 180 / slots) * one"
+        targets.origin = [[0, 0]]
+        outputs.{RADIUS} = "miss(A, origin) * at(cos(radians(drive_deg)), 180 / slots) * one"
         """,
     )
     return {"model": "model/cross.mechanism.toml"}
