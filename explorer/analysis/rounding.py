@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.analysis.alternatives import same_as
-from explorer.analysis.evaluation import Evaluate
+from explorer.analysis.evaluation import Evaluate, keep_rules
 from explorer.analysis.recommend import Scoring
 from explorer.analysis.rounding_grids import (
     ANY_DIGITS,
@@ -367,7 +367,7 @@ class Neighbourhood:
         seen = np.vstack([self._tried_values, values[rows]])
         rows = rows[~pd.DataFrame(seen).duplicated().to_numpy()[len(self._tried) :]]
         totals = self._digits(values[rows]).sum(axis=1)
-        allowed = self._keep_rules(values[rows])
+        allowed = keep_rules(self._designs(values[rows]), self._study)
         rows, totals = (array[allowed & (totals <= most_in_all)] for array in (rows, totals))
         distance = np.linalg.norm((values[rows] - self._centre) / self._spans, axis=1)
         nearest = np.where(risk[rows] > 0, 0, distance)
@@ -414,7 +414,7 @@ class Neighbourhood:
         for side in (1, -1):
             values = self._probes(ties, side)
             rows = np.flatnonzero(lacking & np.isfinite(values).all(axis=1))
-            rows = rows[self._keep_rules(values[rows])]
+            rows = rows[keep_rules(self._designs(values[rows]), self._study)]
             if len(rows):
                 self._try_out(values[rows])
                 change = self._tried_slacks[-len(rows) :] - here
@@ -436,11 +436,6 @@ class Neighbourhood:
             found[column] = nudged(centre, column, value, box, ties, mobility)
         usable = ((box[0] <= found) & (found <= box[1])).all(axis=1) & (found != centre).any(axis=1)
         return np.where(usable[:, None], found, np.nan)
-
-    def _keep_rules(self, values: Floats) -> NDArray[np.bool_]:
-        designs = self._designs(values)
-        kept = [rule.holds(designs) for rule in (*self._wanted.rules, *self._wanted.solved)]
-        return np.all([np.ones(len(values), bool), *kept], axis=0)
 
     def _loss(self, slacks: Floats) -> Floats:
         """The largest of each design."""

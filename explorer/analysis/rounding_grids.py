@@ -25,6 +25,7 @@ NEARBY_LEVELS = 100_000
 MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell them apart
 REPAIRS = 4  # of the worst limit, after each variable has been rounded
 NEAR = 0.1  # a limit that is further away does not make a variable matter
+LEAST_INFLUENCE = 0.02  # at a free optimum there is no slope, yet a long move costs something
 
 
 def significant_digits(values: Floats) -> Floats:
@@ -237,7 +238,7 @@ class LinearLimits:
         lean = random.uniform(-0.49, 0.49, values.shape) * (random.random((size, 1)) < 0.7)
         offset = slacks - (values / self.spans) @ self.slopes.T
         near = np.median(slacks, axis=0) < NEAR
-        influence = np.abs(self.slopes[near]).max(axis=0, initial=0) / self.spans
+        influence = np.abs(self.slopes[near]).max(axis=0, initial=LEAST_INFLUENCE) / self.spans
         values, free = values.copy(), np.ones(count, bool)
         for column in self._coarsest_first(values[0], digits, influence, random):
             self._repair(values, offset - clearance, free)

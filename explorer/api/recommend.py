@@ -22,14 +22,7 @@ from explorer.api.arguments import (
     preferences_of,
     whole,
 )
-from explorer.api.choice import (
-    advise,
-    choose,
-    confirmed,
-    rounded,
-    steps_of,
-    warn_of,
-)
+from explorer.api.choice import advise, choose, confirmed, rounded, steps_of, warn_of
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
 from explorer.display import counted
@@ -53,7 +46,7 @@ def recommendation(
     """`model` is the callable that made the run, for when that run's process has ended."""
     with RunModel(run, model, jobs) as run_model:
         if preferences.vary:
-            return confirmed(_surviving(run_model, preferences, jobs), run_model)
+            return confirmed(_surviving(run_model, preferences), run_model)
         for name in ("distribution", "samples", "seed", "min_yield"):
             if getattr(preferences, name) is not None:
                 raise InputError(
@@ -63,13 +56,12 @@ def recommendation(
         return confirmed(advise(run_model, preferences, alternatives=alternatives), run_model)
 
 
-def _surviving(model: RunModel, wanted: Preferences, jobs: int | None) -> Advice:
+def _surviving(model: RunModel, wanted: Preferences) -> Advice:
     from explorer.analysis.survivors import best_survivors, first_survivor  # these load SciPy
-    from explorer.api.tolerance import Manufacture, scatter_to_prove
+    from explorer.api.tolerance import proving_scatter
 
-    manufacture = Manufacture(wanted.vary, wanted.distribution, wanted.samples, wanted.seed, jobs)
     steps, shortlist = steps_of(wanted, model.run), Shortlist.of(model.run, wanted)
-    scatter, least = scatter_to_prove(wanted.min_yield, manufacture, model)
+    scatter, least = proving_scatter(model, wanted)
     counts = counted(len(shortlist.designs), "design"), f"{2 * scatter.sampling.samples:,}"
     log.info("Screening up to %s. Each that survives takes %s evaluations.", *counts)
     found = best_survivors(shortlist.designs, wanted, scatter, least, wanted.top)

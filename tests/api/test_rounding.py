@@ -134,6 +134,16 @@ def test_a_round_design_keeps_a_rule_that_is_not_linear(folder, comparison):
     assert "area" in [limit["name"] for limit in design.attrs["sits_on"]]
 
 
+def test_an_optimum_that_no_limit_holds_is_rounded(folder):
+    run = formulas_study(
+        {"beam": 14.14214},
+        variables={"beam": {"min": 5.0, "max": 20.0}},
+        formulas={"wetted": "beam + 200 / beam"},
+        objectives={"wetted": "min"},
+    )
+    assert explorer.recommend(run, round=True)["beam"][0] == 14  # 10 and 20 cost 6 %
+
+
 def test_a_design_on_a_kink_is_rounded_though_its_slopes_mislead(folder):
     # A small step up in either variable raises `spread`, so the slopes promise that down lowers it.
     study = {

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import explorer
-from explorer.report.notebook import figure
+from explorer.report.notebook import views
 
 OBJECTIVES = {"mass_kg": "min", "grip": "max", "noise": "min", "cost": "min"}
 MODEL = """
@@ -52,7 +52,7 @@ def test_one_objective_falls_to_its_best(run_with):
 
 
 def test_more_objectives_are_lines_between_the_values_at_each_axis_ends(run_with, monkeypatch):
-    monkeypatch.setattr(figure, "MOST_LINES", 12)
+    monkeypatch.setattr(views, "MOST_LINES", 12)
     run = run_with(4)
     drawing = explorer.plot(run)
     ends = [float(note.text) for note in drawing.layout.annotations]

@@ -16,19 +16,13 @@ from explorer.analysis.compare import (
     designs_beating_baseline,
     governing_cases,
     headline_names,
-    run_summary,
     spent_text,
 )
 from explorer.analysis.reasons import Misses
 from explorer.display import counted, design_name, exact, figure, figure_beside, figures_of, records
 from explorer.platforms import command_line, command_name
 from explorer.report.note import Section, heading, sections
-from explorer.report.terminal.designs import (
-    cells,
-    print_cautions,
-    print_columns,
-    print_designs,
-)
+from explorer.report.terminal.designs import cells, print_cautions, print_columns, print_designs
 from explorer.report.terminal.printing import print_table, say, say_item
 from explorer.store.runs import Run
 from explorer.study.definition import RESERVED_COLUMNS, Study, setting_text
@@ -123,11 +117,8 @@ def _print_misses(misses: Misses, study: Study) -> None:
 
 
 def _print_run_summary(run: Run) -> None:
-    summary = run_summary(run)
-    counts = (
-        f"{counted(summary['evaluations'], 'evaluation')}, {summary['front_size']:,} on the front"
-    )
-    say(f"{run.study.name}: {counts}", style="bold")
+    evaluations = counted(run.metadata["progress"]["evaluations"], "evaluation")
+    say(f"{run.study.name}: {evaluations}, {len(run.pareto):,} on the front", style="bold")
     say(f"In {run.path}", wrap=False)
 
 

@@ -38,7 +38,7 @@ def print_table(
 ) -> None:
     """Columns are right-aligned, except those in `left`, whose words may wrap. Nothing is cut off.
 
-    A table that is still too wide goes on in a second one, which repeats the first column.
+    A table that is still too wide goes on in a second one, which repeats those and the first.
     """
     table = [[printable(cell) for cell in row] for row in (headings, *rows)]
     columns, worded, room = list(zip(*table, strict=True)), set(left), console().width
@@ -48,14 +48,15 @@ def print_table(
         words = [len(word) for cell in columns[place] for word in cell.split()]
         least = min(widths[place], max([NARROWEST, *words]))
         widths[place] = max(widths[place] - max(excess, 0), least)
-    parts = [[0]]
-    for place in range(1, len(columns)):
+    repeated = {0, *worded}
+    parts = [set(repeated)]
+    for place in sorted(set(range(len(columns))) - repeated):
         fits = sum(widths[other] + GAP for other in parts[-1]) + widths[place] <= room
-        if not fits and len(parts[-1]) > 1 and place not in worded:
-            parts.append([0])
-        parts[-1].append(place)
+        if not fits and parts[-1] != repeated:
+            parts.append(set(repeated))
+        parts[-1].add(place)
     for part in parts:
-        laid_out = [_lines(row, {k: widths[k] for k in part}, worded) for row in table]
+        laid_out = [_lines(row, {k: widths[k] for k in sorted(part)}, worded) for row in table]
         say("\n" * (part is not parts[0]) + laid_out[0], style="bold", wrap=False)
         rule = "─" if console().encoding.startswith("utf") else "-"
         width = sum(widths[place] + GAP for place in part) - GAP
