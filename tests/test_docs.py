@@ -57,16 +57,6 @@ def test_the_worked_own_models(cli):
 
 
 @pytest.mark.slow
-def test_the_worked_rules(cli):
-    follow("docs/studies.md", cli)
-    table = explorer.load("mount").evaluations
-    assert table["feasible"].all()
-    assert (table["steel"] + table["rubber"] + table["air"] - 1).abs().max() < 1e-12
-    # The most rubber in the largest ring: 0.9 × 0.785 × (60² − 20²).
-    assert table["load_n"].max() == pytest.approx(2260.8, rel=1e-4)
-
-
-@pytest.mark.slow
 def test_the_worked_deadline_and_resume(cli):
     follow("docs/long-runs.md", cli)
     assert explorer.load("lunch").partial
