@@ -48,4 +48,8 @@ def unit_of(name: str) -> str:
     suffix = max(fits, key=len, default="")
     if len(suffix) == 2 and len(name) <= 3:
         return ""
+    stem = name[: len(name) - len(suffix)]
+    if suffix and stem.lower().endswith("_per"):  # price_per_kg is no mass
+        above = unit_of(stem[: -len("_per")])
+        return f"{above}/{UNIT_BY_SUFFIX[suffix]}" if above else f"per {UNIT_BY_SUFFIX[suffix]}"
     return UNIT_BY_SUFFIX.get(suffix, "")

@@ -5,6 +5,7 @@ import pint
 import pytest
 
 from explorer.study.outcome import as_columns, as_row
+from objectives.units import unit_of
 
 UNITS = pint.UnitRegistry()
 
@@ -34,3 +35,8 @@ def test_a_ratio_of_like_units_is_a_plain_number():
     assert as_row({"f": 3 * UNITS.mm / UNITS.m})["f"] == pytest.approx(0.003)
     ratios = as_columns({"f": np.array([1, 2]) * UNITS.mm / UNITS.m}, 2)["f"]
     assert ratios.tolist() == pytest.approx([0.001, 0.002])
+
+
+def test_a_name_with_per_has_a_quotient_as_its_unit():
+    names = ("price_per_kg", "load_n_per_mm", "upper_mm")
+    assert list(map(unit_of, names)) == ["per kg", "N/mm", "mm"]
