@@ -31,7 +31,7 @@ from explorer.display import records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable, write_output
 from explorer.platforms import command_line
-from explorer.report.html.findings import Design, Drawing, Findings, Key, Subject
+from explorer.report.html.findings import Design, Drawing, Findings, Key, Subject, argument_of
 from explorer.report.html.page import Page, build_page
 from explorer.store.runs import Run, designs_by_id
 from objectives.drawing import CannotDraw, Chart
@@ -204,7 +204,7 @@ def _sensitivity(
     if not subject.run.study.model.abilities.evaluates:
         return None, "It needs a model, and this run has only measurements."
     if not (subject.run.study.model.abilities.quick if wanted is None else wanted):
-        command = command_line("report", subject.argument, "--sensitivity")
+        command = command_line("report", argument_of(subject.run.path), "--sensitivity")
         return None, f"It was not computed, as it evaluates the model many times. Use: {command}"
     from explorer.api.sensitivity import sensitivity_at  # this loads the search
 

@@ -24,7 +24,7 @@ from explorer.api.export import Outputs, export_run
 from explorer.api.report import charts_of, report_on
 from explorer.api.runs import RunModel
 from explorer.api.sweep import sweep_design
-from explorer.api.workspace import argument_of, inside, study_of
+from explorer.api.workspace import inside, study_of
 from explorer.display import design_name
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.platforms import command_line
@@ -35,9 +35,9 @@ from explorer.report.html.findings import (
     Design,
     Findings,
     Subject,
+    argument_of,
     assignments,
-    choice_options,
-    rounding_options,
+    options_of,
 )
 from explorer.report.html.sample import sample_run
 from explorer.store.runs import Run
@@ -60,9 +60,9 @@ class Wanted:
         return preferences_of(cast(Choice, self.choice))
 
     def command(self, verb: str, *more: object) -> str:
-        wishes = self.preferences
-        options = [*(() if self.design is None else ("--design", self.design))]
-        options += choice_options(wishes) + rounding_options(wishes) * wishes.rounds
+        choice, _, rounding = options_of(self.preferences)
+        by_id = [] if self.design is None else ["--design", str(self.design)]
+        options = by_id + choice + rounding * self.preferences.rounds
         return command_line(verb, argument_of(inside(self.run)), *options, *more)
 
 
@@ -89,10 +89,8 @@ _opening = threading.Lock()
 def _opened(path: str) -> Iterator[_OpenRun]:
     """The run as it now stands on disk, with its model kept open from one request to the next."""
     folder = inside(path)
-    key = (
-        folder,
-        str([(f.name, inside(str(f)).stat().st_mtime_ns) for f in folder.glob("*.parquet")]),
-    )
+    written = [inside(str(file)).stat().st_mtime_ns for file in sorted(folder.glob("*.parquet"))]
+    key = folder, str(written)
     with _opening:
         _open[key] = opened = _open.pop(key, None) or _OpenRun(RunModel(Run(folder)))
         oldest = _open.pop(next(iter(_open))) if len(_open) > MOST_OPEN else None
@@ -226,9 +224,8 @@ def sweep_view(wanted: Wanted, changes: dict[str, str], over: dict[str, str | No
     command = wanted.command("sweep", *assignments("--set", held), *words)
     if over:
         return {"command": f"{command} --out sweep.png", "picture": svg_of(sweep)}
-    table = page.render(
-        "ranges.html", Findings([Subject(model.run, None)], Preferences()), sweep=sweep
-    )
+    findings = Findings([Subject(model.run, None)], wanted.preferences)
+    table = page.render("ranges.html", findings, sweep=sweep)
     return {"command": command, "table": table, "charts": range_charts(sweep)}
 
 

@@ -30,6 +30,7 @@ from explorer.evaluation.studies import load_study
 from explorer.files import write_output
 from explorer.models.loading import kind_of_file, load_model
 from explorer.platforms import command_line, start_process
+from explorer.report.html.findings import argument_of
 from explorer.report.status import live_status
 from explorer.store.folder import new_run_path
 from explorer.store.folder import stop_run as ask_to_stop
@@ -55,10 +56,6 @@ def inside(typed: str) -> Path:
         return (here / typed).resolve().relative_to(here)
     except (ValueError, OSError, RuntimeError):
         raise InputError(f"{typed!r:.200} is outside the folder that is served.") from None
-
-
-def argument_of(path: Path) -> str:
-    return f"./{path}" if str(path).startswith("-") else str(path)
 
 
 def contents() -> Document:
@@ -215,21 +212,21 @@ def _refuse_new_ways_out(file: Path, text: str) -> None:
             return set().union(*map(texts, value.values() if isinstance(value, dict) else value))
         return {value} if isinstance(value, str) else set()
 
-    before = _read(file)[0]
-    for word in texts(parse_toml(text, str(file))):
+    new = texts(parse_toml(text, str(file)))
+    with contextlib.suppress(InputError):
+        new -= texts(parse_toml(_read(file)[0], str(file)))
+    for word in new:
         named = os.path.expanduser(word.strip().replace("\\", "/"))  # noqa: PTH111
-        if f'"{word}"' not in before and f"'{word}'" not in before:
-            for candidate in (named, named.rpartition(":")[0]):  # as in "model.py:function"
-                inside(str(file.parent / candidate))
+        for candidate in (named, named.rpartition(":")[0]):  # as in "model.py:function"
+            inside(str(file.parent / candidate))
 
 
 def save_study(path: str, text: str, version: str) -> str:
     """Returns the new version. A sound study is never replaced by a faulty one."""
     file = _study_file(path)
     _refuse_new_ways_out(file, text)
-    if (problem := try_study(path, text)["problem"]) and not try_study(path, _read(file)[0])[
-        "problem"
-    ]:
+    problem = try_study(path, text)["problem"]
+    if problem and not try_study(path, _read(file)[0])["problem"]:
         raise InputError(problem)
     with _saving:
         before, current = _read(file)

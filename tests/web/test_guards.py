@@ -20,7 +20,7 @@ def server(tmp_path_factory):
     top = tmp_path_factory.mktemp("guards")
     for folder in (top / "served", top / "outside"):
         write_bowl(folder / "run", 2, 5)
-        (folder / "study.toml").write_text(STUDY)
+        (folder / "study.toml").write_text(STUDY + '# A comment allows nothing: "link/m.py:f"\n')
         (folder / "m.py").write_text(MODEL)
     (top / "served/link").symlink_to(top / "outside")
     (top / "served/linked.toml").symlink_to(top / "outside/study.toml")

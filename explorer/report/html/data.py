@@ -21,15 +21,7 @@ from explorer.analysis.sweep import Sweep
 from explorer.display import figure, plain
 from explorer.pareto import hypervolume_is_exact
 from explorer.platforms import command_name
-from explorer.report.html.findings import (
-    Drawing,
-    Findings,
-    Key,
-    Subject,
-    choice_options,
-    filter_options,
-    rounding_options,
-)
+from explorer.report.html.findings import Drawing, Findings, Key, Subject, argument_of, options_of
 from explorer.report.html.sample import Sample
 from explorer.store.runs import costs_of
 from objectives.drawing import Chart, Line
@@ -64,11 +56,7 @@ def quantities(subjects: Sequence[Subject]) -> list[tuple[str, str]]:
     for subject in subjects:
         study = subject.run.study
         targets = subject.ranking.scoring.targets if subject.ranking else ()
-        names = [
-            *headline_names(study),
-            *(caution.name for caution in _cautions(subject)),
-            *targets,
-        ]
+        names = [*headline_names(study), *(item.name for item in _cautions(subject)), *targets]
         found += [(name, study.unit(name)) for name in names]
     return list(dict.fromkeys(found))
 
@@ -79,7 +67,7 @@ def _cautions(subject: Subject) -> list[Caution]:
 
 def designs_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
     """What `loadDesigns` in scripts/designs.js takes."""
-    subjects, preferences = findings.subjects, findings.preferences
+    subjects = findings.subjects
     columns = quantities(subjects)
 
     def joined(name: str) -> pd.Series:
@@ -90,11 +78,7 @@ def designs_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any
     return {
         "runs": [_run(sample, columns) for sample in samples],
         "lead": findings.lead,
-        "options": {
-            "choice": choice_options(preferences),
-            "filters": filter_options(preferences),
-            "rounding": rounding_options(preferences),
-        },
+        "options": options_of(findings.preferences)._asdict(),
         "shell": {"command": command_name(), "windows": sys.platform == "win32"},
         "scoring": {"decimals": SCORE_DECIMALS, "asNear": AS_NEAR, "pull": PULL_TO_MIDDLE},
         "columns": [_column(name, unit, subjects, samples) for name, unit in columns],
@@ -116,7 +100,7 @@ def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
         return columns.index((name, study.unit(name)))
 
     data: dict[str, Any] = {
-        "argument": subject.argument,
+        "argument": argument_of(subject.run.path),
         "offered": [Key.of(design) for design in subject.offered],
         "pinned": [Key.of(design) for design in subject.pinned],
         "baseline": subject.run.baseline["design_id"] if subject.run.baseline else None,
@@ -189,12 +173,11 @@ def convergence_data(subjects: Sequence[Subject]) -> dict[str, Any]:
     for place, subject in enumerate(subjects):
         if subject.front_only or subject.run.pareto.empty:
             continue
+        designs = subject.run.evaluations
         if len(study.objectives) == 1:
-            curve = best_so_far(subject.run.evaluations, study)
+            curve = best_so_far(designs, study)
         else:
-            curve = hypervolume_so_far(
-                subject.run.evaluations, study, np.vstack(fronts), exact=exact
-            )
+            curve = hypervolume_so_far(designs, study, np.vstack(fronts), exact=exact)
         curves.append({"run": place} | plain(curve))
     return {"curves": curves, "exact": exact}
 
@@ -266,7 +249,6 @@ def _coordinates(values: ArrayLike) -> str:
     numbers = np.where(finite, numbers, np.nan)
     with np.errstate(over="ignore"):
         single = numbers.astype(np.float32)
-    faithful = finite.any() and np.abs(single - numbers)[finite].max() <= 1e-6 * np.ptp(
-        numbers[finite]
-    )
+    error, known = np.abs(single - numbers)[finite], numbers[finite]
+    faithful = finite.any() and error.max() <= 1e-6 * np.ptp(known)
     return pack(single if faithful else numbers)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
@@ -83,12 +84,6 @@ class Subject:
     def engines(self) -> list[dict[str, Any]]:
         return records(engine_contributions(all_designs(self.run), self.run.pareto))
 
-    @property
-    def argument(self) -> str:
-        """The run as a command's RUN."""
-        path = str(self.run.path)
-        return f"./{path}" if path.startswith("-") else path
-
 
 @dataclass(frozen=True)
 class Drawing:
@@ -121,34 +116,34 @@ class Findings:
 
     def beaten_by(self, subject: Subject) -> list[int]:
         """The numbers of the runs that have a better design than this run's pick."""
-        study = subject.run.study
-        pick = costs_of(subject.ranking.designs.head(1), study) if subject.ranking else None
+        study, advice = subject.run.study, subject.advice
+        pick = costs_of(advice.origins if advice else subject.run.pareto.head(0), study)
         return [
             number
             for number, other in enumerate(self.subjects, 1)
-            if pick is not None
-            and other is not subject
-            and dominated_by(pick, costs_of(other.run.pareto, study))[0]
+            if other is not subject and dominated_by(pick, costs_of(other.run.pareto, study)).any()
         ]
 
 
-def choice_options(preferences: Preferences) -> list[str]:
-    """The options that make this choice on the command line, without its rounding."""
-    return [
-        *(("--method", preferences.method) if preferences.method else ()),
-        *assignments("--weight", preferences.weights),
-        *assignments("--target", preferences.targets),
-        *filter_options(preferences),
-    ]
+class Options(NamedTuple):
+    """Preferences as the words that would be typed for them."""
+
+    choice: list[str]  # with the filters, but without the rounding
+    filters: list[str]
+    rounding: list[str]
 
 
-def filter_options(preferences: Preferences) -> list[str]:
-    where = [word for condition in preferences.where for word in ("--where", condition)]
-    return where + ["--better"] * preferences.better
+def options_of(wishes: Preferences) -> Options:
+    filters = [word for condition in wishes.where for word in ("--where", condition)]
+    filters += ["--better"] * wishes.better
+    choice = ["--method", wishes.method] if wishes.method else []
+    choice += assignments("--weight", wishes.weights) + assignments("--target", wishes.targets)
+    return Options(choice + filters, filters, assignments("--step", wishes.steps) or ["--round"])
 
 
-def rounding_options(preferences: Preferences) -> list[str]:
-    return assignments("--step", preferences.steps) or ["--round"]
+def argument_of(path: Path) -> str:
+    """A path in a command, where it must not look like an option."""
+    return f"./{path}" if str(path).startswith("-") else str(path)
 
 
 def assignments(option: str, values: Mapping[str, object]) -> list[str]:

@@ -15,15 +15,7 @@ from plotly.offline import get_plotlyjs
 from explorer.analysis.compare import designs_beating_baseline, headline_names, spent_text
 from explorer.display import exact, figure, figure_beside, printable, records
 from explorer.platforms import command_name
-from explorer.report.html.data import (
-    BYTES_PER_NUMBER,
-    convergence_data,
-    designs_data,
-    drawings_data,
-    quantities,
-    range_charts,
-    script_json,
-)
+from explorer.report.html import data
 from explorer.report.html.findings import Findings, Key
 from explorer.report.html.sample import Sample, sample_run
 from explorer.study.definition import setting_text
@@ -45,12 +37,12 @@ class Page:
 def build_page(findings: Findings) -> Page:
     subjects, plotly = findings.subjects, get_plotlyjs()
     extras = {
-        "drawings": drawings_data(findings.drawings),
-        "ranges": range_charts(findings.sweep) if findings.sweep else [],
-        "convergence": convergence_data(subjects),
+        "drawings": data.drawings_data(findings.drawings),
+        "ranges": data.range_charts(findings.sweep) if findings.sweep else [],
+        "convergence": data.convergence_data(subjects),
     }
-    free = PAGE_BYTES - PROSE_BYTES - len(plotly) - len(script_json(extras))
-    design_bytes = BYTES_PER_NUMBER * (len(quantities(subjects)) + 2)
+    free = PAGE_BYTES - PROSE_BYTES - len(plotly) - len(data.script_json(extras))
+    design_bytes = data.BYTES_PER_NUMBER * (len(data.quantities(subjects)) + 2)
     room = max(int(free / design_bytes / len(subjects)), FEWEST_DESIGNS)
     while True:
         samples = [sample_run(subject, room, len(subjects)) for subject in subjects]
@@ -62,7 +54,7 @@ def build_page(findings: Findings) -> Page:
             convergence=extras["convergence"],
             style=Markup(asset("report.css")),
             plotly=Markup(plotly),
-            data=Markup(script_json(designs_data(findings, samples) | extras)),
+            data=Markup(data.script_json(data.designs_data(findings, samples) | extras)),
             scripts=Markup(scripts(SCRIPTS)),
         ).encode(errors="replace")
         if len(content) < PAGE_BYTES or room == FEWEST_DESIGNS:
@@ -96,8 +88,8 @@ def _templates() -> jinja2.Environment:
     )
     environment.globals |= {"program": command_name(), "key_of": Key.of}
     filters: list[Callable[..., Any]] = [
-        *(exact, figure, figure_beside, records, setting_text, spent_text, headline_names),
-        *(designs_beating_baseline,),
+        *(exact, figure, figure_beside, records, setting_text),
+        *(spent_text, headline_names, designs_beating_baseline),
     ]
     environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment
