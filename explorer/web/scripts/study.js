@@ -131,6 +131,7 @@ async function showStudy({ path }) {
 
   function showState() {
     byId("saved").textContent = unsaved() ? "Not saved" : "Saved";
+    if (unsaved()) byId("checked").hidden = true; // that was a check of another text
     showFault(problem);
   }
 
@@ -196,7 +197,7 @@ async function showStudy({ path }) {
   byId("study-command").textContent = file.commands.run;
   byId("as-form").onclick = () => showAs(true);
   byId("as-text").onclick = () => showAs(false);
-  byId("text").oninput = ({ target }) => ((text = target.value), (byId("saved").textContent = "Not saved"));
+  byId("text").oninput = ({ target }) => ((text = target.value), showState());
   byId("text").onchange = judge;
   byId("reload").onclick = () => (!unsaved() || confirm("Drop your changes?")) && route();
   byId("save").onclick = saving(() => {});
