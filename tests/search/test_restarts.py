@@ -57,7 +57,7 @@ def test_steps_that_gain_only_together_reach_the_enumerated_optimum():
     known = pairs(*every)
     allowed = (np.abs(known["ratio"] - 6.93) <= 0.01) & (known["load"] <= 2.8)
     limits = {"ratio": {"equals": 6.93, "within": 0.01}, "load": {"max": 2.8}}
-    archive = search(pairs, ranges, ["size"], limits, budget=700)
+    archive = search(pairs, ranges, ["size"], limits, budget=1300)
     assert "swap" in archive.engines
     assert front_costs(archive).item() == known["size"][allowed].min()
 

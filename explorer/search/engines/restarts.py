@@ -33,13 +33,11 @@ _PATIENCE = 10  # iterations, over which a descent's pace is measured
 _SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
 _HORIZON = 10  # times that many: it gives up if its pace would not reach the best known by then
 
-_FAILED_MOVES, _PLANES = 3, 5
-_CANDIDATES, _PARENTS, _GENERATIONS, _MOVES = (
-    150,
-    20,
-    20,
-    4,
-)  # made on the linear model, and evaluated
+_FAILED_MOVES = 5  # in a row, after which a search by steps has ended
+_PLANES = 8  # designs whose steps the model remembers
+_CANDIDATES, _PARENTS, _GENERATIONS = 250, 40, 20  # of the search on that model
+_MOVES = 4  # the best of them, which are evaluated
+_CAUTION = -3.5, -1.5  # powers of ten: the weight of a move's squared length
 _CHOICES = 12  # of a longer list, only this many alternatives are tried in one iteration
 _FINEST = 400  # steps over a variable's range
 _SWAPS = 4  # in a row without a gain, after which a start has ended
@@ -218,9 +216,9 @@ def _present(space: Space, point: Floats) -> NDArray[np.bool_]:
     return space.present(space.coordinates(point[None]))[0]
 
 
-def _penalized(values: Floats, least: float = _LEAST_PENALTY) -> Floats:
+def _penalized(values: Floats) -> Floats:
     shortfall = np.maximum(-values[:, 1:], 0).sum(axis=1)
-    return values[:, 0] + _PENALTY * shortfall + least * (shortfall > 0)
+    return values[:, 0] + _PENALTY * shortfall + _LEAST_PENALTY * (shortfall > 0)
 
 
 class _StepModel:
@@ -265,12 +263,19 @@ class _StepModel:
         """`values` are those of the last centre, and then of its steps."""
         table = np.full((*self._unit.shape, values.shape[1]), np.nan)
         runs = self._position - self._position[self._each, self._centre, None]
-        for (column, level), effect in zip(self._steps, values[1:] - values[0], strict=True):
+        effects = dict(zip(self._steps, values[1:] - values[0], strict=True))
+        for (column, level), effect in effects.items():
             if self._space.categorical[column]:
                 table[column, level] = effect
-            else:
-                amounts = runs[column] / runs[column, level]
-                table[column, amounts > 0] = np.outer(amounts[amounts > 0], effect)
+                continue
+            # A gain in slack may end at a kink within the step. Expecting too much is soon put
+            # right by the next plane, but expecting too little never is.
+            back = 2 * self._centre[column] - level
+            if (column, back) in effects:
+                mirrored = effects[column, back] * runs[column, level] / runs[column, back]
+                effect = np.append(effect[0], np.fmax(effect, mirrored)[1:])
+            amounts = runs[column] / runs[column, level]
+            table[column, amounts > 0] = np.outer(amounts[amounts > 0], effect)
         table[self._each, self._centre] = 0
         table[0] += values[0]
         if np.isfinite(values[0]).all():
@@ -285,7 +290,7 @@ class _StepModel:
         # No plane may deny what is known of this design.
         tables[0, ..., 1:] += np.fmax(values - tables[each, centre].sum(axis=0), 0)[:, 1:]
         distances = (self._unit - self._unit[each, centre, None]) ** 2
-        tables[:, :, -1, 0] += 10 ** rng.uniform(-2.5, -0.7) * distances  # it errs more further off
+        tables[:, :, -1, 0] += 10 ** rng.uniform(*_CAUTION) * distances  # it errs more further off
         flat = tables.reshape(-1, tables[0, 0].size).astype(np.float32)
         best, starts = centre[None], each[:, None] * tables.shape[1]
         for jumps, along in zip(*self._changes(), strict=True):
@@ -297,7 +302,7 @@ class _StepModel:
             expected = sums.T.copy().reshape(-1, len(values), len(levels))
             worst = np.fmin.reduce(expected)
             worst[0] = expected[-1, 0]
-            best = levels[np.unique(_penalized(worst.T, 0.003), return_index=True)[1][:_PARENTS]]
+            best = levels[np.unique(_penalized(worst.T), return_index=True)[1][:_PARENTS]]
         return self._points(point, best[:_MOVES])
 
     def _changes(self) -> tuple[Floats, Floats]:
