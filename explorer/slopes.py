@@ -59,6 +59,6 @@ def fit_slopes(
         terms = np.column_stack([moves, moves[:, first] * moves[:, second], np.ones(len(moves))])
     if weights is not None:
         terms, changes = terms * weights[:, None], changes * weights[:, None]
-    factors: Floats = np.linalg.lstsq(terms, changes, rcond=blocked)[0]
+    factors = np.asarray(np.linalg.lstsq(terms, changes, rcond=blocked)[0], np.float64)
     left, whole = (np.linalg.norm(part, axis=0) for part in (terms @ factors - changes, changes))
     return Fit(factors[:count], left / np.where(whole > 0, whole, 1))
