@@ -81,14 +81,6 @@ def tolerance_of(
         return replace(tolerate(design, scatter), run=run, origin=origin)
 
 
-def Manufacture(vary: Any, distribution: Any, samples: Any, seed: Any, _: Any) -> Preferences:
-    return Preferences(vary=vary, distribution=distribution, samples=samples, seed=seed)
-
-
-def scatter_to_prove(min_yield: Any, wanted: Preferences, model: RunModel) -> tuple[Scatter, float]:
-    return proving_scatter(model, replace(wanted, min_yield=min_yield))
-
-
 def proving_scatter(model: RunModel, wanted: Preferences) -> tuple[Scatter, float]:
     """A scatter with enough samples to prove the least yield, and that yield as a share."""
     least = DEFAULT_MIN_YIELD if wanted.min_yield is None else _share(str(wanted.min_yield))
