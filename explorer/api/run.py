@@ -72,15 +72,18 @@ class RunOptions:
     dask: str | None = None
     from_python: bool = False
 
-    def how_to_go_on(self, reference: StudyReference | None, path: Path) -> str:
+    def how_to_go_on(self, item: _Prepared, path: Path) -> str:
         """A sentence to add to a message, with the command on a line of its own."""
+        reference, retry = item.reference, item.overrides.retry_failed and item.opening is None
         if reference is None:
             return ""
         flags = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
         given = {name: value for name, value in flags.items() if value is not None}
         if isinstance(reference, str) and not self.from_python:
             words = [word for name, value in given.items() for word in (f"--{name}", value)]
+            words += ["--retry-failed"] * retry
             return " Go on with:\n  " + command_line("run", reference, *words, "--resume")
+        given |= {"retry_failed": True} if retry else {}
         study = repr(reference) if isinstance(reference, str) else "study"
         arguments = "".join(f", {name}={value!r}" for name, value in given.items())
         return f" Go on with:\n  explorer.run({study}{arguments}, resume=True)"
@@ -136,7 +139,7 @@ def search_opened(
     display: ProgressDisplay = no_progress,
 ) -> Run:
     """A new run of a study whose model is open. It stays open, unless the run is stopped."""
-    study, opening = _opening_of(study, model, "The study")
+    study, opening = _opening_of(study, model, "The study", Overrides())
     item = _Prepared(None, study, model, Overrides(), path, opening)
     return _run(item, RunOptions(jobs), display)
 
@@ -154,10 +157,10 @@ def _prepare_new(
 
 
 def _opening_of(
-    study: Study, model: LoadedModel, label: str, overrides: Overrides | None = None
+    study: Study, model: LoadedModel, label: str, overrides: Overrides
 ) -> tuple[Study, Opening]:
     """The designs that the user gave, as far as the budget pays for them."""
-    study, opening = gather(study, model, overrides or Overrides())
+    study, opening = gather(study, model, overrides)
     evaluates = study.model.abilities.evaluates
     waiting, room = len(opening.waiting), study.budget if evaluates else 0
     if not evaluates and not len(opening.known):
@@ -204,7 +207,7 @@ def _run(item: _Prepared, options: RunOptions, display: ProgressDisplay) -> Run:
         if study.asynchronous and not workers.takes_single_designs:
             log.warning("This model takes many designs in one call, so --async changes nothing.")
         path = item.path or new_run_path(study.name)
-        go_on = options.how_to_go_on(item.reference, path)
+        go_on = options.how_to_go_on(item, path)
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
             with _kept_on_failure(recorder, workers, go_on):

@@ -21,11 +21,11 @@ NEGLIGIBLE_S = 0.001  # no calls are spent on timing a model that takes less
 _SIMULATED_STEPS = 100
 
 # The search's own seconds, on a machine that takes _REFERENCE_S for `_reference_work`. They are
-# checked by benchmarks/parallel.py.
-_REFERENCE_S = 0.03
-_START_S = 1.5
+# measured by benchmarks/forecast.py.
+_REFERENCE_S = 0.055
+_START_S = 1.2
 _BUDGETS = [1, 250, 600, 3000, 3001, 50_000, 1_000_000]
-_SEARCH_S = [0, 4, 4, 6, 1, 4, 40]
+_SEARCH_S = [0, 5, 5, 6, 1.5, 4, 50]
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,8 @@ def forecast(survey: Survey, jobs: int, width: int) -> Forecast:
     width = min(width, designs)
     if workers.takes_single_designs:
         seconds = _design_times(survey, designs)
-        step_s = _step_s(seconds, width, jobs)
+        # Sending the quickest calls takes as long as they do, and more workers are no help there.
+        step_s = _step_s(seconds, width, jobs if survey.call_s >= NEGLIGIBLE_S else 1)
         streamed_s = seconds.mean() * (designs - 1) / jobs + seconds.max()
     else:
         seconds = _parcel_times(survey, min(width, LONGEST_BATCH))

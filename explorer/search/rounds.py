@@ -47,7 +47,7 @@ class RoundPlan:
     shares: Mapping[str, float]  # of each step, by engine
     width: int  # designs in a step
     steps: int
-    label: str | None = None  # the engine to credit, where Sobol points only start another off
+    label: str | None = None  # the engine to credit, where one runs under another's name
 
 
 class Stream:

@@ -76,10 +76,9 @@ class Search:
         self._saved = self._joined([])  # evaluated before an interruption
         self._saved_rows: dict[bytes, int] = {}  # those of them that are not in the archive yet
         self._first: list[Outcome] | None = []  # the first results, until the model has passed
-        streams = study.asynchronous and workers.can_stream
-        self._stream = (
-            Stream(self.archive, workers, self._start, self._collect) if streams else None
-        )
+        self._stream: Stream | None = None
+        if study.asynchronous and workers.can_stream:
+            self._stream = Stream(self.archive, workers, self._start, self._collect)
         self._retried = 0  # failed designs that are being evaluated again
         self._unchecked: set[bytes] = set()  # came while a cluster's worker was being checked
         self._withdrawn: set[bytes] = set()  # results that proved not to be the designs' own
@@ -136,7 +135,10 @@ class Search:
                 self._warm_up()
             if retry_failed:
                 self._retry_failed()
-            self._reopen() if self.rounds else self._open()
+            if self.rounds:
+                self._reopen()
+            else:
+                self._open()
             if self.study.model.abilities.evaluates:
                 self._search()
         except Outage:
@@ -158,6 +160,7 @@ class Search:
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
             if self._stream:  # what followed from the clock cannot be replayed
+                self.round_began = self.archive.size, self.archive.front()
                 self._adopt_saved()
             while self._next_cycle() or self._adopt_saved():
                 pass
@@ -260,22 +263,21 @@ class Search:
                     else:
                         cycle.run_round(plan, len(self.rounds))
                 except _ReplayDiverged:
-                    return self._adopt_saved(within_round=True)
+                    return self._adopt_saved()
                 if self._stream and not self._stream.pays:
                     self._end_stream()
                 self.rounds.append(review_round(self.archive, *self.round_began))
         self._settle()
         return True
 
-    def _adopt_saved(self, *, within_round: bool = False) -> bool:
+    def _adopt_saved(self) -> bool:
         """Keep saved results that the plan, with another budget or library, does not ask for."""
         if not self._saved_rows:
             return False
-        began = self.round_began if within_round else (self.archive.size, self.archive.front())
         with self.lock:
             self._keep(self._unclaimed())
             self._saved_rows = {}
-        self.rounds.append(review_round(self.archive, *began))
+        self.rounds.append(review_round(self.archive, *self.round_began))
         self._settle()
         return True
 
