@@ -11,7 +11,7 @@ from explorer.analysis.compare import headline_names
 from explorer.analysis.evaluation import ROUNDING, Design, Evaluation
 from explorer.analysis.reasons import cautions
 from explorer.display import design_name, exact, figure, records
-from explorer.report.terminal.printing import console, print_table, say
+from explorer.report.terminal.printing import print_table, say
 from explorer.study.definition import ModelRecord, Study
 
 
@@ -21,25 +21,9 @@ def print_columns(
     names: Sequence[str],
     unit: Callable[[str], str],
 ) -> None:
-    """Quantities down and columns across, in as many tables as the terminal's width needs."""
-    units = [unit(name) for name in names]
-    room = console().width - min(max(map(len, names)), 44) - max(4, *map(len, units)) - 2
-    start = 0
-    while start < len(columns):
-        end, used = start, 0
-        while end < len(columns):
-            used += 2 + max(map(len, [*headings[end].splitlines(), *columns[end].values()]))
-            if used > room and end > start:
-                break
-            end += 1
-        rows = [
-            [name, *(column.get(name, "") for column in columns[start:end]), symbol]
-            for name, symbol in zip(names, units, strict=True)
-        ]
-        if start:
-            say()
-        print_table(["", *headings[start:end], "unit"], rows, left=(0, end - start + 1))
-        start = end
+    """Quantities down, and designs across."""
+    rows = [[name, *(column.get(name, "") for column in columns), unit(name)] for name in names]
+    print_table(["", *headings, "unit"], rows, left=(0, len(columns) + 1))
 
 
 def cells(design: Design, names: Sequence[str], inputs: Collection[str]) -> dict[str, str]:
