@@ -81,12 +81,18 @@ def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool
     limits = [limit for limit in limits if scales[limit] or limit.kind != "rule"]
 
     def sat_on(design: Design) -> list[Limit]:
+        gaps = {x: 0 if x.side == "equals" else abs(x.excess(design)) for x in limits}
+        close = [x for x in limits if gaps[x] <= NEAR * scales[x]]
+        # Both sides of a narrow band are close, but a design sits on one of them at most.
         return [
-            x for x in limits if x.side == "equals" or abs(x.excess(design)) <= NEAR * scales[x]
+            x
+            for x in close
+            if not any((x.kind, x.name) == (y.kind, y.name) and gaps[y] < gaps[x] for y in close)
         ]
 
     binding = sat_on(origin)
-    touched = {*binding, *sat_on(design)}
+    held = {(x.kind, x.name) for x in binding}
+    touched = {*binding, *(x for x in sat_on(design) if (x.kind, x.name) not in held)}
     near = [limit for limit in limits if limit in touched and limit.kind != "filter"]
     around = None
     if easing and any(scales[limit] and limit.kind != "margin" for limit in near):
