@@ -31,6 +31,7 @@ _FIRST_STEP = 0.25  # in the unit cube
 _MARGIN = 1e-5  # of a slack's usual size
 _PATIENCE = 10  # iterations, over which a descent's pace is measured
 _SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
+_SLOWING = 0.02  # a gain in three iterations, too small to be on the way to a better optimum
 _HORIZON = 10  # times that many: it gives up if its pace would not reach the best known by then
 
 _FAILED_MOVES = 5  # in a row, after which a search by steps has ended
@@ -111,8 +112,14 @@ class _LocalSearch:
                 row = self._across_bounds(self._by_slopes(row))
             if not space.continuous.all():
                 row = self._by_steps(row)
-            if not space.continuous.any() or not self._gains(row, before):
+            if not space.continuous.any() or not self._gains(row, before) or self._has_agreed():
                 return row
+
+    def _has_agreed(self) -> bool:
+        """Whether it has come to an end of a front that is known, which others will polish."""
+        if self._goal is None or len(self._weights) == 1:
+            return False
+        return bool(abs(self._goal.cost - self._goal.to_beat) < self._tolerance / 2)
 
     def _gains(self, row: int, before: int) -> bool:
         """Whether the step from one design to the other is worth the name."""
@@ -143,6 +150,8 @@ class _LocalSearch:
         def review(x: Floats) -> None:
             shortfall = np.maximum(-probe.values(x)[count:], 0).sum()
             merits.append(float(self._cost(costs(x)) + _PENALTY * shortfall))
+            if len(merits) > 3 and self._has_agreed() and merits[-4] - min(merits) < _SLOWING:
+                raise _Converged
             if len(merits) > 2 * _PATIENCE:
                 pace = min(merits[:-_PATIENCE]) - min(merits)
                 lag = min(merits) - self._cost(archive.costs[standing.front]).min(initial=np.inf)
@@ -182,7 +191,8 @@ class _LocalSearch:
         """
         archive, model = self._archive, _StepModel(self._archive.space, held, self._job.rng)
         probed, failures = row, 0
-        while failures < _FAILED_MOVES - (held >= 0) and len(
+        patience = 1 if archive.space.continuous.any() else _FAILED_MOVES  # else slopes do the rest
+        while failures < patience - (held >= 0) and len(
             points := model.steps_from(archive.unit[probed])
         ):
             steps = self.evaluate(points)
