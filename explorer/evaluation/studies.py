@@ -180,7 +180,7 @@ def _catalogue(
         raise InputError(f"{where}: {table.source} has over {MAX_VALUES:,} rows. Keep fewer.")
     labels: dict[str, None] = {}
     for row, cell in enumerate(first.cells.tolist()):
-        label = exact(cell) if isinstance(cell, float) else str(cell).strip()
+        label = exact(cell) if isinstance(cell, float) else " ".join(str(cell).split())
         if is_empty(cell) or label in labels:
             raise InputError(
                 f"{table.place(first, row)}: the first column names the rows, and this name is "
@@ -197,6 +197,11 @@ def _catalogue(
             raise InputError(f"{where}: two columns would both be {name}. Rename one of them.")
         if words and (column is not first or unit_of(name)):
             columns[name] = _cells(table, column, name, faults)
+    *others, last = labels
+    note = columns and all(cells[-1] is None for cells in columns.values())
+    if others and (note or last.lower().rstrip(":") in ("total", "sum")):
+        log.warning("%s: the last row, '%s', is left out of the choices.", table.source, last)
+        return Catalogue(others, {name: cells[:-1] for name, cells in columns.items()})
     return Catalogue(list(labels), columns)
 
 

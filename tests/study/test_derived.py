@@ -22,7 +22,7 @@ from objectives.model import Input, Model
 
 X = {"x": {"min": 1, "max": 9}}
 TWO_CASES = {"slow": {"speed": 1}, "fast": {"speed": 3}}
-ROLLERS = "Roller;d;D;Price;Width (mm);Note\n6204;20;47;4,5;14;\n6205;25;52;5,25;15;sealed\n"
+ROLLERS = "Roller;d;D;Price;Width (mm);Note\n6204;20;47;4,5;14;\n6205;25;52;5,25;15;sealed\nTotal\n"
 
 
 class Plain(LoadedModel):
@@ -118,6 +118,7 @@ def test_a_catalogue_gives_its_columns_and_the_run_keeps_them(folder):
     )
     assert calls[0] == {"roller": "6205", "roller_D": 52, "roller_d": 25}
     assert table["cost"].tolist() == [78.75, 63]
+    assert study.variables[0].values == ("6204", "6205")
     assert Space.of(study).features[0].tolist() == [[0] * 4, [1] * 4]
 
 
