@@ -1,7 +1,7 @@
 """Local searches, each from a start of its own to a local optimum.
 
-`restart` starts afresh and knows nothing of the front, so where such searches end tells how far
-the front can be trusted. `swap` starts from the front, with one step or choice changed.
+`restart` starts from a random design, so where such searches end tells how far the front can be
+trusted. `swap` starts from the front, with one step or choice changed.
 """
 
 from __future__ import annotations
@@ -31,8 +31,8 @@ _FIRST_STEP = 0.25  # in the unit cube
 _MARGIN = 1e-5  # of a slack's usual size
 _PATIENCE = 10  # iterations, over which a descent's pace is measured
 _SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
+_HORIZON = 10  # it gives up if so many times its pace would not reach the best known
 _SLOWING = 0.02  # a gain in three iterations, too small to be on the way to a better optimum
-_HORIZON = 10  # times that many: it gives up if its pace would not reach the best known by then
 
 _FAILED_MOVES = 5  # in a row, after which a search by steps has ended
 _PLANES = 8  # designs whose steps the model remembers
@@ -192,18 +192,17 @@ class _LocalSearch:
         archive, model = self._archive, _StepModel(self._archive.space, held, self._job.rng)
         probed, failures = row, 0
         patience = 1 if archive.space.continuous.any() else _FAILED_MOVES  # else slopes do the rest
-        while failures < patience - (held >= 0) and len(
-            points := model.steps_from(archive.unit[probed])
-        ):
+        while failures < patience - (held >= 0):
+            if not len(points := model.steps_from(archive.unit[probed])):
+                break
             steps = self.evaluate(points)
             model.learn(self._values(np.append(probed, steps)))
             best = self._best(np.append(row, steps))
-            moves = self.evaluate(
-                model.moves(archive.unit[best], self._values(np.array([best]))[0])
-            )
+            [values] = self._values(np.array([best]))
+            moves = self.evaluate(model.moves(archive.unit[best], values))
             best = self._best(np.append(best, moves))
             failures = 0 if self.merit(best) < self.merit(row) - 1e-4 else failures + 1
-            row, probed = best, best if best in moves and not failures else int(moves[0])
+            row, probed = best, (best if best in moves and not failures else int(moves[0]))
         return row
 
     def swapped(self, row: int) -> int:
@@ -361,12 +360,11 @@ def restart(job: Job) -> None:
 def swap(job: Job) -> None:
     archive, rng = job.archive, job.rng
     while True:
+        # Such weights lie mostly near the front's ends.
         weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.15)) + _OTHERS
         search = _LocalSearch(job, weights)
         leaders = elite(archive, archive.front(), 8, rng)
-        start = (
-            min(leaders.tolist(), key=search.merit) if rng.random() < 0.7 else rng.choice(leaders)
-        )
+        start = min(leaders, key=search.merit) if rng.random() < 0.7 else rng.choice(leaders)
         with contextlib.suppress(_Converged):
             search.swapped(int(start))
 

@@ -29,7 +29,8 @@ _MOST_PROCESSES = 12  # beyond this, the limits that break least often share one
 # By its true chance of meeting an equality (1), no design would stray from those that are known.
 # But a near miss (0) is worth much, since the next design can hit.
 _STRICTNESS = 0.3
-_SAFE_SIDE, _DOUBT = 0.7, 0.01  # across the gap between failures and results, from -1 to 1
+_SAFE_SIDE, _DOUBT = 0.6, 0.01  # across the gap between failures and results, from -1 to 1
+_RETREAT, _LATEST = 1.5, 8  # a factor on that for each failure among so many designs
 _SOFTNESS = 1e-7  # lets a failure lie among results
 _NEWTON_STEPS = 3
 _DIFFERENCE = 1e-4  # in the unit cube
@@ -72,7 +73,8 @@ class Evidence:
         self.slacks = -excess
         # These failed, or lack a value though no slack says why.
         lost = np.isnan(results).any(axis=1) & ~(self.slacks < 0).any(axis=1)
-        self.success = Success(self._known[0], lost) if lost.any() else None
+        latest = (self.rows >= archive.size - _LATEST) & (archive.engines[self.rows] != "sobol")
+        self.success = Success(self._known[0], lost, latest) if lost.any() else None
 
     def fit(self, output: tuple[str, int], values: Floats, *, cost: bool = False) -> Process:
         """`values` has one for each of `rows`, or NaN."""
@@ -129,7 +131,11 @@ class Success:
     A failure does not say how far off it was, so this is a support vector machine, not a process.
     """
 
-    def __init__(self, points: Floats, failed: NDArray[np.bool_]) -> None:
+    def __init__(
+        self, points: Floats, failed: NDArray[np.bool_], latest: NDArray[np.bool_]
+    ) -> None:
+        # The more of the latest designs have failed, the further it keeps from the edge.
+        self._safe_side = _SAFE_SIDE * _RETREAT ** failed[latest].sum()
         self._points, signs = points, np.where(failed, -1.0, 1.0)
         products = self._kernel(points) * np.outer(signs, signs) + _SOFTNESS * np.eye(len(signs))
         factor = np.linalg.cholesky(products)
@@ -142,7 +148,7 @@ class Success:
 
     def log_chance(self, features: Floats) -> Floats:
         side = self._kernel(features[0]) @ self._weights  # -1 and 1 at the gap's edges
-        return log_ndtr((side - _SAFE_SIDE) / _DOUBT)
+        return log_ndtr((side - self._safe_side) / _DOUBT)
 
 
 class Equality(Limit):
