@@ -153,6 +153,7 @@ class _LongDescent:
         self._start = start[job.archive.space.continuous]
         self._margins = self._probe.margins(self._start, _MARGIN)
         self._costs: list[float] = []
+        self._shortfall = np.inf
 
     def _slacks(self, x: Floats) -> Floats:
         return self._probe.value_alone(x)[1:] - self._margins
@@ -180,7 +181,9 @@ class _LongDescent:
         if broken.any() and not self._probe.slopes(x)[1:][broken].any():
             raise NoSlope
         if any(constraint.equality for constraint in archive.constraints):
-            if archive.capacity - archive.size < _RESERVE * archive.study.budget:
+            before, self._shortfall = self._shortfall, np.maximum(-slacks, 0).sum()
+            landing = self._shortfall < before / 2 and not len(archive.front())
+            if archive.capacity - archive.size < _RESERVE * archive.study.budget and not landing:
                 raise _Settled
         elif broken.any():
             self._probe.value_alone(self._inside(x, slacks))

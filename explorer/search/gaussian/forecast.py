@@ -72,7 +72,7 @@ class Evidence:
         self.costs, excess = np.hsplit(results, [archive.costs.shape[1]])
         self.slacks = -excess
         # These failed, or lack a value though no slack says why.
-        lost = np.isnan(results).any(axis=1) & ~(self.slacks < 0).any(axis=1)
+        lost = np.asarray(np.isnan(results).any(axis=1) & ~(self.slacks < 0).any(axis=1))
         latest = (self.rows >= archive.size - _LATEST) & (archive.engines[self.rows] != "sobol")
         self.success = Success(self._known[0], lost, latest) if lost.any() else None
 
