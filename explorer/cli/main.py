@@ -75,8 +75,18 @@ def _tell(message: str) -> None:
 
 
 class _Notices(logging.Handler):
+    """A command may open its model twice, and need not say the same thing twice."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def emit(self, record: logging.LogRecord) -> None:
-        _tell("Warning: " * (record.levelno > logging.INFO) + record.getMessage())
+        if record.levelno <= logging.INFO:
+            _tell(record.getMessage())
+        elif (text := record.getMessage()) not in self._warned:
+            self._warned.add(text)
+            _tell(f"Warning: {text}")
 
 
 def _interrupt(*_: object) -> None:
