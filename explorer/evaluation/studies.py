@@ -66,8 +66,8 @@ def load_study(
         path, where = find_study(reference), reference
         if kind := kind_of_file(path.name) or ("function" if path.suffix == ".py" else None):
             raise InputError(
-                f"{where} is a {kind}, not a study. Write a study file with what may vary and "
-                "what matters, and name this as its model."
+                f"{where} is a {kind}, not a study. A study says what may vary and what matters: "
+                f"`explorer init {where}{':FUNCTION' * (kind == 'function')}` writes a first one."
             )
         written, folder = read_study_file(path, where), path.parent
     else:
