@@ -246,6 +246,13 @@ def test_sliders_follow_targets(report, folder, cli, size):
     assert len(slide_and_compare(page, cli, 3, ["target"])) > 1
 
 
+# By how many pixels each plot is wider or narrower than its box, as the page goes to the printer.
+MEASURE_IN_PRINT = """addEventListener("beforeprint", () => {
+    window.misfits = [...document.querySelectorAll(".js-plotly-plot")].map((plot) =>
+        Math.abs(plot.querySelector("svg").clientWidth - plot.clientWidth));
+})"""
+
+
 def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run, cli):
     run = builtin_run("toroidal-head")
     page = report(run.path, "--no-sensitivity", viewport={"width": 800, "height": 900})
@@ -262,13 +269,15 @@ def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run,
     assert "rounded" in text(page, "#export-title")
     assert f"tilt_deg {exact(exported['tilt_deg'])} " in text(page, ".parameters")
 
-    # Plotly leaves out a title that lies beyond its box, and the paper what lies beyond its edge.
-    titles = page.locator("#pairs .xtitle, #charts .xtitle").all_text_contents()
-    for paper in ("A4", "Letter"):
+    page.evaluate(MEASURE_IN_PRINT)
+    for paper, width in (("A4", 595), ("Letter", 612)):
         words = printed_words(page, paper)
-        assert max(right for _, right in words) < {"A4": 595, "Letter": 612}[paper] - 30
-        assert {"Engine", *" ".join(titles).split()} <= {word for word, _ in words}
-        assert max(right for word, right in words if word == titles[2].split()[0]) > 250
+        assert max(right for _, right in words) < width - 30
+        assert "Engine" in dict(words), "the last column of the widest table"
+        assert dict(words)["Net"] > width / 2, "the second drawing stands beside the first"
+        misfits = page.evaluate("misfits")
+        assert len(misfits) > 5
+        assert max(misfits) < 2
 
     page.locator("#sliders input").first.fill("8")
     assert page.locator("#charts figure").count() == 0
