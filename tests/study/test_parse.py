@@ -144,7 +144,7 @@ def test_bad_input_gets_one_message_before_any_evaluation(cli, folder, old, new,
 @pytest.mark.parametrize("name", ["beam.program.toml", "shaft.xlsx", "model.py"])
 def test_a_model_s_file_is_not_taken_for_a_study(cli, name):
     Path(name).touch()
-    cli("run", name).refuses("not a study", "as its model")
+    cli("run", name).refuses("not a study", "explorer init")
 
 
 def test_a_step_that_falls_short_is_a_warning(folder, caplog):
