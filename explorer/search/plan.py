@@ -230,16 +230,20 @@ _STARTS = 6  # side by side, in one round
 _RESTARTS_FROM = 0.1, 0.1, 0.5  # of the budget
 _MOST_RESTARTING = 0.85, 0.55, 0.12  # of all evaluations
 _FEWEST_RESULTS = 12, 2, 1  # of an objective's restarts, before they may be called fruitless
+_CONFIRMED = 10, 4, 4  # restarts that reach its best value, if they are most of its restarts
 _FRUITLESS = 18  # restarts in a row that fall short of the front
-_CONFIRMED = 4  # restarts that reach an objective's best value, if they are most of its restarts
 _RECENT_ROUNDS = 3  # in which a gain lets the other engines go on
 _QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
 _QUIET_SHARE = 0.4  # if they are at least this share of those so far
 
 
+def _shape(archive: Archive) -> int:
+    return min(len(archive.study.objectives), 3) - 1
+
+
 def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     """Local searches from independent starts, for as long as they end in different places."""
-    study, spent, shape = archive.study, archive.spent, min(len(archive.study.objectives), 3) - 1
+    study, spent, shape = archive.study, archive.spent, _shape(archive)
     # Without slopes, `swap` gains more from the front than a start gains from afar.
     most = _MOST_RESTARTING[shape] / (1 if archive.space.continuous.any() else 2)
     affordable = study.budget >= _RESTART_BUDGET * (archive.space.dimensions + 1)
@@ -261,7 +265,7 @@ def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
 def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
     """The objectives on which the restarts disagree, and still have a chance to do better."""
     ended = [restart for record in rounds for restart in record.get("restarts", ())]
-    count = len(archive.study.objectives)
+    count, shape = len(archive.study.objectives), _shape(archive)
     if not ended or not len(archive.front()):
         return list(range(count))
     doubted, ideal, tolerances = [], archive.standing().ideal, archive.tolerances()
@@ -269,11 +273,9 @@ def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
         own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
         results = [cost for cost, _ in own if cost is not None]
         hits = sum(cost <= best + tolerance for cost in results)
-        agreed = 1 < hits == len(own) or (hits >= _CONFIRMED and 2 * hits > len(own))
+        agreed = 1 < hits == len(own) or (hits >= _CONFIRMED[shape] and 2 * hits > len(own))
         at_zero = count > 1 and 0 <= best < tolerance  # an error or a size can fall no further
-        untried = (
-            len(results) < _FEWEST_RESULTS[min(count, 3) - 1] and len(own) < _FRUITLESS / count
-        )
+        untried = len(results) < _FEWEST_RESULTS[shape] and len(own) < _FRUITLESS / count
         rivals = any(matched for _, matched in own[-_FRUITLESS:])
         if not (agreed or at_zero) and (untried or rivals or _is_settled(archive)):
             doubted.append(objective)

@@ -114,6 +114,14 @@ class _LocalSearch:
                 row = self._by_steps(row)
             if not space.continuous.any() or not self._gains(row, before) or self._has_agreed():
                 return row
+            gain = self.merit(before) - self.merit(row)
+            if len(self._weights) == 1 and gain < self._lag(self.merit(row)) / (_HORIZON / 2):
+                return row
+
+    def _lag(self, merit: float) -> float:
+        """Behind the best known. With one objective, that includes the other restarts under way."""
+        front = self._archive.front() if len(self._weights) == 1 else self._job.standing.front
+        return float(merit - self._cost(self._archive.costs[front]).min(initial=np.inf))
 
     def _has_agreed(self) -> bool:
         """Whether it has come to an end of a front that is known, which others will polish."""
@@ -154,8 +162,7 @@ class _LocalSearch:
                 raise _Converged
             if len(merits) > 2 * _PATIENCE:
                 pace = min(merits[:-_PATIENCE]) - min(merits)
-                lag = min(merits) - self._cost(archive.costs[standing.front]).min(initial=np.inf)
-                if pace < max(lag / _HORIZON, _SLOWEST[count > 1]):
+                if pace < max(self._lag(min(merits)) / _HORIZON, _SLOWEST[count > 1]):
                     raise _Converged
 
         with contextlib.suppress(NoSlope, _Converged):
@@ -195,13 +202,15 @@ class _LocalSearch:
         while failures < patience - (held >= 0):
             if not len(points := model.steps_from(archive.unit[probed])):
                 break
-            steps = self.evaluate(points)
+            known, steps = archive.size, self.evaluate(points)
             model.learn(self._values(np.append(probed, steps)))
             best = self._best(np.append(row, steps))
             [values] = self._values(np.array([best]))
             moves = self.evaluate(model.moves(archive.unit[best], values))
             best = self._best(np.append(best, moves))
             failures = 0 if self.merit(best) < self.merit(row) - 1e-4 else failures + 1
+            if failures and max(*steps, *moves) < known:  # it has seen all of this before
+                return best
             row, probed = best, (best if best in moves and not failures else int(moves[0]))
         return row
 
