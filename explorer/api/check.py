@@ -12,18 +12,19 @@ import pandas as pd
 
 from explorer.api.arguments import StudyLike, by_name, study_reference, whole
 from explorer.api.errors import brief_errors
-from explorer.api.runs import say_which_study
+from explorer.api.runs import BareModel, say_which_study
 from explorer.api.start import gather
-from explorer.display import duration_text
+from explorer.display import duration_text, plain, records
 from explorer.errors import InputError, UnsoundModel
 from explorer.evaluation import diagnosis, probing
 from explorer.evaluation.checks import check_before
-from explorer.evaluation.diagnosis import Check, Effect, measures
+from explorer.evaluation.diagnosis import Check, Effect, StudyCheck, measures
 from explorer.evaluation.forecast import forecast
 from explorer.evaluation.probing import Sample, Survey
 from explorer.evaluation.studies import StudyReference, load_study
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
+from explorer.models.loading import kind_of_file
 from explorer.models.measured import NO_MODEL
 from explorer.search.archive import Archive
 from explorer.search.engines import require_usable
@@ -42,6 +43,8 @@ def check_study(
     reference: StudyReference, overrides: Overrides, jobs: int | None = None, *, draw: bool = False
 ) -> Check:
     """With `draw`, a model that has a file of its own and charts is shown in NAME.check.html."""
+    if isinstance(reference, str) and kind_of_file(reference):
+        return _check_file(reference, overrides, draw)
     say_which_study(reference)
     study, model = load_study(reference, overrides)
     with model:
@@ -56,13 +59,33 @@ def check_study(
                 found = _examine(survey, start, jobs)
             else:
                 problems = [diagnosis.why_nothing_works(survey)]
-                found = Check(survey=survey, start=survey.samples[0], jobs=jobs, problems=problems)
-        found.remarks.extend(_remarks(model, found))
-        drawable = "charts" in model.record.hooks and model.record.abilities.has_files
-        return _with_picture(found, model) if draw and drawable else found
+                found = StudyCheck.at(survey.samples[0], survey, jobs=jobs, problems=problems)
+        found.remarks.extend(model.remarks(found.inputs))
+        if study.baseline and not found.from_baseline:
+            of_baseline = model.remarks(survey.samples[0].inputs)
+            found.remarks.extend(f"The baseline: {remark}" for remark in of_baseline)
+        return _with_picture(found, model) if draw else found
 
 
-def _examine(survey: Survey, start: Sample, jobs: int) -> Check:
+def _check_file(reference: str, overrides: Overrides, draw: bool) -> Check:
+    """A model's file without a study, at its own values."""
+    with BareModel(reference, jobs=1) as model:
+        settings = model.values(overrides.settings)
+        [row] = records(model.evaluate(pd.DataFrame(settings, index=[0])))
+        inputs = {name: row.pop(name) for name in model.study.input_names if name in row}
+        reason, feasible = row.pop("reason"), row.pop("feasible")
+        found = Check(
+            study=model.study,
+            inputs=inputs,
+            outputs=plain(row),
+            reason=reason,
+            problems=[] if feasible else [f"At these values, {reason}."],
+            remarks=model.loaded.remarks(inputs),
+        )
+        return _with_picture(found, model.loaded) if draw else found
+
+
+def _examine(survey: Survey, start: Sample, jobs: int) -> StudyCheck:
     study = survey.study
     if survey.call_s > SLOW_CALL_S:
         calls = 1 + len(study.variables)
@@ -82,9 +105,9 @@ def _examine(survey: Survey, start: Sample, jobs: int) -> Check:
     if expected.total_s > LONG_RUN_S and not study.time_limit_s:
         warnings.append("The run would take over a day. Set [search] budget or time_limit to suit.")
     given = [name for name, value in start.outputs.items() if value is not None]
-    return Check(
-        survey=survey,
-        start=start,
+    return StudyCheck.at(
+        start,
+        survey,
         jobs=jobs,
         problems=problems,
         warnings=warnings,
@@ -107,21 +130,14 @@ def _verify(survey: Survey, *, steady: bool) -> list[str]:
     return verifier.findings.warnings
 
 
-def _remarks(model: LoadedModel, found: Check) -> list[str]:
-    """What the model says of the design that is shown, and of a baseline that does not work."""
-    remarks = model.remarks(found.start.inputs)
-    if found.study.baseline and not found.from_baseline:
-        of_baseline = model.remarks(found.survey.samples[0].inputs)
-        remarks = [*remarks, *(f"The baseline: {remark}" for remark in of_baseline)]
-    return remarks
-
-
 def _with_picture(found: Check, model: LoadedModel) -> Check:
+    if "charts" not in model.record.hooks or not model.record.abilities.has_files:
+        return found
     from explorer.report.files.pictures import write_picture  # matplotlib is slow to import
 
-    path = Path(f"{found.study.name}.check.html")
+    path = Path(f"{found.study.name.removesuffix('.toml')}.check.html")
     try:
-        write_picture(list(model.draw("charts", found.start.inputs)), path, found.study.name)
+        write_picture(list(model.draw("charts", found.inputs)), path, found.study.name)
     except (CannotDraw, InputError) as error:
         return replace(found, remarks=[*found.remarks, f"There is no picture. {error}"])
     return replace(found, picture=path)
@@ -139,7 +155,8 @@ def check(
     """Try a study's model on a few designs, before hours are spent on it.
 
     Args:
-        study: A study in any form that `run` takes.
+        study: A study in any form that `run` takes. A model's file alone, such as a
+            mechanism's, is evaluated at its own values.
         jobs: How many designs the run would evaluate at once.
         settings: Inputs to hold at these values.
         budget: Replaces the study's in the forecast.

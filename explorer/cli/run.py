@@ -103,7 +103,8 @@ def check(
     """Try a study's model before hours are spent.
 
     Evaluates one design twice, nudges each variable, and forecasts the time for the budget.
-    Exits with 0 only if a run would make sense.
+    Exits with 0 only if a run would make sense. A model's file alone, such as a mechanism's, is
+    evaluated at its own values.
     """
     from explorer.api.check import check_study
     from explorer.errors import ModelError
@@ -117,9 +118,13 @@ def check(
     overrides = Overrides(budget=budget, settings=held, asynchronous=asynchronous)
     found = check_study(reference, overrides, jobs, draw=True)
     print_json(found.to_dict()) if as_json else print_check(found)
+    has_study = bool(found.study.variables)
     if found.problems:
-        raise ModelError("\n".join(["A run would make no sense.", *found.problems]))
-    if not as_json:
+        verdict = "A run would make no sense." if has_study else "The model does not work."
+        raise ModelError("\n".join([verdict, *found.problems]))
+    if not (as_json or has_study):
+        say(f"\nThe model works. To write a study: {command_line('init', reference)}", wrap=False)
+    elif not as_json:
         given = [("--budget", budget), ("--jobs", jobs), *(("--set", s) for s in settings or ())]
         words = [word for option in given if option[1] is not None for word in option]
         words += {None: [], True: ["--async"], False: ["--no-async"]}[asynchronous]

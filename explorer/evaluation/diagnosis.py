@@ -45,61 +45,91 @@ class Effect:
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """What `check` found. The fields from `repeats` on keep their defaults if no design works."""
+    """What `check` found at one design. For a model's file without a study, that is all."""
 
-    survey: Survey
-    start: Sample  # the first design that worked, or else the first of all
-    jobs: int
+    study: Study
+    inputs: dict[str, Any]
+    outputs: dict[str, Any]
+    reason: str  # why the design is not feasible
     problems: list[str]
-    remarks: list[str] = field(default_factory=list)  # the model's own, on that design
-    picture: Path | None = None
-    repeats: bool | None = None  # whether a second call gave the same outputs
+    from_baseline: bool = False
     warnings: list[str] = field(default_factory=list)
-    noisy_outputs: list[str] = field(default_factory=list)
-    constant_outputs: list[str] = field(default_factory=list)
-    effects: list[Effect] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # the model's own
+    picture: Path | None = None
     forecast: Forecast | None = None
 
     @property
-    def study(self) -> Study:
-        return self.survey.study
-
-    @property
-    def from_baseline(self) -> bool:
-        return bool(self.study.baseline) and self.start is self.survey.samples[0]
-
-    @property
     def design(self) -> dict[str, Any]:
-        names = (*self.study.variable_names, *self.study.fixed)
-        shown = self.study.derived.shown(self.start.inputs)
+        """The inputs that the study names, or all of them if it names none."""
+        names = (*self.study.variable_names, *self.study.fixed) or self.inputs
+        shown = self.study.derived.shown(self.inputs)
         return {name: value for name in names if (value := plain(shown[name])) is not None}
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "study": self.study.name,
+            "model": self.study.model.reference,
+            "ok": not self.problems,
+            "problems": self.problems,
+            "warnings": self.warnings,
+            "remarks": self.remarks,
+            "picture": plain(self.picture),
+            "baseline": self.from_baseline,
+            "design": self.design,
+            "outputs": plain(self.outputs),
+            "feasible": not self.reason,
+            "reason": self.reason,
+            "units": {name: self.study.unit(name) for name in (*self.inputs, *self.outputs)},
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each finding, and `to_dict()` in its `attrs`."""
+        findings = {"problem": self.problems, "warning": self.warnings, "remark": self.remarks}
+        if forecast := self.forecast:
+            time = duration_text(forecast.total_s)
+            findings["forecast"] = [f"The run would take {time} for {forecast.designs:,} designs."]
+        rows = [(kind, text) for kind, texts in findings.items() for text in texts]
+        frame = pd.DataFrame(rows, columns=["kind", "text"])
+        frame.attrs = self.to_dict()
+        return frame
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyCheck(Check):
+    """The fields from `repeats` on keep their defaults if no design works."""
+
+    survey: Survey
+    jobs: int
+    repeats: bool | None = None  # whether a second call gave the same outputs
+    noisy_outputs: list[str] = field(default_factory=list)
+    constant_outputs: list[str] = field(default_factory=list)
+    effects: list[Effect] = field(default_factory=list)
+
+    @classmethod
+    def at(cls, start: Sample, survey: Survey, **found: Any) -> StudyCheck:
+        return cls(
+            study=survey.study,
+            survey=survey,
+            inputs=start.inputs,
+            outputs=start.outputs,
+            reason=start.reason,
+            from_baseline=bool(survey.study.baseline) and start is survey.samples[0],
+            **found,
+        )
 
     @property
     def idle_variables(self) -> list[str]:
         return [effect.name for effect in self.effects if effect.moves == []]
 
     def to_dict(self) -> dict[str, Any]:
-        study, start, samples, forecast = self.study, self.start, self.survey.samples, self.forecast
+        study, samples, forecast = self.study, self.survey.samples, self.forecast
         document = {
-            "study": study.name,
-            "model": study.model.reference,
-            "ok": not self.problems,
-            "problems": self.problems,
-            "warnings": self.warnings,
-            "remarks": self.remarks,
-            "picture": self.picture,
-            "baseline": self.from_baseline,
-            "design": self.design,
-            "outputs": start.outputs,
-            "feasible": not start.reason,
-            "reason": start.reason,
             "repeats": self.repeats,
             "noisy_outputs": self.noisy_outputs,
             "variables": [effect.to_dict() for effect in self.effects],
             "idle_variables": self.idle_variables,
             "constant_outputs": self.constant_outputs,
             "used": measures(study),
-            "units": {name: study.unit(name) for name in (*start.inputs, *start.outputs)},
             "calls": len(samples),
             "failed_calls": sum(sample.failure is not None for sample in samples),
             "call_s": self.survey.call_s,
@@ -111,18 +141,7 @@ class Check:
             "forecast_s": forecast and forecast.total_s,
             "time_limit_s": study.time_limit_s,
         }
-        return dict(plain(document))
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each finding, and `to_dict()` in its `attrs`."""
-        findings = {"problem": self.problems, "warning": self.warnings, "remark": self.remarks}
-        if forecast := self.forecast:
-            time = duration_text(forecast.total_s)
-            findings["forecast"] = [f"The run would take {time} for {forecast.designs:,} designs."]
-        rows = [{"kind": kind, "text": text} for kind, texts in findings.items() for text in texts]
-        frame = pd.DataFrame(rows)
-        frame.attrs = self.to_dict()
-        return frame
+        return super().to_dict() | dict(plain(document))
 
 
 def measures(study: Study) -> list[str]:

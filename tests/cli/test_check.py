@@ -1,8 +1,10 @@
 import json
+import math
 from pathlib import Path
 
 import pytest
 
+import explorer
 from explorer.study.builtin import builtin_studies
 
 XY = """
@@ -90,3 +92,18 @@ def test_a_mechanism_that_locks_is_shown_with_the_joint_and_the_angle(cli):
     # Crank and frame of 30 and 40 mm: at a right angle the pin is 28 + 22 mm from the pivot.
     assert any("joint B" in remark and "90.0" in remark for remark in document["remarks"])
     assert "open bar.check.html" in cli("check", "bar.toml").out
+
+
+def test_a_mechanism_is_checked_before_it_has_a_study(cli):
+    Path("bar.mechanism.toml").write_text(LOCKING.replace(", 22]", ", 40]"))
+    result = cli("check", "bar.mechanism.toml", "--set", "rod_mm=45")
+    assert result.status == 0
+    assert "init bar.mechanism.toml" in result.out
+    assert Path("bar.mechanism.check.html").exists()
+    # By the law of cosines, with crank and rod in line: 45 - 30 and 45 + 30 mm from the axis.
+    swing_deg = 2 * math.degrees(math.asin(75 / 80) - math.asin(15 / 80))
+    outputs = explorer.check("bar.mechanism.toml", settings={"rod_mm": 45}).attrs["outputs"]
+    assert outputs["swing_deg"] == pytest.approx(swing_deg, abs=0.02)
+    locked = cli("check", "bar.mechanism.toml")
+    locked.refuses("locks", status=1)
+    assert "joint B" in locked.out

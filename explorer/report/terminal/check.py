@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from explorer.display import duration_text, exact, figure
-from explorer.evaluation.diagnosis import Check, Effect, measures
+from explorer.evaluation.diagnosis import Check, Effect, StudyCheck, measures
 from explorer.evaluation.forecast import Forecast
 from explorer.report.terminal.printing import print_table, say
 
@@ -13,15 +13,16 @@ MUCH_QUICKER = 0.6  # --async is recommended if the calls would take less than t
 
 def print_check(check: Check) -> None:
     """All but the problems, which the caller reports as an error."""
-    say(f"Check of {check.study.name}: {check.study.model.reference}", style="bold")
-    if check.forecast or check.remarks:
+    named = f"{check.study.name}: " if isinstance(check, StudyCheck) else ""
+    say(f"Check of {named}{check.study.model.reference}", style="bold")
+    if check.forecast or check.remarks or not check.problems:
         say()
         _print_design(check)
     for remark in check.remarks:
         say(remark)
     if check.picture:
         say(f"To see this design, open {check.picture}.", wrap=False)
-    if check.forecast is None:
+    if not (isinstance(check, StudyCheck) and check.forecast):
         return
     say()
     rows = [_effect_row(effect, measures(check.study)) for effect in check.effects]
@@ -41,7 +42,7 @@ def print_check(check: Check) -> None:
 def _print_design(check: Check) -> None:
     study, formulas = check.study, check.study.derived.formulas
     rows = [[name, exact(value), study.unit(name), ""] for name, value in check.design.items()]
-    for name, value in check.start.outputs.items():
+    for name, value in check.outputs.items():
         # With cases, a formula is written once, beside its value in the first of them.
         formula = formulas.get(study.derived.bare(name))
         first = formula and all(row[3] != f"= {formula.text}" for row in rows)
@@ -51,7 +52,7 @@ def _print_design(check: Check) -> None:
     headings = ["", "baseline" if check.from_baseline else "design", "unit", "formula"]
     count, left = (4, (0, 2, 3)) if formulas else (3, (0, 2))
     print_table(headings[:count], [row[:count] for row in rows], left=left)
-    reason = check.start.reason
+    reason = check.reason
     say(f"It is not feasible: {reason}." if reason else "It is feasible.")
 
 
