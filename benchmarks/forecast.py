@@ -16,7 +16,7 @@ UNEVEN = {
     "fixed": {"busy_s": 0, "asleep_s": 0.05, "uneven": True},
     "objectives": {"f": "min", "g": "min"},
 }
-CASES = (
+CASES: tuple[tuple[str, Any, dict[str, Any]], ...] = (
     ("disc-knife", "disc-knife", {}),
     ("crank-rocker", "crank-rocker", {}),
     ("knife-drive, 200 designs", "knife-drive", {"budget": 200}),
