@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from explorer.analysis.advice import Advice, Finished
 from explorer.analysis.recommend import Preferences, rank
 from explorer.api.arguments import (
     PathLike,
@@ -25,6 +26,7 @@ from explorer.api.arguments import (
     study_reference,
     whole,
 )
+from explorer.api.choice import finish
 from explorer.api.errors import brief_errors
 from explorer.api.recorder import Recorder
 from explorer.api.runs import Run, say_which_study, written_settings
@@ -129,6 +131,15 @@ def run_studies(
             with item.model:
                 finished = _run(item, RunOptions(jobs, dask, from_python), display)
             yield finished
+
+
+def finish_in_time(run: Run, jobs: int | None) -> Finished:
+    """After a time limit, a pick is left as found where rounding or confirming it takes seconds."""
+    study = run.study
+    lengthy = study.rules or study.derived.solve or study.model.abilities.recalculates
+    if run.partial and lengthy and len(run.pareto):
+        return Finished(run, Advice.of(run, Preferences()))
+    return finish(run, jobs)
 
 
 def search_opened(

@@ -51,8 +51,7 @@ def run(
 ) -> None:
     """Search for the best trade-offs, and save them as Parquet."""
     from explorer.analysis.shortlist import require_front
-    from explorer.api.choice import finish
-    from explorer.api.run import run_studies
+    from explorer.api.run import finish_in_time, run_studies
     from explorer.report.terminal.advice import print_finished, print_overview
     from explorer.report.terminal.printing import print_json, say
     from explorer.report.terminal.progress import progress_bar
@@ -75,7 +74,7 @@ def run(
         for searched in run_studies(
             studies, overrides, out=out, jobs=jobs, resume=resume, dask=dask, display=progress_bar
         ):
-            runs.append(finish(searched, jobs))
+            runs.append(finish_in_time(searched, jobs))
             if not as_json:
                 print_finished(runs[-1])
     except KeyboardInterrupt as interruption:

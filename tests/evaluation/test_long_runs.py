@@ -13,7 +13,7 @@ from explorer.evaluation import forecast, workers
 from explorer.report.status import live_status
 from explorer.store.folder import stop_run
 from tests.api.test_check import Noting
-from tests.search.problems import assert_same_tables
+from tests.search.problems import MODEL, STUDY, assert_same_tables
 from tests.search.processes import wait_for
 
 PATIENCE_S = 120  # only so that a broken test ends
@@ -174,6 +174,15 @@ def test_a_time_limit_does_not_wait_for_the_search_to_finish_thinking(monkeypatc
     assert thinking.is_set()
     assert (stopped.partial, len(stopped.evaluations)) == (True, len(model.calls))
     released.set()
+
+
+def test_a_time_limit_leaves_no_time_for_rounding_within_rules(cli, own_study, monkeypatch):
+    out_of_time = property(lambda meter: meter.status().evaluations >= 64)
+    monkeypatch.setattr(recorder.ProgressMeter, "out_of_time", out_of_time)
+    study = own_study(MODEL, STUDY + '[rules]\nsum = "x + y <= 1.5"')
+    [found] = cli("run", study, "--budget", 10**6, "--time-limit", "1h", "--json").json()["runs"]
+    assert found["recommended"]["feasible"]
+    assert found["rounded"] is None
 
 
 def test_a_step_is_forecast_to_wait_for_its_longest_call():
