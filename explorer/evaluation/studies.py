@@ -107,7 +107,7 @@ def load_study(
         return resolve(study_name(reference), written, model, overrides, where, outputs, catalogues)
 
     try:
-        if written.cells and model.record.kind != "workbook":
+        if written.cells and not model.record.abilities.recalculates:
             raise InputError(f"{where}: [cells] is for a workbook as the model. Remove it.")
         taken = [item.name for item in model.declaration.inputs]
         for name in (k for k in faults if find_name(k, [*mentioned, *judged, *taken])):

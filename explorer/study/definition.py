@@ -161,7 +161,7 @@ class Study:
     fresh_folder: bool = False
     verify: bool = True
     derived: Derived = field(default_factory=Derived)
-    # These serve one sitting, and are not stored with the study.
+    # A run does not store these, so they may change when it is resumed.
     time_limit_s: float | None = field(default=None, compare=False)
     asynchronous: bool = field(default=False, compare=False)
     start: tuple[Any, ...] = field(default=(), compare=False)  # paths, runs or frames

@@ -7,7 +7,7 @@ import itertools
 import re
 import time
 from collections.abc import Generator, Iterator, Sequence
-from typing import IO, Any
+from typing import IO, Any, TypeAlias
 
 import regex
 
@@ -33,7 +33,8 @@ _COMPLAINTS = tuple(
 )
 
 Stream = IO[bytes]
-Pattern = Match = Any  # those of `regex`, which unlike `re` can stop a search
+Pattern: TypeAlias = Any  # of `regex`, which unlike `re` can stop a search
+Match: TypeAlias = Any
 
 
 class SlowPattern(Exception):
