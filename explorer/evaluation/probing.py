@@ -15,7 +15,7 @@ import numpy as np
 from explorer.display import plain
 from explorer.evaluation.agreement import differ
 from explorer.evaluation.evaluator import Evaluator
-from explorer.evaluation.studies import TRIAL_DESIGNS
+from explorer.evaluation.studies import FIRST_DESIGNS
 from explorer.evaluation.workers import Workers
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated, inputs_of
@@ -151,7 +151,7 @@ def find_start(survey: Survey) -> Sample | None:
     if not survey.sound:
         survey.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
     while not survey.sound and survey.spread_count < MOST_SPREAD:
-        broken = len(survey.samples) >= TRIAL_DESIGNS and all(
+        broken = len(survey.samples) >= FIRST_DESIGNS and all(
             sample.failure for sample in survey.samples
         )
         if survey.spread_count >= FEWEST_STARTS and (broken or not survey.affords(1, since=1)):

@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 StudyReference = str | Mapping[str, Any]  # a built-in name, a file, or a dict with a file's keys
 
-TRIAL_DESIGNS = 32  # a model that fails on this many from the start is broken, not unlucky
+FIRST_DESIGNS = 32  # a model that fails on this many from the start is broken, not unlucky
 _BLANKS = ("-", "\N{EN DASH}", "\N{EM DASH}", "n/a", "#n/a", "nan")
 
 log = logging.getLogger(__name__)
@@ -265,7 +265,7 @@ def require_some_success(study: Study, outcome: Outcome) -> None:
 def output_names(model: LoadedModel, study: Study) -> list[str]:
     """The names that the model returns for the first design on which it works."""
     space, derived = Space.of(study), study.derived
-    points = np.random.default_rng(0).random((TRIAL_DESIGNS, space.dimensions))
+    points = np.random.default_rng(0).random((FIRST_DESIGNS, space.dimensions))
     for design in space.coordinates(space.spread(points)):
         outputs = map(derived.bare, model.evaluate(inputs_of(study, space, design[None])).outputs)
         if names := [name for name in dict.fromkeys(outputs) if name not in derived.names]:

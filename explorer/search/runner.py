@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.outage import Outage, OutageWatch
-from explorer.evaluation.studies import TRIAL_DESIGNS, require_some_success
+from explorer.evaluation.studies import FIRST_DESIGNS, require_some_success
 from explorer.evaluation.workers import Deliver, FaultyWorker, Workers
 from explorer.search.archive import Archive
 from explorer.search.engines import load_engine
@@ -95,7 +95,7 @@ class Search:
         self.rounds = list(rounds)
         self._checkpoints = [Checkpoint(self.opening, len(rounds), 0)]
         self._outages.remember(saved.take(np.flatnonzero(saved.engines != START)))
-        if len(saved) - self.opening.free >= min(TRIAL_DESIGNS, self.study.budget):
+        if len(saved) - self.opening.free >= min(FIRST_DESIGNS, self.study.budget):
             self._first = None
 
     @property
@@ -344,6 +344,6 @@ class Search:
             self._check_first(finished=False)
 
     def _check_first(self, *, finished: bool) -> None:
-        if self._first and (finished or sum(part.size for part in self._first) >= TRIAL_DESIGNS):
+        if self._first and (finished or sum(part.size for part in self._first) >= FIRST_DESIGNS):
             outcome, self._first = Outcome.joined(self._first), None
             require_some_success(self.study, outcome)

@@ -10,8 +10,9 @@ from rich.console import Group, RenderableType
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.text import Text
 
+from explorer.display import printable
 from explorer.report import status
-from explorer.report.terminal.printing import console, printable, say
+from explorer.report.terminal.printing import console, say
 from explorer.study.definition import Study
 
 # A log file cannot be redrawn. It gets a line after a second, then ever more rarely.
