@@ -1,9 +1,13 @@
+import functools
 import json
+import os
 import re
+import signal
 import textwrap
 from dataclasses import dataclass
 
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import explorer
@@ -11,6 +15,8 @@ from explorer.cli.main import execute
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# A shell ignores Ctrl-C in what it starts in the background, and the tests need it.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @dataclass
@@ -66,13 +72,16 @@ def own_study(folder):
 
 @pytest.fixture(scope="session")
 def builtin_run(tmp_path_factory):
-    """A short run of a built-in study, made once. Tests must not change it."""
-    runs = {}
+    """A short run of a built-in study, made once for all workers. Tests must not change it."""
+    shared = tmp_path_factory.getbasetemp()
+    shared = shared.parent if "PYTEST_XDIST_WORKER" in os.environ else shared
 
+    @functools.cache
     def get(study, budget=4000, seed=1):
-        if (study, budget, seed) not in runs:
-            out = tmp_path_factory.mktemp(study)
-            runs[study, budget, seed] = explorer.run(study, out=out, budget=budget, seed=seed)
-        return runs[study, budget, seed]
+        out = shared / f"{study}-{budget}-{seed}"
+        with FileLock(f"{out}.lock"):
+            if out.exists():
+                return explorer.load(out)
+            return explorer.run(study, out=out, budget=budget, seed=seed)
 
     return get

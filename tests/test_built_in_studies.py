@@ -75,6 +75,7 @@ def test_the_ratchet_s_front_holds_by_hertz_s_formulas(builtin_run):
     assert np.max(limits) <= 1 + 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("slots", "paper_deg"), [(4, 17.9), (5, 37.4)])
 def test_one_objective_beats_the_paper_s_pressure_angle(folder, slots, paper_deg):
     (folder / "study.toml").write_text(f"""

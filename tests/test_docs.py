@@ -13,6 +13,7 @@ from tests.manual import ROOT, follow
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_readme(cli):
     follow("README.md", cli)
     assert len(pd.read_csv("front.csv")) == len(explorer.load("disc-knife").pareto)
@@ -63,6 +64,7 @@ def test_the_worked_deadline_and_resume(cli):
     assert len(explorer.load("tooth").evaluations) == 6000
 
 
+@pytest.mark.slow
 def test_the_worked_starts(cli):
     follow("docs/starting.md", cli)
     assert len(explorer.load("second").evaluations) == 4000 + 20
@@ -75,6 +77,7 @@ def test_the_examples_on_results(cli):
     assert follow("docs/results.md", cli)
 
 
+@pytest.mark.slow
 def test_the_examples_on_choosing(cli):
     *_, stepped = follow("docs/recommend.md", cli)
     assert float(re.search(r"^tip_radius_mm +([\d.]+)", stepped, re.MULTILINE)[1]) % 5 == 0

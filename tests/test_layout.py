@@ -1,4 +1,5 @@
 import ast
+import functools
 import re
 import subprocess
 import sys
@@ -26,7 +27,12 @@ ALLOWED = {
 }
 
 
+@functools.cache
 def imports_below(folder):
+    return list(_imports_below(folder))
+
+
+def _imports_below(folder):
     files = list((ROOT / folder).rglob("*.py"))
     assert files
     for file in files:

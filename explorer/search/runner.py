@@ -82,6 +82,7 @@ class Search:
         self._retried = 0  # failed designs that are being evaluated again
         self._unchecked: set[bytes] = set()  # came while a cluster's worker was being checked
         self._withdrawn: set[bytes] = set()  # results that proved not to be the designs' own
+        self._halted = False  # after a withdrawal, the calls under way count for nothing
 
     def _joined(self, parts: Sequence[Evaluated]) -> Evaluated:
         return Evaluated.joined(parts, self.archive.space.dimensions)
@@ -238,6 +239,7 @@ class Search:
     def _withdraw(self, keys: set[bytes]) -> None:
         """Forget these results, so that a resumed run asks for them again."""
         with self.lock:
+            self._halted = True
             if self._retried:  # these designs keep their rows, and the failures that they had
                 parts = self._arrived
                 self._arrived = [p for p in parts if keys.isdisjoint(design_keys(p.coordinates))]
@@ -323,7 +325,7 @@ class Search:
         def receive(rows: Rows, outcome: Outcome, seconds: float) -> None:
             results = Evaluated(coordinates[rows], engines[rows], outcome)
             with self.lock:
-                if self._withdrawn:
+                if self._halted:
                     return
                 if self.evaluator.workers.checking:
                     self._unchecked.update(design_keys(results.coordinates))

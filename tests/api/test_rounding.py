@@ -217,6 +217,7 @@ def test_with_tolerances_the_round_design_reaches_the_yield(cli, builtin_run):
     assert explorer.evaluate(study, parts)["feasible"].mean() >= 0.99
 
 
+@pytest.mark.slow
 def test_the_report_the_table_and_the_drawing_carry_the_same_round_design(cli, builtin_run):
     path = builtin_run("cam-geneva").path
     options = ["--step", "k_a=0.02", "--where", "k_c>=0.4"]

@@ -154,6 +154,7 @@ def test_over_holes_the_frame_holds_slopes_and_a_warning_says_so(folder, caplog)
     assert "No Sobol indices" in caplog.text
 
 
+@pytest.mark.slow
 def test_a_later_process_opens_a_callables_run_and_takes_the_model_again(folder):
     script = f"import explorer\n{inspect.getsource(plane)}"
     script += f"explorer.run({PLANE | {'model': 0}} | dict(model=plane), budget=60, out='run')"

@@ -49,6 +49,7 @@ def test_the_study_starts_from_the_paper_s_design(run):
     assert run.baseline["groove_stress_max_mpa"] == pytest.approx(620.99, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_the_study_s_rounded_pick_drives_the_cross_by_its_law(run, cli):
     [pick] = cli("recommend", run.path, "--round", "--json").json()["designs"]
     result = cli("export", run.path, "--round", "--out", "cam.dxf")

@@ -253,6 +253,7 @@ MEASURE_IN_PRINT = """addEventListener("beforeprint", () => {
 })"""
 
 
+@pytest.mark.slow
 def test_a_round_design_is_shown_drawn_exported_and_printed(report, builtin_run, cli):
     run = builtin_run("toroidal-head")
     page = report(run.path, "--no-sensitivity", viewport={"width": 800, "height": 900})

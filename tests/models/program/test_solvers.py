@@ -85,6 +85,7 @@ def test_the_example_s_stress_sees_shear_and_every_direction(beam):
     assert stress_mpa == pytest.approx(math.sqrt(10**2 + 50**2 + 10 * 50 + 3 * 50**2))
 
 
+@pytest.mark.slow
 def test_the_page_leads_from_a_check_to_a_report_of_true_beams(beam, cli):
     replace_in(beam / "beam.toml", "budget = 120", "budget = 20")
     checked, *_ = follow("docs/programs.md", cli)
