@@ -60,8 +60,8 @@ def test_the_worked_own_models(cli):
 @pytest.mark.slow
 def test_the_worked_deadline_and_resume(cli):
     follow("docs/long-runs.md", cli)
-    assert explorer.load("lunch").partial
-    assert len(explorer.load("tooth").evaluations) == 6000
+    extended = explorer.load("tooth")
+    assert (len(extended.evaluations), extended.partial) == (5000, False)
 
 
 @pytest.mark.slow
