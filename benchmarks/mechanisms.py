@@ -18,7 +18,13 @@ GOALS = {
     "failing corner": 1.5, "penalty value": 1.5, "narrow band": 1,
 }  # fmt: skip
 # Runs that will often fall short, which the verdict must not pass.
-SHORT_RUNS = [("four-bar", 6000), ("straight line", 8000), ("two stages", 3000), ("g2", 20_000)]
+SHORT_RUNS = [
+    ("four-bar", 6000),
+    ("four-bar", 15_000),
+    ("straight line", 8000),
+    ("two stages", 3000),
+    ("g2", 20_000),
+]
 _WRONG = 5  # percent
 
 
