@@ -44,6 +44,7 @@ class Restart:
 
     objective: int
     to_beat: float  # the front's best when it began
+    steps: float  # that it may take, or twice as many once it has beaten that
     cost: float = np.inf
     begun: bool = False
 
@@ -146,9 +147,9 @@ class Archive:
         least = 0.006 * standing.extent if len(standing.front) > 1 else 3e-6 * usual
         return np.maximum(0.03 * np.minimum(np.abs(standing.ideal), usual), least)
 
-    def plan_restarts(self, objectives: list[int]) -> None:
+    def plan_restarts(self, objectives: list[int], steps: float) -> None:
         best = self.costs[self.front()].min(axis=0, initial=np.inf)
-        self.restarts = [Restart(objective, float(best[objective])) for objective in objectives]
+        self.restarts = [Restart(aim, float(best[aim]), steps) for aim in objectives]
 
     def standing(self) -> Standing:
         front, usual = self.front(), self.cost_scale()

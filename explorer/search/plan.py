@@ -232,6 +232,10 @@ _MOST_RESTARTING = 0.85, 0.55, 0.12  # of all evaluations
 _FEWEST_RESULTS = 12, 2, 1  # of an objective's restarts, before they may be called fruitless
 _CONFIRMED = 10, 4, 4  # restarts that reach its best value, if they are most of its restarts
 _FRUITLESS = 18  # restarts in a row that fall short of the front
+_CHEAP = 0.02  # of the budget: restarts that have cost less go on in any case
+_EASY_FRONT = 40  # designs on it before the first restart
+_BRIEF_STEPS = 60  # for a restart on such a front, as each step costs time; more in a long run
+_BUDGET_FOR_A_STEP = 600
 _RECENT_ROUNDS = 3  # in which a gain lets the other engines go on
 _QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
 _QUIET_SHARE = 0.4  # if they are at least this share of those so far
@@ -251,13 +255,15 @@ def _restarts(archive: Archive, rounds: Rounds) -> RoundPlan | None:
         return None
     share = (archive.engines[: archive.size] == "restart").sum() / max(spent, 1)
     in_time = _RESTARTS_FROM[shape] <= spent / study.budget < _RESTARTS_UNTIL
-    if not in_time or share >= most:
+    if not (rounds and in_time) or share >= most:
         return None
     if not (doubted := _in_doubt(archive, rounds)):
         return None
     if share > most / 2 and _others_gain(archive, rounds):
         return None
-    archive.plan_restarts([doubted[place % len(doubted)] for place in range(_STARTS)])
+    objectives = [doubted[place % len(doubted)] for place in range(_STARTS)]
+    brief = max(_BRIEF_STEPS, study.budget / _BUDGET_FOR_A_STEP)
+    archive.plan_restarts(objectives, brief if _was_easy(rounds) else math.inf)
     width = _in_lanes(_STARTS * (archive.space.dimensions + 1))
     return RoundPlan({"restart": 1}, width, archive.capacity - archive.size)
 
@@ -268,18 +274,27 @@ def _in_doubt(archive: Archive, rounds: Rounds) -> list[int]:
     count, shape = len(archive.study.objectives), _shape(archive)
     if not ended or not len(archive.front()):
         return list(range(count))
+    cheap = (archive.engines[: archive.size] == "restart").sum() < _CHEAP * archive.study.budget
+    easy, settled = _was_easy(rounds), _is_settled(archive)
     doubted, ideal, tolerances = [], archive.standing().ideal, archive.tolerances()
     for objective, (best, tolerance) in enumerate(zip(ideal, tolerances, strict=True)):
-        own = [(cost, matched) for aim, cost, matched in ended if aim == objective]
+        own = [(cost, gain) for aim, cost, gain in ended if aim == objective]
         results = [cost for cost, _ in own if cost is not None]
         hits = sum(cost <= best + tolerance for cost in results)
         agreed = 1 < hits == len(own) or (hits >= _CONFIRMED[shape] and 2 * hits > len(own))
         at_zero = count > 1 and 0 <= best < tolerance  # an error or a size can fall no further
         untried = len(results) < _FEWEST_RESULTS[shape] and len(own) < _FRUITLESS / count
-        rivals = any(matched for _, matched in own[-_FRUITLESS:])
-        if not (agreed or at_zero) and (untried or rivals or _is_settled(archive)):
+        # With a front to fill, it takes a gain of late to go on. Otherwise a draw is enough.
+        lately, bar = (own[-_STARTS:], tolerance) if shape else (own[-_FRUITLESS:], -tolerance)
+        rivals = any(gain is not None and gain > bar for _, gain in lately)
+        if not (agreed or at_zero) and (cheap or rivals or (untried and not easy) or settled):
             doubted.append(objective)
     return doubted
+
+
+def _was_easy(rounds: Rounds) -> bool:
+    *_, before = itertools.takewhile(lambda record: "restarts" not in record, rounds)
+    return bool(before["front_size"] >= _EASY_FRONT)
 
 
 def _others_gain(archive: Archive, rounds: Rounds) -> bool:
@@ -374,7 +389,7 @@ def _discrete(archive: Archive, rounds: Rounds) -> RoundPlan | None:
     terms = _DISCRETE_QUICK | slow
     if _has_equalities(archive):
         terms = _DISCRETE_EQUALITIES
-    elif archive.slacks.shape[1]:  # at a limit, one step alone seldom gains
+    elif archive.slacks.shape[1] and not archive.space.ruled:  # at a limit, one step seldom gains
         terms |= {"swap": Terms(0.3, 24)}
     if _has_trade_off(archive):
         return _usual_round(archive, _earned(terms, archive, rounds))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -51,19 +52,18 @@ def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
 
 
 def _restarts_record(archive: Archive) -> Record:
-    """Where the round's restarts ended: each one's objective, its cost or None, and whether that
-    matched the front of its time."""
+    """Where the round's restarts ended: each one's objective, its cost, and its gain on the front
+    of its time. Those two are None if it found nothing feasible."""
     ended, archive.restarts = [restart for restart in archive.restarts if restart.begun], []
     if not ended:
         return {}
-    tolerances = archive.tolerances().tolist()
     restarts = [
-        [r.objective, r.cost, r.cost <= r.to_beat + tolerances[r.objective]]
+        [r.objective, r.cost, min(r.to_beat - r.cost, sys.float_info.max)]
         if r.cost < math.inf
-        else [r.objective, None, r.to_beat == math.inf]
+        else [r.objective, None, None]
         for r in ended
     ]
-    return {"restarts": restarts, "tolerances": tolerances}
+    return {"restarts": restarts, "tolerances": archive.tolerances().tolist()}
 
 
 def recent_gains(rounds: Sequence[Record]) -> dict[str, float]:

@@ -74,7 +74,9 @@ def test_it_takes_one_objective_whether_or_not_anything_is_feasible(engines, lea
     assert (front_costs(archive) < 0.15).all()
 
 
-@pytest.mark.parametrize(("budget", "share"), [(1000, 0.997), (6000, 0.9995)])
+@pytest.mark.parametrize(
+    ("budget", "share"), [pytest.param(1000, 0.997, marks=pytest.mark.slow), (6000, 0.9995)]
+)
 def test_the_default_plan_uses_scipy_and_optuna_and_finds_the_front(budget, share):
     archive = search(model, SQUARE, "fg", {"f": {"min": 0.2}}, budget=budget)
     assert {"sobol", "slsqp", "nsga2"} <= set(archive.engines)
@@ -90,6 +92,7 @@ def test_one_objective_is_solved_to_many_digits_on_its_constraint():
     assert front_costs(archive).item() == pytest.approx(0.8, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_tiny_feasible_region_is_found():
     def tiny(x, y):
         return {"off": abs(x - 0.7) + abs(y - 0.2)}

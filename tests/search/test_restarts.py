@@ -48,6 +48,7 @@ def test_restarts_that_agree_take_little_of_the_budget():
     assert 0 < (archive.engines == "restart").mean() < 0.1
 
 
+@pytest.mark.slow
 def test_steps_that_gain_only_together_reach_the_enumerated_optimum():
     def pairs(a, b, c, d):
         return {"ratio": b * d / (a * c), "size": a + b + c + d, "load": np.maximum(b / a, d / c)}

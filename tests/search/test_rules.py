@@ -62,6 +62,7 @@ def test_every_allowed_design_is_tried_if_they_fit_the_budget():
     assert sorted(found) == [[*d] for d in itertools.product(range(21), repeat=3) if sum(d) == 20]
 
 
+@pytest.mark.slow
 def test_whole_numbers_with_a_fixed_sum():
     ranges, weights = dict.fromkeys("abcde", (0, 60, 1)), [1, 2, 3, 6, 6]
     rules = ["a + b + c + d + e == 52"]

@@ -59,7 +59,7 @@ class _LocalSearch:
     def __init__(self, job: Job, weights: Floats, goal: Restart | None = None) -> None:
         archive = self._archive = job.archive
         self._job, self._weights, self._goal = job, weights, goal
-        self._aim = int(weights.argmax())
+        self._aim, self._steps = int(weights.argmax()), 0
         self._left = _LONGEST[len(weights) > 2] * archive.study.budget
         self._tolerance = archive.tolerances()[self._aim]
         costs = archive.costs[: archive.size]
@@ -88,13 +88,15 @@ class _LocalSearch:
         return float(self._merits(np.array([row]))[0])
 
     def evaluate(self, unit: Floats) -> Rows:
-        if self._left < 0:
+        goal = self._goal
+        winning = goal is not None and goal.cost < goal.to_beat - self._tolerance
+        if self._left < 0 or (goal and self._steps >= goal.steps * (1 + winning)):
             raise _Converged
-        self._left -= len(unit)
+        self._left, self._steps = self._left - len(unit), self._steps + 1
         rows, archive = self._job.evaluate(unit), self._archive
-        if self._goal is not None:
+        if goal:
             found = archive.costs[rows[archive.feasible[rows]], self._aim]
-            self._goal.cost = float(found.min(initial=self._goal.cost))
+            goal.cost = float(found.min(initial=goal.cost))
         return rows
 
     def _best(self, rows: Rows) -> int:
