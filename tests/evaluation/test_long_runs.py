@@ -97,7 +97,10 @@ def test_a_run_is_seen_and_stopped_from_outside_and_loses_nothing(then_asynchron
     before, again = explorer.load("run").evaluations, Noting(bowl)
     after = run(again, jobs=2, resume=True, asynchronous=then_asynchronous)
     assert after.metadata["overrides"]["asynchronous"] == (then_asynchronous is None)
-    assert after.evaluations.head(12).equals(before)
+    # In steps, the kept results take the order in which the plan asks for them.
+    kept = before.drop(columns=["design_id", "engine"])
+    assert len(kept.merge(after.evaluations)) == len(before) == 12
+    assert then_asynchronous is False or after.evaluations.head(12).equals(before)
     assert len(set(again.calls) - set(model.calls[:12])) == len(again.calls) == 12
 
 
