@@ -92,9 +92,9 @@ def test_several_searches_end_in_one_table(folder, capsys):
     none = write_run(folder / "none", BARS | {"feasible": False}, AIMS, ["k"], name="rods")
     print_overview([finish(good), finish(none)])
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[3:]]
-    assert [rows[0][:5], rows[1]] == [
-        ["bars", "mass_kg", "2", "1", "kg"],
-        ["load_n", "8", "1", "N"],
+    assert [rows[0][:4], rows[1]] == [
+        ["bars", "mass_kg", "2", "kg"],
+        ["load_n", "8", "N"],
     ]
     assert " ".join(rows[2]) == "rods no design is feasible"
 

@@ -84,17 +84,17 @@ def print_overview(searches: Sequence[Finished]) -> None:
     """One short table after several searches, each of which has been printed in full."""
     rows = []
     for search in searches:
-        study, baseline = search.run.study, search.run.baseline
+        study = search.run.study
         if search.advice is None:
-            rows.append([study.name, "no design is feasible", "", "", "", ""])
+            rows.append([study.name, "no design is feasible", "", "", ""])
             continue
         for place, name in enumerate(study.objective_names):
-            figures = figure(search.advice.pick[name], 4), figure(baseline and baseline[name], 4)
+            value = figure(search.advice.pick[name], 4)
             first, last = ("", "") if place else (study.name, search.advice.verdict.status)
-            rows.append([first, name, *figures, study.unit(name), last])
-    headings = ["study", "objective", "value", "baseline", "unit", "search"]
+            rows.append([first, name, value, study.unit(name), last])
+    headings = ["study", "objective", "value", "unit", "search"]
     say("The recommended designs in brief:", style="bold")
-    print_table(headings, rows, left=(0, 1, 4, 5))
+    print_table(headings, rows, left=(0, 1, 3, 4))
 
 
 def _print_misses(misses: Misses, study: Study) -> None:
