@@ -47,7 +47,7 @@ class OutageWatch:
         self._working.extend(results.coordinates[worked[-WITNESSES:]])
 
     def note(self, results: Evaluated) -> None:
-        """Raises Outage if these results show one."""
+        """Count these results, and hold their failures under suspicion."""
         if self._study.model.abilities.trusted:  # it depends on nothing outside
             return
         failed = sorted(results.outcome.failures)
@@ -62,6 +62,10 @@ class OutageWatch:
                 self._successes - self._failures[0][1] >= self._evaluator.workers.jobs
             ):
                 self._failures.popleft()
+
+    def check(self) -> None:
+        """Raises Outage if the results so far show one."""
+        with self._lock:
             alarmed = self._in_a_row() >= self._alarm
         if alarmed:
             self._test()

@@ -143,7 +143,8 @@ class Search:
             if self.study.model.abilities.evaluates:
                 self._search()
         except Outage:
-            self._withdraw(self._outages.suspects)
+            with self.lock:
+                self._withdraw(self._outages.suspects)
             raise
         except FaultyWorker:
             self._withdraw(self._unchecked)
@@ -332,8 +333,9 @@ class Search:
                 else:
                     self._unchecked.clear()
                 self._arrived.append(results)
+                self._outages.note(results)  # under the lock, or a withdrawal could miss them
                 self._on_results(results, seconds)
-            self._outages.note(results)
+            self._outages.check()
 
         return receive
 
