@@ -47,6 +47,12 @@ class Variable:
         return self.values[0] if self.values else int(self.low) if self.whole else self.low
 
     @property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest value, of a variable that is not categorical."""
+        ends = self.values or (self.low, self.high)
+        return float(ends[0]), float(ends[-1])
+
+    @property
     def range_text(self) -> str:
         if self.values:
             return ", ".join(map(str, self.values[:6])) + (", ..." if self.values[6:] else "")
@@ -174,6 +180,11 @@ class Study:
     @property
     def objective_names(self) -> list[str]:
         return [objective.name for objective in self.objectives]
+
+    @property
+    def judged_names(self) -> list[str]:
+        """Those of the objectives and the constraints, each once."""
+        return list(dict.fromkeys(item.name for item in (*self.objectives, *self.constraints)))
 
     @property
     def constants(self) -> dict[str, Value]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study
 from explorer.study.judge import FAILED, Judge
 from explorer.study.measurements import incomplete_reasons, out_of_range
-from explorer.study.outcome import Failure, Outcome
+from explorer.study.outcome import Failure, Outcome, Rows
 from explorer.study.space import Space
 from objectives.model import Columns, Floats
 
@@ -38,6 +38,9 @@ class Evaluated:
 
     def take(self, rows: NDArray[np.intp]) -> Evaluated:
         return Evaluated(self.coordinates[rows], self.engines[rows], self.outcome.take(rows))
+
+    def without(self, keys: Container[bytes]) -> Evaluated:
+        return self.take(np.flatnonzero([key not in keys for key in design_keys(self.coordinates)]))
 
     def as_table(self, study: Study) -> Columns:
         space, outcome = Space.of(study, rules=False), self.outcome
@@ -115,3 +118,12 @@ def design_keys(coordinates: Floats) -> list[bytes]:
     """One hashable key for each design."""
     rows = np.ascontiguousarray(coordinates)
     return rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()
+
+
+def first_rows(coordinates: Floats, seen: Container[bytes] = ()) -> Rows:
+    """The first row of each design whose key is not among those `seen`."""
+    firsts: dict[bytes, int] = {}
+    for row, key in enumerate(design_keys(coordinates)):
+        if key not in seen:
+            firsts.setdefault(key, row)
+    return np.array(list(firsts.values()), np.intp)

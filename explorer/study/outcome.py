@@ -110,6 +110,12 @@ class Outcome:
         rows = np.concatenate([rows for rows, _ in parts])
         return cls.joined([outcome for _, outcome in parts]).take(np.argsort(rows))
 
+    @property
+    def failed(self) -> NDArray[np.bool_]:
+        failed = np.zeros(self.size, bool)
+        failed[list(self.failures)] = True
+        return failed
+
     def column(self, name: str) -> NDArray[Any]:
         found = self.outputs.get(name)
         return np.full(self.size, np.nan) if found is None else found
