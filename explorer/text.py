@@ -62,10 +62,10 @@ def parse_number(text: str, where: str) -> float:
     return value
 
 
-def parse_assignments(items: Iterable[str], option: str) -> dict[str, str]:
+def parse_assignments(items: Iterable[str] | None, option: str) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option such as `--set`."""
     pairs: dict[str, str] = {}
-    for item in items:
+    for item in items or ():
         name, equals, value = (part.strip() for part in item.partition("="))
         if not (name and equals and value):
             raise InputError(f"{option} {item}: write it as NAME=VALUE.")

@@ -1,4 +1,4 @@
-"""`compare` and `recommend`."""
+"""From a run to a choice: `compare`, `recommend`, `export`, `report` and `serve`."""
 
 from __future__ import annotations
 
@@ -6,20 +6,27 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from explorer.cli.explore import Distribution, Samples, Seed, Vary
 from explorer.cli.options import (
     Curves,
+    Distribution,
     Jobs,
     Json,
-    RunArgument,
-    RunArguments,
+    Samples,
+    SampleSeed,
+    Vary,
+    show,
     with_preferences,
 )
+from explorer.text import parse_assignments
 
 if TYPE_CHECKING:
     from explorer.analysis.recommend import Preferences
+
+_RUN_HELP = "A run's folder, a Parquet file, or a study's name (its latest run)."
+RunArgument = Annotated[str, Argument(metavar="RUN", help=_RUN_HELP)]
+RunArguments = Annotated[list[str], Argument(metavar="RUN...", help=_RUN_HELP)]
 
 
 def compare(
@@ -33,28 +40,23 @@ def compare(
     from explorer.api.compare import comparison
     from explorer.api.runs import load
     from explorer.report.terminal.advice import print_comparison
-    from explorer.report.terminal.printing import print_json
 
     found = comparison([load(reference) for reference in references], design_ids or ())
-    if as_json:
-        print_json(found.to_dict())
-    else:
-        print_comparison(found)
+    show(found, as_json, print_comparison)
 
 
 @with_preferences
 def recommend(
     reference: RunArgument,
     preferences: Preferences,
-    top: Annotated[int, Option("--top", metavar="N", min=1, help="How many designs to show.")] = 1,
+    top: Annotated[int, Option(metavar="N", min=1, help="How many designs to show.")] = 1,
     vary: Vary = None,
     min_yield: Annotated[
-        str | None,
-        Option("--min-yield", metavar="Y", help="With --vary: the least yield. Default: 0.99."),
+        str | None, Option(metavar="Y", help="With --vary: the least yield. Default: 0.99.")
     ] = None,
     distribution: Distribution = None,
     samples: Samples = None,
-    seed: Seed = None,
+    seed: SampleSeed = None,
     jobs: Jobs = None,
     as_json: Json = False,
 ) -> None:
@@ -70,13 +72,12 @@ def recommend(
         print_warnings,
     )
     from explorer.report.terminal.printing import print_json
-    from explorer.text import parse_assignments
 
     run = load(reference)
     preferences = replace(
         preferences,
         top=top,
-        vary=parse_assignments(vary or (), "--vary"),
+        vary=parse_assignments(vary, "--vary"),
         min_yield=min_yield,
         distribution=distribution,
         samples=samples,
@@ -110,14 +111,12 @@ def export(
     ] = None,
     out: Annotated[
         Path | None,
-        Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet, .dxf or .db."),
+        Option(metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet, .dxf or .db."),
     ] = None,
     curves: Curves = None,
     into: Annotated[
         Path | None,
-        Option(
-            "--into", metavar="COPY", help="Type the design into a copy of the model's workbook."
-        ),
+        Option(metavar="COPY", help="Type the design into a copy of the model's workbook."),
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -136,3 +135,61 @@ def export(
     print_partial_notice([run])
     for path, what in exported.written.items():
         say(f"Wrote {what} to {path}", wrap=False)
+
+
+@with_preferences
+def report(
+    references: RunArguments,
+    preferences: Preferences,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="An .html file. Default: report.html in the run's folder; "
+            "in the current one for several runs or a lone file.",
+        ),
+    ] = None,
+    design_ids: Annotated[
+        list[int] | None,
+        Option("--design", metavar="ID", help="Draw this design too, and pin it. Repeatable."),
+    ] = None,
+    sensitivity: Annotated[
+        bool | None,
+        Option(
+            "--sensitivity/--no-sensitivity",
+            help="Evaluate the model for safe ranges and sensitivities. "
+            "Default: only a built-in model or a declared mechanism.",
+            show_default=False,
+        ),
+    ] = None,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Write an interactive report, as one offline HTML file."""
+    from explorer.api.report import report_on
+    from explorer.api.runs import load
+    from explorer.report.terminal.advice import print_partial_notice
+    from explorer.report.terminal.printing import print_json, say
+
+    runs = [load(reference) for reference in references]
+    written = report_on(runs, out, preferences, sensitivity, jobs, design_ids=design_ids or ())
+    if as_json:
+        print_json(written.to_dict())
+        return
+    print_partial_notice(runs)
+    for note in written.notes:
+        say(note, style="yellow")
+    say(f"Wrote {written.path} ({len(written.page.content) / 1e6:.1f} MB)", wrap=False)
+
+
+def serve(
+    folder: Annotated[
+        Path, Argument(metavar="[FOLDER]", help="Holds your studies and runs. Default: this one.")
+    ] = Path(),
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="Default: any free one.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """Set up studies, run them and choose a design, in your browser."""
+    from explorer.web.server import serve
+
+    serve(folder, port, open_browser=not no_browser)

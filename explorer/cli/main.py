@@ -11,15 +11,7 @@ from typing import Annotated
 
 import typer
 
-from explorer.cli import (
-    bench,
-    catalogue,
-    choose,
-    evaluate,
-    explore,
-    report,
-    run,
-)
+from explorer.cli import choose, explore, run
 from explorer.errors import ExplorerError
 from explorer.platforms import command_name
 
@@ -33,22 +25,22 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command("list")(catalogue.list_all)
-app.command()(catalogue.describe)
-app.command()(catalogue.init)
-app.command()(evaluate.evaluate)
+app.command("list")(run.list_all)
+app.command()(run.describe)
+app.command()(run.init)
+app.command()(explore.evaluate)
 app.command()(run.check)
 app.command()(run.run)
-app.command()(bench.suggest)
+app.command()(run.suggest)
 app.command()(choose.compare)
 app.command()(choose.recommend)
-app.command()(evaluate.sweep)
+app.command()(explore.sweep)
 app.command()(explore.sensitivity)
 app.command()(explore.tolerance)
-app.command()(report.report)
-app.command()(report.serve)
+app.command()(choose.report)
+app.command()(choose.serve)
 app.command()(choose.export)
-app.command()(bench.fit_force)
+app.command()(explore.fit_force)
 
 
 def _print_version(wanted: bool) -> None:

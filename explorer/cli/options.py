@@ -6,27 +6,22 @@ import functools
 import inspect
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Protocol, TypeVar
 
-from typer import Argument, Option
+from typer import Option
 
 from explorer.text import parse_assignments
 
 if TYPE_CHECKING:
     from explorer.analysis.recommend import Preferences
 
-_RUN_HELP = "A run's folder, a Parquet file, or a study's name (its latest run)."
 
-RunArgument = Annotated[str, Argument(metavar="RUN", help=_RUN_HELP)]
-RunArguments = Annotated[list[str], Argument(metavar="RUN...", help=_RUN_HELP)]
-StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
-ModelArgument = Annotated[
-    str,
-    Argument(
-        metavar="MODEL",
-        help='A built-in name, "file.py:function", a workbook, a program file or a study file.',
-    ),
-]
+class Result(Protocol):
+    def to_dict(self) -> dict[str, Any]: ...
+
+
+Shown = TypeVar("Shown", bound=Result)
+
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Jobs = Annotated[
@@ -43,10 +38,6 @@ Encoding = Annotated[
         metavar="NAME",
         help="The encoding of a text table that is not Unicode, such as gbk or shift-jis.",
     ),
-]
-Start = Annotated[
-    list[str] | None,
-    Option("--start", metavar="RUN_OR_TABLE", help="Designs or results to go on from. Repeatable."),
 ]
 Method = Annotated[
     str | None, Option("--method", metavar="M", help="knee (default), topsis, weighted or target.")
@@ -73,16 +64,30 @@ Steps = Annotated[
     list[str] | None,
     Option("--step", metavar="NAME=STEP", help="Round a variable to this grid. Repeatable."),
 ]
-DesignId = Annotated[
-    int | None, Option("--design", metavar="ID", help="This design, not the recommended one.")
-]
-Out = Annotated[
-    Path | None,
-    Option("--out", metavar="FILE", help="A .csv, .tsv, .xlsx, .json, .parquet or .dxf to write."),
-]
 Curves = Annotated[
     Path | None, Option("--curves", metavar="TABLE", help="Write the design's curves here.")
 ]
+Vary = Annotated[
+    list[str] | None,
+    Option("--vary", metavar="NAME=TOL", help="A tolerance: 0.002, 2% or +0.02/-0. Repeatable."),
+]
+Distribution = Annotated[
+    str | None,
+    Option("--distribution", metavar="D", help="uniform within ± (default), or normal: ± is 3σ."),
+]
+Samples = Annotated[
+    str | None, Option("--samples", metavar="N", help="Samples of a design. Default: 10000.")
+]
+SampleSeed = Annotated[
+    str | None, Option("--seed", metavar="N", help="Of the samples. Default: the run's.")
+]
+StudySeed = Annotated[str | None, Option("--seed", metavar="N", help="Replaces the study's.")]
+
+
+def show(result: Shown, as_json: bool, print_text: Callable[[Shown], None]) -> None:
+    """A verb's result, as one JSON document or else as text."""
+
+    show(result, as_json, print_text)
 
 
 def preferences(
@@ -98,12 +103,12 @@ def preferences(
 
     return Preferences(
         method,
-        parse_assignments(weights or (), "--weight"),
-        parse_assignments(targets or (), "--target"),
+        parse_assignments(weights, "--weight"),
+        parse_assignments(targets, "--target"),
         tuple(where or ()),
         better,
         rounding,
-        parse_assignments(steps or (), "--step"),
+        parse_assignments(steps, "--step"),
     )
 
 

@@ -1,4 +1,4 @@
-"""`run` and `check`."""
+"""From a model to a run: `list`, `describe`, `init`, `check`, `run` and `suggest`."""
 
 from __future__ import annotations
 
@@ -7,8 +7,30 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from explorer.cli.options import Encoding, Jobs, Json, Settings, Start, StudyArgument
+from explorer.cli.options import (
+    Encoding,
+    Jobs,
+    Json,
+    Settings,
+    StudySeed,
+    show,
+)
+from explorer.errors import ModelError
+from explorer.platforms import command_line
+from explorer.text import parse_assignments
 
+StudyArgument = Annotated[str, Argument(metavar="STUDY", help="A built-in name or a TOML file.")]
+ModelArgument = Annotated[
+    str,
+    Argument(
+        metavar="MODEL",
+        help='A built-in name, "file.py:function", a workbook, a program file or a study file.',
+    ),
+]
+Start = Annotated[
+    list[str] | None,
+    Option("--start", metavar="RUN_OR_TABLE", help="Designs or results to go on from. Repeatable."),
+]
 Asynchronous = Annotated[
     bool | None,
     Option(
@@ -19,21 +41,85 @@ Asynchronous = Annotated[
 ]
 
 
+def list_all(as_json: Json = False) -> None:
+    """List the built-in models and studies."""
+    from explorer.api.catalogue import built_ins
+    from explorer.report.terminal.catalogue import print_catalogue
+
+    show(built_ins(), as_json, print_catalogue)
+
+
+def describe(model: ModelArgument, as_json: Json = False) -> None:
+    """Show a model's inputs, outputs, units and assumptions."""
+    from explorer.api.catalogue import description
+    from explorer.report.terminal.catalogue import print_description
+
+    show(description(model), as_json, print_description)
+
+
+def init(
+    study: Annotated[
+        str, Argument(metavar="STUDY_OR_MODEL", help="A built-in study, or your model's file.")
+    ],
+    file: Annotated[Path | None, Argument(help="Where to write it. Default: STUDY.toml.")] = None,
+) -> None:
+    """Write a study file to edit: a built-in one, or a first study of your own model."""
+    from explorer.api.catalogue import copy_study
+    from explorer.report.terminal.printing import say
+
+    path = copy_study(study, file)
+    say(f"Wrote {path}. Edit it, then: {command_line('run', path)}", wrap=False)
+
+
+def check(
+    reference: StudyArgument,
+    budget: Annotated[
+        int | None, Option(metavar="N", help="Replaces the study's in the forecast.")
+    ] = None,
+    settings: Settings = None,
+    jobs: Jobs = None,
+    asynchronous: Asynchronous = None,
+    as_json: Json = False,
+) -> None:
+    """Try a study's model before hours are spent.
+
+    Evaluates one design twice, nudges each variable, and forecasts the time for the budget.
+    Exits with 0 only if a run would make sense. A model's file alone, such as a mechanism's, is
+    evaluated at its own values.
+    """
+    from explorer.api.check import check_study
+    from explorer.report.terminal.check import print_check
+    from explorer.report.terminal.printing import say
+    from explorer.study.overrides import Overrides
+
+    held = parse_assignments(settings, "--set")
+    overrides = Overrides(budget=budget, settings=held, asynchronous=asynchronous)
+    found = check_study(reference, overrides, jobs, draw=True)
+    show(found, as_json, print_check)
+    has_study = bool(found.study.variables)
+    if found.problems:
+        verdict = "A run would make no sense." if has_study else "The model does not work."
+        raise ModelError("\n".join([verdict, *found.problems]))
+    if not (as_json or has_study):
+        say(f"\nThe model works. To write a study: {command_line('init', reference)}", wrap=False)
+    elif not as_json:
+        given = [("--budget", budget), ("--jobs", jobs), *(("--set", s) for s in settings or ())]
+        words = [word for option in given if option[1] is not None for word in option]
+        words += {None: [], True: ["--async"], False: ["--no-async"]}[asynchronous]
+        say(f"\nA run makes sense. Next: {command_line('run', reference, *words)}", wrap=False)
+
+
 def run(
     studies: Annotated[list[str], Argument(metavar="STUDY...", help="Built-in names or files.")],
     out: Annotated[
-        Path | None,
-        Option("--out", metavar="DIR", help="The run's folder. Default: results/STUDY/TIME."),
+        Path | None, Option(metavar="DIR", help="The run's folder. Default: results/STUDY/TIME.")
     ] = None,
-    seed: Annotated[str | None, Option("--seed", metavar="N", help="Replaces the study's.")] = None,
-    budget: Annotated[
-        str | None, Option("--budget", metavar="N", help="The most designs to evaluate.")
-    ] = None,
+    seed: StudySeed = None,
+    budget: Annotated[str | None, Option(metavar="N", help="The most designs to evaluate.")] = None,
     start: Start = None,
     encoding: Encoding = None,
     time_limit: Annotated[
-        str | None,
-        Option("--time-limit", metavar="TIME", help="Stop after this long: 90s, 10min or 2h."),
+        str | None, Option(metavar="TIME", help="Stop after this long: 90s, 10min or 2h.")
     ] = None,
     jobs: Jobs = None,
     settings: Settings = None,
@@ -45,7 +131,7 @@ def run(
     ] = False,
     asynchronous: Asynchronous = None,
     dask: Annotated[
-        str | None, Option("--dask", metavar="ADDRESS", help="Evaluate on this Dask scheduler.")
+        str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler.")
     ] = None,
     as_json: Json = False,
 ) -> None:
@@ -57,12 +143,11 @@ def run(
     from explorer.report.terminal.progress import progress_bar
     from explorer.study.overrides import Overrides, require_whole
     from explorer.study.schema import MAX_BUDGET, MAX_SEED
-    from explorer.text import parse_assignments
 
     overrides = Overrides(
         require_whole("seed", seed, 0, MAX_SEED),
         require_whole("budget", budget, 1, MAX_BUDGET),
-        parse_assignments(settings or (), "--set"),
+        parse_assignments(settings, "--set"),
         start or (),
         time_limit,
         encoding,
@@ -89,42 +174,42 @@ def run(
             require_front(finished.run)
 
 
-def check(
-    reference: StudyArgument,
-    budget: Annotated[
-        int | None, Option("--budget", metavar="N", help="Replaces the study's in the forecast.")
+def suggest(
+    study: StudyArgument,
+    start: Start = None,
+    count: Annotated[int, Option(metavar="N", help="How many designs.")] = 4,
+    out: Annotated[
+        Path | None, Option(metavar="TABLE", help="Write them, with room for the results.")
     ] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Replaces the study's.")] = None,
     settings: Settings = None,
-    jobs: Jobs = None,
-    asynchronous: Asynchronous = None,
+    encoding: Encoding = None,
     as_json: Json = False,
 ) -> None:
-    """Try a study's model before hours are spent.
+    """Suggest the next designs to try on a real machine.
 
-    Evaluates one design twice, nudges each variable, and forecasts the time for the budget.
-    Exits with 0 only if a run would make sense. A model's file alone, such as a mechanism's, is
-    evaluated at its own values.
+    Fill in the results, or the word "failed", and ask again with --start for each table so far.
+    Rows that are still empty count as under way.
     """
-    from explorer.api.check import check_study
-    from explorer.errors import ModelError
-    from explorer.platforms import command_line
-    from explorer.report.terminal.check import print_check
-    from explorer.report.terminal.printing import print_json, say
+    from explorer.api.suggest import suggestions
+    from explorer.display import exact, records
+    from explorer.report.terminal.printing import print_json, print_table, say
     from explorer.study.overrides import Overrides
-    from explorer.text import parse_assignments
 
-    held = parse_assignments(settings or (), "--set")
-    overrides = Overrides(budget=budget, settings=held, asynchronous=asynchronous)
-    found = check_study(reference, overrides, jobs, draw=True)
-    print_json(found.to_dict()) if as_json else print_check(found)
-    has_study = bool(found.study.variables)
-    if found.problems:
-        verdict = "A run would make no sense." if has_study else "The model does not work."
-        raise ModelError("\n".join([verdict, *found.problems]))
-    if not (as_json or has_study):
-        say(f"\nThe model works. To write a study: {command_line('init', reference)}", wrap=False)
-    elif not as_json:
-        given = [("--budget", budget), ("--jobs", jobs), *(("--set", s) for s in settings or ())]
-        words = [word for option in given if option[1] is not None for word in option]
-        words += {None: [], True: ["--async"], False: ["--no-async"]}[asynchronous]
-        say(f"\nA run makes sense. Next: {command_line('run', reference, *words)}", wrap=False)
+    fixed = parse_assignments(settings, "--set")
+    overrides = Overrides(seed, settings=fixed, start=start or (), encoding=encoding)
+    found = suggestions(study, overrides, count, out)
+    asked, designs = found.study, found.designs
+    if as_json:
+        print_json(found.to_dict())
+        return
+    names = asked.variable_names
+    print_table(names, ([exact(row[name]) for name in names] for row in records(designs)), left=())
+    if out:
+        tables = [word for source in (*asked.start, out) for word in ("--start", source)]
+        results = ", ".join(asked.measured_outputs) or "the results"
+        say(f'\nWrote {out}. Fill in {results}, or the word "failed". Then:', wrap=False)
+        say(
+            "  " + command_line("suggest", study, *tables, "--out", "NEXT" + out.suffix), wrap=False
+        )
+        say("  " + command_line("run", study, *tables), wrap=False)
