@@ -6,6 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from explorer.study.constraints import Constraint, constraints_as_data, constraints_from
 from explorer.study.derived import Derived
 from explorer.study.derived import Value as Value
@@ -67,6 +70,13 @@ class Variable:
     @property
     def continuous(self) -> bool:
         return not self.values and self.step is None
+
+    def out_of_range(self, values: Any) -> NDArray[np.bool_]:
+        """A measurement between two steps, or between two listed numbers, is inside."""
+        if self.categorical:
+            return np.array([value not in self.values for value in values.tolist()], bool)
+        numbers, (least, most) = np.asarray(values, float), self.ends
+        return (numbers < least) | (numbers > most)
 
     def as_data(self) -> dict[str, Any]:
         extent = (

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study
 from explorer.study.judge import FAILED, Judge
-from explorer.study.measurements import incomplete_reasons, out_of_range
-from explorer.study.outcome import Failure, Outcome, Rows
+from explorer.study.outcome import Failure, Outcome, Rows, is_null
 from explorer.study.space import Space
 from objectives.model import Columns, Floats
 
@@ -54,9 +53,9 @@ class Evaluated:
         given = np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
         outside = space.outside(self.coordinates[given])
         if not study.model.abilities.evaluates:
-            outside = np.column_stack([out_of_range(v, inputs[v.name]) for v in study.variables])
+            outside = np.column_stack([v.out_of_range(inputs[v.name]) for v in study.variables])
             outside = outside[given]
-            for row, reason in incomplete_reasons(study, inputs, outcome).items():
+            for row, reason in _incomplete_reasons(study, inputs, outcome).items():
                 verdicts["feasible"][row], verdicts["reason"][row] = False, reason
         for row, columns in zip(given[outside.any(1)], outside[outside.any(1)], strict=True):
             if verdicts["feasible"][row]:
@@ -106,6 +105,20 @@ class Evaluated:
         failures = {int(row): Failure(text) for row, text in data["failures"].items()}
         outcome = Outcome(len(data["engines"]), outputs, failures)
         return cls(np.array(data["coordinates"], float), np.array(data["engines"], object), outcome)
+
+
+def _incomplete_reasons(study: Study, inputs: Columns, outcome: Outcome) -> dict[int, str]:
+    """For each row that lacks a result: a limit that it breaks, or else what it lacks."""
+    columns, reasons = inputs | outcome.outputs, dict[int, str]()
+    names = dict.fromkeys([*study.measured_outputs, *study.required_outputs])
+    for name in reversed(names):
+        fault = "is not measured yet" if name in study.measured_outputs else "has no value"
+        reasons |= dict.fromkeys(np.flatnonzero(is_null(outcome.column(name))), f"{name} {fault}")
+    slacks = Judge.of(study).slacks(columns, outcome.size)
+    for item, slack in reversed(list(zip(study.constraints, slacks.T, strict=True))):
+        known = ~is_null(columns.get(item.name, outcome.column(item.name)))
+        reasons |= {row: item.reason for row in reasons if known[row] and slack[row] < 0}
+    return {row: reason for row, reason in reasons.items() if row not in outcome.failures}
 
 
 def inputs_of(study: Study, space: Space, coordinates: Floats) -> Columns:

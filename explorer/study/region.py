@@ -14,8 +14,8 @@ from scipy.optimize import Bounds, LinearConstraint, linprog, milp, nnls
 from explorer.errors import InputError
 from explorer.study.constraints import ROUNDING
 from explorer.study.definition import Value, Variable
-from explorer.study.digits import decimals_of, rounded
 from explorer.study.rules import Rule
+from explorer.study.space import decimals_of, rounded
 from objectives.model import Floats
 
 _EXACT_DIGITS = 14  # of a value that an equality decides; more would show the rounding

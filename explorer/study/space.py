@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -16,17 +17,28 @@ from numpy.typing import NDArray
 from explorer.errors import InputError
 from explorer.study.definition import Study, Value, Variable
 from explorer.study.derived import Derived, blanked, without_nulls
-from explorer.study.digits import DIGITS, decimals_of, kept_decimals, rounded
 from explorer.study.rules import Rule
 from objectives.model import Columns, Floats
 
 if TYPE_CHECKING:
     from explorer.study.region import Region
 
+DIGITS = 7  # of a continuous value
 _TIED_DIGITS = 12  # of the variables in an equality that is not linear, so that it can be met
 _NEWTON_STEPS, _HALVINGS, _REDRAWS = 12, 10, 24
 _SCANS, _MOST_LEVELS, _CONTINUOUS_LEVELS, _MOST_KNOWN = 12, 256, 33, 200_000
 _POOL, _GENERATIONS = 2048, 60
+
+
+def decimals_of(number: float | None) -> int:
+    return -min(0, int(Decimal(repr(number or 0)).normalize().as_tuple().exponent))
+
+
+def rounded(values: Floats, decimals: Any) -> Floats:
+    """To so many decimals, so that what is printed is exactly what was evaluated."""
+    # Powers of ten are exact only from 1 upwards, so divide by them rather than multiply.
+    up, down = 10.0 ** np.clip(decimals, 0, 300), 10.0 ** np.maximum(-decimals, 0)
+    return np.round(values * up / down) * down / up
 
 
 class Space:
@@ -61,9 +73,7 @@ class Space:
         self.ruled = bool(self.rules)
         curved = [rule for rule in self.rules if not rule.linear]
         tied = {name for rule in curved if rule.equality for name in rule.names}
-        self._more_digits = np.array(
-            [_TIED_DIGITS - DIGITS if v.name in tied else 0 for v in variables]
-        )
+        self._digits = np.array([_TIED_DIGITS if v.name in tied else DIGITS for v in variables])
         self._curved = CurvedRules(self, curved) if curved else None
         if linear := [rule for rule in self.rules if rule.linear]:
             from explorer.study import region
@@ -171,8 +181,11 @@ class Space:
         return coordinates + 0.0
 
     def _kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
+        """The decimals that leave each value its digits, unless it is tiny or huge in its range."""
         smallest, largest = self._smallest_magnitude[columns], self._largest_magnitude[columns]
-        return kept_decimals(values, smallest, largest) + self._more_digits[columns]
+        return (
+            self._digits[columns] - 1 - np.floor(np.log10(np.abs(values).clip(smallest, largest)))
+        )
 
     def _in_box(self, unit: Floats) -> Floats:
         values = self._origin + np.fmin(np.fmax(unit, 0), 1) * self._extent
