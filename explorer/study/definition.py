@@ -269,8 +269,21 @@ class Study:
             return (min if side == "min" else max)(values, key=values.__getitem__)
         return next((case for case, value in values.items() if value == design.get(name)), None)
 
+    def variable(self, name: str) -> Variable | None:
+        return next((variable for variable in self.variables if variable.name == name), None)
+
+    def is_choice(self, name: str) -> bool:
+        """Whether an input is a text or a switch."""
+        return isinstance(self.example.get(name), str | bool)
+
+    def inputs_in(self, design: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: design[name] for name in self.input_names}
+
     def unit(self, name: str) -> str:
         return self.model.unit(name)
+
+    def label(self, name: str) -> str:
+        return f"{name} ({unit})" if (unit := self.unit(name)) else name
 
     def as_data(self) -> dict[str, Any]:
         """Plain data in the shape of a study file, with every default filled in."""

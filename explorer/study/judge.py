@@ -21,7 +21,7 @@ from explorer.study.outcome import (
     missing_text,
     non_finite_text,
 )
-from explorer.study.rules import Rule
+from explorer.study.rules import Rule, broken_rules
 from explorer.text import find_name
 from objectives.model import Columns, Floats, Margin
 
@@ -90,8 +90,9 @@ class Judge:
         """The outputs, `feasible` and `reason` of screened designs, as a table's columns."""
         slacks = self.slacks(inputs | outcome.outputs, outcome.size)
         reasons = self._reasons(slacks, outcome.failures)
-        for rule in reversed(self.rules):
-            reasons[~np.broadcast_to(rule.holds(inputs), outcome.size)] = rule.reason
+        if self.rules:
+            broken = broken_rules(self.rules, inputs, outcome.size)
+            reasons = np.where(broken == "", reasons, broken)
         outputs = {name: _one_kind(column) for name, column in outcome.outputs.items()}
         absent = {name: outcome.column(name) for name in self.required if name not in outputs}
         return outputs | absent | {"feasible": reasons == "", "reason": reasons}

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.errors import InputError
 from explorer.study.constraints import ROUNDING
@@ -118,6 +119,14 @@ class Rule:
     def from_metadata(cls, data: dict[str, Any], derived: Derived) -> Rule:
         formula = data.get("formula") and Formula.from_data(data["formula"])
         return replace(cls(**data), formula=formula, derived=derived)
+
+
+def broken_rules(rules: Sequence[Rule], inputs: Mapping[str, Any], size: int) -> NDArray[Any]:
+    """For each design, the reason of the first rule that it breaks, or else an empty text."""
+    reasons = np.full(size, "", object)
+    for rule in reversed(rules):
+        reasons[~np.broadcast_to(rule.holds(inputs), size)] = rule.reason
+    return reasons
 
 
 def _value(node: Node, scope: Mapping[str, Any]) -> Any:
