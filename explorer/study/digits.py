@@ -1,0 +1,5 @@
+"""Names that explorer.study.space holds."""
+
+from explorer.study.space import decimals_of, rounded
+
+__all__ = ["decimals_of", "rounded"]
