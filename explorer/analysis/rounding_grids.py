@@ -15,8 +15,8 @@ from explorer.analysis.recommend import named_numbers
 from explorer.display import exact, plain
 from explorer.errors import InputError
 from explorer.study.definition import Study, Variable
-from explorer.study.digits import decimals_of, rounded
 from explorer.study.limits import Limit, RuleLimit, limits_of
+from explorer.study.space import decimals_of, rounded
 from objectives.model import Floats
 
 MOST_DIGITS, ANY_DIGITS = 7, 17

@@ -25,8 +25,7 @@ from explorer.models.base import LoadedModel
 from explorer.study.definition import BASELINE, START, Study, Value
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.judge import Judge
-from explorer.study.measurements import averaged, out_of_range
-from explorer.study.opening import Measured, Opening
+from explorer.study.opening import Measured, Opening, averaged
 from explorer.study.outcome import Outcome, Rows, is_null
 from explorer.study.overrides import Overrides
 from explorer.study.space import Space
@@ -140,7 +139,7 @@ def measurements(study: Study, sources: Sequence[Source]) -> Measured:
     made = np.concatenate([np.empty(0, bool), *(_has_results(s, study) for s in sources)])
     for source in sources:
         for variable in study.variables:
-            warn_of_range(source, variable, out_of_range(variable, source.inputs[variable.name]))
+            warn_of_range(source, variable, variable.out_of_range(source.inputs[variable.name]))
     changed = {
         name: value
         for name, value in study.constants.items()

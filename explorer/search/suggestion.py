@@ -19,7 +19,6 @@ from explorer.search.gaussian.forecast import Forecast
 from explorer.search.gaussian.proposal import propose
 from explorer.study.definition import Study, Value
 from explorer.study.evaluated import Evaluated, design_keys
-from explorer.study.measurements import out_of_range
 from explorer.study.opening import Measured
 from explorer.study.outcome import is_null
 from explorer.study.rules import Rule, parse_rule
@@ -86,7 +85,7 @@ def archive_of(study: Study, measured: Measured) -> Archive:
 
 def _inside(space: Space, coordinates: Floats) -> NDArray[np.bool_]:
     columns = space.columns(coordinates)
-    return ~np.any([out_of_range(v, columns[v.name]) for v in space.variables], axis=0)
+    return ~np.any([v.out_of_range(columns[v.name]) for v in space.variables], axis=0)
 
 
 def _between_listed(space: Space, coordinates: Floats) -> Floats:
