@@ -74,7 +74,7 @@ def load(run: RunLike | runs.Run) -> Run:
     if isinstance(run, runs.Run):
         return run if isinstance(run, Run) else Run(run.path)
     typed = path_of("A run", run)
-    found = Run(runs.load_run(typed).path)
+    found = Run(runs.find_run(typed))
     if found.path != typed:
         _say_which_run(typed, found)
     return found
@@ -117,7 +117,7 @@ def say_which_study(reference: Any, what: str = "study", *, takes_runs: bool = F
 def latest_run_of(name: str) -> Run | None:
     """None where there is no such run, or only a damaged one."""
     try:
-        return Run(runs.load_run(name).path)
+        return Run(runs.find_run(Path(name)))
     except InputError:
         return None
 

@@ -19,12 +19,12 @@ from explorer.display import exact
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel
 from explorer.store.parquet import is_run_table
-from explorer.store.runs import Run, all_designs, is_run, load_run
+from explorer.store.runs import Run, all_designs, find_run, is_run
 from explorer.study.definition import RESERVED_COLUMNS, Study, Value, Variable
 from explorer.study.judge import FAILED
 from explorer.study.outcome import Failure, Outcome, Rows
 from explorer.study.values import value_of_variable
-from explorer.tables.trials import read_trials
+from explorer.tables.results import read_results
 from objectives.model import Input, Model, Output
 
 _OPTUNA_SUFFIXES = (".db", ".sqlite", ".sqlite3")
@@ -177,7 +177,7 @@ def _found(path: Path) -> Run | Path:
     # In a study file, a name is relative to that file's folder, but a study's runs are not.
     for reference in (path, Path(path.name)):
         try:
-            return load_run(reference)
+            return Run(find_run(reference))
         except InputError:
             if is_run(reference):
                 raise
@@ -280,12 +280,12 @@ def columns_sought(study: Study, model: LoadedModel) -> Model:
 def _from_table(
     table: Path | pd.DataFrame, name: str, study: Study, model: LoadedModel, encoding: str | None
 ) -> Source:
-    trials = read_trials(table, columns_sought(study, model), encoding, study.derived.conditions)
-    outputs = trials.outputs | ({} if model.declaration.outputs else trials.others)
-    failures = _failures(trials.reasons)
-    failures |= dict.fromkeys(np.flatnonzero(trials.failed).tolist(), Failure(MARKED_FAILED))
-    outcome = Outcome(len(trials.inputs), outputs, failures)
-    source = Source(name, trials.inputs, outcome, np.zeros(outcome.size))
+    found = read_results(table, columns_sought(study, model), encoding, study.derived.conditions)
+    outputs = found.outputs | ({} if model.declaration.outputs else found.others)
+    failures = _failures(found.reasons)
+    failures |= dict.fromkeys(np.flatnonzero(found.failed).tolist(), Failure(MARKED_FAILED))
+    outcome = Outcome(len(found.inputs), outputs, failures)
+    source = Source(name, found.inputs, outcome, np.zeros(outcome.size))
     if isinstance(table, Path):
         return replace(source, details={"sha256": hashlib.sha256(table.read_bytes()).hexdigest()})
     return _if_comparable(replace(source, earlier=table.attrs.get("study")), study, model)

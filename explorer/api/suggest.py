@@ -35,7 +35,7 @@ from explorer.study.definition import Study
 from explorer.study.opening import Measured
 from explorer.study.overrides import Overrides, require_whole
 from explorer.study.space import Space
-from explorer.tables.trials import read_trials
+from explorer.tables.results import read_results
 from explorer.tables.writer import TABLE_SUFFIXES, write_table
 from objectives.model import Floats
 
@@ -107,11 +107,11 @@ def _require_expendable(out: Path, study: Study, model: LoadedModel, encoding: s
         return
     remedy = f"Name a new file, and give each earlier table with --start, as in --start {out}."
     try:
-        trials = read_trials(out, columns_sought(study, model), encoding, study.derived.conditions)
+        table = read_results(out, columns_sought(study, model), encoding, study.derived.conditions)
     except InputError:
         raise InputError(f"{out} exists, and may hold results. Name a new file.") from None
-    cells = (trials.outputs | trials.others).values()
-    if trials.failed.any() or any(pd.notna(column).any() for column in cells):
+    cells = (table.outputs | table.others).values()
+    if table.failed.any() or any(pd.notna(column).any() for column in cells):
         raise InputError(f"{out} holds results, and is not overwritten. {remedy}")
     tables = [Path(source) for source in study.start if isinstance(source, str | os.PathLike)]
     if any(table.exists() and table.samefile(out) for table in tables):
@@ -135,7 +135,7 @@ def suggest(
 
     Args:
         study: A study in any form that `run` takes. It needs no model.
-        start: The trials so far, in any form that `run` takes. A row without results is under
+        start: The tests so far, in any form that `run` takes. A row without results is under
             way, and is not suggested again.
         count: How many designs to suggest.
         out: A table's file to write them to as well. One that holds results is never replaced.
@@ -148,9 +148,9 @@ def suggest(
 
     Example:
         >>> bench = dict(variables=dict(gap=dict(min=0, max=2)), objectives=dict(noise="min"))
-        >>> trials = explorer.suggest(bench, count=4)
-        >>> trials["noise"] = (trials["gap"] - 0.7) ** 2
-        >>> explorer.suggest(bench, start=trials, count=2)["noise"].tolist()
+        >>> tests = explorer.suggest(bench, count=4)
+        >>> tests["noise"] = (tests["gap"] - 0.7) ** 2
+        >>> explorer.suggest(bench, start=tests, count=2)["noise"].tolist()
         [nan, nan]
     """
     overrides = Overrides(

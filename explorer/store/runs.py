@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -109,19 +108,14 @@ def latest_run(study_folder: Path) -> Path | None:
     return max(runs, default=None)
 
 
-def load_run(reference: Run | str | os.PathLike[str]) -> Run:
+def find_run(path: Path) -> Path:
     """A run by its folder, one of its Parquet files, or its study's name (the latest run)."""
-    if isinstance(reference, Run):
-        return reference
-    path = Path(reference)
     name = path.stem if path.suffix.lower() == ".toml" else str(path)
     if is_run(path) or (path.is_file() and name == str(path)):
-        return Run(path)
+        return path
     studies = [folder.name for folder in RESULTS.glob("*") if latest_run(folder)]
     found = latest_run(path) or latest_run(RESULTS / (find_name(name, studies) or name))
     if found:
-        return Run(found)
+        return found
     hint = suggestion(name, studies) if studies else "Make one with `explorer run STUDY`."
-    raise InputError(
-        f"There is no run at '{reference}', and none of that study in {RESULTS}/. {hint}"
-    )
+    raise InputError(f"There is no run at '{path}', and none of that study in {RESULTS}/. {hint}")

@@ -34,7 +34,7 @@ _YES_WORDS = ("true", "yes", "x", "1", "1.0", *FAILED_WORDS)
 
 
 @dataclass(frozen=True)
-class Trials:
+class ResultTable:
     inputs: pd.DataFrame  # its index has the rows' numbers, as the user sees them
     outputs: Columns  # NaN or None where a cell is empty
     others: Columns  # remarks, and readings that the model does not declare
@@ -42,12 +42,12 @@ class Trials:
     reasons: list[str]  # of a table that a run wrote; otherwise empty
 
 
-def read_trials(
+def read_results(
     source: Path | pd.DataFrame,
     model: Model,
     encoding: str | None = None,
     optional: Container[str] = (),
-) -> Trials:
+) -> ResultTable:
     """`model` names the inputs and outputs to look for. `optional` inputs may have empty cells."""
     if isinstance(source, Path):
         table = read_table(source, lambda heading: bool(named_by(heading, model.inputs)), encoding)
@@ -78,7 +78,7 @@ def read_trials(
     values = {
         item.name: read_input(table, column, item, optional) for column, item in inputs.items()
     }
-    return Trials(
+    return ResultTable(
         pd.DataFrame(values).set_axis(list(table.row_labels)), outputs, others, failed, reasons
     )
 
