@@ -1,23 +1,17 @@
-"""Text from the bytes of a file, in the encodings that editors and spreadsheets save."""
-
-from __future__ import annotations
+"""Text as files hold it: the encodings that people save, and the escapes of spreadsheets."""
 
 import codecs
 import logging
 import re
 
 from explorer.errors import InputError
+from explorer.text import is_number
 
 log = logging.getLogger(__name__)
 
 # UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_ENCODING_BY_MARK = {
-    codecs.BOM_UTF32_LE: "UTF-32",
-    codecs.BOM_UTF32_BE: "UTF-32",
-    codecs.BOM_UTF16_LE: "UTF-16",
-    codecs.BOM_UTF16_BE: "UTF-16",
-    codecs.BOM_UTF8: "UTF-8",
-}
+_UNICODE = ("UTF-32-LE", "UTF-32-BE", "UTF-16-LE", "UTF-16-BE", "UTF-8")
+_ENCODING_BY_MARK = {"\ufeff".encode(encoding): encoding for encoding in _UNICODE}
 # What Windows saves under these names has more signs than the standards do, such as ㎜ and ①.
 _SUPERSET_BY_CODEC = {
     "gb2312": "gb18030",
@@ -76,7 +70,7 @@ def decode(content: bytes, where: str, encoding: str | None = None, remedy: str 
 
 
 def encoding_of(content: bytes) -> str:
-    """The encoding that a byte-order mark states, or else the likeliest one."""
+    """The encoding that a byte-order mark states, or else the likeliest. It keeps that mark."""
     for mark, encoding in _ENCODING_BY_MARK.items():
         if content.startswith(mark):
             return encoding
@@ -85,17 +79,13 @@ def encoding_of(content: bytes) -> str:
     even_zeros, odd_zeros = sample[0::2].count(0), sample[1::2].count(0)
     if abs(even_zeros - odd_zeros) > len(sample) / 50:
         return "UTF-16-BE" if even_zeros > odd_zeros else "UTF-16-LE"
-    if _is_mostly_utf8(content):
-        return "UTF-8"
-    return "Windows-1251" if _looks_cyrillic(content) else "Windows-1252"
-
-
-def _is_mostly_utf8(content: bytes) -> bool:
-    """True also of damaged UTF-8, which must be refused rather than read in a code page."""
+    # Damaged UTF-8 must be refused, rather than read in a code page.
     valid = content.decode("utf-8", "ignore")
     invalid_bytes = len(content) - len(valid.encode())
     valid_non_ascii = len(valid) - len(valid.encode("ascii", "ignore"))
-    return valid_non_ascii >= invalid_bytes
+    if valid_non_ascii >= invalid_bytes:
+        return "UTF-8"
+    return "Windows-1251" if _looks_cyrillic(content) else "Windows-1252"
 
 
 def _looks_cyrillic(content: bytes) -> bool:
@@ -108,3 +98,37 @@ def _looks_cyrillic(content: bytes) -> bool:
         western = word in _WESTERN_ON_THEIR_OWN if len(word) == 1 else 2 * latin >= high
         votes += -high if western else high
     return votes > 0
+
+
+# How text is kept as text in a spreadsheet. Each escape stands beside its inverse.
+
+_FORMULA_START = re.compile(r"'*\s*[=+\-@]")
+_NOT_FOR_XML = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_XML_ESCAPE = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
+
+
+def looks_like_formula(text: str) -> bool:
+    return _FORMULA_START.match(text) is not None
+
+
+def escape_for_csv(text: str) -> str:
+    """Put an apostrophe before what a spreadsheet would run. A negative number needs none."""
+    negative_number = text.startswith("-") and is_number(text)
+    return f"'{text}" if looks_like_formula(text) and not negative_number else text
+
+
+def unescape_from_csv(text: str) -> str:
+    """Undo `escape_for_csv`, and the ="007" with which other programs keep leading zeros."""
+    if text.startswith("'") and looks_like_formula(text):
+        return text[1:]
+    wrapped = text.startswith("=") and re.fullmatch(r'="([^"]*)"', text)
+    return wrapped[1] if wrapped else text
+
+
+def escape_for_xlsx(text: str) -> str:
+    """Spell the characters that XML cannot hold as Excel does: _x001B_."""
+    return _NOT_FOR_XML.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
+
+
+def unescape_from_xlsx(text: str) -> str:
+    return _XML_ESCAPE.sub(lambda found: chr(int(found[1], 16)), text)

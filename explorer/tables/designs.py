@@ -1,8 +1,6 @@
 """A user's table of designs, matched to a model's inputs and checked."""
 
-from __future__ import annotations
-
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from difflib import SequenceMatcher
 from functools import cache
 from pathlib import Path
@@ -15,7 +13,7 @@ from explorer.errors import InputError
 from explorer.tables import Column, Table, read_numbers, read_table
 from explorer.tables.headings import is_unit, spellings_of, split_unit, squash, words_of
 from explorer.tables.numbers import is_numeric, is_written_whole
-from explorer.tables.table import is_empty, quoted
+from explorer.tables.table import EMPTY_CELL, is_empty, quoted
 from explorer.text import find_name
 from objectives.model import Input, Model, Quantity
 from objectives.units import UNIT_BY_SUFFIX
@@ -29,56 +27,59 @@ _REMARK_WORDS = {"note", "notes", "label", "comment", "comments"}
 _EASILY_SWAPPED = {"diameter": "radius", "dia": "radius", "velocity": "speed", "center": "centre"}
 
 _LARGEST_EXACT_WHOLE = 2**53 - 1
-_TRUTH_BY_WORD = {"true": True, "false": False}
-_ANSWER_BY_WORD = _TRUTH_BY_WORD | {"yes": True, "no": False, "1": True, "0": False}
+_TRUTH_BY_WORD = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 
 def read_designs(
-    path: Path,
+    source: Path | pd.DataFrame,
     model: Model,
     *,
     any_input: bool = False,
     optional: Container[str] = (),
     encoding: str | None = None,
 ) -> pd.DataFrame:
-    """The designs in a file: inputs parsed and under their exact names, other columns as found.
+    """The designs in a file or frame: inputs parsed and under their exact names, the rest as found.
 
     `any_input` is for a function with `**kwargs`, to which every other column is an input too.
+    A frame's index is kept, and names the rows in messages.
     """
-    table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
-    refuse_inputs_above_header(table, model)
-    return _match(table, model, any_input, optional).infer_objects()
-
-
-def match_designs(
-    frame: pd.DataFrame, model: Model, *, any_input: bool = False, optional: Container[str] = ()
-) -> pd.DataFrame:
-    """As `read_designs`, for a frame. Its index is kept, and names the rows in messages."""
-    table = Table.from_frame(frame, "The table of designs", frame.index)
-    for name in frame.index.names:
-        if isinstance(name, str) and name not in frame and named_by(name, model.inputs):
-            raise InputError(
-                f"{table.source} has the input '{name}' as its index. "
-                "Make it a column with reset_index()."
-            )
-    return _match(table, model, any_input, optional).set_axis(frame.index)
-
-
-def _match(table: Table, model: Model, any_input: bool, optional: Container[str]) -> pd.DataFrame:
+    if isinstance(source, Path):
+        table = read_table_of(source, model, encoding)
+    else:
+        table = Table.from_frame(source, "The table of designs", source.index)
+        for name in source.index.names:
+            if isinstance(name, str) and name not in source and named_by(name, model.inputs):
+                raise InputError(
+                    f"{table.source} has the input '{name}' as its index. "
+                    "Make it a column with reset_index()."
+                )
     inputs = find_inputs(table, model, any_input)
-    taken = {item.name for item in model.inputs}
-    matched = {}
+    columns, taken = {}, {item.name for item in model.inputs}
     for column in table.columns:
         if column in inputs:
-            matched[inputs[column].name] = read_input(table, column, inputs[column], optional)
+            columns[inputs[column].name] = read_input(table, column, inputs[column], optional)
         else:
-            name = _unused_name(column.heading, taken)
+            name, count = column.heading, 1
+            while name in taken:
+                count += 1
+                name = f"{column.heading} ({count})"
             taken.add(name)
-            matched[name] = column.cells
-    return pd.DataFrame(matched)
+            columns[name] = column.cells
+    frame = pd.DataFrame(columns)
+    return frame.infer_objects() if isinstance(source, Path) else frame.set_axis(source.index)
 
 
-def find_inputs(table: Table, model: Model, any_input: bool) -> dict[Column, Input]:
+match_designs = read_designs
+
+
+def read_table_of(path: Path, model: Model, encoding: str | None) -> Table:
+    """The table in a file whose headings name inputs of the model."""
+    table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
+    refuse_inputs_above_header(table, model)
+    return table
+
+
+def find_inputs(table: Table, model: Model, any_input: bool = False) -> dict[Column, Input]:
     """The input that each column holds. Refuses whatever could leave a default in by mistake."""
     column_by_name: dict[str, Column] = {}
     unknown = []
@@ -141,14 +142,6 @@ def refuse_inputs_above_header(table: Table, model: Model) -> None:
                 )
 
 
-def _unused_name(heading: str, taken: Container[str]) -> str:
-    name, count = heading, 1
-    while name in taken:
-        count += 1
-        name = f"{heading} ({count})"
-    return name
-
-
 def named_by(heading: str, quantities: Sequence[AnyQuantity]) -> list[AnyQuantity]:
     """Those that `heading` spells, unit included: exactly, or else in any case and spacing."""
     exact = [item for item in quantities if item.name == heading.strip()]
@@ -163,9 +156,7 @@ def resembled_by(heading: str, inputs: Iterable[Input]) -> Input | None:
         return None
     bare_words = words_of(split_unit(heading)[0]) or words
     alike = [item for item in inputs if _resembles(words, bare_words, item)]
-    return max(
-        alike, key=lambda item: _similarity(squash(heading), squash(item.name)), default=None
-    )
+    return max(alike, key=lambda item: _similarity("".join(words), squash(item.name)), default=None)
 
 
 def differs_only_in_unit(heading: str, item: Input) -> bool:
@@ -228,40 +219,22 @@ def read_input(
         values = read_input(*table.cells_of(column, filled), item) if filled.any() else pd.Series()
         return values.set_axis(np.flatnonzero(filled)).reindex(range(len(filled)))
     if item.choices:
-        return _read_choices(table, column, item)
+        rule = f"{item.name} must be {item.range_text}"
+        choices = _look_up(table, column, lambda text: find_name(text, item.choices), rule)
+        return pd.Series(choices, dtype="str")
     bare = not item.description and item.range_text == Input(item.name).range_text
     if bare or isinstance(item.default, str | bool):
         return _read_undeclared(table, column, item)
-    return _read_in_range(table, column, item)
-
-
-def _read_in_range(table: Table, column: Column, item: Input) -> pd.Series:
     values = read_numbers(table, column, item.unit)
     for position in np.flatnonzero(~item.admits(values))[:1]:
-        raise InputError(
-            f"{table.place(column, position)}: {item.name} must be {item.range_text}, "
-            f"not {values[position]:.15g}."
-        )
-    if not item.whole:
-        return pd.Series(values)
-    for position in np.flatnonzero(np.abs(values) > _LARGEST_EXACT_WHOLE)[:1]:
+        problem = f"{item.name} must be {item.range_text}, not {values[position]:.15g}."
+        raise InputError(f"{table.place(column, position)}: {problem}")
+    for position in np.flatnonzero(item.whole & (np.abs(values) > _LARGEST_EXACT_WHOLE))[:1]:
         raise InputError(
             f"{table.place(column, position)}: {values[position]:g} is too large for a whole "
             f"number. Keep within {_LARGEST_EXACT_WHOLE}."
         )
-    return pd.Series(values.astype(np.int64))
-
-
-def _read_choices(table: Table, column: Column, item: Input) -> pd.Series:
-    texts = _texts(table, column)
-    choice_by_text = {text: find_name(text, item.choices) for text in dict.fromkeys(texts)}
-    for text, choice in choice_by_text.items():
-        if choice is None:
-            raise InputError(
-                f"{table.place(column, texts.index(text))}: {item.name} must be "
-                f"{item.range_text}, not {quoted(text)}."
-            )
-    return pd.Series([choice_by_text[text] for text in texts], dtype="str")
+    return pd.Series(values.astype(np.int64) if item.whole else values)
 
 
 def _read_undeclared(table: Table, column: Column, item: Input) -> pd.Series:
@@ -270,39 +243,33 @@ def _read_undeclared(table: Table, column: Column, item: Input) -> pd.Series:
         return column.cells.astype(np.int64)
     if column.cells.dtype.kind == "f":
         return pd.Series(read_numbers(table, column))
-    texts = _texts(table, column)
+    cells, texts = column.cells.tolist(), _texts(table, column)
     # As text, "false" would reach the function as a true value.
-    truths = _ANSWER_BY_WORD if isinstance(item.default, bool) else _TRUTH_BY_WORD
-    if all(text.lower() in truths for text in texts):
-        return pd.Series([truths[text.lower()] for text in texts], dtype=bool)
-    if isinstance(item.default, bool):
-        position = next(i for i, text in enumerate(texts) if text.lower() not in truths)
-        raise InputError(
-            f"{table.place(column, position)}: {item.name} must be true or false, "
-            f"not {quoted(texts[position])}."
-        )
-
-    cells = column.cells.tolist()
-    if not _means_numbers(cells, item):
-        return pd.Series(texts, dtype="str")
-    values = read_numbers(table, column, item.unit)
-    whole = all(map(is_written_whole, cells)) and np.all(np.abs(values) <= _LARGEST_EXACT_WHOLE)
-    return pd.Series(values.astype(np.int64) if whole else values)
-
-
-def _means_numbers(cells: list[Any], item: Input) -> bool:
+    if isinstance(item.default, bool) or all(text.lower() in ("true", "false") for text in texts):
+        rule = f"{item.name} must be true or false"
+        truths = _look_up(table, column, lambda text: _TRUTH_BY_WORD.get(text.lower()), rule)
+        return pd.Series(truths, dtype=bool)
     numeric = (is_numeric(cell, item.unit) for cell in cells)
-    if isinstance(item.default, str):
-        return all(numeric)
-    return is_numeric(item.default) or any(numeric)
+    if all(numeric) if isinstance(item.default, str) else is_numeric(item.default) or any(numeric):
+        values = read_numbers(table, column, item.unit)
+        whole = all(map(is_written_whole, cells)) and np.all(np.abs(values) <= _LARGEST_EXACT_WHOLE)
+        return pd.Series(values.astype(np.int64) if whole else values)
+    return pd.Series(texts, dtype="str")
+
+
+def _look_up(table: Table, column: Column, meaning: Callable[[str], Any], rule: str) -> list[Any]:
+    """What each cell's text means. The first that has no meaning is refused, with the `rule`."""
+    texts = _texts(table, column)
+    meanings = list(map(cache(meaning), texts))
+    if None in meanings:
+        position = meanings.index(None)
+        raise InputError(f"{table.place(column, position)}: {rule}, not {quoted(texts[position])}.")
+    return meanings
 
 
 def _texts(table: Table, column: Column) -> list[str]:
     cells = column.cells.tolist()
     for position, cell in enumerate(cells):
         if is_empty(cell):
-            raise InputError(
-                f"{table.place(column, position)}: the cell is empty. "
-                "Fill it in, or delete the row."
-            )
+            raise InputError(f"{table.place(column, position)}: {EMPTY_CELL}")
     return [str(cell).strip() for cell in cells]

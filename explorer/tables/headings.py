@@ -1,7 +1,5 @@
 """The words and the unit in a column's heading, however it is spelt."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,21 +1,19 @@
 """Numbers from cells, whichever decimal mark and digit grouping they were written with."""
 
-from __future__ import annotations
-
 import datetime
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
-from functools import cached_property
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from explorer.errors import InputError
 from explorer.tables.headings import spellings_of, squash
-from explorer.tables.table import Column, Table, is_empty, quoted
+from explorer.tables.table import EMPTY_CELL, Column, Table, is_empty, quoted
 from objectives.model import Floats
 
 _NUMERAL = re.compile(
@@ -38,62 +36,52 @@ class _Numeral(NamedTuple):
     unit: str = ""
 
 
-def _scan(cell: str) -> _Numeral | None:
-    found = _NUMERAL.fullmatch(cell.strip().translate(_TYPOGRAPHY))
-    if found is None:
+def _scan(cell: Any) -> _Numeral | None:
+    found = isinstance(cell, str) and _NUMERAL.fullmatch(cell.strip().translate(_TYPOGRAPHY))
+    if not found:
         return None
     sign, grouped, group, plain, mark, fraction, exponent, unit = found.groups("")
     if mark and mark == group:
         return None
+    text = f"{sign}{grouped.replace(group, '') or plain}{mark and '.'}{fraction}{exponent}"
     if group not in (".", ","):
-        whole = grouped.replace(group, "") or plain
-        return _Numeral(f"{sign}{whole}{mark and '.'}{fraction}{exponent}", mark, unit=unit)
-    if not mark and grouped.count(group) == 1:
-        text = sign + grouped.replace(",", ".") + exponent
-        return (
-            _Numeral(text, group, unit=unit) if exponent else _Numeral(text, "", group, unit=unit)
-        )
-    text = f"{sign}{grouped.replace(group, '')}{mark and '.'}{fraction}{exponent}"
-    return _Numeral(text, "," if group == "." else ".", grouped=True, unit=unit)
+        return _Numeral(text, mark, unit=unit)
+    if mark or grouped.count(group) > 1:
+        return _Numeral(text, "," if group == "." else ".", grouped=True, unit=unit)
+    text = sign + grouped.replace(",", ".") + exponent
+    return _Numeral(text, group, unit=unit) if exponent else _Numeral(text, "", group, unit=unit)
 
 
 def _fits(written_unit: str, unit: str) -> bool:
-    if written_unit == "%" and not unit:
-        return True
-    return not written_unit or squash(written_unit) in spellings_of(unit)
+    return written_unit in ("", unit or "%") or squash(written_unit) in spellings_of(unit)
 
 
 def is_numeric(cell: Any, unit: str = "") -> bool:
     """Whether a cell is a number or the text of one, which may end in `unit`."""
-    if isinstance(cell, str):
-        numeral = _scan(cell)
-        return numeral is not None and _fits(numeral.unit, unit)
-    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool)
+    if numeral := _scan(cell):
+        return _fits(numeral.unit, unit)
+    return not isinstance(cell, str | bool) and isinstance(cell, Real | Decimal)
 
 
 def is_written_whole(cell: Any) -> bool:
     """Whether a numeric cell is written as an integer: 3, but not 3.0."""
-    if not isinstance(cell, str):
-        return isinstance(cell, int | np.integer)
-    numeral = _scan(cell)
-    return numeral is not None and numeral.text.lstrip("+-").isdigit() and numeral.unit != "%"
+    if numeral := _scan(cell):
+        return numeral.text.lstrip("+-").isdigit() and numeral.unit != "%"
+    return isinstance(cell, int | np.integer)
 
 
 def read_numbers(table: Table, column: Column, unit: str = "") -> Floats:
     """A column's finite numbers in `unit`. The first cell that is not one is refused."""
-    values = _read_plain(column)
-    if values is None:
-        reader = _CellReader(table, column, unit)
-        values = np.array([reader.read(*item) for item in enumerate(column.cells.tolist())])
+    if (values := _read_plain(column.cells)) is None:
+        values = np.array(list(_read_each(table, column, unit)))
     for position in np.flatnonzero(~np.isfinite(values))[:1]:
         problem = _problem_with(column.cells.iloc[position], unit)
         raise InputError(f"{table.place(column, position)}: {problem}")
     return values
 
 
-def _read_plain(column: Column) -> Floats | None:
+def _read_plain(cells: pd.Series) -> Floats | None:
     """The fast path, for a typed column or for text that leaves no doubt."""
-    cells = column.cells
     if cells.dtype.kind in "iuf":
         if str(cells.dtype).lower() == "float32":
             # Through its shortest decimal, so that 0.1 does not become 0.10000000149.
@@ -112,60 +100,47 @@ def _read_plain(column: Column) -> Floats | None:
         return None
 
 
-def _numerals(cells: Iterable[Any]) -> Iterable[_Numeral]:
-    return filter(None, (_scan(cell) for cell in cells if isinstance(cell, str)))
+def _numerals(cells: Iterable[Any]) -> Iterator[_Numeral]:
+    return filter(None, map(_scan, cells))
 
 
-class _CellReader:
-    """Reads one column cell by cell, and asks its neighbours what 1,200 means."""
-
-    def __init__(self, table: Table, column: Column, unit: str) -> None:
-        self.table, self.column, self.unit = table, column, unit
-
-    def read(self, position: int, cell: Any) -> float:
-        """The cell's number, or NaN if it holds none."""
-        if not isinstance(cell, str):
-            return float(Decimal(str(cell))) if is_numeric(cell) else math.nan
+def _read_each(table: Table, column: Column, unit: str) -> Iterator[float]:
+    """Each cell's number, or NaN if it holds none."""
+    cells, meanings = column.cells.tolist(), dict[str, str]()
+    for position, cell in enumerate(cells):
         numeral = _scan(cell)
-        if numeral is None or not _fits(numeral.unit, self.unit):
-            return math.nan
-        text = self._settle(numeral, position) if numeral.doubtful else numeral.text
-        if numeral.unit == "%" and not self.unit:
-            return float(Decimal(text).scaleb(-2))
-        return float(text)
+        if numeral is None or not _fits(numeral.unit, unit):
+            yield float(Decimal(str(cell))) if is_numeric(cell, unit) else math.nan
+            continue
+        text = numeral.text
+        if numeral.doubtful:
+            meanings = meanings or _meanings_of_marks(table, cells)
+            if numeral.doubtful not in meanings:
+                problem = f"{quoted(cell)} is ambiguous. Write {text.replace('.', '')} or {text}0."
+                raise InputError(f"{table.place(column, position)}: {problem}")
+            text = text.replace(".", meanings[numeral.doubtful])
+        yield float(Decimal(text).scaleb(-2) if numeral.unit == "%" and not unit else text)
 
-    def _settle(self, numeral: _Numeral, position: int) -> str:
-        if self._marks == {numeral.doubtful}:
-            return numeral.text
-        thousands = numeral.text.replace(".", "")
-        if len(self._marks) == 1 and self._column_groups_thousands:
-            return thousands
-        raise InputError(
-            f"{self.table.place(self.column, position)}: "
-            f"{quoted(self.column.cells.iloc[position])} is ambiguous. "
-            f"Write {thousands} or {numeral.text}0."
-        )
 
-    @cached_property
-    def _column_groups_thousands(self) -> bool:
-        return any(numeral.grouped for numeral in _numerals(self.column.cells.tolist()))
+def _meanings_of_marks(table: Table, cells: list[Any]) -> dict[str, str]:
+    """What the mark in 1,200 or 1.200 stands for in a column: "." or "", if that is certain.
 
-    @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks in use: in this column, or failing that in the numeric ones."""
-        if own := {numeral.mark for numeral in _numerals(self.column.cells.tolist())} - {""}:
-            return own
-        marks: set[str] = set()
-        for column in self.table.columns:
-            cells = [] if column.cells.dtype.kind != "O" else column.cells.dropna().tolist()
-            if all(map(is_numeric, cells)):
-                marks |= {numeral.mark for numeral in _numerals(cells)} - {""}
-        return marks or (set() if self.table.semicolons else {"."})
+    The column's own cells decide, or else those of the table's numeric columns.
+    """
+    marks = {numeral.mark for numeral in _numerals(cells)} - {""}
+    for column in () if marks else table.columns:
+        others = column.cells.dropna().tolist() if column.cells.dtype.kind == "O" else []
+        if all(map(is_numeric, others)):
+            marks |= {numeral.mark for numeral in _numerals(others)} - {""}
+    if len(marks) != 1:
+        return {} if marks or table.semicolons else {".": "."}
+    grouped = any(numeral.grouped for numeral in _numerals(cells))
+    return {mark: "." if mark in marks else "" for mark in ".," if mark in marks or grouped}
 
 
 def _problem_with(cell: Any, unit: str) -> str:
     if is_empty(cell):
-        return "the cell is empty. Fill it in, or delete the row."
+        return EMPTY_CELL
     if isinstance(cell, datetime.date | datetime.time | datetime.timedelta):
         return f"{quoted(cell)} is a date or time. Format the cell as a number and type it again."
     if isinstance(cell, str) and cell.startswith("="):

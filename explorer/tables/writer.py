@@ -1,7 +1,5 @@
 """Writing a table as CSV, TSV, JSON, xlsx or Parquet."""
 
-from __future__ import annotations
-
 import contextlib
 import csv
 import io
@@ -10,15 +8,16 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from explorer.display import plain
+from explorer.encoding import escape_for_csv, escape_for_xlsx, looks_like_formula
 from explorer.errors import InputError
 from explorer.files import write_output
-from explorer.tables.escapes import escape_for_csv, escape_for_xlsx, looks_like_formula
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".json", ".xlsx", ".parquet")
 
@@ -45,10 +44,8 @@ def write_table(
     units = {name: units[name] for name in frame.columns if units.get(name)}
     notes = plain({"units": units, "study": about})
     match path.suffix.lower():
-        case ".csv":
-            content = _delimited(frame, ",")
-        case ".tsv":
-            content = _delimited(frame, "\t")
+        case ".csv" | ".tsv" as suffix:
+            content = _delimited(frame, "," if suffix == ".csv" else "\t")
         case ".json":
             records = [dict(zip(frame.columns, row, strict=True)) for row in _rows(frame)]
             content = _json({rows_key: records, **notes})
@@ -133,33 +130,10 @@ def _spare_formulas(path: Path) -> None:
 
 def _workbook(frame: pd.DataFrame, notes: Mapping[str, Any], title: str) -> bytes:
     from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
 
-    book = Workbook(write_only=True)
-    sheet = book.create_sheet(title)
-    sheet.freeze_panes = "A2"
-    for number, name in enumerate(frame.columns, start=1):
-        sheet.column_dimensions[get_column_letter(number)].width = min(max(len(name) + 2, 12), 40)
-    _append(sheet, tuple(frame.columns))
-    for row in _rows(frame):
-        _append(sheet, row)
-
-    sheet = book.create_sheet("about")
-    sheet.column_dimensions["A"].width = sheet.column_dimensions["B"].width = 48
-    for row in (("column", "unit"), *notes["units"].items()):
-        _append(sheet, row)
-    if notes["study"]:
-        for row in ((), ("study", "value"), *_flatten(notes["study"])):
-            _append(sheet, row)
-    stream = io.BytesIO()
-    book.save(stream)
-    return stream.getvalue()
-
-
-def _append(sheet: Any, values: tuple[Any, ...]) -> None:
-    from openpyxl.cell import WriteOnlyCell
-
-    def cell_for(value: Any) -> Any:
+    def cell_for(value: Any, sheet: Any) -> Any:
         if value is None or (isinstance(value, int) and abs(value) < _EXCEL_MAX_WHOLE):
             return value
         # openpyxl would round a float to 16 digits, and take "=..." for a formula.
@@ -169,7 +143,19 @@ def _append(sheet: Any, values: tuple[Any, ...]) -> None:
             cell.quotePrefix = True  # stays text even when the user edits the cell
         return cell
 
-    sheet.append([cell_for(value) for value in values])
+    book, stream = Workbook(write_only=True), io.BytesIO()
+    table, about = book.create_sheet(title), book.create_sheet("about")
+    table.freeze_panes = "A2"
+    for number, name in enumerate(frame.columns, start=1):
+        table.column_dimensions[get_column_letter(number)].width = min(max(len(name) + 2, 12), 40)
+    about.column_dimensions["A"].width = about.column_dimensions["B"].width = 48
+    for row in chain([frame.columns], _rows(frame)):
+        table.append([cell_for(value, table) for value in row])
+    study = [(), ("study", "value"), *_flatten(notes["study"])] if notes["study"] else []
+    for row in [("column", "unit"), *notes["units"].items(), *study]:
+        about.append([cell_for(value, about) for value in row])
+    book.save(stream)
+    return stream.getvalue()
 
 
 def _flatten(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[Any, ...]]:

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from explorer.errors import InputError
-from explorer.tables.designs import match_designs, read_designs
+from explorer.tables.designs import read_designs
 from objectives import MODELS
 from objectives.model import Input, Model, Output
 
@@ -113,7 +113,7 @@ def test_the_columns_of_a_run_read_back(model):
     extras = [item.name for item in model.outputs] + ["design_id", "feasible", "reason", "engine"]
     for name, default in model.defaults.items():
         frame = pd.DataFrame([{name: default} | dict.fromkeys(extras, "x")])
-        assert match_designs(frame, model).to_dict("list") == frame.to_dict("list")
+        assert read_designs(frame, model).to_dict("list") == frame.to_dict("list")
 
 
 @pytest.mark.parametrize(
@@ -141,7 +141,7 @@ def test_refusals_name_the_place(read, text, message):
 def test_a_frame_keeps_its_index_and_is_not_changed():
     frame = pd.DataFrame({"K_A": ["0,5", 1], "slots": [4.0, 5.0], "tag": [1, 2]}, index=["x", "x"])
     before = frame.copy()
-    matched = match_designs(frame, CUTTER)
+    matched = read_designs(frame, CUTTER)
     expected = pd.DataFrame({"k_a": [0.5, 1.0], "slots": [4, 5], "tag": [1, 2]}, index=["x", "x"])
     pd.testing.assert_frame_equal(matched, expected)
     matched.iloc[0, 2] = 9
@@ -152,12 +152,12 @@ def test_a_frame_keeps_its_index_and_is_not_changed():
 def test_a_missing_value_in_a_frame_is_named_by_its_index(dtype):
     frame = pd.DataFrame({"slots": [4, None]}, index=["first", "second"]).astype(dtype)
     with pytest.raises(InputError, match="row second, column 'slots': the cell is empty"):
-        match_designs(frame, CUTTER)
+        read_designs(frame, CUTTER)
 
 
 def test_an_input_used_as_the_index_is_not_passed_over():
     with pytest.raises(InputError, match="reset_index"):
-        match_designs(pd.DataFrame({"slots": [4], "k_a": [0.2]}).set_index("k_a"), CUTTER)
+        read_designs(pd.DataFrame({"slots": [4], "k_a": [0.2]}).set_index("k_a"), CUTTER)
 
 
 def test_the_cells_tell_the_types_of_a_plain_function(read):
@@ -174,7 +174,7 @@ def test_the_cells_tell_the_types_of_a_plain_function(read):
         "grade": ["8.8", "A4"],
     }
     pd.testing.assert_frame_equal(frame, pd.DataFrame(expected))
-    pd.testing.assert_frame_equal(match_designs(frame, model), frame)
+    pd.testing.assert_frame_equal(read_designs(frame, model), frame)
 
 
 @pytest.mark.parametrize(
@@ -187,5 +187,5 @@ def test_a_stray_word_in_a_plain_functions_column_is_refused(read, default, cell
 
 def test_a_function_that_takes_any_input_gets_every_column_typed():
     frame = pd.DataFrame({"z": ["3"], "w": ["1,5"], "steel": ["C45"], "design_id": ["7"]})
-    matched = match_designs(frame, own_model(), any_input=True)
+    matched = read_designs(frame, own_model(), any_input=True)
     assert matched.to_dict("records") == [{"z": 3, "w": 1.5, "steel": "C45", "design_id": "7"}]

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from explorer.errors import InputError
-from explorer.tables import limits, read_numbers, read_table
+from explorer.tables import read_numbers, read_table
 
 
 def is_expected(heading):
@@ -172,7 +172,12 @@ def test_a_missing_file_or_a_folder_is_refused(tmp_path):
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
 @pytest.mark.parametrize(
     ("limit", "value"),
-    [("MAX_FILE_MB", 1e-5), ("MAX_ROWS", 2), ("MAX_COLUMNS", 1), ("MAX_CELLS", 5)],
+    [
+        ("reader.MAX_FILE_MB", 1e-5),
+        ("table.MAX_ROWS", 2),
+        ("table.MAX_COLUMNS", 1),
+        ("table.MAX_CELLS", 5),
+    ],
 )
 def test_limits(load, monkeypatch, kind, limit, value):
     frame = pd.DataFrame({"a": [1, 2, 3], "b": [4, 5, 6]})
@@ -182,13 +187,13 @@ def test_limits(load, monkeypatch, kind, limit, value):
         "parquet": frame.to_parquet(),
     }[kind]
     assert numbers(load(content)) == [1, 2, 3]
-    monkeypatch.setattr(limits, limit, value)
+    monkeypatch.setattr(f"explorer.tables.{limit}", value)
     with pytest.raises(InputError, match="Split the table"):
         load(content)
 
 
 def test_a_workbook_that_unpacks_too_far_is_refused(load, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_UNPACKED_MB", 0.001)
+    monkeypatch.setattr("explorer.tables.table.MAX_UNPACKED_MB", 0.001)
     with pytest.raises(InputError, match="unpacks"):
         load(saved(workbook(["a"], [1])))
 

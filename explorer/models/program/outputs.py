@@ -236,8 +236,8 @@ def _table_cells(
 ) -> Iterator[tuple[str, Cell]]:
     # These load pandas, which a program that writes no table should not wait for.
     from explorer.tables import read_numbers, read_table
-    from explorer.tables.delimited import read_delimited
     from explorer.tables.headings import squash
+    from explorer.tables.reader import read_delimited
     from explorer.tables.table import is_empty, quoted
     from objectives.units import unit_of
 

@@ -128,7 +128,8 @@ def tail(stream: Stream) -> list[str]:
     codec = codec_of(stream)
     size = stream.seek(0, io.SEEK_END)
     stream.seek(max(0, size - _TAIL_BYTES))
-    return [line for line in stream.read().decode(codec, "replace").splitlines() if line.strip()]
+    text = stream.read().decode(codec, "replace").removeprefix("\ufeff")
+    return [line for line in text.splitlines() if line.strip()]
 
 
 def complaint(streams: Sequence[Stream]) -> str:

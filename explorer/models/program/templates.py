@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import logging
 import math
@@ -23,13 +22,6 @@ _HALF_OPEN = re.compile(r"\{\{ *(\w+) *(?::[^{}\s]*)?\}(?!\})|(?<!\{)\{ *(\w+)(?
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
 _LONGEST_NUMBER = -1.2345678901234567e-05
-# These codecs leave a byte-order mark in the text, and so put it back as it was.
-_CODEC_BY_MARK = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
 
 
 class CannotFill(Exception):
@@ -105,8 +97,7 @@ class Template:
     @classmethod
     def of_file(cls, content: bytes, name: str) -> Template:
         """Every byte outside the placeholders comes back as it is, even if the guess is wrong."""
-        marked = [codec for mark, codec in _CODEC_BY_MARK.items() if content.startswith(mark)]
-        codec = marked[0] if marked else encoding_of(content)
+        codec = encoding_of(content)
         with contextlib.suppress(UnicodeError):
             text = content.decode(codec, "surrogateescape")
             if text.encode(codec, "surrogateescape") == content:

@@ -6,7 +6,6 @@ both, turns numbers into dates, and does not tell an array that spills from one 
 
 from __future__ import annotations
 
-import contextlib
 import datetime
 import io
 import posixpath
@@ -15,11 +14,12 @@ import zipfile
 import zlib
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring, iterparse, tostring
 
+from explorer.encoding import unescape_from_xlsx
 from explorer.errors import InputError
 from explorer.models.workbook.cells import (
     LAST_COLUMN,
@@ -31,8 +31,7 @@ from explorer.models.workbook.cells import (
     number_in,
     parse_area,
 )
-from explorer.tables import limits
-from explorer.tables.escapes import unescape_from_xlsx
+from explorer.tables.table import NOT_XLSX, check_size, refusing
 
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, ParseError, EOFError, LookupError, ValueError, OSError)
@@ -180,7 +179,7 @@ class Sheet:
         kind, text = element.get("t"), unescape_from_xlsx(element.text or "")
         if kind in ("array", "dataTable"):
             extent = area_at(element.get("ref", cell.address), cell.sheet)
-            limits.check_shape(extent.height, extent.width, f"The array formula at {cell.address}")
+            check_size(f"The array formula at {cell.address}", extent.height, extent.width)
             # LibreOffice's name for what Excel calls a data table.
             return Formula(
                 text if kind == "array" else "MULTIPLE.OPERATIONS()", cell, extent, spills
@@ -206,7 +205,7 @@ class Book:
             )
         with self.reading():
             self.archive = zipfile.ZipFile(io.BytesIO(content))
-            limits.check_unpacked_size(sum(p.file_size for p in self.archive.infolist()), source)
+            check_size(source, unpacked_bytes=sum(p.file_size for p in self.archive.infolist()))
             self._parts = {n.replace("\\", "/").lower(): n for n in self.archive.namelist()}
             [self.part] = self.linked("", "officeDocument")
             self._root, links = self._xml(self.part), self._links(self.part)
@@ -235,18 +234,9 @@ class Book:
         self.calculates_manually = self._setting("calcPr", "calcMode") == "manual"
         self.iterates = self._setting("calcPr", "iterate") in _TRUE
 
-    @contextlib.contextmanager
-    def reading(self) -> Iterator[None]:
-        """Turns whatever a damaged file raises into one message."""
-        try:
-            yield
-        except InputError:
-            raise
-        except (*_DAMAGE, RuntimeError) as error:  # zipfile's word for a method that it lacks
-            raise InputError(
-                f"{self.source} is damaged, cut short or not an xlsx workbook. "
-                "Open it in your spreadsheet and save it again as .xlsx."
-            ) from error
+    def reading(self) -> AbstractContextManager[None]:
+        # RuntimeError is zipfile's word for a method of packing that it lacks.
+        return refusing(f"{self.source} {NOT_XLSX}", *_DAMAGE, RuntimeError)
 
     def define(
         self, word: str, scope: int | None, text: str, comment: str = "", hidden: bool = True

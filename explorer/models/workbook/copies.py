@@ -17,10 +17,10 @@ from xml.sax.saxutils import escape
 
 import psutil
 
+from explorer.encoding import escape_for_xlsx
 from explorer.errors import InputError
 from explorer.models.workbook.book import Book, area_at
 from explorer.models.workbook.cells import Cell, Content, Error
-from explorer.tables.escapes import escape_for_xlsx
 
 OWN_ENDINGS = (".xlsx", ".xlsm")
 _LIBREOFFICE_TIMEOUT_S = 120
