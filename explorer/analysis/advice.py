@@ -182,7 +182,7 @@ class Finished:
 
     @cached_property
     def misses(self) -> Misses | None:
-        if self.advice or (designs := all_designs(self.run)).empty:
+        if len(self.run.pareto) or (designs := all_designs(self.run)).empty:
             return None
         return nearest_misses(designs, self.run.study)
 

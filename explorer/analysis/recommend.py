@@ -15,9 +15,9 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_numeric_dtype
 
-from explorer.errors import InputError
+from explorer.errors import InputError, NoFeasibleDesign
 from explorer.pareto import ends, non_dominated, scaled
-from explorer.store.runs import costs_of
+from explorer.store.runs import Run, costs_of
 from explorer.study.definition import Study
 from explorer.study.outcome import Rows
 from explorer.text import match_name, parse_number
@@ -58,17 +58,28 @@ class Preferences:
     better: bool = False  # only designs that are no worse than the baseline in any objective
     round: bool = False
     steps: Mapping[str, float | str] = field(default_factory=dict)  # these imply `round`
-    # The rest are for `recommend` alone.
-    top: int = 1
-    vary: Mapping[str, float | str] = field(default_factory=dict)  # tolerances to survive
-    min_yield: float | str | None = None
-    distribution: str | None = None
-    samples: int | str | None = None
-    seed: int | str | None = None
+    design: int | None = None  # the id of a design to take, in place of the best
+    top: int = 1  # how many designs are wanted
 
     @property
     def rounds(self) -> bool:
         return self.round or bool(self.steps)
+
+    @property
+    def chooses(self) -> bool:
+        """Whether any option was given."""
+        return self != Preferences()
+
+
+@dataclass(frozen=True)
+class Variation:
+    """How parts vary in manufacture: `--vary` and the options that go with it, as typed."""
+
+    vary: Mapping[str, float | str] = field(default_factory=dict)
+    distribution: str | None = None
+    samples: int | str | None = None
+    seed: int | str | None = None
+    min_yield: float | str | None = None  # only for `recommend`
 
 
 @dataclass(frozen=True)
@@ -128,6 +139,18 @@ class Scoring:
 class Ranking:
     designs: pd.DataFrame  # best first
     scoring: Scoring
+
+
+def require_front(run: Run) -> pd.DataFrame:
+    if run.pareto.empty:
+        remedy = "Loosen the constraints or widen the ranges, and run the study again."
+        if not run.study.model.abilities.evaluates:
+            remedy = "Loosen the constraints, or measure more designs."
+        elif run.partial:
+            remedy = "It is a partial run: finish it with `explorer run ... --resume`."
+        remedy = run.metadata.get("unsound") or remedy
+        raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
+    return run.pareto
 
 
 def rank(front: pd.DataFrame, study: Study, preferences: Preferences) -> Ranking:

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
-from explorer.analysis.recommend import Preferences, extent_of
+from explorer.analysis.recommend import Preferences, extent_of, require_front
 from explorer.display import figures_of
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import Run, all_designs, costs_of, front_of
@@ -27,18 +27,6 @@ FEW_DESIGNS = 100
 
 _SPELLINGS = {"=": "==", "≤": "<=", "≥": ">="}
 _CONDITION = re.compile(r"([^<>=!≤≥]+)(<=|>=|==|!=|[<>=≤≥])([^<>=!≤≥]+)")
-
-
-def require_front(run: Run) -> pd.DataFrame:
-    if run.pareto.empty:
-        remedy = "Loosen the constraints or widen the ranges, and run the study again."
-        if not run.study.model.abilities.evaluates:
-            remedy = "Loosen the constraints, or measure more designs."
-        elif run.partial:
-            remedy = "It is a partial run: finish it with `explorer run ... --resume`."
-        remedy = run.metadata.get("unsound") or remedy
-        raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
-    return run.pareto
 
 
 @dataclass(frozen=True)

@@ -33,7 +33,7 @@ class Choice(TypedDict, total=False):
     steps: Mapping[str, float] | None
 
 
-def preferences_of(choice: Choice) -> Preferences:
+def preferences_of(choice: Choice, design: Any = None) -> Preferences:
     for key in choice.keys() - Choice.__optional_keys__:
         raise InputError(f"'{key}' is not an argument. {suggestion(key, Choice.__annotations__)}")
     return Preferences(
@@ -44,6 +44,7 @@ def preferences_of(choice: Choice) -> Preferences:
         better=bool(choice.get("better")),
         round=bool(choice.get("round")),
         steps=by_name("steps", choice.get("steps")),
+        design=None if design is None else design_id_of(design),
     )
 
 
@@ -89,6 +90,10 @@ def path_of(argument: str, given: Any) -> Path:
     if not isinstance(given, str | os.PathLike):
         raise InputError(f"{argument} must be a name or a path, not a {type(given).__name__}.")
     return Path(given).expanduser()
+
+
+def optional_path(argument: str, given: Any) -> Path | None:
+    return None if given is None else path_of(argument, given)
 
 
 def study_reference(study: Any) -> str | Mapping[str, Any]:

@@ -45,19 +45,18 @@ class Chosen:
         return design_name(self.design)
 
 
-def choose(model: RunModel, preferences: Preferences, design_id: int | None = None) -> Chosen:
-    """The design with that id, or else the recommended one. Only rounding opens the model."""
-    if design_id is None:
-        advice = advise(model, preferences, alternatives=False)
-    elif preferences == Preferences():
-        return Chosen(designs_by_id(model.run, [design_id]))
-    else:
-        # Filters still say what the round design must pass.
-        wanted = Preferences(where=preferences.where, better=preferences.better)
-        if not preferences.rounds or replace(preferences, round=False, steps={}) != wanted:
-            raise InputError("--design has made the choice already. Leave out the other options.")
-        steps, advice = steps_of(preferences, model.run), Advice.of(model.run, wanted)
-        ranking = replace(advice.ranking, designs=designs_by_id(model.run, [design_id]))
+def choose(model: RunModel, wanted: Preferences) -> Chosen:
+    """The design with the wanted id, or else the recommended one. Only rounding opens the model."""
+    run = model.run
+    if wanted.design is None:
+        advice = advise(model, wanted, alternatives=False)
+    elif wanted == Preferences(design=wanted.design):
+        return Chosen(designs_by_id(run, [wanted.design]))
+    elif not wanted.rounds or wanted.method is not None or wanted.weights or wanted.targets:
+        raise InputError("--design has made the choice already. Leave out the other options.")
+    else:  # the filters still say what the round design must pass
+        steps, advice = steps_of(wanted, run), Advice.of(run, wanted)
+        ranking = replace(advice.ranking, designs=designs_by_id(run, [wanted.design]))
         advice = rounded(replace(advice, ranking=ranking), steps, model, alternatives=False)
     warn_of(advice)
     if advice.rounding:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from explorer.analysis.compare import Comparison, best_for_each_objective, compare_runs
-from explorer.analysis.shortlist import require_front
+from explorer.analysis.recommend import require_front
 from explorer.api.arguments import design_id_of, one_or_several
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, load

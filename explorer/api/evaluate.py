@@ -18,7 +18,6 @@ from explorer.api.arguments import (
     Function,
     PathLike,
     StudyLike,
-    design_id_of,
     is_one_design,
     model_reference,
     path_of,
@@ -169,7 +168,6 @@ def evaluation(
     outputs: Outputs,
     *,
     preferences: Preferences,
-    design_id: int | None = None,
     function: Function | None = None,
     vectorized: bool = False,
     jobs: int | None = None,
@@ -188,11 +186,10 @@ def evaluation(
             raise InputError("A DXF or --curves shows one design. Give it with --set.")
         return table
 
-    chooses = design_id is not None or preferences != Preferences()
-    if run := load(reference) if chooses else run_meant(reference):
+    if run := load(reference) if preferences.chooses else run_meant(reference):
         with RunModel(run, function, jobs) as opened:
             table = table_for(opened.loaded, run.study)
-            found = what_if(opened, choose(opened, preferences, design_id).design, typed, table)
+            found = what_if(opened, choose(opened, preferences).design, typed, table)
             return _written(found, opened.loaded, outputs)
     model, study = open_model(model_reference(reference), vectorized=vectorized)
     with model:
@@ -257,8 +254,7 @@ def evaluate(
         {},
         None if designs is None else path_of("designs", designs) if is_file else _frame(designs),
         Outputs(None, None),
-        preferences=preferences_of(choice),
-        design_id=None if design is None else design_id_of(design),
+        preferences=preferences_of(choice, design),
         function=function,
         vectorized=vectorized,
         jobs=whole(jobs),

@@ -16,8 +16,7 @@ from explorer.api.arguments import (
     Function,
     PathLike,
     count_of,
-    design_id_of,
-    path_of,
+    optional_path,
     preferences_of,
 )
 from explorer.api.choice import Chosen, choose
@@ -47,8 +46,8 @@ log = logging.getLogger(__name__)
 class Outputs:
     """The files asked for with --out, --curves and --into, checked before any work is done."""
 
-    out: Path | None
-    curves: Path | None
+    out: Path | None = None
+    curves: Path | None = None
     inputs: Sequence[Path] = ()  # files that are being read, and must not be replaced
     into: Path | None = None
 
@@ -126,9 +125,7 @@ class Exported:
         return pd.DataFrame(list(self.written.items()), columns=["file", "holds"])
 
 
-def export_run(
-    model: RunModel, design_id: int | None, preferences: Preferences, outputs: Outputs
-) -> Exported:
+def export_run(model: RunModel, preferences: Preferences, outputs: Outputs) -> Exported:
     run = model.run
     if not outputs.paths:
         raise InputError("Name a file to write, with --out FILE, --curves TABLE or --into COPY.")
@@ -143,8 +140,8 @@ def export_run(
             "is not one. Use --out TABLE instead."
         )
     if outputs.drawings or outputs.table or outputs.into:
-        written = _write_designs(choose(model, preferences, design_id), model, outputs)
-    elif design_id is not None or preferences != Preferences():
+        written = _write_designs(choose(model, preferences), model, outputs)
+    elif preferences.chooses:
         raise InputError("An Optuna study holds the whole run. Leave out the other options.")
     if outputs.database:
         from explorer.report.files.optuna import write_optuna  # Optuna is slow to import
@@ -205,15 +202,11 @@ def export(
         >>> len(pd.read_csv(explorer.export(run, "front.csv"))) == len(run.pareto)
         True
     """
-
     outputs = Outputs(
-        None if out is None else path_of("out", out),
-        None if curves is None else path_of("curves", curves),
-        into=None if into is None else path_of("into", into),
+        optional_path("out", out), optional_path("curves", curves), into=optional_path("into", into)
     )
-    design_id = None if design is None else design_id_of(design)
     with RunModel(load(run), model) as run_model:
-        export_run(run_model, design_id, preferences_of(choice), outputs)
+        export_run(run_model, preferences_of(choice, design), outputs)
     return outputs.paths[0]
 
 

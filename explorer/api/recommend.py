@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.recommend import Preferences
+from explorer.analysis.recommend import Preferences, Variation
 from explorer.analysis.shortlist import Shortlist
 from explorer.api.arguments import (
     Choice,
@@ -38,6 +38,7 @@ log = logging.getLogger(__name__)
 def recommendation(
     run: Run,
     preferences: Preferences,
+    variation: Variation | None = None,
     *,
     model: Any = None,
     jobs: int | None = None,
@@ -45,10 +46,10 @@ def recommendation(
 ) -> Advice:
     """`model` is the callable that made the run, for when that run's process has ended."""
     with RunModel(run, model, jobs) as run_model:
-        if preferences.vary:
-            return confirmed(_surviving(run_model, preferences), run_model)
-        for name in ("distribution", "samples", "seed", "min_yield"):
-            if getattr(preferences, name) is not None:
+        if variation and variation.vary:
+            return confirmed(_surviving(run_model, preferences, variation), run_model)
+        for name, value in asdict(variation or Variation()).items():
+            if name != "vary" and value is not None:
                 raise InputError(
                     f"--{name.replace('_', '-')} has no use without tolerances. "
                     "Add --vary NAME=TOL, or leave it out."
@@ -56,12 +57,12 @@ def recommendation(
         return confirmed(advise(run_model, preferences, alternatives=alternatives), run_model)
 
 
-def _surviving(model: RunModel, wanted: Preferences) -> Advice:
+def _surviving(model: RunModel, wanted: Preferences, variation: Variation) -> Advice:
     from explorer.analysis.survivors import best_survivors, first_survivor  # these load SciPy
     from explorer.api.tolerance import proving_scatter
 
     steps, shortlist = steps_of(wanted, model.run), Shortlist.of(model.run, wanted)
-    scatter, least = proving_scatter(model, wanted)
+    scatter, least = proving_scatter(model, variation)
     counts = counted(len(shortlist.designs), "design"), f"{2 * scatter.sampling.samples:,}"
     log.info("Screening up to %s. Each that survives takes %s evaluations.", *counts)
     found = best_survivors(shortlist.designs, wanted, scatter, least, wanted.top)
@@ -132,17 +133,11 @@ def recommend(
         0    5.0  0.45  6.432411
     """
     choice = Choice(method=method, weights=weights, targets=targets, where=where)
-    preferences = replace(
-        preferences_of(choice | Choice(better=better, round=round, steps=steps)),
-        top=count_of("top", top, 1),
-        vary=by_name("vary", vary),
-        min_yield=min_yield,
-        distribution=distribution,
-        samples=whole(samples),
-        seed=whole(seed),
-    )
+    choice |= Choice(better=better, round=round, steps=steps)
+    wanted = replace(preferences_of(choice), top=count_of("top", top, 1))
+    variation = Variation(by_name("vary", vary), distribution, samples, seed, min_yield)
     advice = recommendation(
-        load(run), preferences, model=model, jobs=whole(jobs), alternatives=alternatives
+        load(run), wanted, variation, model=model, jobs=whole(jobs), alternatives=alternatives
     )
     warn_of(advice)
     return advice.to_frame(alternatives=alternatives)

@@ -37,7 +37,6 @@ from explorer.api.arguments import (
     PathLike,
     StudyLike,
     by_name,
-    design_id_of,
     one_or_several,
     path_of,
     preferences_of,
@@ -255,7 +254,6 @@ def swept(
     out: Path | None,
     *,
     preferences: Preferences,
-    design_id: int | None = None,
     optimize: bool = False,
     budget: int | str | None = None,
     show: Sequence[str] = (),
@@ -265,8 +263,8 @@ def swept(
 ) -> Sweep:
     """Sweep a run or a study, and write the file asked for."""
     budget = require_whole("budget", budget, 1, MAX_BUDGET)
-    _refuse_misfits(over, out, optimize, budget, design_id)
-    chooses = not optimize and (design_id is not None or preferences != Preferences())
+    _refuse_misfits(over, out, optimize, budget, preferences.design)
+    chooses = not optimize and preferences.chooses
     run = load(reference) if chooses else run_meant(reference, prefer_run=True)
     opened = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
     with opened as model, tempfile.TemporaryDirectory() as folder:
@@ -280,7 +278,7 @@ def swept(
                 found = Sweep(posed, settings, "", axes, grid({}, axes), optimized=True)
                 found = _optimized(found, model, preferences, Path(folder), tally)
             else:
-                design, origin = _origin(model, preferences, design_id)
+                design, origin = _origin(model, preferences)
                 origin += f" with {values_text(settings)}" if settings else ""
                 found = sweep_design(
                     model, design, over, settings=settings, origin=origin, tally=tally
@@ -299,11 +297,9 @@ def swept(
     return found
 
 
-def _origin(
-    model: OpenModel, preferences: Preferences, design_id: int | None
-) -> tuple[Design, str]:
+def _origin(model: OpenModel, preferences: Preferences) -> tuple[Design, str]:
     if isinstance(model, RunModel):
-        chosen = choose(model, preferences, design_id)
+        chosen = choose(model, preferences)
         return chosen.design, chosen.name
     return starting_design(model.study)
 
@@ -401,8 +397,7 @@ def sweep(
         over if isinstance(over, Mapping) else dict.fromkeys(one_or_several(over)),
         by_name("settings", settings),
         None if out is None else path_of("out", out),
-        preferences=preferences_of(choice),
-        design_id=None if design is None else design_id_of(design),
+        preferences=preferences_of(choice, design),
         optimize=optimize,
         budget=budget,
         show=one_or_several(show),

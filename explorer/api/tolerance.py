@@ -12,7 +12,7 @@ from typing import Any, Unpack
 import pandas as pd
 
 from explorer.analysis.evaluation import values_text
-from explorer.analysis.recommend import Preferences
+from explorer.analysis.recommend import Preferences, Variation
 from explorer.analysis.survivors import most_losses
 from explorer.analysis.tolerance import (
     DEFAULT_SAMPLES,
@@ -28,7 +28,6 @@ from explorer.api.arguments import (
     Choice,
     Function,
     by_name,
-    design_id_of,
     preferences_of,
     whole,
 )
@@ -52,24 +51,23 @@ log = logging.getLogger(__name__)
 
 def tolerance_of(
     reference: Any,
-    wanted: Preferences,
+    preferences: Preferences,
+    wanted: Variation,
     typed: Mapping[str, str],
-    design_id: int | None = None,
     function: Function | None = None,
     jobs: int | None = None,
 ) -> Tolerated:
     """Of a run's design, or of a model's file as it stands; in both, with `typed` changes."""
     samples = require_whole("samples", wanted.samples, *SAMPLES_RANGE) or DEFAULT_SAMPLES
-    preferences = replace(wanted, vary={}, distribution=None, samples=None, seed=None)
     is_model = isinstance(reference, str | os.PathLike) and kind_of_file(os.fspath(reference))
-    if is_model and (design_id is not None or preferences != Preferences()):
+    if is_model and preferences.chooses:
         raise InputError(f"{reference} is a model, and has no designs to choose from. Use --set.")
     run = None if is_model else load(reference)
     with RunModel(run, function, jobs) if run else BareModel(os.fspath(reference), jobs) as model:
         settings, scatter = model.values(typed), _scatter(model, wanted, samples)
         design, origin = pd.DataFrame(index=[0]), "at its own values"
         if isinstance(model, RunModel):
-            chosen = choose(model, preferences, design_id)
+            chosen = choose(model, preferences)
             design, origin = chosen.designs.head(1), chosen.name
         if settings or not run:
             design = model.evaluate(design[model.study.variable_names].assign(**settings))
@@ -81,7 +79,7 @@ def tolerance_of(
         return replace(tolerate(design, scatter), run=run, origin=origin)
 
 
-def proving_scatter(model: RunModel, wanted: Preferences) -> tuple[Scatter, float]:
+def proving_scatter(model: RunModel, wanted: Variation) -> tuple[Scatter, float]:
     """A scatter with enough samples to prove the least yield, and that yield as a share."""
     least = DEFAULT_MIN_YIELD if wanted.min_yield is None else _share(str(wanted.min_yield))
     samples = _enough_samples(require_whole("samples", wanted.samples, *SAMPLES_RANGE), least)
@@ -90,7 +88,7 @@ def proving_scatter(model: RunModel, wanted: Preferences) -> tuple[Scatter, floa
     return _scatter(model, wanted, samples), least
 
 
-def _scatter(model: OpenModel, wanted: Preferences, samples: int) -> Scatter:
+def _scatter(model: OpenModel, wanted: Variation, samples: int) -> Scatter:
     study, seed = model.study, require_whole("seed", wanted.seed, 0, MAX_SEED)
     distribution = match_name(
         wanted.distribution or "uniform", DISTRIBUTIONS, "a distribution", "--distribution"
@@ -177,8 +175,7 @@ def tolerance(
         0      area       wall    1.0
         1   inertia       wall    1.0
     """
-    wanted = replace(preferences_of(choice), vary=by_name("vary", vary))
-    wanted = replace(wanted, distribution=distribution, samples=samples, seed=seed)
-    design_id = None if design is None else design_id_of(design)
+    preferences = preferences_of(choice, design)
+    variation = Variation(by_name("vary", vary), distribution, samples, seed)
     typed = by_name("settings", settings)
-    return tolerance_of(run, wanted, typed, design_id, model, whole(jobs)).to_frame()
+    return tolerance_of(run, preferences, variation, typed, model, whole(jobs)).to_frame()

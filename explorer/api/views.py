@@ -57,7 +57,7 @@ class Wanted:
 
     @property
     def preferences(self) -> Preferences:
-        return preferences_of(cast(Choice, self.choice))
+        return preferences_of(cast(Choice, self.choice), self.design)
 
     def command(self, verb: str, *more: object) -> str:
         choice, _, rounding = options_of(self.preferences)
@@ -74,7 +74,7 @@ class _OpenRun:
 
     def design(self, wanted: Wanted) -> Design:
         if (key := wanted.command("export")) not in self.chosen:
-            self.chosen[key] = choose(self.model, wanted.preferences, wanted.design).design
+            self.chosen[key] = choose(self.model, wanted.preferences).design
         return self.chosen[key]
 
     def close(self) -> None:
@@ -246,7 +246,7 @@ def download(
         if kind == "report":
             report_on([model.run, *(Run(inside(run)) for run in others)], path, wanted.preferences)
         elif kind == "table":
-            export_run(model, wanted.design, wanted.preferences, outputs)
+            export_run(model, wanted.preferences, outputs)
         else:
             design = opened.design(wanted)
             design = what_if(model, design, changes).design if changes else design

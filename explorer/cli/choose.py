@@ -64,37 +64,15 @@ def recommend(
 
     With --vary, picks the best of all its designs that survives these tolerances.
     """
+    from explorer.analysis.recommend import Variation
     from explorer.api.recommend import recommendation
     from explorer.api.runs import load
-    from explorer.report.terminal.advice import (
-        print_partial_notice,
-        print_recommendation,
-        print_warnings,
-    )
-    from explorer.report.terminal.printing import print_json
+    from explorer.report.terminal.advice import print_recommendation
 
-    run = load(reference)
-    preferences = replace(
-        preferences,
-        top=top,
-        vary=parse_assignments(vary, "--vary"),
-        min_yield=min_yield,
-        distribution=distribution,
-        samples=samples,
-        seed=seed,
-    )
-    advice = recommendation(run, preferences, jobs=jobs)
-    if as_json:
-        print_json(advice.to_dict())
-        return
-    print_partial_notice([run])
-    if advice.survivors:
-        from explorer.report.terminal.tolerance import print_survivors  # this loads SciPy
-
-        print_survivors(advice, advice.survivors)
-    else:
-        print_recommendation(advice)
-    print_warnings(advice)
+    run, tolerances = load(reference), parse_assignments(vary, "--vary")
+    variation = Variation(tolerances, distribution, samples, seed, min_yield)
+    advice = recommendation(run, replace(preferences, top=top), variation, jobs=jobs)
+    show(advice, as_json, print_recommendation)
 
 
 @with_preferences
@@ -126,9 +104,9 @@ def export(
     from explorer.report.terminal.advice import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
 
-    run = load(reference)
+    run, wanted = load(reference), replace(preferences, design=design_id)
     with RunModel(run) as model:
-        exported = export_run(model, design_id, preferences, Outputs(out, curves, into=into))
+        exported = export_run(model, wanted, Outputs(out, curves, into=into))
     if as_json:
         print_json(exported.to_dict())
         return

@@ -75,8 +75,7 @@ def evaluate(
         parse_assignments(settings, "--set"),
         designs,
         outputs,
-        preferences=preferences,
-        design_id=design_id,
+        preferences=replace(preferences, design=design_id),
         vectorized=vectorized,
         jobs=jobs,
         encoding=encoding,
@@ -136,8 +135,7 @@ def sweep(
         {name.strip(): span if equals else None for name, equals, span in parts},
         parse_assignments(settings, "--set"),
         out,
-        preferences=preferences,
-        design_id=design_id,
+        preferences=replace(preferences, design=design_id),
         optimize=optimize,
         budget=budget,
         show=shown or (),
@@ -200,13 +198,14 @@ def tolerance(
     as_json: Json = False,
 ) -> None:
     """Sample a design within tolerances, for its spread and yield."""
+    from explorer.analysis.recommend import Variation
     from explorer.api.tolerance import tolerance_of
     from explorer.report.terminal.tolerance import print_tolerance
 
-    wanted = replace(preferences, vary=parse_assignments(vary, "--vary"))
-    wanted = replace(wanted, distribution=distribution, samples=samples, seed=seed)
+    wanted = replace(preferences, design=design_id)
+    variation = Variation(parse_assignments(vary, "--vary"), distribution, samples, seed)
     typed = parse_assignments(settings, "--set")
-    found = tolerance_of(reference, wanted, typed, design_id, jobs=jobs)
+    found = tolerance_of(reference, wanted, variation, typed, jobs=jobs)
     show(found, as_json, print_tolerance)
 
 

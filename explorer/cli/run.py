@@ -136,7 +136,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Search for the best trade-offs, and save them as Parquet."""
-    from explorer.analysis.shortlist import require_front
+    from explorer.analysis.recommend import require_front
     from explorer.api.run import finish_in_time, run_studies
     from explorer.report.terminal.advice import print_finished, print_overview
     from explorer.report.terminal.printing import print_json, say

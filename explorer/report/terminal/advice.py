@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -28,20 +28,29 @@ from explorer.store.runs import Run
 from explorer.study.definition import RESERVED_COLUMNS, Study, setting_text
 
 
-def print_warnings(advice: Advice, *, of_run: bool = True) -> None:
-    """`of_run` is False where the search has just given its own warnings."""
-    for warning in advice.warnings:
-        if of_run or warning not in advice.run.metadata.get("warnings", []):
-            say(f"Warning: {warning}", style="yellow")
+def print_recommendation(advice: Advice) -> None:
+    print_partial_notice([advice.run])
+    _print_advice(advice)
 
 
-def print_choice(advice: Advice) -> None:
-    """The pick, with its reasons."""
+def _print_advice(advice: Advice, warned: Collection[str] = ()) -> None:
+    """The pick with its reasons, the other ranks, and the warnings that have not been given."""
     say(heading(advice), style="bold")
     for place, section in enumerate(sections(advice)):
         if place:
             say()
         _print_section(section)
+    if advice.survivors:
+        from explorer.report.terminal.tolerance import print_survivors  # this loads SciPy
+
+        print_survivors(advice, advice.survivors)
+    elif len(advice.designs) > 1:
+        say()
+        labels = [f"rank {place + 1}" for place in range(len(advice.designs))]
+        print_designs(advice.designs, advice.run.study, labels)
+    for warning in advice.warnings:
+        if warning not in warned:
+            say(f"Warning: {warning}", style="yellow")
 
 
 def _print_section(section: Section) -> None:
@@ -55,14 +64,6 @@ def _print_section(section: Section) -> None:
         say(text, style="yellow")
 
 
-def print_recommendation(advice: Advice) -> None:
-    print_choice(advice)
-    if len(advice.designs) > 1:
-        say()
-        labels = [f"rank {place + 1}" for place in range(len(advice.designs))]
-        print_designs(advice.designs, advice.run.study, labels)
-
-
 def print_finished(finished: Finished) -> None:
     run, advice = finished.run, finished.advice
     _print_run_summary(run)
@@ -70,8 +71,7 @@ def print_finished(finished: Finished) -> None:
         say(f"The model failed on {counted(failed, 'design')}: see `reason` in the evaluations.")
     say()
     if advice:
-        print_recommendation(advice)
-        print_warnings(advice, of_run=False)
+        _print_advice(advice, warned=run.metadata.get("warnings", []))
         if not (advice.rounding or advice.unroundable or not run.study.model.abilities.evaluates):
             say("\nFor round numbers that the model confirms:")
             say(f"  {command_line('recommend', run.path, '--round')}", wrap=False)

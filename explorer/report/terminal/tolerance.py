@@ -10,7 +10,6 @@ from explorer.analysis.survivors import Survivors
 from explorer.analysis.tolerance import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling, Tolerated
 from explorer.display import exact, figure, records
 from explorer.platforms import command_line
-from explorer.report.terminal.advice import print_choice
 from explorer.report.terminal.designs import print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
@@ -110,7 +109,6 @@ def _print_spreads(found: Tolerated, study: Study) -> None:
 
 def print_survivors(advice: Advice, found: Survivors) -> None:
     study, sampling, designs = advice.run.study, found.sampling, records(advice.designs)
-    print_choice(advice)
     say()
     best = designs[0]
     _print_yield(best["yield"], best["yield_low"], best["yield_high"], sampling.samples)
