@@ -75,6 +75,13 @@ def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
     return frame.to_dict("records")
 
 
+def with_attrs(frame: pd.DataFrame, notes: Mapping[str, Any]) -> pd.DataFrame:
+    """A copy of the frame that carries the notes, in JSON's types, as its `attrs`."""
+    noted = frame.copy()
+    noted.attrs = plain(notes)
+    return noted
+
+
 def design_name(design: Mapping[str, Any]) -> str:
     if plain(design["design_id"]) is None:
         return f"design {design['rounded_from']}, rounded"
