@@ -1,15 +1,13 @@
 """A planetary disc knife that cuts book spines: its sliding edge acts sharper than it is ground."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from objectives.drawing import CannotDraw, Chart, Line
-from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output
-from objectives.one_design import results_of
+from objectives.hooks import results_of
+from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output, ranged
 
 CURVE_POINTS = 201
 OUT_OF_REACH = Margin("reach_margin_mm", "the knife does not reach the whole block")
@@ -111,16 +109,8 @@ MODEL = Model(
     source="After O. B. Knysh, Ukrainian Academy of Printing",
     compute=compute,
     inputs=(
-        Input(
-            "carrier_radius_mm",
-            "Carrier axis to knife axis",
-            default=120.0,
-            at_least=0.1,
-            at_most=1e5,
-        ),
-        Input(
-            "knife_radius_mm", "Radius of the disc knife", default=15.0, at_least=0.1, at_most=1e5
-        ),
+        ranged("carrier_radius_mm", "Carrier axis to knife axis", 120.0, (0.1, 1e5)),
+        ranged("knife_radius_mm", "Radius of the disc knife", 15.0, (0.1, 1e5)),
         Input(
             "gear_ratio",
             "Fixed gear's radius over the satellite's",
@@ -128,12 +118,8 @@ MODEL = Model(
             above=0,
             at_most=1e3,
         ),
-        Input(
-            "carrier_speed_rpm", "Speed of the carrier", default=400.0, at_least=0.01, at_most=1e6
-        ),
-        Input(
-            "block_speed_m_s", "Speed of the book block", default=1.0, at_least=1e-6, at_most=1e3
-        ),
+        ranged("carrier_speed_rpm", "Speed of the carrier", 400.0, (0.01, 1e6)),
+        ranged("block_speed_m_s", "Speed of the book block", 1.0, (1e-6, 1e3)),
         Input(
             "sharpening_angle_deg",
             "Wedge angle of the edge as ground",
@@ -142,12 +128,11 @@ MODEL = Model(
             below=90,
         ),
         Input("block_thickness_mm", "Thickness of the block", default=40.0, above=0, at_most=1e5),
-        Input(
+        ranged(
             "block_offset_mm",
             "Carrier axis to the middle of the block, on either side",
-            default=50.0,
-            at_least=-1e5,
-            at_most=1e5,
+            50.0,
+            (-1e5, 1e5),
         ),
         Input(
             "direction",

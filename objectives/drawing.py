@@ -1,7 +1,5 @@
 """Pictures and parts as plain arrays: what a model's hooks hand to the report and to CAD."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from numpy.typing import ArrayLike

@@ -1,7 +1,5 @@
 """What a model declares: inputs, outputs, valid ranges, margins, source and optional hooks."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -64,6 +62,11 @@ class Input(Quantity):
         if self.whole:
             return f"a whole number, {words}" if words else "a whole number"
         return words or "a finite number"
+
+
+def ranged(name: str, description: str, default: float, limits: tuple[float, float]) -> Input:
+    """An input whose range includes both of its limits."""
+    return Input(name, description, default=default, at_least=limits[0], at_most=limits[1])
 
 
 @dataclass(frozen=True, kw_only=True)

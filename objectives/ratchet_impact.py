@@ -1,15 +1,13 @@
 """A flat piston face strikes the rounded tip of a ratchet tooth: Hertz's elastic impact."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
 import numpy as np
 
 from objectives.drawing import Chart, Line
-from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output
-from objectives.one_design import results_of
+from objectives.hooks import results_of
+from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output, ranged
 
 # Duration × speed / approach = 2 ∫ dξ / √(1 − ξ^2.5) from 0 to 1, about 2.943275.
 DURATION_FACTOR = 0.8 * math.sqrt(math.pi) * math.gamma(0.4) / math.gamma(0.9)
@@ -100,59 +98,15 @@ MODEL = Model(
     source="After a paper on the cutter-setting ratchet of a slotting device; Hertz's theory",
     compute=compute,
     inputs=(
-        Input(
-            "impact_speed_m_s",
-            "Speed of the piston at first touch",
-            default=0.5,
-            at_least=1e-6,
-            at_most=1e3,
-        ),
-        Input("piston_mass_kg", "Mass of the piston", default=1.0, at_least=1e-6, at_most=1e12),
-        Input(
-            "wheel_mass_kg",
-            "Inertia of the wheel, as a mass at the tooth",
-            default=1.0,
-            at_least=1e-6,
-            at_most=1e12,
-        ),
-        Input(
-            "tip_radius_mm",
-            "Radius of the tooth's rounded tip",
-            default=50.0,
-            at_least=1e-3,
-            at_most=1e6,
-        ),
-        Input(
-            "tooth_size_mm",
-            "Side of the square root section",
-            default=14.0,
-            at_least=0.01,
-            at_most=1e4,
-        ),
-        Input(
-            "tooth_height_mm",
-            "Root to the point of contact",
-            default=8.0,
-            at_least=0.01,
-            at_most=1e4,
-        ),
-        Input(
-            "load_angle_deg",
-            "Tilt of the force towards the root",
-            default=15.0,
-            at_least=0,
-            at_most=90,
-        ),
-        Input(
-            "elastic_modulus_gpa",
-            "Young's modulus of both parts",
-            default=210.0,
-            at_least=1e-3,
-            at_most=1e4,
-        ),
-        Input(
-            "poisson_ratio", "Poisson's ratio of both parts", default=0.3, at_least=0, at_most=0.5
-        ),
+        ranged("impact_speed_m_s", "Speed of the piston at first touch", 0.5, (1e-6, 1e3)),
+        ranged("piston_mass_kg", "Mass of the piston", 1.0, (1e-6, 1e12)),
+        ranged("wheel_mass_kg", "Inertia of the wheel, as a mass at the tooth", 1.0, (1e-6, 1e12)),
+        ranged("tip_radius_mm", "Radius of the tooth's rounded tip", 50.0, (1e-3, 1e6)),
+        ranged("tooth_size_mm", "Side of the square root section", 14.0, (0.01, 1e4)),
+        ranged("tooth_height_mm", "Root to the point of contact", 8.0, (0.01, 1e4)),
+        ranged("load_angle_deg", "Tilt of the force towards the root", 15.0, (0, 90)),
+        ranged("elastic_modulus_gpa", "Young's modulus of both parts", 210.0, (1e-3, 1e4)),
+        ranged("poisson_ratio", "Poisson's ratio of both parts", 0.3, (0, 0.5)),
         Input(
             "helix_factor",
             "Factor on root stress for an inclined tooth",
@@ -160,16 +114,8 @@ MODEL = Model(
             above=0,
             at_most=10,
         ),
-        Input(
-            "stress_concentration", "Notch factor at the root", default=1.5, at_least=1, at_most=100
-        ),
-        Input(
-            "yield_strength_mpa",
-            "Yield strength of the material",
-            default=1600.0,
-            at_least=0.1,
-            at_most=1e5,
-        ),
+        ranged("stress_concentration", "Notch factor at the root", 1.5, (1, 100)),
+        ranged("yield_strength_mpa", "Yield strength of the material", 1600.0, (0.1, 1e5)),
     ),
     outputs=(
         Output("impact_force_n", "Peak force"),

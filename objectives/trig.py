@@ -1,7 +1,5 @@
 """Cosine and sine together, at a fraction of the cost of calling both."""
 
-from __future__ import annotations
-
 from functools import singledispatch
 
 import numpy as np

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.display import plain
+from explorer.display import plain, with_attrs
 from explorer.tables.force_trace import ForceTrace
 from objectives import force_pulse
 
@@ -31,7 +31,7 @@ class ForceFit:
             "duration_s": pulse.duration_s,
             "measured_peak_n": pulse.peak_n,
             "impulse_n_s": pulse.impulse_n_s,
-            "samples": pulse.used.sum(),
+            "samples": pulse.samples,
             "contact_time_s": pulse.contact_s,
             "trimmed_lead_in_s": pulse.lead_in_s,
             "trimmed_tail_s": pulse.tail_s,
@@ -44,6 +44,4 @@ class ForceFit:
     def to_frame(self) -> pd.DataFrame:
         document = self.to_dict()
         figures = {k: v for k, v in document.items() if not isinstance(v, dict | list)}
-        frame = pd.DataFrame([figures])
-        frame.attrs = document
-        return frame
+        return with_attrs(pd.DataFrame([figures]), document)

@@ -44,7 +44,7 @@ def fitted_force(
     given = _checked_settings(model, settings, speed_rpm)
     trace = read_force_trace(table, time_unit, force_unit, encoding)
     try:
-        pulse = force_pulse.fit_pulse(trace.time_s, trace.force_n)
+        pulse = force_pulse.PulseFit(trace.time_s, trace.force_n)
         derived = force_pulse.drive_inputs(pulse, speed_rpm)
     except force_pulse.BadTrace as error:
         raise InputError(f"{table}: {error}") from error

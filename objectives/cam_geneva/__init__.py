@@ -1,7 +1,5 @@
 """A Geneva drive whose driver is steered by a fixed cam, so that the cross follows a chosen law."""
 
-from __future__ import annotations
-
 from objectives.cam_geneva.drawings import charts, curves, outline
 from objectives.cam_geneva.outputs import compute
 from objectives.cam_geneva.quantities import CAUTIONS, INPUTS, MARGINS, OUTPUTS

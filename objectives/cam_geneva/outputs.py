@@ -1,17 +1,15 @@
 """From inputs to outputs: the checks in their order, and the extremes in the user's units."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from objectives.cam_geneva.extremes import Extremes, closure_margin, turn_extremes
-from objectives.cam_geneva.laws import PEAK_ACCELERATIONS
-from objectives.cam_geneva.linkage import Linkage
-from objectives.cam_geneva.loads import hertz_stress_mpa
+from objectives.cam_geneva import measures
+from objectives.cam_geneva.linkage import Linkage, hertz_stress_mpa, miss_on_entry
 from objectives.cam_geneva.quantities import DEFAULTS, PIN_SHARE, SLOT_SHARE
+from objectives.extremes import Flags
+from objectives.laws import PEAK_ACCELERATIONS
 from objectives.model import Columns, Floats
 
 CHUNK = 1024  # designs at a time, which bounds the memory
@@ -25,8 +23,10 @@ np.empty(24 * 2**20, dtype=np.uint8)
 
 def compute(**given: NDArray[Any]) -> Columns:
     """Every output of a batch of designs. Inputs that are left out take their defaults."""
-    inputs = _with_defaults(given)
-    count = len(inputs["slots"])
+    if unknown := given.keys() - DEFAULTS.keys():
+        raise TypeError(f"cam-geneva has no input '{min(unknown)}'.")
+    count = max(map(len, given.values()), default=1)
+    inputs = {name: np.full(count, DEFAULTS[name]) for name in DEFAULTS.keys() - given} | given
     if count <= CHUNK:
         return _compute_chunk(inputs)
     chunks = [
@@ -36,109 +36,99 @@ def compute(**given: NDArray[Any]) -> Columns:
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
-def _with_defaults(given: Columns) -> Columns:
-    if unknown := given.keys() - DEFAULTS.keys():
-        raise TypeError(f"cam-geneva has no input '{min(unknown)}'.")
-    count = max(map(len, given.values()), default=1)
-    return {
-        name: given[name] if name in given else np.full(count, default)
-        for name, default in DEFAULTS.items()
-    }
-
-
+@np.errstate(divide="ignore", invalid="ignore")  # the entry may be a dead point
 def _compute_chunk(inputs: Columns) -> Columns:
-    linkage = Linkage.from_inputs(inputs)
+    linkage = Linkage(inputs)
     k_a, k_b, k_c, k_v = (inputs[name] for name in ("k_a", "k_b", "k_c", "k_v"))
-    unit_mm, roller_mm = linkage.unit_mm, inputs["roller_radius_mm"]
+    unit_mm = linkage.unit_mm
     crank_triangle = np.minimum(1 - k_v, k_v - np.abs(1 - k_a) / (1 + k_a)) - ROUNDING
     link_triangle = np.minimum(1 + k_c - k_b, k_b - np.abs(1 - k_c)) + ROUNDING
+    closure = measures.closure_margin(linkage, crank_triangle > 0)
+    index, back, turn = measures.largest_in_turn(linkage, closure > 0)
 
-    closure = np.full(len(k_a), np.nan)
-    assembled = np.flatnonzero(crank_triangle > 0)
-    closure[assembled] = closure_margin(linkage.take(assembled))
-    table = np.full((len(Extremes._fields), len(k_a)), np.nan)
-    closing = np.flatnonzero(closure > 0)
-    table[:, closing] = turn_extremes(linkage.take(closing))
-    turn = Extremes._make(table)
-
-    with_crank, with_follower = _where(crank_triangle > 0), _where(link_triangle >= 0)
-    index_deg = np.degrees(turn.index_pressure) * with_follower
-    idle_deg = np.degrees(turn.idle_pressure) * with_follower
+    with_follower = _where(link_triangle >= 0)
+    # These pass 90° where the follower goes through a dead point.
+    pressure_cos = 1 - np.array([index[measures.PRESSURE], turn[measures.PRESSURE]])
+    index_deg, idle_deg = np.degrees(np.arccos(np.clip(pressure_cos, -1.0, 1.0))) * with_follower
     steepest_deg = np.maximum(index_deg, idle_deg)
-    curvature_radius_mm = unit_mm / turn.curvature * with_follower
-    driver_arm_mm = linkage.driver_arm * unit_mm
-    step = 2 * linkage.half_step
+    curvature_radius_mm = unit_mm / turn[measures.CURVATURE] * with_follower
+    least_slot_radius = np.minimum(-index[measures.INWARD], _least_slot_radius_in_slide(linkage))
     margins = {
         "crank_triangle_margin": crank_triangle,
         "link_triangle_margin": link_triangle,
         "closure_margin": closure,
-        "return_margin_deg": np.degrees(2 * linkage.half_return) * with_crank,
-        "hub_margin_mm": turn.least_slot_radius * unit_mm,
-        "engagement_margin": turn.rim_depth,
-        "clearance_margin": turn.rim_clearance,
+        "return_margin_deg": np.degrees(2 * linkage.half_return) * _where(crank_triangle > 0),
+        "hub_margin_mm": least_slot_radius * unit_mm,
+        "engagement_margin": -index[measures.RIM_FAULT],
+        "clearance_margin": -back[measures.RIM_FAULT],
         "pressure_margin_deg": 90 - steepest_deg,
-        "undercut_margin_mm": curvature_radius_mm - roller_mm,
+        "undercut_margin_mm": curvature_radius_mm - inputs["roller_radius_mm"],
     }
+
+    crank, arm, arm_cos = linkage.crank, linkage.follower_arm, turn[measures.ARM_COS]
+    cam_radius = np.sqrt(np.abs(crank * crank + arm * arm + 2 * crank * arm * arm_cos))
+    step, driver_arm_mm = 2 * linkage.half_step, linkage.driver_arm * unit_mm
+    slot_bottom = np.maximum(least_slot_radius, 0.0)
+    roller_a = np.minimum(linkage.roller, SLOT_SHARE * slot_bottom / linkage.centres)
+    largest_a = measures.largest_roller(back[measures.CROWDING])
     return {
         "pressure_angle_index_deg": np.minimum(index_deg, 90.0),
         "pressure_angle_idle_deg": np.minimum(idle_deg, 90.0),
         "pressure_angle_max_deg": np.minimum(steepest_deg, 90.0),
         "index_angle_deg": np.degrees(linkage.index_arc),
         "curvature_radius_min_mm": curvature_radius_mm,
-        "cam_radius_max_mm": turn.cam_radius * unit_mm * with_follower,
-        "link_acceleration_max": turn.link_acceleration,
+        "cam_radius_max_mm": cam_radius * unit_mm * with_follower,
+        "link_acceleration_max": turn[measures.ACCELERATION],
         "cross_acceleration_max": step * PEAK_ACCELERATIONS[linkage.law] / linkage.index_arc**2,
-        **_loads_and_errors(inputs, unit_mm, turn, margins, with_follower),
-        **_room_for_rollers(linkage, turn),
-        "slot_depth_mm": (linkage.rim - np.maximum(turn.least_slot_radius, 0.0)) * unit_mm,
-        "zone": ZONES[2 * (linkage.crank > 1 + ROUNDING) + (linkage.driver_arm > 1 + ROUNDING)],
-        "crank_length_mm": linkage.crank * unit_mm,
+        **_loads_and_errors(inputs, linkage, index, turn, margins),
+        "roller_a_clearance_mm": (largest_a - roller_a) * unit_mm,
+        "roller_a_size_ratio": roller_a / (largest_a * _where(largest_a > 0)),
+        "roller_d_size_ratio": (1 + PIN_SHARE) * linkage.roller / arm,
+        "slot_depth_mm": (linkage.rim - slot_bottom) * unit_mm,
+        "zone": ZONES[2 * (crank > 1 + ROUNDING) + (linkage.driver_arm > 1 + ROUNDING)],
+        "crank_length_mm": crank * unit_mm,
         "link_ac_mm": driver_arm_mm,
         "link_ad_mm": k_b * driver_arm_mm,
         "link_cd_mm": k_c * driver_arm_mm,
         "cross_radius_mm": linkage.rim * unit_mm,
-        **_fill_unknown(margins, inputs["centre_distance_mm"], roller_mm),
+        **_fill_unknown(margins, inputs),
     }
 
 
-def _where(exists: NDArray[np.bool_]) -> Floats:
+def _where(exists: Flags) -> Floats:
     """A factor that leaves an output as it is, or makes it null."""
     return np.where(exists, 1.0, np.nan)
 
 
+def _least_slot_radius_in_slide(linkage: Linkage) -> Floats:
+    """The slide is a slider-crank: deepest when stretched out, or else where it meets the index."""
+    stretched = linkage.crank + linkage.driver_arm
+    # How far from square to the slot the crank is where slide and index meet, on the deep side.
+    lag = 2 * linkage.half_slide - (linkage.half_step - linkage.entry_angle)
+    passes_stretched = np.cos(np.maximum(lag, 0.0)) * stretched < 1
+    return linkage.rim - passes_stretched * np.sqrt(np.abs(stretched * stretched - 1))
+
+
 def _loads_and_errors(
-    inputs: Columns, unit_mm: Floats, turn: Extremes, margins: Columns, with_follower: Floats
+    inputs: Columns, linkage: Linkage, index: Floats, turn: Floats, margins: Columns
 ) -> Columns:
-    with_hub = _where(margins["hub_margin_mm"] > 0)
+    unit_mm, with_hub = linkage.unit_mm, _where(margins["hub_margin_mm"] > 0)
     newtons = 1000 / unit_mm * with_hub
     groove_newtons = newtons * _where(margins["pressure_margin_deg"] > 0)
-    flat_force_n = turn.force_on_flat * groove_newtons * _where(margins["undercut_margin_mm"] > 0)
-    tolerance_mm = inputs["position_tolerance_mm"] * with_follower
+    flat_newtons = groove_newtons * _where(margins["undercut_margin_mm"] > 0)
+    assembled = (margins["link_triangle_margin"] >= 0) & (margins["closure_margin"] > 0)
+    tolerance_mm = inputs["position_tolerance_mm"] * _where(assembled)
     return {
-        "slot_force_max_n": turn.slot_force * newtons,
-        "groove_force_max_n": turn.groove_force * groove_newtons,
-        "groove_stress_max_mpa": hertz_stress_mpa(
-            flat_force_n, inputs["roller_radius_mm"], inputs["roller_width_mm"]
-        ),
-        "crank_torque_max_nm": turn.crank_torque,
-        "cross_error_deg": np.degrees(turn.cross_error * tolerance_mm / unit_mm) * with_hub,
-        "entry_error_mm": turn.entry_miss * tolerance_mm,
+        "slot_force_max_n": index[measures.SLOT_FORCE] * newtons,
+        "groove_force_max_n": turn[measures.GROOVE_FORCE] * groove_newtons,
+        "groove_stress_max_mpa": hertz_stress_mpa(turn[measures.FLAT_FORCE] * flat_newtons, inputs),
+        "crank_torque_max_nm": np.maximum(turn[measures.DRIVING], turn[measures.BRAKING]),
+        "cross_error_deg": np.degrees(turn[measures.ERROR] * tolerance_mm / unit_mm) * with_hub,
+        "entry_error_mm": miss_on_entry(linkage) * tolerance_mm,
     }
 
 
-def _room_for_rollers(linkage: Linkage, turn: Extremes) -> Columns:
-    widest_slot = SLOT_SHARE * np.maximum(turn.least_slot_radius, 0.0) / linkage.centres
-    roller_a, largest = np.minimum(linkage.roller, widest_slot), turn.largest_slot_roller
-    return {
-        "roller_a_clearance_mm": (largest - roller_a) * linkage.unit_mm,
-        "roller_a_size_ratio": roller_a / (largest * _where(largest > 0)),
-        "roller_d_size_ratio": (1 + PIN_SHARE) * linkage.roller / linkage.follower_arm,
-    }
-
-
-def _fill_unknown(
-    margins: dict[str, Floats], centre_distance_mm: Floats, roller_radius_mm: Floats
-) -> dict[str, Floats]:
+def _fill_unknown(margins: Columns, inputs: Columns) -> Columns:
     """Give a finite value to each margin that an earlier failure leaves unknown.
 
     It is as bad as that margin ever gets, and worse the deeper the earlier failure. So a search
@@ -146,9 +136,9 @@ def _fill_unknown(
     """
     worst: dict[str, Floats | float] = {
         "return_margin_deg": 180.0,
-        "hub_margin_mm": centre_distance_mm,
+        "hub_margin_mm": inputs["centre_distance_mm"],
         "pressure_margin_deg": 90.0,
-        "undercut_margin_mm": roller_radius_mm,
+        "undercut_margin_mm": inputs["roller_radius_mm"],
     }
     shortfall = -np.fmin.accumulate(np.fmin(list(margins.values()), 0.0))
     depths = 1 + np.isnan(margins["closure_margin"]) + shortfall / (1 + shortfall)

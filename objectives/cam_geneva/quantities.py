@@ -1,21 +1,18 @@
 """The inputs and outputs by name, the conditions for building a design, and cautions."""
 
-from __future__ import annotations
-
-from objectives.cam_geneva.laws import LAWS
-from objectives.model import Caution, Input, Margin, Output
+from objectives.laws import LAWS
+from objectives.model import Caution, Input, Margin, Output, ranged
 
 INPUTS = (
     Input("slots", "Slots in the cross", default=4, at_least=3, at_most=100, whole=True),
-    Input("k_a", "Link side AC over crank OC", default=0.5, at_least=0.001, at_most=1000),
-    Input("k_b", "Link side AD over AC", default=1.0, at_least=0, at_most=1000),
-    Input("k_c", "Link side CD over AC", default=0.5, at_least=0.001, at_most=1000),
-    Input(
+    ranged("k_a", "Link side AC over crank OC", 0.5, (0.001, 1000)),
+    ranged("k_b", "Link side AD over AC", 1.0, (0, 1000)),
+    ranged("k_c", "Link side CD over AC", 0.5, (0.001, 1000)),
+    ranged(
         "k_v",
         "OA over OC + AC as A crosses the rim; only values below 1 assemble",
-        default=0.944,
-        at_least=0.001,
-        at_most=2,
+        0.944,
+        (0.001, 2),
     ),
     Input(
         "crank_side",
@@ -43,52 +40,36 @@ INPUTS = (
         at_most=1e6,
     ),
     Input("roller_radius_mm", "Radius of rollers D and A", default=8.0, above=0, at_most=1e6),
-    Input(
-        "index_stretch",
-        "Share of the slide's crank angle that is given to the index",
-        default=0.0,
-        at_least=0,
-        at_most=1,
+    ranged(
+        "index_stretch", "Share of the slide's crank angle that is given to the index", 0.0, (0, 1)
     ),
-    Input(
+    ranged(
         "return_shape_1",
         "Extra swing of the link in the middle of the return, in radians",
-        default=0.0,
-        at_least=-20,
-        at_most=20,
+        0.0,
+        (-20, 20),
     ),
-    Input(
+    ranged(
         "return_shape_2",
         "Extra swing one way early in the return and the other way late",
-        default=0.0,
-        at_least=-100,
-        at_most=100,
+        0.0,
+        (-100, 100),
     ),
-    Input("crank_speed_rpm", "Speed of the crank", default=120.0, at_least=0, at_most=1e6),
-    Input(
-        "cross_inertia_kg_m2",
-        "Of the cross and all that it turns",
-        default=0.05,
-        at_least=0,
-        at_most=1e9,
-    ),
-    Input("link_inertia_kg_m2", "Of the link, about C", default=0.001, at_least=0, at_most=1e9),
-    Input(
-        "load_torque_nm", "Resists the cross while it turns", default=10.0, at_least=0, at_most=1e9
-    ),
-    Input(
+    ranged("crank_speed_rpm", "Speed of the crank", 120.0, (0, 1e6)),
+    ranged("cross_inertia_kg_m2", "Of the cross and all that it turns", 0.05, (0, 1e9)),
+    ranged("link_inertia_kg_m2", "Of the link, about C", 0.001, (0, 1e9)),
+    ranged("load_torque_nm", "Resists the cross while it turns", 10.0, (0, 1e9)),
+    ranged(
         "roller_width_mm",
         "Length of the line on which roller D touches the groove",
-        default=12.0,
-        at_least=0.001,
-        at_most=1e6,
+        12.0,
+        (0.001, 1e6),
     ),
-    Input(
+    ranged(
         "position_tolerance_mm",
         "How far the holes at C, A and D and the groove may each be off",
-        default=0.02,
-        at_least=0,
-        at_most=1e6,
+        0.02,
+        (0, 1e6),
     ),
 )
 DEFAULTS = {item.name: item.default for item in INPUTS}

@@ -4,19 +4,17 @@
 those to numbers, and `drawings` shows one design.
 """
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from objectives.model import Caution, Floats, Margin, Output
+from objectives.model import Floats
 from objectives.planar.cams import Cam
 from objectives.planar.expressions import Expression, Value, maximum, minimum
-from objectives.planar.forces import Forces, Indeterminate, Load, Spring
+from objectives.planar.forces import Forces, Indeterminate, Load
 from objectives.planar.linkage import Link, Linkage
 from objectives.planar.turn import Batch, Target, lowest
 
@@ -35,7 +33,10 @@ class Requirement(NamedTuple):
 
 
 class Check(NamedTuple):
-    margin: Margin
+    """An output that is added to those of the file, as a margin or as a caution."""
+
+    name: str
+    reason: str
     description: str
     value: Value
 
@@ -59,7 +60,7 @@ class Mechanism:
     link_names: dict[Link, str] = field(default_factory=dict)  # of the links that are bodies
     cams: dict[str, Cam] = field(default_factory=dict)
     loads: list[Load] = field(default_factory=list)  # inertia, weight and springs among them
-    springs: dict[str, Spring] = field(default_factory=dict)
+    springs: dict[str, tuple[str, str]] = field(default_factory=dict)  # the points at their ends
     targets: dict[str, Target] = field(default_factory=dict)
     requirements: list[Requirement] = field(default_factory=list)
     outputs: dict[str, Value] = field(default_factory=dict)
@@ -84,47 +85,42 @@ class Mechanism:
         """A design that fails the first or the second of these has no motion, and no outputs."""
         return list(self._size_checks()), list(self._closure_checks()), list(self._cam_checks())
 
-    @property
-    def checks(self) -> list[Check]:
+    @cached_property
+    def margins(self) -> list[Check]:
         return [check for stage in self.stages for check in stage]
 
     @cached_property
-    def cautions(self) -> list[tuple[Caution, Output, Value]]:
+    def cautions(self) -> list[Check]:
         """Without a spring, the file does not say what holds a roller on. So this only warns."""
+        description = "Force that is lacking to hold the roller on the cam"
         return [
-            (
-                Caution(f"{name}_lift_off_n", ROUNDING, _LIFTS_OFF.format(name)),
-                Output(f"{name}_lift_off_n", "Force that is lacking to hold the roller on the cam"),
-                maximum(lacking_n, 0.0),
-            )
-            for name, lacking_n in self.lift_offs_n.items()
+            Check(f"{name}_lift_off_n", _LIFTS_OFF.format(name), description, maximum(lacking, 0.0))
+            for name, lacking in self.lift_offs_n.items()
             if not self.springs
         ]
 
-    def batch(self, columns: Mapping[str, Floats], size: int) -> Batch:
-        return Batch({node: columns[name] for name, node in self.inputs.items()}, size)
-
     @np.errstate(all="ignore")
-    def compute(self, columns: Mapping[str, Floats], size: int) -> dict[str, Floats]:
+    def compute(self, designs: Batch) -> dict[str, Floats]:
         """The outputs and margins. Margins that an earlier fault keeps from being judged are 0."""
-        numbers = self.outputs | {output.name: value for _, output, value in self.cautions}
+        size, numbers = designs.size, self.outputs | {c.name: c.value for c in self.cautions}
         results = {name: np.full(size, np.nan) for name in numbers}
-        results |= {check.margin.name: np.zeros(size) for check in self.checks}
-        whole = self.batch(columns, size)
+        results |= {check.name: np.zeros(size) for check in self.margins}
         for start in range(0, size, DESIGNS_AT_ONCE):
             rows = np.arange(start, min(start + DESIGNS_AT_ONCE, size))
-            batch = whole if len(rows) == size else whole.take(rows)
+            batch = designs.take(rows)
             for stage in self.stages:
                 sound = np.ones(len(rows), dtype=np.bool_)
-                for margin, _, value in stage if len(rows) else ():
-                    slack = batch.number(value)
-                    slack = np.where(np.isfinite(slack), slack, -1.0)
-                    results[margin.name][rows] = slack
+                for check in stage:
+                    slack = batch.number(check.value)
+                    results[check.name][rows] = slack = np.where(np.isfinite(slack), slack, -1.0)
                     sound &= slack >= 0
                 if stage is not self.stages[-1] and not sound.all():
                     batch, rows = batch.take(sound.nonzero()[0]), rows[sound]
-            for name, value in numbers.items() if len(rows) else ():
-                results[name][rows] = batch.number(value)
+                if not len(rows):
+                    break
+            else:
+                for name, value in numbers.items():
+                    results[name][rows] = batch.number(value)
         return results
 
     def _size_checks(self) -> Iterator[Check]:
@@ -134,39 +130,35 @@ class Mechanism:
             if motion:
                 reason = f"the stretches of the motion {motion} do not fit the turn"
                 description = "The shortest stretch, or minus what the motion lacks to close"
-                yield Check(Margin(f"{motion}_stretch_margin", reason), description, least)
+                yield Check(f"{motion}_stretch_margin", reason, description, least)
             else:
                 reason = "a length, a mass or another size is out of its range"
-                yield Check(
-                    Margin("size_margin", reason),
-                    "Least room that a size has, as a length has above 0",
-                    least,
-                )
+                description = "Least room that a size has, as a length has above 0"
+                yield Check("size_margin", reason, description, least)
 
     def _closure_checks(self) -> Iterator[Check]:
         closures = self.linkage.closures
         for joint, in_slot in dict.fromkeys((item.joint, item.in_slot) for item in closures):
             margins = [c.margin for c in closures if (c.joint, c.in_slot) == (joint, in_slot)]
             if in_slot:
-                margin = Margin(f"{joint}_slot_margin_mm", f"{joint} meets the pivot of its slot")
+                name, reason = f"{joint}_slot_margin_mm", f"{joint} meets the pivot of its slot"
                 description = f"Least distance from {joint} to the pivot of its slot"
             else:
+                name = f"{joint}_closure_margin_mm"
                 reason = f"the linkage locks or changes its branch at {joint}"
-                margin = Margin(f"{joint}_closure_margin_mm", reason)
                 description = f"Length to spare before the linkage locks at {joint}"
-            yield Check(margin, description, reduce(minimum, margins))
+            yield Check(name, reason, description, reduce(minimum, margins))
 
     def _cam_checks(self) -> Iterator[Check]:
         for name, cam in self.cams.items():
-            margin = Margin(f"{name}_undercut_margin_mm", f"the cam {name} is undercut")
+            reason, margin = f"the cam {name} is undercut", cam.undercut_margin_mm - ROUNDING
             description = "By how much the roller could grow before it undercuts the cam"
-            yield Check(margin, description, cam.undercut_margin_mm - ROUNDING)
+            yield Check(f"{name}_undercut_margin_mm", reason, description, margin)
             if cam.follower:
-                margin = Margin(f"{name}_jam_margin_deg", f"the follower of the cam {name} jams")
+                reason, margin = f"the follower of the cam {name} jams", cam.pressure_margin_deg
                 description = "How far the pressure angle stays below 90°"
-                yield Check(margin, description, cam.pressure_margin_deg - ROUNDING)
+                yield Check(f"{name}_jam_margin_deg", reason, description, margin - ROUNDING)
             if self.springs and name in self.lift_offs_n:
-                reason = f"the roller lifts off the cam {name}"
-                margin = Margin(f"{name}_contact_margin_n", reason)
+                reason, lacking_n = f"the roller lifts off the cam {name}", self.lift_offs_n[name]
                 description = "Least force with which the roller is held on the cam"
-                yield Check(margin, description, ROUNDING - self.lift_offs_n[name])
+                yield Check(f"{name}_contact_margin_n", reason, description, ROUNDING - lacking_n)

@@ -1,40 +1,34 @@
 """One design of a declared mechanism: where it fails, its charts, its curves and its outline."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
+from objectives.hooks import CHORD_TOLERANCE_MM, PEN_UP, Points, circle, line, polyline
 from objectives.model import Columns, Floats
 from objectives.planar import ROUNDING, Mechanism
 from objectives.planar.expressions import DEGREE, DRIVE, TURN, Value, Vector, is_curve, less, where
 from objectives.planar.linkage import Closure, Link, Slider, Slot
-from objectives.planar.turn import angle_of_lowest, lowest, lowest_and_highest, trace
-
-Points = NDArray[np.complex128]
+from objectives.planar.turn import Batch, angle_of_lowest, lowest, lowest_and_highest, trace
 
 FRAMES = 60
 CURVE_ROWS = 720
 CHART_PANELS = 45  # of eight cells, in a whole turn
-CHORD_TOLERANCE_MM = 0.002
 MOST_CHORDS = 100_000
 MARK_SHARE = 0.012  # the radius of a joint's mark, over the size of the mechanism
-PEN_UP = np.array([complex(np.nan, np.nan)])
 CIRCLE = np.exp(1j * np.linspace(0, TURN, 33))
 PIVOT = np.array([0, -1.5 - 2.5j, 1.5 - 2.5j, 0])
-CROSS = np.array([-1 - 1j, 1 + 1j, *PEN_UP, -1 + 1j, 1 - 1j])
+CROSS = np.array([-1 - 1j, 1 + 1j, PEN_UP, -1 + 1j, 1 - 1j])
 
 
 class Design:
     """A mechanism with a number for each input. Points are complex numbers here."""
 
-    def __init__(self, mechanism: Mechanism, inputs: Mapping[str, Floats]) -> None:
-        self.mechanism, self.linkage = mechanism, mechanism.linkage
-        self._batch = mechanism.batch(inputs, 1)
+    def __init__(self, mechanism: Mechanism, batch: Batch) -> None:
+        self.mechanism, self.linkage, self._batch = mechanism, mechanism.linkage, batch
 
     def number(self, value: Value) -> float:
         return self._batch.number(value).item()
@@ -42,15 +36,19 @@ class Design:
     def values(self, curve: Value, angles: Floats) -> Floats:
         return self._batch.sample([curve], np.array([0]), angles[:, None])[0, :, 0]
 
+    def _nearest_path(self, point: Vector, angles: Floats) -> Points:
+        return self.values(point.x, angles) + 1j * self.values(point.y, angles)
+
     def path(self, point: Vector, angles: Floats) -> Points:
         """NaN where the linkage cannot be put together."""
-        path = self.values(point.x, angles) + 1j * self.values(point.y, angles)
-        for closure in self._locked():
-            path[self.values(closure.gap, angles) < -CHORD_TOLERANCE_MM] = PEN_UP[0]
+        path = self._nearest_path(point, angles)
+        for closure in self._locked:
+            path[self.values(closure.gap, angles) < -CHORD_TOLERANCE_MM] = PEN_UP
         return path
 
-    def place(self, point: Vector, angle: float = 0.0) -> complex:
-        return self.path(point, np.array([angle])).item()
+    def place(self, point: Vector) -> complex:
+        """At the drive angle 0."""
+        return self.path(point, np.zeros(1)).item()
 
     @np.errstate(all="ignore")
     def broken_requirement(self) -> str:
@@ -62,10 +60,11 @@ class Design:
         """Why the design does not work, and at which drive angle. Empty for one that does."""
         if broken := self.broken_requirement():
             return [broken]
-        if locked := self._locked():
-            return [min(map(self._first_lock, locked))[1]]
+        if self._locked:
+            return [min(map(self._first_lock, self._locked))[1]]
         return [*self._cam_faults(), *self._lift_offs(), *self._unfinished_turns()]
 
+    @cached_property
     def _locked(self) -> list[Closure]:
         return [item for item in self.linkage.closures if not self.number(item.margin) >= 0]
 
@@ -123,7 +122,7 @@ class Design:
         return f"a drive angle of {round(self.number(angle_of_lowest(curve)) / DEGREE, 1) % 360}°"
 
     def _require_parts(self) -> None:
-        if self.broken_requirement() or self._locked() or any(self._cam_faults()):
+        if self.broken_requirement() or self._locked or any(self._cam_faults()):
             raise CannotDraw(self.faults()[0])
 
     @np.errstate(all="ignore")
@@ -132,10 +131,10 @@ class Design:
         if broken := self.broken_requirement():
             raise CannotDraw(broken)
         charts = [self._animation()]
-        for closure in self._locked():
+        for closure in self._locked:
             title = f"Length to spare at {closure.joint}: it locks below 0"
             charts.append(self._over_turn(closure.gap, title, "mm", ()))
-        if not self._locked():
+        if not self._locked:
             plots = self.mechanism.plots
             charts += [self._over_turn(p.curve, p.label, p.unit, p.window_deg) for p in plots]
         return charts
@@ -144,45 +143,39 @@ class Design:
         angles, values = trace(self._batch, curve, CHART_PANELS)
         low, high = [self.number(end) for end in window] or (0.0, 0.0)
         span = ("used", low, high) if 0 <= low < high <= 360 else None
-        line = Line(title, angles / DEGREE, values)
-        return Chart(title, "Drive angle (deg)", unit, (line,), span=span)
+        lines = (Line(title, angles / DEGREE, values),)
+        return Chart(title, "Drive angle (deg)", unit, lines, span=span)
 
     def _animation(self) -> Chart:
         mechanism, positions, mark = self.mechanism, self.linkage.positions, self._mark_mm()
         fine, angles = np.linspace(0, TURN, 361), np.linspace(0, TURN, FRAMES, endpoint=False)
         frame = [self.place(positions[name]) + mark * PIVOT for name in self.linkage.frame.points]
-        still = [_line("frame", *frame, *self._guides(self.linkage.frame, np.zeros(1))[0])]
+        still = [line("frame", *frame, *self._guides(self.linkage.frame, np.zeros(1))[0])]
         for name in self._traced():
-            still.append(_line(f"path of {name}", self.path(positions[name], fine), dashed=True))
+            still.append(line(f"path of {name}", self.path(positions[name], fine), dashed=True))
         for name, target in mechanism.targets.items():
-            still.append(_line(name, *(mark * CROSS + at for at in target.x_mm + 1j * target.y_mm)))
+            still.append(line(name, *(mark * CROSS + at for at in target.x_mm + 1j * target.y_mm)))
 
-        moving: list[list[Line]] = []
-        for name, link in self._moving_links().items():
-            corners = np.array([self.path(positions[point], angles) for point in link.points]).T
-            moving.append(
-                [
-                    _line(name, _outline_of(at), *guides, *(mark * CIRCLE[::4] + at[:, None]))
-                    for at, guides in zip(corners, self._guides(link, angles), strict=True)
-                ]
-            )
+        moving = [self._link_lines(*named, angles, mark) for named in self._moving_links().items()]
         for name, cam in mechanism.cams.items():
-            centre, roller = self.place(positions[cam.centre]), self.number(cam.radius_mm) * CIRCLE
-            _, *walls = (self.path(curve, fine[::2]) for curve in cam.profiles().values())
-            rollers = self.path(positions[cam.roller], angles)
-            moving.append(
-                [
-                    _line(
-                        name, *(centre + wall * np.exp(1j * angle) for wall in walls), at + roller
-                    )
-                    for angle, at in zip(angles, rollers, strict=True)
-                ]
-            )
-        for name, spring in mechanism.springs.items():
-            ends = [self.path(positions[point], angles) for point in spring.ends]
-            moving.append([_line(name, _coils(a, b, mark)) for a, b in zip(*ends, strict=True)])
+            centre, ring = self.place(positions[cam.centre]), self.number(cam.radius_mm) * CIRCLE
+            walls = np.array([self.path(curve, fine[::2]) for curve in cam.profiles().values()])[1:]
+            turned = centre + walls * np.exp(1j * angles)[:, None, None]
+            rollers = self.path(positions[cam.roller], angles)[:, None] + ring
+            moving.append([line(name, *turned[k], rollers[k]) for k in range(FRAMES)])
+        for name, points in mechanism.springs.items():
+            ends = [self.path(positions[point], angles) for point in points]
+            moving.append([line(name, _coils(a, b, mark)) for a, b in zip(*ends, strict=True)])
         frames = tuple(zip(*moving, strict=True))
         return Chart("Mechanism", "x (mm)", "y (mm)", tuple(still), equal_axes=True, frames=frames)
+
+    def _link_lines(self, name: str, link: Link, angles: Floats, mark_mm: float) -> list[Line]:
+        """At each angle: its outline, its guides and the marks of its joints."""
+        corners = np.array([self.path(self.linkage.positions[p], angles) for p in link.points]).T
+        return [
+            line(name, _outline_of(at), *guides, *(mark_mm * CIRCLE[::4] + at[:, None]))
+            for at, guides in zip(corners, self._guides(link, angles), strict=True)
+        ]
 
     def _traced(self) -> list[str]:
         moving = self._moving_points()
@@ -207,7 +200,7 @@ class Design:
         ]
         return [[np.array([a[k], b[k]]) for a, b in ends] for k in range(len(angles))]
 
-    def _travels(self, link: Link) -> dict[str, tuple[Vector, Vector]]:
+    def _travels(self, link: Link) -> dict[str, list[Vector]]:
         """For each point that slides on this link: the ends of its travel, in the link's frame."""
         travels, back = {}, Vector(link.axis.x, -link.axis.y)
         for group in self.linkage.groups:
@@ -218,20 +211,15 @@ class Design:
             else:
                 continue
             reach = self.linkage.positions[point] - link.origin
-            low, high = lowest_and_highest(axis.dot(reach))
+            ends = lowest_and_highest(axis.dot(reach))
             across, direction = axis.cross(reach), axis.turned(back)
-            travels[point] = (
-                Vector(low, across).turned(direction),
-                Vector(high, across).turned(direction),
-            )
+            travels[point] = [Vector(end, across).turned(direction) for end in ends]
         return travels
 
     def _mark_mm(self) -> float:
         angles = np.linspace(0, TURN, FRAMES)
         places = self.linkage.positions.values()
-        points = np.ravel(
-            [self.values(p.x, angles) + 1j * self.values(p.y, angles) for p in places]
-        )
+        points = np.ravel([self._nearest_path(point, angles) for point in places])
         points = points[np.isfinite(points)]
         return MARK_SHARE * (max(np.ptp(points.real), np.ptp(points.imag)) or 1.0)
 
@@ -247,7 +235,8 @@ class Design:
         for name, point in points.items():
             curves |= {f"{name}_x_mm": point.x, f"{name}_y_mm": point.y}
         for plot in self.mechanism.plots:
-            curves |= {} if plot.curve in curves.values() else {plot.column: plot.curve}
+            if plot.curve not in curves.values():
+                curves[plot.column] = plot.curve
         columns = {name: self.values(curve, degrees * DEGREE) for name, curve in curves.items()}
         return {"drive_deg": degrees} | columns
 
@@ -261,7 +250,7 @@ class Design:
         for name, link in ({"frame": self.linkage.frame} | self._moving_links()).items():
             layer = "FRAME" if link is self.linkage.frame else f"LINK_{name}"
             corners = np.array([self.place(positions[point]) for point in link.points])
-            shapes += [Circle(layer, at.real, at.imag, mark) for at in corners.tolist()]
+            shapes += [circle(layer, at, mark) for at in corners]
             shapes += [_polyline(layer, guide) for guide in self._guides(link, np.zeros(1))[0]]
             if len(corners) > 1 and link is not self.linkage.frame:
                 shapes.append(_polyline(layer, _outline_of(corners)))
@@ -272,7 +261,7 @@ class Design:
                 layer = {"pitch": "PITCH", "surface": "CAM", "outer": "CAM_OUTER"}[kind]
                 shapes.append(_polyline(f"{layer}_{name}", centre + self._chords(curve)))
             radius_mm = self.number(cam.radius_mm)
-            shapes.append(Circle(f"ROLLER_{name}", roller.real, roller.imag, radius_mm))
+            shapes.append(circle(f"ROLLER_{name}", roller, radius_mm))
             least, most = (self.number(end) for end in lowest_and_highest(cam.reach.length()))
             dimensions |= {
                 f"{name}_roller_diameter_mm": 2 * radius_mm,
@@ -282,8 +271,8 @@ class Design:
             }
         shapes += [_polyline(f"PATH_{n}", self._chords(positions[n])) for n in self._traced()]
         for name, target in self.mechanism.targets.items():
-            places = zip(target.x_mm.tolist(), target.y_mm.tolist(), strict=True)
-            shapes += [Circle(f"TARGET_{name}", x, y, mark / 2) for x, y in places]
+            places = target.x_mm + 1j * target.y_mm
+            shapes += [circle(f"TARGET_{name}", at, mark / 2) for at in places]
         rounded = {name: _to_drawing_digits(value) for name, value in dimensions.items()}
         rounded |= {"drive_rotation": "counter-clockwise", "joint_circles": "marks, not bores"}
         title = f"{title}, at the drive angle 0"
@@ -316,15 +305,9 @@ class Design:
             count *= 2
 
 
-def _line(name: str, *pieces: Points, dashed: bool = False) -> Line:
-    points = np.concatenate([part for piece in pieces for part in (piece, PEN_UP)])[:-1]
-    return Line(name, points.real, points.imag, dashed)
-
-
 def _polyline(layer: str, points: Points) -> Polyline:
     closed = len(points) > 2 and abs(points[-1] - points[0]) < 1e-6
-    points = points[:-1] if closed else points
-    return Polyline(layer, points.real, points.imag, bool(closed))
+    return polyline(layer, points[:-1] if closed else points, bool(closed))
 
 
 def _outline_of(corners: Points) -> Points:

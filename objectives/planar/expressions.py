@@ -13,15 +13,13 @@ from dataclasses import dataclass
 from functools import lru_cache
 from math import pi
 from operator import itemgetter
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, TypeGuard
 from weakref import WeakValueDictionary
 
 import numpy as np
 
 from objectives.model import Floats
 from objectives.trig import cos_sin
-
-Value: TypeAlias = "Expression | float"
 
 DEGREE = pi / 180
 TURN = 2 * pi
@@ -86,6 +84,9 @@ class Expression:
         return less(other, self)
 
     __radd__, __rmul__ = __add__, __mul__
+
+
+Value = Expression | float
 
 
 def is_curve(value: Value) -> TypeGuard[Expression]:

@@ -5,8 +5,6 @@ virtual work. The pins' forces follow from the balance of each group, from the l
 Forces are in N and moments in N·mm.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial, reduce
@@ -47,24 +45,21 @@ class Body(NamedTuple):
         square = speed_rad_s * speed_rad_s
         acceleration_m_s2 = self.centre.slope().slope() * (square / MM_IN_M)
         loads = [Load(self.on, self.centre, (gravity_m_s2 - acceleration_m_s2) * self.mass_kg)]
-        if link := self.on if isinstance(self.on, Link) else linkage.blocks.get(self.on):
+        link = self.on if isinstance(self.on, Link) else linkage.blocks.get(self.on)
+        if link:
             acceleration_rad_s2 = link.axis.cross(link.axis.slope().slope()) * square
             loads.append(Load(link, moment=-MM_IN_M * self.inertia_kg_m2 * acceleration_rad_s2))
         return loads
 
 
-class Spring(NamedTuple):
+def spring_loads(
+    linkage: Linkage, ends: tuple[str, str], stiffness_n_mm: Value, free_length_mm: Value
+) -> list[Load]:
     """It pulls when it is longer than its free length, and pushes when it is shorter."""
-
-    ends: tuple[str, str]
-    stiffness_n_mm: Value
-    free_length_mm: Value
-
-    def loads(self, linkage: Linkage) -> list[Load]:
-        first, second = (linkage.positions[end] for end in self.ends)
-        between = second - first
-        pull = between * (self.stiffness_n_mm * (1 - divide(self.free_length_mm, between.length())))
-        return [Load(self.ends[0], first, pull), Load(self.ends[1], second, -pull)]
+    first, second = (linkage.positions[end] for end in ends)
+    between = second - first
+    pull = between * (stiffness_n_mm * (1 - divide(free_length_mm, between.length())))
+    return [Load(ends[0], first, pull), Load(ends[1], second, -pull)]
 
 
 class Forces:

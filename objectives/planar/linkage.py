@@ -3,24 +3,12 @@
 Lengths are in mm and angles in radians. A `side` is 1 for left or ahead, and -1 for the other.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from objectives.planar.expressions import (
-    DRIVE,
-    ZERO,
-    Operation,
-    Value,
-    Vector,
-    acos,
-    divide,
-    maximum,
-    minimum,
-    root,
-)
+from objectives.planar import expressions as ex
+from objectives.planar.expressions import DRIVE, ZERO, Operation, Value, Vector, divide, minimum
 from objectives.planar.turn import lowest_and_highest
 
 # Links that come this near to one line, as a share of their length, may leave it on either side.
@@ -119,10 +107,10 @@ class Linkage:
         between = end - start
         square, distance = between.dot(between), between.length()
         along = 0.5 + divide((first * first - second * second) / 2, square)
-        across = side * root(divide(first * first, square) - along * along)
+        across = side * ex.root(divide(first * first, square) - along * along)
         position = start + Vector(along, across).turned(between)
         cosine = divide(first * first + second * second - square, 2 * first * second)
-        self.transmissions[name] = acos(minimum(abs(cosine), 1.0))
+        self.transmissions[name] = ex.acos(minimum(abs(cosine), 1.0))
 
         clearance = BRANCH_SHARE * (first + second) * (-1 if rigid else 1)
         least, most = abs(first - second) + clearance, first + second - clearance
@@ -131,10 +119,8 @@ class Linkage:
             self._carry(name, rigid, position)
             return
         self.positions[name] = position
-        one, other = (
-            self._rod(base, name, size) for base, size in zip(bases, lengths, strict=True)
-        )
-        self.groups.append(Pin(name, bases, (one, other)))
+        rods = self._rod(bases[0], name, first), self._rod(bases[1], name, second)
+        self.groups.append(Pin(name, bases, rods))
 
     def add_carried(self, name: str, axis: tuple[str, str], offset: Vector) -> None:
         link, direction = self.axis_link(axis)
@@ -147,9 +133,9 @@ class Linkage:
         direction, start = direction.turned(guide.axis), self.positions[line[0]]
         reach = self.positions[base] - start
         offset = direction.cross(reach)
-        travel = direction.dot(reach) + side * root(length * length - offset * offset)
+        travel = direction.dot(reach) + side * ex.root(length * length - offset * offset)
         self.positions[name] = start + direction * travel
-        self.transmissions[name] = acos(minimum(divide(abs(offset), length), 1.0))
+        self.transmissions[name] = ex.acos(minimum(divide(abs(offset), length), 1.0))
         most = length * (1 - BRANCH_SHARE)
         self._require_between(name, offset, -most, most)
         rod = self._rod(base, name, length)
@@ -180,7 +166,7 @@ class Linkage:
         self.groups.append(slot)
         self.blocks.setdefault(runner, slot.link)
         nearest, farthest = lowest_and_highest(between.length())
-        least = BRANCH_SHARE * maximum(farthest, 1.0)
+        least = BRANCH_SHARE * ex.maximum(farthest, 1.0)
         self.closures.append(Closure(runner, between.length() - least, nearest - least, True))
         return slot
 

@@ -15,33 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from objectives.extremes import (
-    NOISE,
-    Flags,
-    Indices,
-    Sample,
-    first_highest,
-    is_steep,
-    locate_maxima,
-)
+from objectives import extremes
+from objectives.extremes import Flags, Indices, Sample
 from objectives.model import Floats
-from objectives.planar.expressions import (
-    DRIVE,
-    TURN,
-    Expression,
-    Operation,
-    Value,
-    Vector,
-    atan2,
-    less,
-    minimum,
-    modulo_turn,
-    numbers_in,
-    roughness,
-    sqrt,
-    tape_of,
-    where,
-)
+from objectives.planar import expressions as ex
+from objectives.planar.expressions import DRIVE, TURN, Expression, Operation, Value, Vector
 
 CELLS = 32  # in the first grid of each piece
 STEEP_RATIO = 1.5  # between a divisor's neighbouring samples
@@ -74,7 +52,7 @@ class Batch:
         if not isinstance(value, Expression):
             return np.full(self.size, float(value))
         known = self._known
-        for node in () if value in known else numbers_in(value):
+        for node in () if value in known else ex.numbers_in(value):
             if node in known:
                 continue
             if node.operation.reduces:
@@ -86,7 +64,7 @@ class Batch:
 
     def sample(self, curves: Sequence[Value], designs: Indices, angle: Floats) -> Floats:
         """[curve, sample, design], at angle[sample, design], or at one column of angles for all."""
-        tape = tape_of(*curves)
+        tape = ex.tape_of(*curves)
         numbers = [self.number(number).take(designs, axis=-1) for number in tape.numbers]
         values = np.empty((len(curves), len(angle), len(designs)))
         width = max(SAMPLES_AT_ONCE // len(angle), 1)
@@ -102,11 +80,11 @@ class Batch:
         self, curve: Value, designs: Indices, angle: Floats, dips: bool = False
     ) -> tuple[Floats, Flags]:
         """The curve at evenly spaced angles, and the samples beside which it needs more."""
-        signs = roughness(curve, dips)
+        signs = ex.roughness(curve, dips)
         values, *watched = self.sample((curve, *signs.divisors, *signs.phases), designs, angle)
         rough = np.zeros(values.shape, dtype=np.bool_)
         for divisor in watched[: len(signs.divisors)]:
-            rough |= is_steep(np.abs(divisor), STEEP_RATIO)
+            rough |= extremes.is_steep(np.abs(divisor), STEEP_RATIO)
             if divisor.min() < 0:
                 rough[1:] |= divisor[1:] * divisor[:-1] < 0
         for phase in watched[len(signs.divisors) :]:
@@ -138,7 +116,8 @@ class Pieces(NamedTuple):
 
 def _pieces(batch: Batch, curve: Value, start: Value, length: Value) -> Pieces:
     low, whole = batch.number(start), batch.number(length)
-    cuts = [np.minimum((batch.number(at) - low) % TURN, whole) for at in roughness(curve).breaks]
+    breaks = ex.roughness(curve).breaks
+    cuts = [np.minimum((batch.number(at) - low) % TURN, whole) for at in breaks]
     ends = np.sort([np.zeros(batch.size), *cuts, whole], axis=0).T
     widths = ends[:, 1:] - ends[:, :-1]
     kept = widths > 4 * INSET
@@ -150,7 +129,8 @@ def _pieces(batch: Batch, curve: Value, start: Value, length: Value) -> Pieces:
 
 def range_of(start: Value, end: Value) -> tuple[Value, Value]:
     """The start and the length of a range, which passes through 0 if it ends before it starts."""
-    return start, where(less(end, start), modulo_turn(end - start), minimum(end - start, TURN))
+    arc = end - start
+    return start, ex.where(ex.less(end, start), ex.modulo_turn(arc), ex.minimum(arc, TURN))
 
 
 def _find_extremes(
@@ -164,10 +144,10 @@ def _find_extremes(
         return Sample(values[None] if signs == (1,) else factors * values, rough=rough)
 
     rows: list[Floats] = []
-    for heights, u in zip(*locate_maxima(sample, CELLS, len(pieces.design)), strict=True):
+    for heights, u in zip(*extremes.locate_maxima(sample, CELLS, len(pieces.design)), strict=True):
         angles = pieces.start + pieces.width * u
-        noise: Any = NOISE * np.bincount(pieces.design, np.abs(heights))
-        rows += first_highest(pieces.design, heights, angles, noise)
+        noise: Any = extremes.NOISE * np.bincount(pieces.design, np.abs(heights))
+        rows += extremes.first_highest(pieces.design, heights, angles, noise)
     return np.array(rows)
 
 
@@ -196,11 +176,11 @@ def span(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
 
 
 def angle_of_highest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
-    return modulo_turn(_row(_top(curve, *range_of(start, end)), 1))
+    return ex.modulo_turn(_row(_top(curve, *range_of(start, end)), 1))
 
 
 def angle_of_lowest(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
-    return modulo_turn(_row(_bottom(curve, *range_of(start, end)), 1))
+    return ex.modulo_turn(_row(_bottom(curve, *range_of(start, end)), 1))
 
 
 def _value_at(batch: Batch, curve: Value, angle: Value) -> Floats:
@@ -254,7 +234,7 @@ def mean(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
 
 
 def rms(curve: Value, start: Value = 0.0, end: Value = TURN) -> Value:
-    return sqrt(mean(curve * curve, start, end))
+    return ex.sqrt(mean(curve * curve, start, end))
 
 
 def trace(batch: Batch, curve: Value, panels_in_turn: int) -> tuple[Floats, Floats]:
@@ -315,10 +295,8 @@ _unwrapped = Operation(_follow_guide, lambda r, wrapped, drive, guide, slope, *_
 
 def direction_of(vector: Vector) -> Value:
     """Its angle, without jumps. At the drive angle 0 that lies above -π, and is π at most."""
-    wrapped = atan2(vector.y, vector.x)
-    if not isinstance(wrapped, Expression) or not wrapped.varies:
-        return wrapped
-    return _unwrapped(wrapped, DRIVE, _guide(wrapped))
+    wrapped = ex.atan2(vector.y, vector.x)
+    return _unwrapped(wrapped, DRIVE, _guide(wrapped)) if ex.is_curve(wrapped) else wrapped
 
 
 @dataclass(frozen=True, eq=False)

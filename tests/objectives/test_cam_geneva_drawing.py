@@ -6,10 +6,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from objectives.cam_geneva import MODEL
-from objectives.cam_geneva.laws import LAWS
-from objectives.cam_geneva.parts import require_groove
-from objectives.cam_geneva.turn import Turn
+from objectives.cam_geneva.drawings import Turn, require_groove
 from objectives.drawing import CannotDraw
+from objectives.laws import LAWS
 from tests.objectives.cam_geneva_designs import DRIVE, LAW_NAMES, evaluate
 from tests.objectives.cam_geneva_grid import law, trace
 
@@ -49,23 +48,25 @@ def test_laws_have_the_right_values_and_derivatives(entry):
 @pytest.mark.parametrize("sides", [{}, LEADING, SHAPED, LEADING | {"index_stretch": 1.0}])
 def test_rates_match_differences_over_the_turn_and_its_joints(name, sides):
     turn = Turn(MODEL.defaults | {"k_v": 0.85, "motion_law": name} | sides)
-    angles, step = np.linspace(turn.joints[0], turn.joints[-1], 40_001, retstep=True)
-    poses = turn.poses(turn.places(angles)[:-1])
+    angles, step = np.linspace(*turn.phase_starts[[0, -1]], 40_001, retstep=True)
+    t = turn.places(angles)[:-1]
+    joints, table = turn.joints(t), turn.table(t)
+    cross_angle, cross_speed = np.radians(table["cross_angle_deg"]), table["cross_speed_ratio"]
 
     def rate(values):  # round the closed turn, so that the last joint is crossed as well
         return (np.roll(values, -1) - np.roll(values, 1)) / (2 * step)
 
-    link = poses.driver - poses.pin
+    link = joints.driver - joints.pin
     link_speed = (rate(link) / link).imag
-    velocity = rate(poses.pitch)
-    across = np.abs((velocity / (poses.pitch - poses.pin)).imag)
-    along = np.abs((velocity / (poses.pitch - poses.pin)).real)
+    velocity = rate(joints.pitch)
+    across = np.abs((velocity / (joints.pitch - joints.pin)).imag)
+    along = np.abs((velocity / (joints.pitch - joints.pin)).real)
     # Differences are only first-order at a joint, where the jerk jumps.
-    assert np.abs(rate(link_speed) - poses.link_acceleration).max() < 0.02
-    assert np.abs(rate(poses.cross_speed) - poses.cross_acceleration).max() < 0.002
-    assert np.abs(rate(poses.cross_angle) - poses.cross_speed)[1:-1].max() < 1e-6
-    assert np.abs(1j * velocity / np.abs(velocity) - poses.inward).max() < 1e-5
-    assert np.abs(np.arctan2(across, along) - poses.pressure_angle).max() < 1e-5
+    assert np.abs(rate(link_speed) - table["link_acceleration_ratio"]).max() < 0.02
+    assert np.abs(rate(cross_speed) - table["cross_acceleration_ratio"]).max() < 0.002
+    assert np.abs(rate(cross_angle) - cross_speed)[1:-1].max() < 1e-6
+    assert np.abs(1j * velocity / np.abs(velocity) - joints.inward).max() < 1e-5
+    assert np.abs(np.arctan2(across, along) - np.radians(table["pressure_angle_deg"])).max() < 1e-5
 
 
 @pytest.mark.parametrize(
@@ -95,10 +96,11 @@ def test_the_three_curves_are_within_a_hundredth_of_a_millimetre(inputs):
 def test_roller_a_stays_in_a_slot_of_the_drawn_cross_and_clears_it_after(inputs):
     design = MODEL.defaults | inputs
     (cross,) = layer(MODEL.outline(**design), "CROSS")
-    poses = Turn(design).poses(np.linspace(0, 3, 901))
+    turn, t = Turn(design), np.linspace(0, 3, 901)
+    turned = np.exp(1j * np.radians(turn.table(t)["cross_angle_deg"]))
     edge = points_of(cross) - 200j
     edge = (edge + np.linspace(0, 1, 50)[:-1, None] * (np.roll(edge, -1) - edge)).T.ravel()
-    gaps = distances((poses.driver - 200j) * np.exp(1j * poses.cross_angle), edge) - 8
+    gaps = distances((turn.joints(t).driver - 200j) * turned, edge) - 8
     assert np.abs(gaps[:600]).max() < 0.01
     assert gaps[600:].min() > -0.01
 
@@ -108,7 +110,7 @@ def least_gap_in_return_mm(design):
     outline = MODEL.outline(**design)
     edge = points_of(layer(outline, "CROSS")[0])
     edge = (edge + np.linspace(0, 1, 20)[:-1, None] * (np.roll(edge, -1) - edge)).T.ravel()
-    centres = Turn(design).poses(np.linspace(2, 3, 2001)).driver
+    centres = Turn(design).joints(np.linspace(2, 3, 2001)).driver
     return distances(centres, edge).min() - layer(outline, "LINK")[1].radius_mm
 
 
@@ -207,7 +209,7 @@ def test_an_undercut_names_the_largest_roller_and_that_one_fits(inputs):
 def peanut(roller_mm):
     """A stand-in for a turn: a path with a waist 10.5 mm wide, whose bends are all wider."""
 
-    def poses(t):
+    def joints(t):
         cos, sin = np.cos(t), np.sin(t)
         velocity = -100 * sin + 1j * cos * (5.25 + 50 * cos**2 - 100 * sin**2)
         pitch = 100 * cos + 1j * sin * (5.25 + 50 * cos**2)
@@ -219,7 +221,7 @@ def peanut(roller_mm):
         unit_mm=100.0,
         outputs={"curvature_radius_min_mm": 20.0},
         sample=lambda **_: np.linspace(0, 2 * np.pi, 500),
-        poses=poses,
+        joints=joints,
     )
 
 

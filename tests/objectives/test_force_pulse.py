@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from objectives.knife_drive.force_pulse import doubts, drive_inputs, fit_pulse
-from objectives.knife_drive.pulse_span import BadTrace
+from objectives.force_pulse import BadTrace, PulseFit, doubts, drive_inputs
 
 DURATION_S = 6e-3
 PEAK_N = 750
@@ -39,7 +38,7 @@ def trace(shape, *, lead_in=0.0, tail=0.0, samples=60, noise_n=0.0, seed=0):
 @pytest.mark.parametrize("quiet", [0, 0.5])
 def test_an_exact_quartic_is_recovered_on_any_time_scale(slower, quiet):
     time_s, force_n = trace(dipped, lead_in=quiet, tail=quiet)
-    fit = fit_pulse(time_s * slower, force_n)
+    fit = PulseFit(time_s * slower, force_n)
     expected = [a / slower**k for k, a in enumerate(PUBLISHED, start=1)]
     assert fit.coefficients == pytest.approx(expected, rel=1e-9, abs=0)
     assert fit.lead_in_s == pytest.approx(quiet * DURATION_S * slower)
@@ -48,7 +47,7 @@ def test_an_exact_quartic_is_recovered_on_any_time_scale(slower, quiet):
 
 @pytest.mark.parametrize("seed", range(5))
 def test_a_dip_at_the_start_is_part_of_the_pulse(seed):
-    fit = fit_pulse(*trace(dipped, noise_n=NOISE_N, seed=seed))
+    fit = PulseFit(*trace(dipped, noise_n=NOISE_N, seed=seed))
     assert fit.contact_s == 0
     assert fit.coefficients == pytest.approx(PUBLISHED, rel=0.1)
     assert fit.rms_error_n == pytest.approx(NOISE_N, rel=0.3)
@@ -60,7 +59,7 @@ def test_the_impulse_survives_noise_a_lead_in_a_tail_and_a_shifted_clock(name, s
     shape, mean_n = SHAPES[name]
     lead_in, tail = np.random.default_rng(seed).uniform(0, 3, 2)
     time_s, force_n = trace(shape, lead_in=lead_in, tail=tail, noise_n=NOISE_N, seed=seed)
-    fit = fit_pulse(time_s + 86_400, force_n)
+    fit = PulseFit(time_s + 86_400, force_n)
     assert fit.impulse_n_s == pytest.approx(mean_n * DURATION_S, rel=0.015)
     assert fit.contact_s == pytest.approx(86_400, abs=0.05 * DURATION_S)
     assert not list(doubts(fit))
@@ -68,7 +67,7 @@ def test_the_impulse_survives_noise_a_lead_in_a_tail_and_a_shifted_clock(name, s
 
 @pytest.mark.parametrize("lead_in", [0.304, 0.308, 0.313])
 def test_contact_is_found_between_samples(lead_in):
-    fit = fit_pulse(*trace(half_sine, lead_in=lead_in, tail=0.3))
+    fit = PulseFit(*trace(half_sine, lead_in=lead_in, tail=0.3))
     quarter_step_s = DURATION_S / 60 / 4
     assert fit.contact_s == pytest.approx(0, abs=quarter_step_s)
     assert fit.duration_s == pytest.approx(DURATION_S, abs=quarter_step_s)
@@ -77,14 +76,14 @@ def test_contact_is_found_between_samples(lead_in):
 def test_a_short_pulse_in_a_long_noisy_record_with_a_spike():
     time_s, force_n = trace(half_sine, lead_in=40, tail=20, samples=2000, noise_n=25)
     force_n[1000] = 3 * PEAK_N
-    fit = fit_pulse(time_s, force_n)
+    fit = PulseFit(time_s, force_n)
     assert fit.impulse_n_s == pytest.approx(PEAK_N * 2 / np.pi * DURATION_S, rel=0.01)
 
 
 @pytest.mark.parametrize("zero_n", [-60, 40])
 def test_the_sensors_zero_is_subtracted_with_a_warning(zero_n):
     time_s, force_n = trace(half_sine, lead_in=1, tail=1, noise_n=NOISE_N)
-    fit = fit_pulse(time_s, force_n + zero_n)
+    fit = PulseFit(time_s, force_n + zero_n)
     assert fit.impulse_n_s == pytest.approx(PEAK_N * 2 / np.pi * DURATION_S, rel=0.01)
     assert "subtracted" in " ".join(doubts(fit))
 
@@ -102,7 +101,7 @@ def test_the_sensors_zero_is_subtracted_with_a_warning(zero_n):
     ],
 )
 def test_warnings(measured, warning):
-    assert warning in " ".join(doubts(fit_pulse(*measured)))
+    assert warning in " ".join(doubts(PulseFit(*measured)))
 
 
 @pytest.mark.parametrize(
@@ -118,11 +117,11 @@ def test_warnings(measured, warning):
 )
 def test_refusals(measured, reason):
     with pytest.raises(BadTrace, match=reason):
-        fit_pulse(*measured)
+        PulseFit(*measured)
 
 
 def test_the_cut_ends_at_half_a_turn():
-    fit = fit_pulse(*trace(half_sine))
+    fit = PulseFit(*trace(half_sine))
     assert drive_inputs(fit, 3500)["entry_angle_deg"] == pytest.approx(180 - 126)
     assert drive_inputs(fit, 5000)["entry_angle_deg"] == pytest.approx(0, abs=1e-9)
     with pytest.raises(BadTrace, match=r"216° .* half a turn .* up to 5000 rpm"):

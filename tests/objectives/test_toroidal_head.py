@@ -7,7 +7,7 @@ from scipy.optimize import differential_evolution
 from benchmarks.toroidal_head_grid import on_uniform_grid
 from objectives import CannotDraw, Circle
 from objectives.toroidal_head import MODEL
-from objectives.toroidal_head.geometry import Gap, Heads
+from objectives.toroidal_head.step import Gap, Heads
 from tests.objectives.designs import batch_of, buildable, evaluate, log_uniform, rows_of
 from tests.objectives.fine_grids import toroidal_head_on_grid, toroidal_step_on_grid
 

@@ -24,9 +24,10 @@ from explorer.models.mechanism.reading import MechanismReader
 from explorer.models.mechanism.schema import comments_of, read_mechanism_file, read_target
 from explorer.study.outcome import Outcome
 from explorer.text import find_name, match_name
-from objectives.model import Columns, Floats, Input, Model, Output
+from objectives.model import Caution, Columns, Input, Margin, Model, Output
+from objectives.planar import ROUNDING
 from objectives.planar.drawings import Design
-from objectives.planar.turn import Target
+from objectives.planar.turn import Batch, Target
 
 ENDING = ".mechanism.toml"
 ASSUMPTIONS = (
@@ -69,16 +70,17 @@ class MechanismModel(LoadedModel):
         # An input that is some other text, or true or false, has no range to check.
         self.declared = all(item.choices or isinstance(item.default, float) for item in inputs)
         outputs = [Output(name, comments.get(name, str(v))) for name, v in file.outputs.items()]
-        outputs += [output for _, output, _ in mechanism.cautions]
-        outputs += [Output(check.margin.name, check.description) for check in mechanism.checks]
+        outputs += [Output(c.name, c.description) for c in mechanism.cautions + mechanism.margins]
         self.declaration = Model(
             name=source.path.name[: -len(ENDING)],
             title=title,
             compute=dict,
             inputs=tuple(inputs),
             outputs=tuple(outputs),
-            margins=tuple(check.margin for check in mechanism.checks),
-            cautions=tuple(caution for caution, _, _ in mechanism.cautions),
+            margins=tuple(Margin(check.name, check.reason) for check in mechanism.margins),
+            cautions=tuple(
+                Caution(check.name, ROUNDING, check.reason) for check in mechanism.cautions
+            ),
             assumptions=ASSUMPTIONS,
             tolerance_note=CAMS_CUT_ANEW if mechanism.linkage.freedoms or mechanism.cams else "",
             batch_size=2048,
@@ -99,8 +101,8 @@ class MechanismModel(LoadedModel):
         return MechanismModel, (self._source,)
 
     def evaluate(self, inputs: Columns) -> Outcome:
-        size = batch_length(inputs)
-        return Outcome(size, self.mechanism.compute(self._numbers(inputs, size), size))
+        batch = self._batch(inputs)
+        return Outcome(batch.size, self.mechanism.compute(batch))
 
     def remarks(self, design: Mapping[str, Any]) -> list[str]:
         return self._design(design).faults()
@@ -114,21 +116,21 @@ class MechanismModel(LoadedModel):
 
     def _design(self, design: Mapping[str, Any]) -> Design:
         columns = {name: np.array([value]) for name, value in design.items()}
-        return Design(self.mechanism, self._numbers(columns, 1))
+        return Design(self.mechanism, self._batch(columns))
 
-    def _numbers(self, inputs: Columns, size: int) -> dict[str, Floats]:
+    def _batch(self, inputs: Columns) -> Batch:
         """Every input as a column of numbers. A text becomes its place among the known ones."""
-        numbers = {}
+        numbers, size = {}, batch_length(inputs)
         for item in self.declaration.inputs:
             column = inputs[item.name] if item.name in inputs else np.full(size, item.default)
             if isinstance(item.default, str):
                 words, places = np.unique(column.astype(str), return_inverse=True)
                 column = np.array([self._code(item, word) for word in words.tolist()])[places]
             try:
-                numbers[item.name] = np.asarray(column, dtype=np.float64)
+                numbers[self.mechanism.inputs[item.name]] = np.asarray(column, dtype=np.float64)
             except ValueError:
                 raise InputError(f"{item.name} must be a number, not a text. Change it.") from None
-        return numbers
+        return Batch(numbers, size)
 
     def _code(self, item: Input, word: str) -> int:
         if item.choices:

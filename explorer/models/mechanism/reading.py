@@ -14,7 +14,7 @@ from objectives.planar import ROUNDING, Mechanism, turn
 from objectives.planar import expressions as ex
 from objectives.planar.cams import LAWS, Cam, Stretch, during, motion_of
 from objectives.planar.expressions import DEGREE, Value, Vector
-from objectives.planar.forces import MM_IN_M, Body, Load, Spring
+from objectives.planar.forces import MM_IN_M, Body, Load, spring_loads
 from objectives.planar.linkage import Link
 from objectives.planar.turn import Target
 
@@ -52,8 +52,7 @@ class MechanismReader(FormulaReader):
 
     def _check_names(self) -> None:
         """Inputs, formulas, outputs and margins share one table of results."""
-        ours = [check.margin.name for check in self.mechanism.checks]
-        ours += [output.name for _, output, _ in self.mechanism.cautions]
+        ours = [check.name for check in (*self.mechanism.margins, *self.mechanism.cautions)]
         taken = dict.fromkeys([*RESERVED_COLUMNS, *ours], "a column that the explorer adds")
         for table in ("inputs", "formulas", "outputs"):
             for name in getattr(self.file, table):
@@ -221,8 +220,8 @@ class MechanismReader(FormulaReader):
     def _add_spring(self, name: str, entry: schema.Spring) -> None:
         stiffness = self._size(entry.stiffness, "its stiffness", may_be_zero=True)
         free_length = self._size(entry.free_length, "its free length", may_be_zero=True)
-        self.mechanism.springs[name] = Spring(self._pair(entry.points), stiffness, free_length)
-        self.mechanism.loads += self.mechanism.springs[name].loads(self._linkage)
+        self.mechanism.springs[name] = ends = self._pair(entry.points)
+        self.mechanism.loads += spring_loads(self._linkage, ends, stiffness, free_length)
 
 
 def _closes(error: Value) -> Value:

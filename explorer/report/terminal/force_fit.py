@@ -43,7 +43,7 @@ def _print_pulse(fit: ForceFit) -> None:
     if trimmed := [f"{name} of {_ms(length_s)}" for name, length_s in quiet_s.items() if length_s]:
         say(f"Trimmed a quiet {' and a '.join(trimmed)}.")
     say(
-        f"The pulse lasts {_ms(pulse.duration_s)} ({pulse.used.sum()} samples) "
+        f"The pulse lasts {_ms(pulse.duration_s)} ({pulse.samples} samples) "
         f"and peaks at {figure(pulse.peak_n, 4)} N."
     )
     say(

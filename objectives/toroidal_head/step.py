@@ -1,18 +1,23 @@
-"""The least and largest step over a turn.
+"""The step from a pick to the cut of its neighbour, and its least and largest value in a turn.
+
+Lengths are in disc radii. The pick stands at disc angle θ. The neighbouring cut is followed by its
+`lead` u = i s, which runs from −ψ to ψ: there the neighbour is at disc angle θ + u, and the carrier
+has turned (ψ + u) / i. In axes that turn with the carrier, x in the disc's plane, a pick is at
+(k cos α + cos θ, k sin α, sin θ).
 
 The least step is a minimum of the gap over disc angle and lead together, and the largest is a
 saddle: lowest in the lead, highest in the angle. Newton's method finds both from a coarse profile.
-Heads for which that is in doubt go to the scan.
+Heads for which that is in doubt go to `objectives.extremes`, which is surer but much slower.
 """
 
 from __future__ import annotations
 
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any, NamedTuple
 
-from objectives.extremes import Indices, Sample, locate_maxima
+import numpy as np
+
+from objectives.extremes import Flags, Indices, Sample, locate_maxima
 from objectives.model import Floats
-from objectives.toroidal_head.geometry import Gap, Heads, nearer_lead
 from objectives.trig import cos_sin
 
 # Past these limits the neighbouring cut winds back, and a dip can escape the profile.
@@ -42,6 +47,90 @@ NEWTON_STEPS = 5
 ANGLE_SAMPLES = 384
 
 
+class Heads(NamedTuple):
+    """A batch of heads. Designs lie along the last axis of every array in this package."""
+
+    along: Floats  # k cos α: the disc's centre, along the disc's plane
+    across: Floats  # k sin α: and across it
+    carrier_rate: Floats  # 1 / i
+    setting: Floats  # ψ
+
+    @classmethod
+    def of(cls, radius_ratio: Floats, gear_ratio: Floats, tilt_deg: Floats, picks: Any) -> Heads:
+        tilt = np.radians(tilt_deg)
+        along, across = radius_ratio * np.cos(tilt), radius_ratio * np.sin(tilt)
+        return cls(along, across, 1 / gear_ratio, 2 * np.pi / picks)
+
+    def take(self, which: Any) -> Heads:
+        return Heads(*(column[which] for column in self))
+
+    def squared_radii(self) -> Floats:
+        """Q+ and Q−, as two rows: a pick's squared distance from the axis at θ = 0 and θ = π."""
+        return (self.along + np.array([[1.0], [-1.0]])) ** 2 + self.across**2
+
+    def within_reach(self, lead: Floats) -> Floats:
+        return np.minimum(np.maximum(lead, -self.setting), self.setting)
+
+
+class Gap:
+    """The vector g from a pick to a point of the neighbouring cut, and derivatives of |g|² / 2."""
+
+    def __init__(self, heads: Heads, pick: tuple[Floats, Floats], lead: Floats) -> None:
+        """`pick` is cos θ and sin θ. The axes are the neighbour's."""
+        self._rate = heads.carrier_rate
+        self._cos, self._sin = cos, sin = pick
+        cos_lead, sin_lead = cos_sin(lead)
+        self._cos_next = cos * cos_lead - sin * sin_lead
+        self._sin_next = sin * cos_lead + cos * sin_lead
+        self._cos_turn, self._sin_turn = cos_sin((heads.setting + lead) * self._rate)
+        radial = heads.along + cos
+        self._pick_x = radial * self._cos_turn + heads.across * self._sin_turn
+        self._pick_y = heads.across * self._cos_turn - radial * self._sin_turn
+        self._x = heads.along + self._cos_next - self._pick_x
+        self._y = heads.across - self._pick_y
+        self._z = self._sin_next - sin
+
+    def squared(self) -> Floats:
+        return self._x * self._x + self._y * self._y + self._z * self._z
+
+    def _tangent(self) -> tuple[Floats, Floats, Floats]:
+        """∂g/∂u."""
+        rate = self._rate
+        return -self._sin_next - rate * self._pick_y, rate * self._pick_x, self._cos_next
+
+    def by_lead(self) -> tuple[Floats, Floats]:
+        """First and second derivative in u."""
+        x, y, z, rate = self._x, self._y, self._z, self._rate
+        tx, ty, tz = self._tangent()
+        bend = rate * rate * (x * self._pick_x + y * self._pick_y)
+        bend -= x * self._cos_next + z * self._sin_next
+        return x * tx + y * ty + z * tz, tx * tx + ty * ty + tz * tz + bend
+
+    def by_angle(self) -> tuple[Floats, Floats, Floats]:
+        """First and second derivative in θ, and the mixed one in θ and u."""
+        x, y, z = self._x, self._y, self._z
+        tx, ty, tz = self._tangent()
+        swing_x, swing_y = self._sin * self._cos_turn, self._sin * self._sin_turn
+        dx, dy, dz = swing_x - self._sin_next, -swing_y, self._cos_next - self._cos
+        inward = x * self._cos_next + z * self._sin_next
+        bend = self._cos * (x * self._cos_turn - y * self._sin_turn) + z * self._sin - inward
+        twist = self._rate * (x * swing_y + y * swing_x) + inward
+        return (
+            x * dx + y * dy + z * dz,
+            dx * dx + dy * dy + dz * dz + bend,
+            tx * dx + ty * dy + tz * dz - twist,
+        )
+
+
+def _nearer_lead(
+    heads: Heads, pick: tuple[Floats, Floats], lead: Floats, longest: Floats
+) -> Floats:
+    """One Newton step along the neighbouring cut: always downhill, and no longer than `longest`."""
+    slope, curvature = Gap(heads, pick, lead).by_lead()
+    step = slope / np.maximum(curvature, np.abs(slope) / longest + 1e-300)
+    return heads.within_reach(lead - step)
+
+
 def step_extremes(heads: Heads) -> Floats:
     """Least and largest step in disc radii, as two rows."""
     squared = np.full((2, len(heads.setting)), np.nan)
@@ -49,15 +138,14 @@ def step_extremes(heads: Heads) -> Floats:
         squared[:, block] = _newton_extremes(heads.take(block))
 
     doubtful = np.flatnonzero(np.isnan(squared).any(axis=0))
-    if doubtful.size:
-        spans = lead_spans(heads.take(doubtful))
-        for span in np.unique(spans):
-            for block in _blocks(doubtful[spans == span], SCAN_BLOCK):
-                squared[:, block] = scanned_extremes(heads.take(block))
+    spans = _lead_spans(heads.take(doubtful))
+    for span in set(spans.tolist()):
+        for block in _blocks(doubtful[spans == span], SCAN_BLOCK):
+            squared[:, block] = _scanned_extremes(heads.take(block))
     return np.sqrt(squared)
 
 
-def _suits_newton(heads: Heads) -> NDArray[np.bool_]:
+def _suits_newton(heads: Heads) -> Flags:
     return (
         (heads.setting <= WIDEST_SETTING_RAD)
         & (heads.setting * heads.carrier_rate <= WIDEST_CARRIER_TURN_RAD)
@@ -66,7 +154,7 @@ def _suits_newton(heads: Heads) -> NDArray[np.bool_]:
     )
 
 
-def _blocks(indices: NDArray[np.intp], size: int) -> list[NDArray[np.intp]]:
+def _blocks(indices: Indices, size: int) -> list[Indices]:
     return [indices[start : start + size] for start in range(0, len(indices), size)]
 
 
@@ -98,11 +186,11 @@ def _profile(heads: Heads) -> tuple[Floats, Floats]:
     """Lead and t² at a few disc angles, near enough to tell dips from peaks."""
     lead = np.zeros_like(heads.setting)
     for _ in range(2):
-        lead = nearer_lead(heads, Gap(heads, _PICKS, lead), lead, heads.setting)
+        lead = _nearer_lead(heads, _PICKS, lead, heads.setting)
     return lead, Gap(heads, _PICKS, lead).squared()
 
 
-def _starts(heads: Heads, profile: Floats) -> NDArray[np.bool_]:
+def _starts(heads: Heads, profile: Floats) -> Flags:
     """The samples from which to seek a dip (row 0) or a peak (row 1): all rivals are refined."""
     rising, falling = profile > profile[_BEFORE], profile >= profile[_AFTER]
     starts = np.array([~rising & ~falling, rising & falling])
@@ -160,7 +248,7 @@ def _refine(heads: Heads, angle: Floats, lead: Floats, sense: Floats) -> tuple[F
     return found_angle, found
 
 
-def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> NDArray[np.bool_]:
+def _is_nearest(heads: Heads, angle: Floats, squared: Floats) -> Flags:
     """Whether no other part of the neighbouring cut comes nearer to the pick at this angle."""
     sampled = Gap(heads, cos_sin(angle), _SHARES * heads.setting).squared()
     rises = sampled[1:] > sampled[:-1]
@@ -180,14 +268,14 @@ def _ceiling_near(heads: Heads, angle: Floats) -> Floats:
     return (np.maximum(sampled[:, 1:], sampled[:, :-1]) + bulge).min(axis=0).max(axis=0)
 
 
-def lead_spans(heads: Heads) -> NDArray[np.int64]:
+def _lead_spans(heads: Heads) -> Indices:
     """How many half turns of the carrier, rounded up, part two picks. Each can hide more dips."""
-    return np.ceil(heads.setting * heads.carrier_rate / np.pi).astype(np.int64)
+    return np.ceil(heads.setting * heads.carrier_rate / np.pi).astype(np.intp)
 
 
 def step_squared(heads: Heads, angle: Floats) -> Floats:
-    """t(θ)², the least over the whole neighbouring cut. The heads must agree in `lead_spans`."""
-    spans = int(lead_spans(heads)[0])
+    """t(θ)², the least over the whole neighbouring cut. The heads must agree in `_lead_spans`."""
+    spans = int(_lead_spans(heads)[0])
     shares = np.linspace(-1, 1, LEAD_STEPS * spans + 1)
     pick = cos_sin(angle)
     sampled = Gap(heads, pick, shares.reshape(-1, *[1] * angle.ndim) * heads.setting).squared()
@@ -201,14 +289,14 @@ def step_squared(heads: Heads, angle: Floats) -> Floats:
     lead = shares[share] * owners.setting
     longest = owners.setting / (LEAD_STEPS * spans)
     for _ in range(NEWTON_STEPS):
-        lead = nearer_lead(owners, Gap(owners, pick, lead), lead, longest)
+        lead = _nearer_lead(owners, pick, lead, longest)
     least = sampled.min(axis=0)
     np.minimum.at(least, where, Gap(owners, pick, lead).squared())
     return least
 
 
-def scanned_extremes(heads: Heads) -> Floats:
-    """Least and largest t² over a turn, as two rows. The heads must agree in `lead_spans`.
+def _scanned_extremes(heads: Heads) -> Floats:
+    """Least and largest t² over a turn, as two rows. The heads must agree in `_lead_spans`.
 
     The largest may be at a corner, where the nearest point jumps to another part of the cut.
     """

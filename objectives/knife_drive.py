@@ -1,14 +1,12 @@
 """The motor for a spine-grooving knife, from a measured pulse of cutting force."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from objectives.drawing import Chart, Line
-from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output
+from objectives.model import Caution, Columns, Floats, Input, Margin, Model, Output, ranged
 
 MOTOR_RATINGS_KW = (
     0.06, 0.09, 0.12, 0.18, 0.25, 0.37, 0.55, 0.75, 1.1, 1.5, 2.2, 3, 4, 5.5, 7.5, 11, 15, 18.5, 22,
@@ -158,10 +156,8 @@ MODEL = Model(
     source="After a paper on discrete-tangent spine preparation, Ukrainian Academy of Printing",
     compute=compute,
     inputs=(
-        Input(
-            "speed_rpm", "Working speed of the crank", default=3500.0, at_least=0.01, at_most=1e6
-        ),
-        Input("crank_radius_mm", "Radius of the crank", default=1.5, at_least=1e-3, at_most=1e4),
+        ranged("speed_rpm", "Working speed of the crank", 3500.0, (0.01, 1e6)),
+        ranged("crank_radius_mm", "Radius of the crank", 1.5, (1e-3, 1e4)),
         Input(
             "entry_angle_deg",
             "Crank angle at first contact; the cut ends at 180",
@@ -169,25 +165,19 @@ MODEL = Model(
             at_least=0,
             below=180,
         ),
-        Input("efficiency", "Efficiency of the drive", default=0.95, at_least=0.01, at_most=1),
+        ranged("efficiency", "Efficiency of the drive", 0.95, (0.01, 1)),
         _coefficient(1, -2.207e5, "N/s"),
         _coefficient(2, 5.217e8, "N/s²"),
         _coefficient(3, -1.616e11, "N/s³"),
         _coefficient(4, 1.345e13, "N/s⁴"),
-        Input(
-            "measured_speed_rpm",
-            "Speed at which the force was measured",
-            default=3500.0,
-            at_least=0.01,
-            at_most=1e6,
-        ),
+        ranged("measured_speed_rpm", "Speed at which the force was measured", 3500.0, (0.01, 1e6)),
         Input(
             "time_origin",
             "Zero of the pulse's time: the crank's zero (as published) or first contact",
             default="crank",
             choices=("crank", "contact"),
         ),
-        Input("service_factor", "Reserve of motor power", default=1.5, at_least=1, at_most=100),
+        ranged("service_factor", "Reserve of motor power", 1.5, (1, 100)),
     ),
     outputs=(
         Output("work_j", "Work of one cut"),
