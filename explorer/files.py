@@ -1,14 +1,26 @@
-"""Writing files so that they are either whole or absent."""
-
-from __future__ import annotations
+"""Files: their names and checksums, and writing them so that they are either whole or absent."""
 
 import errno
+import hashlib
 import os
 import uuid
 from pathlib import Path
 
 from explorer.errors import InputError
 from explorer.platforms import patiently
+
+
+def name_of(path: str | Path, folder: str | Path) -> str:
+    """The way from the folder to the path, with forward slashes."""
+    try:
+        return Path(os.path.relpath(path, folder)).as_posix()
+    except ValueError:  # on another drive
+        return Path(path).as_posix()
+
+
+def fingerprint(content: bytes) -> str:
+    """A checksum that does not depend on the system's line ends."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
 
 
 def write_whole(path: Path, content: bytes | memoryview) -> None:
@@ -31,9 +43,9 @@ def require_writable(path: Path) -> None:
         if path.is_dir():
             raise IsADirectoryError(errno.EISDIR, "it is a folder")
         # Not `tempfile`: on Windows it answers a refusal by trying two thousand million names.
-        trial = folder / f".{uuid.uuid4().hex}.tmp"
-        trial.touch(exist_ok=False)
-        patiently(trial.unlink)
+        probe = folder / f".{uuid.uuid4().hex}.tmp"
+        probe.touch(exist_ok=False)
+        patiently(probe.unlink)
     except OSError as error:
         raise _unwritable(path, error) from error
 

@@ -72,8 +72,8 @@ def _end_group(leader: int) -> None:
             os.killpg(leader, signal.SIGKILL)
 
 
-def end_with(parent: int, tidy: Callable[[], None]) -> None:
-    """Wait until the parent has gone, then end all that this process started, `tidy`, and end."""
+def end_with(parent: int, folder: Path | None) -> None:
+    """Once the parent has gone, end all that this process started, remove the folder, and end."""
     if sys.platform == "win32":
         import psutil
 
@@ -83,7 +83,8 @@ def end_with(parent: int, tidy: Callable[[], None]) -> None:
         while os.getppid() == parent:
             time.sleep(0.1)
     _end_descendants(os.getpid())
-    tidy()
+    if folder:
+        shutil.rmtree(folder, ignore_errors=True)
     _end_group(os.getpid())
     os._exit(1)
 

@@ -1,7 +1,5 @@
 """What runs on a cluster's worker: it keeps one copy of a run's model, and evaluates parcels."""
 
-from __future__ import annotations
-
 import asyncio
 import contextlib
 import logging
@@ -10,12 +8,14 @@ import threading
 import time
 import traceback
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from explorer.errors import ExplorerError
-from explorer.models.base import LoadedModel, fingerprint
+from explorer.files import fingerprint
+from explorer.models.base import LoadedModel
+from explorer.models.hosted.messages import Use
 from explorer.study.outcome import Outcome
 from objectives.model import Columns
 
@@ -29,16 +29,15 @@ _SOURCES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reply:
-    """With neither an outcome nor an error, it says that the worker has no copy of the model."""
-
     worker: str
-    outcome: Outcome | None = None
+    has_model: bool
+    outcome: Outcome = field(default_factory=lambda: Outcome(0))
     seconds: float = 0.0
     error: ExplorerError | None = None
-    report: Any = None
-    warnings: tuple[str, ...] = ()
+    uses: set[Use] = field(default_factory=set)  # of files, for the ledger on the user's machine
+    warnings: list[str] = field(default_factory=list)
 
 
 class _Copy:
@@ -47,15 +46,13 @@ class _Copy:
     def __init__(self, pickled: bytes) -> None:
         self._pickled = pickled
         self._model: LoadedModel | None = None
-        self._lock = threading.Lock()
-        self._users = 0
-        self._used = time.monotonic()
-        self.closed = threading.Event()
+        self._lock, self._closed = threading.Lock(), threading.Event()
+        self._users, self._used = 0, time.monotonic()
 
     @contextlib.contextmanager
     def use(self) -> Iterator[LoadedModel]:
         with self._lock:
-            if self.closed.is_set():
+            if self._closed.is_set():
                 raise ExplorerError("The run has ended.")
             self._model = self._model or pickle.loads(self._pickled)
             self._users += 1
@@ -65,12 +62,13 @@ class _Copy:
             with self._lock:
                 self._users, self._used = self._users - 1, time.monotonic()
 
-    @property
-    def forgotten(self) -> bool:
-        return not self._users and time.monotonic() - self._used > FORGET_AFTER_S
+    def keep_while_used(self, token: str) -> None:
+        while not self._closed.wait(FORGET_AFTER_S / 10):
+            if not self._users and time.monotonic() - self._used > FORGET_AFTER_S:
+                release([token])
 
     def close(self) -> None:
-        self.closed.set()
+        self._closed.set()
         with self._lock:
             if self._model:
                 self._model.close()
@@ -87,13 +85,7 @@ def sources() -> dict[str, str]:
 def receive(token: str, pickled: bytes) -> None:
     copy = _Copy(pickled)
     if _copies.setdefault(token, copy) is copy:
-        threading.Thread(target=_keep_while_used, args=(token, copy), daemon=True).start()
-
-
-def _keep_while_used(token: str, copy: _Copy) -> None:
-    while not copy.closed.wait(FORGET_AFTER_S / 10):
-        if copy.forgotten:
-            release([token])
+        threading.Thread(target=copy.keep_while_used, args=(token,), daemon=True).start()
 
 
 async def prepare(token: str, dask_worker: Any) -> None:
@@ -113,39 +105,35 @@ def release(tokens: list[str]) -> None:
 def evaluate(token: str, inputs: Columns) -> Reply:
     from distributed import get_worker
 
-    worker, copy = get_worker().address, _copies.get(token)
+    copy, start = _copies.get(token), time.perf_counter()
+    reply = Reply(get_worker().address, has_model=copy is not None)
     if copy is None:
-        return Reply(worker)
-    outcome, error, report, start = None, None, None, time.perf_counter()
-    with _Warnings() as warnings:
-        try:
-            with copy.use() as model:
-                try:
-                    outcome = model.evaluate(inputs)
-                finally:
-                    report = model.worker_report()
-        except ExplorerError as refusal:
-            error = refusal
-        except Exception as fault:
-            error = ExplorerError("".join(traceback.format_exception_only(fault)).strip())
-    return Reply(worker, outcome, time.perf_counter() - start, error, report, tuple(warnings))
+        return reply
+    logging.getLogger("explorer").addHandler(listener := _Listener(reply.warnings))
+    try:
+        with copy.use() as model:
+            try:
+                reply.outcome = model.evaluate(inputs)
+            finally:
+                ledger = getattr(model, "_model", model).ledger
+                reply.uses = ledger.report() if ledger else set()
+    except ExplorerError as refusal:
+        reply.error = refusal
+    except Exception as fault:
+        reply.error = ExplorerError("".join(traceback.format_exception_only(fault)).strip())
+    finally:
+        logging.getLogger("explorer").removeHandler(listener)
+    reply.seconds = time.perf_counter() - start
+    return reply
 
 
-class _Warnings(logging.Handler):
-    """Collects what this thread logs, since nobody reads a worker's log."""
+class _Listener(logging.Handler):
+    """Collects the warnings of this thread, since nobody reads a worker's log."""
 
-    def __init__(self) -> None:
+    def __init__(self, warnings: list[str]) -> None:
         super().__init__(logging.WARNING)
-        self._thread = threading.get_ident()
-        self._messages: list[str] = []
+        self._thread, self._warnings = threading.get_ident(), warnings
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:
-            self._messages.append(record.getMessage())
-
-    def __enter__(self) -> list[str]:
-        logging.getLogger("explorer").addHandler(self)
-        return self._messages
-
-    def __exit__(self, *_: object) -> None:
-        logging.getLogger("explorer").removeHandler(self)
+            self._warnings.append(record.getMessage())

@@ -9,15 +9,15 @@ import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent import futures
+from functools import cached_property
 from typing import TYPE_CHECKING, Self
 
 import joblib
 import numpy as np
 
 from explorer.errors import ExplorerError, Stopped
-from explorer.evaluation.dask_connection import connect
 from explorer.models.base import LoadedModel, batch_length
 from explorer.study.outcome import Outcome, Rows
 from explorer.study.overrides import require_whole
@@ -25,7 +25,6 @@ from objectives.model import Columns
 
 if TYPE_CHECKING:
     from explorer.evaluation.cluster import Cluster
-
 
 # joblib looks for results every 10 ms, so shorter batches are done sooner without it.
 WORTH_SHARING_S = 0.05
@@ -59,7 +58,6 @@ class Workers:
         self._cluster: Cluster | None = None
         self._design_s: float | None = None  # what one design has cost of late
         self._stack = contextlib.ExitStack()
-        self._parallel: joblib.Parallel | None = None
         self._turn = threading.Lock()
         self._proved_slow = False
         self._stopped = threading.Event()
@@ -68,10 +66,11 @@ class Workers:
 
     def __enter__(self) -> Self:
         if self._address is not None:
-            from explorer.evaluation.cluster import Cluster  # its import reads every source file
+            # Their import reads every source file.
+            from explorer.evaluation.cluster import Cluster, Scheduler
 
             with contextlib.ExitStack() as stack:
-                scheduler = stack.enter_context(connect(self._address))
+                scheduler = Scheduler(self._address, stack)
                 self._cluster = Cluster(scheduler, self._model, self._compared, self._stopped)
                 stack.callback(self._cluster.close)
                 self._stack = stack.pop_all()
@@ -85,12 +84,12 @@ class Workers:
     @property
     def jobs(self) -> int:
         """How many designs run at once."""
-        return max(self._cluster.threads, 1) if self._cluster else self._jobs
+        return self._cluster.threads if self._cluster else self._jobs
 
     @property
     def checking(self) -> int:
         """How many results are held back while their workers are compared with this machine."""
-        return self._cluster.checking if self._cluster else 0
+        return self._cluster.spot_checks.under_way if self._cluster else 0
 
     @property
     def takes_single_designs(self) -> bool:
@@ -116,17 +115,11 @@ class Workers:
         self._stopped.set()
         self._model.close()
 
+    @cached_property
     def _threads(self) -> joblib.Parallel:
-        if self._parallel is None:
-            parallel = joblib.Parallel(
-                self._jobs,
-                "threading",
-                return_as="generator_unordered",
-                batch_size=1,
-                pre_dispatch="all",
-            )
-            self._parallel = self._stack.enter_context(parallel)
-        return self._parallel
+        """Threads are enough: an own model runs in processes, and NumPy releases the lock."""
+        options = {"return_as": "generator_unordered", "batch_size": 1, "pre_dispatch": "all"}
+        return self._stack.enter_context(joblib.Parallel(self._jobs, "threading", **options))
 
     def evaluate(self, inputs: Columns, deliver: Deliver, wanted: Rows | None = None) -> None:
         """Evaluate the `wanted` rows, handing over each parcel as soon as it is done.
@@ -135,13 +128,13 @@ class Workers:
         """
         parcels = self._parcels(batch_length(inputs), wanted)
         size, began = sum(map(len, parcels)), time.perf_counter()
+        long_enough = self._design_s is None or self._design_s * size >= WORTH_SHARING_S
         if self._cluster:
             calls = [self.submit(inputs, rows, deliver) for rows in parcels]
             spent_s = [call.result() for call in futures.as_completed(calls)]
-        elif self._worth_sharing(size, len(parcels)):
-            # Threads are enough: an own model runs in processes, and NumPy releases the lock.
+        elif self._jobs > 1 and len(parcels) > 1 and long_enough:
             work = (joblib.delayed(self._call)(inputs, rows, deliver) for rows in parcels)
-            spent_s = list(self._threads()(work))
+            spent_s = list(self._threads(work))
         else:
             spent_s = [self._call(inputs, rows, deliver) for rows in parcels]
         self.waited_s += time.perf_counter() - began
@@ -158,41 +151,29 @@ class Workers:
     def _call(self, inputs: Columns, rows: Rows, deliver: Deliver) -> float:
         """Evaluate and deliver one parcel. Returns the model's seconds."""
         parcel = {name: column[rows] for name, column in inputs.items()}
-        if self._cluster:
-            outcome, seconds = self._cluster.evaluate(parcel)
-        else:
-            with self._taking_turns():
-                outcome, seconds = self._timed(parcel)
+        outcome, seconds = self._cluster.evaluate(parcel) if self._cluster else self._here(parcel)
         deliver(rows, outcome, seconds)
         return seconds
 
-    def _timed(self, inputs: Columns) -> tuple[Outcome, float]:
-        start = time.perf_counter()
+    def _here(self, parcel: Columns) -> tuple[Outcome, float]:
+        # Until a model proves slow, its first parcels share one process rather than start more.
+        waits = self._design_s is None and not self._proved_slow
+        has_turn = waits and self._turn.acquire(timeout=WORTH_SHARING_S)
+        self._proved_slow |= waits and not has_turn
+        start, outcome = time.perf_counter(), None
         try:
-            outcome = None if self._stopped.is_set() else self._model.evaluate(inputs)
+            if not self._stopped.is_set():
+                outcome = self._model.evaluate(parcel)
         except Exception:
             if not self._stopped.is_set():
                 raise
+        finally:
+            if has_turn:
+                self._turn.release()
         # Designs that were ended on purpose must not be recorded as failures.
         if self._stopped.is_set() or outcome is None:
             raise Stopped
         return outcome, time.perf_counter() - start
-
-    def _worth_sharing(self, size: int, parcels: int) -> bool:
-        long_enough = self._design_s is None or self._design_s * size >= WORTH_SHARING_S
-        return self._jobs > 1 and parcels > 1 and long_enough
-
-    @contextlib.contextmanager
-    def _taking_turns(self) -> Iterator[None]:
-        """Until a model proves slow, its first parcels share one process rather than start more."""
-        waits = self._design_s is None and not self._proved_slow
-        has_turn = waits and self._turn.acquire(timeout=WORTH_SHARING_S)
-        self._proved_slow |= waits and not has_turn
-        try:
-            yield
-        finally:
-            if has_turn:
-                self._turn.release()
 
     def _parcels(self, size: int, wanted: Rows | None) -> list[Rows]:
         rows = np.arange(size)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,13 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from explorer.errors import InputError
+from explorer.files import fingerprint as fingerprint
+from explorer.models.hosted.ledger import Ledger
+from explorer.models.hosted.messages import HOOKS as HOOKS
 from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Outcome
 from explorer.study.values import ModelInterface
 from objectives.drawing import CannotDraw
-from objectives.model import Columns, Input, Model
-
-HOOKS = ("charts", "curves", "outline")
+from objectives.model import Columns, Model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +43,8 @@ class LoadedModel(ModelInterface, ABC):
     and then closes it. So the pickle holds the content of the model's files, and no process.
     """
 
+    ledger: Ledger | None = None  # of a model whose files become known only as it uses them
+
     @abstractmethod
     def evaluate(self, inputs: Columns) -> Outcome:
         """Evaluate a batch. Inputs that are left out take their defaults."""
@@ -54,18 +56,6 @@ class LoadedModel(ModelInterface, ABC):
         """Which of the files that an earlier run used are missing or different in this model."""
         now = self.record.fingerprints
         return [name for name, then in earlier.fingerprints.items() if now.get(name) != then]
-
-    def worker_report(self) -> Any:
-        """What a worker's copy has to tell the original, along with each result."""
-
-    def accepts(self, report: Any) -> bool:
-        """Judge a worker's report. False: send it the model again, and repeat that result."""
-        return True
-
-    @property
-    def uses_scratch_files(self) -> bool:
-        """Whether a call here could disturb a worker's call in the same folder."""
-        return False
 
     def remarks(self, design: Mapping[str, Any]) -> list[str]:
         """What `check` should say about one design, such as where it locks."""
@@ -108,23 +98,19 @@ class LoadedModel(ModelInterface, ABC):
         return self._call_hook(hook, self.declaration.defaults | plain)
 
     def _with_defaults(self, inputs: Columns) -> Columns:
-        size = batch_length(inputs)
-        absent = [i for i in self.declaration.inputs if i.name not in inputs and not i.optional]
-        return inputs | {item.name: np.full(size, _typed_default(item)) for item in absent}
+        size, defaults = batch_length(inputs), self.declaration.defaults
+        return inputs | {k: np.full(size, v) for k, v in defaults.items() if k not in inputs}
 
 
 def batch_length(inputs: Columns) -> int:
     return len(next(iter(inputs.values()), [None]))
 
 
-def _typed_default(item: Input) -> Any:
-    return item.default if item.choices or item.whole else float(item.default)
-
-
 def with_typed_defaults(model: Model) -> Model:
     """The model with its defaults in the types that its columns have."""
     inputs = [
-        i if i.default is None else replace(i, default=_typed_default(i)) for i in model.inputs
+        i if i.default is None or i.choices or i.whole else replace(i, default=float(i.default))
+        for i in model.inputs
     ]
     return replace(model, inputs=tuple(inputs))
 
@@ -147,9 +133,7 @@ def record_of(model: Model, reference: str, **details: Any) -> ModelRecord:
 
 def read_model_file(typed: str, options: ModelOptions) -> tuple[Path, bytes]:
     """The full path and the content of a model's file, as a study on any system spells it."""
-    if any(
-        character < " " for character in typed
-    ):  # in "sub\tube.py", TOML and Python both read a tab
+    if any(character < " " for character in typed):  # TOML and Python read a tab in "sub\tube.py"
         raise InputError(
             f"{options.where}: a backslash in {typed!r} has been read as a control character. "
             "Write the path with forward slashes."
@@ -161,7 +145,3 @@ def read_model_file(typed: str, options: ModelOptions) -> tuple[Path, bytes]:
         raise InputError(
             f"{options.where}: cannot read {path}: {error.strerror}. Check the path."
         ) from None
-
-
-def fingerprint(code: bytes) -> str:
-    return hashlib.sha256(code.replace(b"\r\n", b"\n")).hexdigest()

@@ -1,47 +1,44 @@
 """A model that exists only in memory: a notebook's function, a closure, an object."""
 
-from __future__ import annotations
-
+import contextlib
 import functools
+import io
 import sys
-from dataclasses import dataclass
+import threading
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
+
 from explorer.errors import InputError, ModelError
-from explorer.models.base import ModelOptions, fingerprint
+from explorer.files import fingerprint, name_of
+from explorer.models.base import ModelOptions
+from explorer.models.checksum import CACHED_FUNCTION, checksum_of, is_own, is_own_module, parts_of
 from explorer.models.function import FunctionModel
-from explorer.models.hosted.callables import digest, pickles_of
-from explorer.models.hosted.messages import Source, name_of
-from explorer.models.hosted.places import is_library
+from explorer.models.hosted.messages import Source
+from explorer.models.hosted.own_files import is_library
 from explorer.study.definition import ModelRecord
 from objectives.model import Model
 
 MOST_REMEMBERED_BYTES = 500_000_000
 
-
-@dataclass(frozen=True)
-class _Snapshot:
-    """A callable as it was when a run began, whatever the notebook has done to it since."""
-
-    name: str
-    checksum: str
-    pickled: bytes
-    folder: Path
-
-
-_snapshots: dict[str, _Snapshot] = {}  # by checksum, the latest last
+# Each callable as it was when a run began, whatever the notebook has done to it since. They go by
+# their checksums, the latest last.
+_remembered: dict[str, Source] = {}
+_registry_lock = threading.Lock()
 
 
 def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
     name, home = _name(target), _home(target)
-    for pickled in pickles_of(target, name, options.where):
+    for pickled in _pickles_of(target, name, options.where):
         try:
-            checksum = digest(target, home)
+            checksum = checksum_of(target, home)
         except RecursionError:  # a pickle's checksum serves within this process at least
             checksum = fingerprint(pickled)
         try:
-            return _open(_Snapshot(name, checksum, pickled, home), options)
+            return _open(Source(title=name, folder=str(home), pickled=pickled), checksum, options)
         except ModelError as error:
             fault = str(error).splitlines()[0]
     raise InputError(
@@ -52,40 +49,25 @@ def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
 
 def reopen_callable(record: ModelRecord, options: ModelOptions) -> FunctionModel:
     """The callable that made a run, if that was in this process."""
-    snapshot = _snapshots.get(record.fingerprints.get(_key(record.reference), ""))
-    if snapshot is None:
+    checksum = record.fingerprints.get(f"{record.reference}()", "")
+    if checksum not in _remembered:
         raise InputError(
             f"This needs the run's model, and that was the Python callable {record.reference}, "
             "which a run does not store. Do this from Python, and pass the callable as model=."
         )
-    return _open(snapshot, options)
+    return _open(_remembered[checksum], checksum, options)
 
 
-def _open(snapshot: _Snapshot, options: ModelOptions) -> FunctionModel:
+def _open(source: Source, checksum: str, options: ModelOptions) -> FunctionModel:
     on_path = [Path(entry).resolve() for entry in sys.path]
-    source = Source(
-        title=snapshot.name,
-        folder=str(snapshot.folder),
-        working_folder=name_of(Path.cwd(), snapshot.folder),
-        pickled=snapshot.pickled,
-        import_folders=tuple(
-            name_of(folder, snapshot.folder)
-            for folder in on_path
-            if folder.is_dir() and not is_library(folder)
-        ),
-        fresh_folder=options.fresh_folder,
-    )
-    model = FunctionModel(snapshot.name, source, {_key(snapshot.name): snapshot.checksum}, options)
-    _snapshots.pop(snapshot.checksum, None)
-    while sum(len(kept.pickled) for kept in _snapshots.values()) > MOST_REMEMBERED_BYTES:
-        del _snapshots[next(iter(_snapshots))]
-    _snapshots[snapshot.checksum] = snapshot
+    own = tuple(name_of(f, source.folder) for f in on_path if f.is_dir() and not is_library(f))
+    files = {f"{source.title}()": checksum}  # this name stands for the callable among its files
+    model = FunctionModel(source.title, replace(source, import_folders=own), files, options)
+    _remembered.pop(checksum, None)
+    while sum(len(kept.pickled) for kept in _remembered.values()) > MOST_REMEMBERED_BYTES:
+        del _remembered[next(iter(_remembered))]
+    _remembered[checksum] = source
     return model
-
-
-def _key(name: str) -> str:
-    """What stands for the callable among the names of the model's files."""
-    return f"{name}()"
 
 
 def _name(target: Any) -> str:
@@ -104,3 +86,67 @@ def _home(target: Any) -> Path:
     file = getattr(target, "__globals__", vars(module) if module else {}).get("__file__")
     folder = Path(file).resolve().parent if file and Path(file).is_file() else Path.cwd()
     return Path.cwd() if is_library(folder) else folder
+
+
+def _pickles_of(target: Any, name: str, where: str) -> Iterator[bytes]:
+    """The ways to send it, the best first.
+
+    That is with the user's modules as they are in memory, which is not always as they are on disk.
+    Otherwise they are imported, which makes anew whatever they hold that cannot travel.
+    """
+    whole = None
+    with _registry_lock, contextlib.suppress(Exception), contextlib.ExitStack() as stack:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        own = {m.__name__: m for m in list(sys.modules.values()) if is_own_module(m)}
+        for module in (own[k] for k in own if k in sys.modules and k not in registered):
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        whole = _dumps(target)
+    if whole:
+        yield whole
+    try:
+        with _registry_lock:
+            by_import = _dumps(target)
+    except Exception as error:
+        labels, culprit = _culprit(target, set())
+        held = f"holds '{'.'.join(labels)}', which is" if labels else "is or holds"
+        raise InputError(
+            f"{where}: {name} runs in other processes, but it {held} a "
+            f"{type(culprit).__name__} and cannot be sent there ({error}). "
+            "Make or open that inside the function."
+        ) from None
+    if by_import != whole:
+        yield by_import
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    def reducer_override(self, item: Any) -> Any:
+        # These pickle as a name, which for a notebook's function means nothing elsewhere.
+        if isinstance(item, CACHED_FUNCTION) and is_own(item.__wrapped__):
+            return _cached, (item.__wrapped__, item.cache_parameters())
+        if isinstance(item, functools.cached_property):
+            return functools.cached_property, (item.func,), {"attrname": item.attrname}
+        return super().reducer_override(item)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _dumps(target: Any) -> bytes:
+    stream = io.BytesIO()
+    _Pickler(stream).dump(target)
+    return stream.getvalue()
+
+
+def _culprit(item: Any, seen: set[int]) -> tuple[list[str], Any]:
+    """The names that lead to the innermost part that cannot be pickled, and that part."""
+    seen.add(id(item))
+    for label, part in list(parts_of(item)):
+        try:
+            if id(part) not in seen:
+                _dumps(part)
+        except Exception:
+            labels, culprit = _culprit(part, seen)
+            return [label, *labels] if label else labels, culprit
+    return [], item

@@ -9,12 +9,13 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from explorer.errors import InputError
-from explorer.models.base import LoadedModel, ModelOptions, fingerprint
+from explorer.files import fingerprint
+from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.builtin import BuiltInModel
 from explorer.models.callables import open_callable, reopen_callable
 from explorer.models.function import open_function
 from explorer.models.hosted.ledger import may_be_absent
-from explorer.models.hosted.messages import read_entry
+from explorer.models.hosted.own_files import read_disk
 from explorer.models.measured import NO_MODEL, FormulasAlone
 from explorer.study.builtin import builtin_folder
 from explorer.study.definition import ModelRecord, Study
@@ -147,7 +148,7 @@ def _places(stored: str, typed: str, run_folder: Path) -> Iterator[Path]:
 
 def _changed(record: ModelRecord, folder: Path) -> Iterator[str]:
     for name, then in record.fingerprints.items():
-        content = read_entry(folder / name)
+        content = read_disk(folder / name)
         if content is None:
             if not (record.kind == "function" and may_be_absent(name)):
                 yield name

@@ -16,7 +16,8 @@ from distributed import Client, KilledWorker, LocalCluster
 
 import explorer
 from explorer.errors import ExplorerError, InputError, Stopped, UnsoundModel
-from explorer.evaluation import dask_connection, on_worker
+from explorer.evaluation import on_worker
+from explorer.evaluation.cluster import Scheduler
 from explorer.evaluation.workers import Workers
 from explorer.models.loading import load_model
 from tests.search.problems import STUDY, assert_same_tables
@@ -97,7 +98,7 @@ def test_a_callable_travels_with_what_it_imports_late(folder, cluster, monkeypat
     exec("def f(x):\n from laws.linear import K\n return {'f': K * x}", notebook)
     with load_model(notebook["f"]) as model:
         # As from Windows: to the workers, the user's folder is not even a path.
-        monkeypatch.setitem(vars(model._hosts._source), "folder", r"C:\Users\me\gears")
+        monkeypatch.setitem(vars(model.ledger.source), "folder", r"C:\Users\me\gears")
         assert outputs(model, cluster.address).tolist() == (3 * X).tolist()
         assert set(model.record.fingerprints) == {"f()", "laws/linear.py", "factor.py"}
     hosts = [p for worker in cluster.workers for p in psutil.Process(worker.pid).children()]
@@ -173,7 +174,7 @@ def test_a_worker_with_other_code_is_refused(folder, cluster, monkeypatch):
 
 @pytest.mark.parametrize("loss", ["scheduler", "workers"])
 def test_a_lost_cluster_stops_the_run_cleanly(cli, small_cluster, monkeypatch, loss):
-    monkeypatch.setattr(dask_connection, "NO_WORKERS_S", 0)
+    monkeypatch.setattr("explorer.evaluation.cluster.NO_WORKERS_S", 0)
     monkeypatch.setattr("explorer.evaluation.cluster.LIFE_SIGN_S", 0)
     lost = small_cluster.scheduler if loss == "scheduler" else small_cluster.workers[0]
     small_cluster.shutdown_scheduler = loss != "scheduler"  # or it waits for the lost one
@@ -193,7 +194,8 @@ def test_a_lost_cluster_stops_the_run_cleanly(cli, small_cluster, monkeypatch, l
 
 def test_a_task_that_kills_its_workers_names_the_last(small_cluster):
     [worker] = small_cluster.scheduler.workers.values()
-    with dask_connection.connect(small_cluster.scheduler_address) as connection:
+    with contextlib.ExitStack() as stack:
+        connection = Scheduler(small_cluster.scheduler_address, stack)
         assert worker.address in str(connection.explain(KilledWorker("task", worker, 3)))
 
 
@@ -219,7 +221,7 @@ def test_the_model_travels_and_a_killed_worker_changes_nothing(own_study, folder
 
 
 def test_an_unreachable_scheduler_is_bad_input(cli, folder, monkeypatch):
-    monkeypatch.setattr(dask_connection, "CONNECT_TIMEOUT_S", 0.1)
+    monkeypatch.setattr("explorer.evaluation.cluster.CONNECT_TIMEOUT_S", 0.1)
     with socket.socket() as ours:  # bound, so that nobody else can be listening there
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

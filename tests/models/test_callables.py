@@ -15,7 +15,7 @@ import pytest
 import explorer
 from explorer.errors import InputError
 from explorer.models import callables
-from explorer.models.hosted.callables import digest as digest_from
+from explorer.models.checksum import checksum_of
 from explorer.models.loading import load_model, reload_model
 from objectives import Input, Model
 from tests.search.problems import MODEL, STUDY, assert_same_tables
@@ -25,7 +25,7 @@ NOTEBOOK = """
 import dataclasses, enum, functools
 import numpy as np, pandas as pd
 from scipy.interpolate import CubicSpline
-from explorer.models.hosted.callables import digest
+from explorer.models.checksum import checksum_of
 from explorer.models.loading import load_model
 
 class Steel(enum.Enum):
@@ -48,12 +48,12 @@ def tube(x):
     assert "a" in GRADES and "b" in {"b", "c", "e"} and chance.random() < 1
     return Result(LINE(x) * Steel.MILD.value * factorial(3) * TABLE["k"].sum())
 
-print(digest(tube, "."))
+print(checksum_of(tube, "."))
 """
 
 
 def digest(target):
-    return digest_from(target, Path.cwd())
+    return checksum_of(target, Path.cwd())
 
 
 def scaled(x, k):
@@ -167,7 +167,7 @@ def test_a_callable_gives_the_tables_of_its_file_and_is_found_again(own_study, m
     assert_same_tables(run, from_file)
 
     reload_model(run.study, run.folder).close()
-    monkeypatch.setattr(callables, "_snapshots", {})
+    monkeypatch.setattr(callables, "_remembered", {})
     with pytest.raises(InputError, match="model="):
         reload_model(run.study, run.folder)
     reload_model(run.study, run.folder, notebook["evaluate"]).close()

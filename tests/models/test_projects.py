@@ -12,7 +12,8 @@ import pytest
 
 import explorer
 from explorer.errors import ExplorerError, InputError
-from explorer.models.base import ModelOptions, fingerprint
+from explorer.files import fingerprint
+from explorer.models.base import ModelOptions
 from explorer.models.loading import load_model, locate
 from explorer.study.definition import ModelRecord
 

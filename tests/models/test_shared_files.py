@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from explorer.errors import UnsoundModel
-from explorer.models.hosted.hosts import TRUST_AFTER, Turns
 from explorer.models.hosted.messages import How, Use
+from explorer.models.hosted.turns import TRUST_AFTER, Turns
 from explorer.models.loading import load_model
 
 # `meet` holds the first two calls until both are under way, however busy the machine is.
@@ -78,13 +78,15 @@ def test_a_clash_with_a_result_that_is_already_out_is_refused():
         meeting, first_is_out = threading.Barrier(2), threading.Event()
 
         def call(name, waits):
-            meeting.wait()
-            assert not waits or first_is_out.wait(60)
-            return name, [Use(How.SCRATCH, name)]
+            with turns.take() as turn:
+                meeting.wait()
+                assert not waits or first_is_out.wait(60)
+                turn.uses = [Use(How.SCRATCH, name)]
+            assert turns.stands(turn)
 
         with ThreadPoolExecutor(1) as job:
-            other = job.submit(turns.run, lambda: call(second, second_outlasts))
-            turns.run(lambda: call(first, False))
+            other = job.submit(call, second, second_outlasts)
+            call(first, False)
             first_is_out.set()
             other.result()
 

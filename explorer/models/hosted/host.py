@@ -1,6 +1,4 @@
-"""The process in which an own model lives. It answers a Sandbox's requests over two pipes."""
-
-from __future__ import annotations
+"""The process in which an own model lives. It answers a HostProcess's requests over two pipes."""
 
 import contextlib
 import errno
@@ -22,12 +20,10 @@ from typing import Any
 import numpy as np
 
 from explorer.errors import InputError, MachineFault, suggestion
-from explorer.models.base import HOOKS, batch_length
 from explorer.models.drawings import checked_drawing
 from explorer.models.hosted.importer import OwnModules, pickled
-from explorer.models.hosted.messages import Description, Source
-from explorer.models.hosted.places import Places, read_through
-from explorer.models.hosted.sandbox import loading
+from explorer.models.hosted.messages import HOOKS, LOADING, Description, Source
+from explorer.models.hosted.own_files import read_through
 from explorer.models.hosted.watcher import Watcher
 from explorer.platforms import end_with, in_forked_children
 from explorer.study.outcome import Failure, Row, as_columns, as_row
@@ -36,66 +32,50 @@ from objectives.model import Columns, Input, Model
 
 
 class Host:
-    """Each public method is a request, and yields its replies."""
+    """Each public method answers one kind of request."""
 
     def __init__(self, source: Source, watcher: Watcher, scratch: Path | None) -> None:
         self._source, self._watcher, self._scratch = source, watcher, scratch
-        importer = OwnModules(watcher, source.import_folders)
+
+    def load(self) -> Description:
+        source, ancestors = self._source, os.environ.get(LOADING, "")
+        importer = OwnModules(self._watcher, source.import_folders)
         importer.install(namesake=source.own_objectives)
-        watcher.begin_call()
-        try:
-            with loading(source):
-                if source.file:
-                    self._target = _named_in(importer.load_file(source.file), source)
-                else:
-                    self._target = pickle.loads(source.pickled)
-        finally:
-            watcher.end_call()
+        os.environ[LOADING] = f"{ancestors}\n{source.key}"
+        with self._watcher.watching():
+            if source.file:
+                self._target = _named_in(importer.load_file(source.file), source)
+            else:
+                self._target = pickle.loads(source.pickled)
+        os.environ[LOADING] = ancestors
+        return _describe(self._target, source.title)
 
-    def describe(self) -> Iterator[Description]:
-        hooks = tuple(hook for hook in HOOKS if callable(getattr(self._target, hook, None)))
-        if isinstance(self._target, Model):
-            bare = replace(self._target, compute=dict, charts=None, curves=None, outline=None)
-            yield Description(bare, True, False, hooks)
-        else:
-            model, any_input = _from_signature(self._target, self._source.title)
-            yield Description(model, False, any_input, hooks)
+    def design(self, inputs: dict[str, Any]) -> Row:
+        return as_row(self._call(self._target, inputs))
 
-    def each(self, designs: list[dict[str, Any]]) -> Iterator[Row]:
-        for design in designs:
-            try:
-                result = as_row(self._call(self._target, design))
-            except MachineFault:
-                raise
-            except BaseException as error:
-                result = _failure(error)
-            yield result
-
-    def batch(self, columns: Columns, lists: list[str]) -> Iterator[Columns]:
+    def batch(self, inputs: Columns, size: int, lists: list[str]) -> Columns:
         compute = self._target.compute if isinstance(self._target, Model) else self._target
-        size = batch_length(columns)
-        yield as_columns(self._call(compute, columns), size, lists)
+        return as_columns(self._call(compute, inputs), size, lists)
 
-    def hook(self, name: str, design: dict[str, Any]) -> Iterator[Any]:
-        yield checked_drawing(name, self._call(getattr(self._target, name), design))
+    def hook(self, name: str, design: dict[str, Any]) -> Any:
+        return checked_drawing(name, self._call(getattr(self._target, name), design))
 
     def _call(self, function: Callable[..., Any], inputs: dict[str, Any]) -> Any:
         folder = self._scratch and self._scratch / uuid.uuid4().hex[:8]
         if folder:
             folder.mkdir()
             os.chdir(folder)
-        self._watcher.begin_call()
         try:
-            return function(**inputs)
+            with self._watcher.watching():
+                return function(**inputs)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 place = error.filename or "a file"
                 raise MachineFault(f"The model cannot write {place}: {error.strerror}.") from None
             raise
         finally:
-            self._watcher.end_call()
             if folder:
-                os.chdir(self._watcher.places.start)
+                os.chdir(self._watcher.start)
                 shutil.rmtree(folder, ignore_errors=True)
 
 
@@ -110,29 +90,31 @@ def _named_in(module: Any, source: Source) -> Any:
     return target
 
 
-def _from_signature(function: Callable[..., Any], name: str) -> tuple[Model, bool]:
+def _describe(target: Any, name: str) -> Description:
+    hooks = tuple(hook for hook in HOOKS if callable(getattr(target, hook, None)))
+    if isinstance(target, Model):
+        bare = replace(target, compute=dict, charts=None, curves=None, outline=None)
+        return Description(bare, True, False, hooks)
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(target).parameters.values()
     except ValueError:  # compiled code
-        return Model(name=name, compute=dict, inputs=()), True
-    inputs = []
-    for parameter in parameters:
-        default = parameter.default
-        default = default.item() if isinstance(default, np.generic) else default
-        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
-            continue
-        if parameter.kind is parameter.POSITIONAL_ONLY and default is parameter.empty:
-            raise InputError(f"{name} must take '{parameter.name}' by keyword. Remove the '/'.")
-        if default is parameter.empty:
-            inputs.append(Input(parameter.name))
-        elif type(default) in (int, str, bool) or (type(default) is float and np.isfinite(default)):
-            inputs.append(Input(parameter.name, default=default))
-        else:
-            inputs.append(Input(parameter.name, optional=True))
-    documented = function.func if isinstance(function, functools.partial) else function
+        return Description(Model(name=name, compute=dict, inputs=()), False, True, hooks)
+    named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
+    inputs = tuple(_input_of(parameter, name) for parameter in named)
+    documented = target.func if isinstance(target, functools.partial) else target
     title = (inspect.getdoc(documented) or "").partition("\n")[0]
-    model = Model(name=name, compute=dict, inputs=tuple(inputs), title=title)
-    return model, any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+    model = Model(name=name, compute=dict, inputs=inputs, title=title)
+    return Description(model, False, any(p.kind is p.VAR_KEYWORD for p in parameters), hooks)
+
+
+def _input_of(parameter: inspect.Parameter, function: str) -> Input:
+    default = parameter.default
+    default = default.item() if isinstance(default, np.generic) else default
+    if type(default) in (int, str, bool) or (type(default) is float and np.isfinite(default)):
+        return Input(parameter.name, default=default)
+    if parameter.kind is parameter.POSITIONAL_ONLY and default is parameter.empty:
+        raise InputError(f"{function} must take '{parameter.name}' by keyword. Remove the '/'.")
+    return Input(parameter.name, optional=default is not parameter.empty)
 
 
 def _failure(error: BaseException) -> Failure:
@@ -188,25 +170,22 @@ def serve(parent: int) -> None:
     signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is no failure of the model
     requests = pipes.requests()
     source, since, scratch = next(requests, None) or sys.exit()
-    tidy = functools.partial(shutil.rmtree, scratch, True) if scratch else lambda: None
-    threading.Thread(target=end_with, args=(parent, tidy), daemon=True).start()
-    watcher = Watcher(Places(source, scratch), source, since, pipes.send)
+    threading.Thread(target=end_with, args=(parent, scratch), daemon=True).start()
+    watcher = Watcher(source, since, scratch, pipes.send)
     sys.addaudithook(watcher.hear)
-    read_through(watcher.entry)
-    try:
-        host = Host(source, watcher, scratch)
-    except BaseException as error:
-        pipes.send(_reply_to(error))
-        return
-    for (verb, *arguments), takes_snapshots in requests:
-        watcher.takes_snapshots = takes_snapshots
+    read_through(watcher.pinned)
+    host = Host(source, watcher, scratch)
+
+    def answer(verb: str, *arguments: Any) -> None:
+        # Whatever a design raises is its own failure. Other requests may be refused outright.
+        refusals = () if verb in ("design", "batch") else (InputError, CannotDraw)
         try:
-            for reply in getattr(host, verb)(*arguments):
-                pipes.send(reply)
+            pipes.send(getattr(host, verb)(*arguments))
         except BaseException as error:
-            blamed = verb == "batch" and not isinstance(error, MachineFault)
-            pipes.send(_failure(error) if blamed else _reply_to(error))
+            pipes.send(error if type(error) in (MachineFault, *refusals) else _failure(error))
 
-
-def _reply_to(error: BaseException) -> BaseException | Failure:
-    return error if type(error) in (InputError, MachineFault, CannotDraw) else _failure(error)
+    answer("load")
+    for verb, calls, takes_snapshots in requests:
+        watcher.takes_snapshots = takes_snapshots
+        for arguments in calls:
+            answer(verb, *arguments)

@@ -1,262 +1,229 @@
-"""Asking a model's processes, so that all are the same model and none reads another's files."""
+"""The child processes of an own model, in which a crash or a hang costs one design.
 
-from __future__ import annotations
+This contains accidents. It is no defence against a model file that means harm.
+"""
 
 import contextlib
-import logging
+import os
 import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
 import threading
 import time
-import uuid
-from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from explorer.errors import UnsoundModel
-from explorer.models.base import fingerprint
+from explorer.errors import ModelError
 from explorer.models.hosted.ledger import Ledger
-from explorer.models.hosted.messages import Description, How, Source, Use
-from explorer.models.hosted.sandbox import Sandbox, SandboxPool
+from explorer.models.hosted.messages import Description, Source, Use
+from explorer.models.hosted.turns import Turns
+from explorer.namesake import namesake_in
+from explorer.platforms import ONE_THREAD, end_tree, exit_text, start_process
+from explorer.study.outcome import Failure
 
-REMEDY = "Set `fresh_folder = true` under [search], which gives each call an empty folder"
-TRUST_AFTER = 8  # calls whose files were their own; until then each waits for those beside it
-SERIAL_CALLS = 3  # a file that only one of these uses was a cache, or is named after its design
-T = TypeVar("T")
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class WorkerReport:
-    """What a worker's copy of the model has seen."""
-
-    copy: str
-    read: tuple[Use, ...]  # ever, since any call may rest on it
-    recent: tuple[Use, ...]  # written since its last report
-    scratch: tuple[tuple[Use, str], ...]  # likewise, each with a checksum of the request
+_START = (
+    "import sys; parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
+    "from explorer.models.hosted.host import serve; serve(int(parent))"
+)
 
 
-class Hosts(ABC):
-    def __init__(self, source: Source) -> None:
-        self._source = source
-        self._since = time.time()
-        self._pool = SandboxPool(lambda: Sandbox(self._current_source(), self._since))
-        self._turns = Turns()
+class HostProcess:
+    """Files from before the time `since` are the model's data."""
 
-    def _current_source(self) -> Source:
-        return self._source
+    def __init__(self, source: Source, since: float) -> None:
+        self.description: Description | None = None  # known once it has loaded the model
+        self.uses: list[Use] = []  # of files, while the last replies were made
+        self._timed_out = False
+        self._scratch = None
+        if source.fresh_folder:
+            self._scratch = Path(tempfile.mkdtemp(prefix="explorer-")).resolve()
+        path = sorted(map(str, sys.path), key=lambda entry: namesake_in(Path(entry)) is not None)
+        self._process = start_process(
+            [sys.executable, "-B", "-c", _START, str(os.getpid()), *path],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=ONE_THREAD | dict(os.environ),
+        )
+        assert self._process.stdin and self._process.stdout  # noqa: PT018
+        self._requests, self._replies = self._process.stdin, self._process.stdout
+        self._reaper = threading.Thread(target=self._clear_up_after_death, daemon=True)
+        self._reaper.start()
+        self.send(source, since, self._scratch)
 
-    @abstractmethod
-    def _accepts(self, uses: list[Use], request: tuple[Any, ...]) -> bool:
-        """Take note of the files that a request used. False: they were not the model's."""
+    def _clear_up_after_death(self) -> None:
+        self._process.wait()
+        end_tree(self._process)  # a helper that outlived it might keep the pipe open
+        if self._scratch:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    @property
+    def alive(self) -> bool:
+        return not self._timed_out and self._process.poll() is None
+
+    def send(self, *message: Any) -> None:
+        with contextlib.suppress(OSError, ValueError):  # the reply will tell of the death
+            self._requests.write(pickle.dumps(message))
+            self._requests.flush()
+
+    def receive(self, count: int = 1, timeout_s: float | None = None) -> list[Any]:
+        """So many replies, each within the timeout. The loss of the process ends them early."""
+        replies: list[Any] = []
+        self.uses = []
+        while len(replies) < count and not self._timed_out:
+            try:
+                replies.append(self._next_reply(timeout_s))
+            except (EOFError, ValueError, pickle.UnpicklingError):
+                return [*replies, Failure(self._cause_of_death(timeout_s))]
+            if isinstance(replies[-1], Exception):
+                raise replies[-1]
+        return replies
+
+    def _next_reply(self, timeout_s: float | None) -> Any:
+        timer = threading.Timer(timeout_s, self._time_out) if timeout_s else None
+        if timer:
+            timer.daemon = True
+            timer.start()
+        try:
+            while isinstance(reply := pickle.load(self._replies), Use):
+                self.uses.append(reply)
+            return reply
+        finally:
+            if timer:
+                timer.cancel()
+
+    def _time_out(self) -> None:
+        self._timed_out = True
+        self.kill()
+
+    def _cause_of_death(self, timeout_s: float | None) -> str:
+        status = self._process.wait()
+        if self._timed_out:
+            return f"timeout: it ran past timeout_s = {timeout_s:g}"
+        if status in (-signal.SIGINT, -signal.SIGTERM):
+            time.sleep(0.5)  # if the whole run is being stopped, this design is not to blame
+        return f"its worker process died ({exit_text(status)})"
+
+    def kill(self) -> None:
+        """End the process, and any solver that it started."""
+        if self._process.returncode is None:
+            end_tree(self._process)
+        self._reaper.join()
+
+    def close(self, patience_s: float = 0) -> None:
+        """End the process, after letting it finish the files that the model keeps open."""
+        with contextlib.suppress(OSError):
+            self._requests.close()
+        self._reaper.join(patience_s)
+        self.kill()
+        self._replies.close()
+
+
+class Hosts:
+    """As many processes as there are threads that use the model at once.
+
+    The ledger sees to it that all are the same model, and the turns that none spoils another's
+    files. A result that either of them rejects is asked for again.
+    """
+
+    def __init__(self, ledger: Ledger, timeout_s: float | None) -> None:
+        self._ledger, self._timeout_s = ledger, timeout_s
+        self._turns, self._since = Turns(), time.time()
+        self._lock = threading.Lock()
+        self._idle: list[HostProcess] = []
+        self._busy: set[HostProcess] = set()
+        self._closed = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Hosts, (self._ledger, self._timeout_s)
 
     def describe(self) -> Description:
-        while True:
-            with self._pool.borrow() as sandbox:
-                if found := self._loaded(sandbox):
-                    return found
+        """What the first host finds in the model. If that fails, no process is left."""
+        try:
+            while True:
+                with self._borrow() as host:
+                    if found := self._loaded(host):
+                        return found
+        except BaseException:
+            self.close()
+            raise
 
     def prepare(self, count: int) -> None:
         with contextlib.ExitStack() as stack:
-            for sandbox in [stack.enter_context(self._pool.borrow()) for _ in range(count)]:
-                self._loaded(sandbox)
+            for host in [stack.enter_context(self._borrow()) for _ in range(count)]:
+                self._loaded(host)
 
-    def ask(self, request: tuple[Any, ...], count: int, timeout_s: float | None) -> list[Any]:
-        while True:
-            with self._pool.borrow() as sandbox:
-                work = partial(self._try, sandbox, request, count, timeout_s)
-                if self._loaded(sandbox) and (replies := self._turns.run(work)):
-                    return replies
+    def ask(self, verb: str, calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """What a method of `Host` gives for each of these sets of arguments."""
+        replies: list[Any] = []
+        while waiting := calls[len(replies) :]:
+            with self._borrow() as host:
+                if not self._loaded(host):
+                    continue
+                with self._turns.take() as call:
+                    host.send(verb, waiting, self._turns.snapshots_left > 0)
+                    received = host.receive(len(waiting), self._timeout_s)
+                    call.uses = host.uses
+                if self._has_right_files(host, waiting) and self._turns.stands(call):
+                    replies += received
+        return replies
 
-    def _loaded(self, sandbox: Sandbox) -> Description | None:
-        try:
-            found = sandbox.describe()
-        finally:
-            accepted = self._accepts(sandbox.take_uses(), ())
+    def _loaded(self, host: HostProcess) -> Description | None:
+        """Wait until it has loaded the model. None if it did so from the wrong files."""
+        if host.description is None:
+            try:
+                [reply] = host.receive()
+            finally:  # a worker's load may fail for want of a file that the user's machine has
+                accepted = self._has_right_files(host)
+            if isinstance(reply, Failure):
+                title = self._ledger.source.title
+                raise ModelError(f"{title} cannot be loaded: {reply.text}\n{reply.traceback}")
+            host.description = reply if accepted else None
+        return host.description
+
+    def _has_right_files(self, host: HostProcess, request: object = None) -> bool:
+        accepted = self._ledger.accepts(host.uses, request)
         if not accepted:
-            sandbox.kill()
-        return found if accepted else None
+            host.kill()
+        return accepted
 
-    def _try(
-        self, sandbox: Sandbox, request: tuple[Any, ...], count: int, timeout_s: float | None
-    ) -> tuple[list[Any] | None, list[Use]]:
-        if not sandbox.alive:  # it was lost in a call that has to be made again
-            return None, []
-        replies = sandbox.ask(
-            request, count, timeout_s, takes_snapshots=self._turns.takes_snapshots
-        )
-        uses = sandbox.take_uses()
-        if self._accepts(uses, request):
-            return replies, uses
-        sandbox.kill()
-        return None, uses
+    @contextlib.contextmanager
+    def _borrow(self) -> Iterator[HostProcess]:
+        with self._lock:
+            self._require_open()
+            while self._idle and not self._idle[-1].alive:
+                self._idle.pop().close()
+            host = self._idle.pop() if self._idle else HostProcess(self._ledger.source, self._since)
+            self._busy.add(host)
+        try:
+            yield host
+        except BaseException:
+            host.kill()  # it may be halfway through a reply
+            raise
+        finally:
+            with self._lock:
+                self._busy.discard(host)
+                self._idle.append(host)
+            if self._closed:
+                host.close()
+        self._require_open()
+
+    def _require_open(self) -> None:
+        # A design that we killed ourselves must never be recorded as the model's failure.
+        if self._closed:
+            raise ModelError("The model was closed while it was in use.")
 
     def close(self) -> None:
-        self._pool.close()
-
-
-class LocalHosts(Hosts):
-    """On the user's machine. Pickled, they become `WorkerHosts`."""
-
-    def __init__(self, source: Source, fingerprints: dict[str, str]) -> None:
-        super().__init__(source)
-        self.ledger = Ledger(Path(source.folder), source.entries, fingerprints)
-        self.uses_scratch_files = False
-        self._users: dict[Use, set[tuple[str, str]]] = {}  # the copies and their requests
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return WorkerHosts, (replace(self._current_source(), remote=True),)
-
-    def _current_source(self) -> Source:
-        return replace(self._source, entries=self.ledger.entries)
-
-    def _accepts(self, uses: list[Use], request: tuple[Any, ...]) -> bool:
-        return not uses or self.ledger.accepts(uses)
-
-    def accepts_report(self, report: WorkerReport) -> bool:
-        self.uses_scratch_files |= any(u.how in (How.SCRATCH, How.REWRITTEN) for u in report.recent)
-        for use, request in report.scratch:
-            users = self._users.setdefault(use, set())
-            if any(copy != report.copy and other != request for copy, other in users):
-                raise UnsoundModel(shared_file_text(use.name))
-            if len(users) < 2:
-                users.add((report.copy, request))
-        return self.ledger.accepts([*report.recent, *report.read], remote=True)
-
-
-class WorkerHosts(Hosts):
-    """On a cluster's worker, which cannot judge the files that it sees, and so reports them."""
-
-    def __init__(self, source: Source) -> None:
-        super().__init__(source)
-        self._copy = uuid.uuid4().hex
-        self._read: set[Use] = set()
-        self._recent: set[Use] = set()
-        self._scratch: set[tuple[Use, str]] = set()
-        self._lock = threading.Lock()
-
-    def _accepts(self, uses: list[Use], request: tuple[Any, ...]) -> bool:
         with self._lock:
-            for use in uses:
-                reads = use.how in (How.ENTRY, How.DATA, How.NEW_DATA)
-                (self._read if reads else self._recent).add(use)
-                if use.how is How.SCRATCH and request:
-                    self._scratch.add((use, fingerprint(pickle.dumps(request))))
-        return True
-
-    def report(self) -> WorkerReport:
-        with self._lock:
-            report = WorkerReport(
-                self._copy, tuple(self._read), tuple(self._recent), tuple(self._scratch)
-            )
-            self._recent, self._scratch = set(), set()
-        return report
-
-
-@dataclass(eq=False)
-class _Call:
-    beside: list[_Call] = field(default_factory=list)
-    scratch: set[str] = field(default_factory=set)
-    touched: set[str] = field(default_factory=set)
-    ended: bool = False
-    handed_over: bool = False
-
-
-class Turns:
-    """Calls run at once until two prove to use one scratch file. Then their results are thrown
-    away, and calls take turns."""
-
-    def __init__(self) -> None:
-        self._snapshots_left = 2 * TRUST_AFTER
-        self._changed = threading.Condition()
-        self._running: list[_Call] = []
-        self._clean_calls: int | None = 0  # None: never trust
-        self._one_by_one = False
-        self._serial: list[set[str]] | None = None  # the scratch files of the first turns
-
-    @property
-    def takes_snapshots(self) -> bool:
-        """Whether hosts should still look for files that a solver rewrites unseen."""
-        return self._snapshots_left > 0
-
-    def run(self, work: Callable[[], tuple[T, Iterable[Use]]]) -> T:
-        """The result of `work`, from a call that no other has disturbed."""
-        while True:
-            call = self._begin()
-            uses: Iterable[Use] = ()
-            try:
-                result, uses = work()
-            finally:
-                self._end(call, uses)
-            with self._changed:
-                if self._stands(call):
-                    return result
-
-    def _begin(self) -> _Call:
-        with self._changed:
-            self._changed.wait_for(lambda: not (self._one_by_one and self._running))
-            call = _Call(list(self._running))
-            for other in self._running:
-                other.beside.append(call)
-            self._running.append(call)
-            return call
-
-    def _end(self, call: _Call, uses: Iterable[Use]) -> None:
-        with self._changed:
-            for use in uses:
-                if use.how in (How.SCRATCH, How.REWRITTEN):
-                    call.scratch.add(use.name)
-                if use.how in (How.SCRATCH, How.REWRITTEN, How.WRITTEN):
-                    call.touched.add(use.name)
-            call.ended = True
-            self._running.remove(call)
-            if self._serial is not None and not call.beside:
-                self._review_serial_calls([*self._serial, call.scratch])
-            self._changed.notify_all()
-
-    def _stands(self, call: _Call) -> bool:
-        if call.scratch and (self._clean_calls is None or self._clean_calls < TRUST_AFTER):
-            self._changed.wait_for(lambda: all(other.ended for other in call.beside))
-        beside, call.beside = call.beside, []  # or each call would keep all before it alive
-        for other in beside:
-            if other.handed_over and (shared := other.scratch & call.touched):
-                raise UnsoundModel(shared_file_text(min(shared)))
-        if any(call.scratch & other.touched for other in beside):
-            self._clean_calls = None
-            if not self._one_by_one:
-                self._one_by_one, self._serial = True, []
-            return False
-        if (
-            self._clean_calls is not None
-            and call.scratch
-            and any(other.scratch for other in beside)
-        ):
-            self._clean_calls += 1
-        self._snapshots_left -= bool(beside)
-        call.handed_over = True
-        return True
-
-    def _review_serial_calls(self, serial: list[set[str]]) -> None:
-        self._serial = serial
-        counts = Counter(name for scratch in serial for name in scratch)
-        if shared := sorted(name for name, count in counts.items() if count > 1):
-            self._serial, self._snapshots_left = None, 0
-            log.warning(
-                "Each call of the model uses %s, so the jobs take turns. %s: "
-                "calls then run at once, and none can read an earlier design's result.",
-                " and ".join(shared[:3]),
-                REMEDY,
-            )
-        elif len(serial) == SERIAL_CALLS:
-            self._one_by_one, self._serial, self._snapshots_left = False, None, 0
-
-
-def shared_file_text(name: str) -> str:
-    return (
-        f"Calls of the model that ran at once have used the same file, {name}, so a design may "
-        f"hold another's result. {REMEDY}, and start a new run."
-    )
+            self._closed = True
+            idle, busy, self._idle = self._idle, list(self._busy), []
+        for host in busy:
+            host.kill()
+        closers = [threading.Thread(target=host.close, kwargs={"patience_s": 1}) for host in idle]
+        for closer in closers:
+            closer.start()
+        for closer in closers:
+            closer.join()

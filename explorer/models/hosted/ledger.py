@@ -1,91 +1,123 @@
 """The one version of each of a model's files that a run may use."""
 
-from __future__ import annotations
-
+import pickle
 import threading
-from collections.abc import Iterable
+import uuid
+from collections.abc import Collection
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from explorer.errors import ExplorerError
-from explorer.models.base import fingerprint
-from explorer.models.hosted.messages import IS_FOLDER, LISTING, Entries, How, Use, read_entry
+from explorer.files import fingerprint
+from explorer.models.hosted.messages import How, Source, Use
+from explorer.models.hosted.own_files import IS_FOLDER, LISTING, read_disk
+from explorer.models.hosted.turns import clash
 
 
 class Ledger:
-    """Kept on the user's machine. A file is entered when any process of the model first uses it.
+    """A file is entered when any host of the model first uses it.
 
-    `entries` and `fingerprints` are replaced, never changed, so any thread may read them.
+    A copy on a cluster's worker cannot judge the files that it sees, and reports them to the
+    original. `source` and `fingerprints` are replaced, never changed, so any thread may read them.
     """
 
-    def __init__(self, folder: Path, entries: Entries, fingerprints: dict[str, str]) -> None:
-        self.entries, self.fingerprints = entries, fingerprints
-        self._folder = folder
+    def __init__(self, source: Source, fingerprints: dict[str, str]) -> None:
+        self.source, self.fingerprints = source, fingerprints
+        self.workers_use_scratch_files = False  # then a call here could disturb a worker's call
+        self._folder, self._copy = Path(source.folder), uuid.uuid4().hex
         self._made: set[str] = set()  # by the model itself
+        self._unreported: set[Use] = set()
+        self._callers: dict[tuple[str, int], set[tuple[str, str]]] = {}  # of each scratch file
         self._lock = threading.Lock()
 
-    def accepts(self, uses: Iterable[Use], *, remote: bool = False) -> bool:
-        """False if a process must start again with `entries`, having used something else."""
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ledger, (replace(self.source, remote=True), self.fingerprints)
+
+    def accepts(self, uses: Collection[Use], request: object = None) -> bool:
+        """False if the host read another version of a pinned file, and must start again."""
         with self._lock:
-            reads = []
+            if not self.source.remote:
+                return self._enter_all(uses, remote=False)
             for use in uses:
-                if use.how in (How.ENTRY, How.DATA, How.NEW_DATA):
-                    reads.append(use)
-                elif use.how is not How.REWRITTEN:
-                    self._forget(use.name)
-            if [u for u in reads if u.how is How.ENTRY and self._entry(u.name) != u.checksum]:
-                return False
-            for use in reads:
-                if use.how is not How.ENTRY and use.name not in self._made:
-                    self._check_data(use, remote=remote)
+                if use.how is How.SCRATCH and request:
+                    use = use._replace(caller=(self._copy, fingerprint(pickle.dumps(request))))
+                self._unreported.add(use)
             return True
+
+    def report(self) -> set[Use]:
+        """What a worker's copy wrote since its last report, and all that it has ever read, since
+        any call may rest on that."""
+        with self._lock:
+            uses = self._unreported
+            self._unreported = {use for use in uses if use.how in How.READ}
+            return uses
+
+    def accepts_report(self, uses: Collection[Use]) -> bool:
+        """False if the worker must get the model again, and repeat that result."""
+        with self._lock:
+            for use in uses:
+                self.workers_use_scratch_files |= use.how in How.EXCHANGED
+                if use.caller:
+                    copy, request = use.caller
+                    callers = self._callers.setdefault((use.name, use.disk_folder), set())
+                    if any(other[0] != copy and other[1] != request for other in callers):
+                        raise clash(use.name)
+                    if len(callers) < 2:
+                        callers.add(use.caller)
+            return self._enter_all(uses, remote=True)
 
     def adopt(self, name: str, checksum: str) -> bool:
         """Enter a file that the run used before it stopped. False if it is no longer the same."""
         with self._lock:
             if name in self.fingerprints:
                 return self.fingerprints[name] == checksum
-            content = read_entry(self._folder / name)
+            content = read_disk(self._folder / name)
             if content is None:
                 return may_be_absent(name)
             if fingerprint(content) != checksum:
                 return False
-            self.fingerprints = self.fingerprints | {name: checksum}
+            self._enter(name, checksum)
             if name.endswith(".py"):
-                self.entries = self.entries | {name: content}
+                self.source = replace(self.source, pinned=self.source.pinned | {name: content})
             return True
 
-    def _forget(self, name: str) -> None:
-        if name in self.fingerprints and name not in self.entries:
-            self.fingerprints = {k: v for k, v in self.fingerprints.items() if k != name}
-        self._made.add(name)
+    def _enter_all(self, uses: Collection[Use], *, remote: bool) -> bool:
+        for name in (use.name for use in uses if use.how in How.MADE):
+            self._made.add(name)
+            if name in self.fingerprints and name not in self.source.pinned:
+                self.fingerprints = {k: v for k, v in self.fingerprints.items() if k != name}
+        if [use for use in uses if use.how is How.PINNED and self._pin(use.name) != use.checksum]:
+            return False
+        for use in uses:
+            known = use.name in self.fingerprints
+            is_data = use.how is How.DATA or (use.how is How.NEW_DATA and known)
+            if is_data and use.name not in self._made:
+                if remote:
+                    self._require_same_as_here(use)
+                if use.checksum:
+                    self._enter(use.name, use.checksum)
+        return True
 
-    def _entry(self, name: str) -> str | None:
-        ending = next((end for end in (IS_FOLDER, LISTING) if name.endswith(end)), "")
-        if name not in self.entries:
-            content = read_entry(self._folder / name.removesuffix(ending), ending)
+    def _pin(self, name: str) -> str | None:
+        """Keep the file as it is when first asked for, and return the checksum of that."""
+        if name not in self.source.pinned:
+            ending = next((end for end in (IS_FOLDER, LISTING) if name.endswith(end)), "")
+            content = read_disk(self._folder / name.removesuffix(ending), ending)
             if content is not None and not ending:
                 self._enter(name, fingerprint(content))
-            self.entries = self.entries | {name: content}
-        content = self.entries[name]
+            self.source = replace(self.source, pinned=self.source.pinned | {name: content})
+        content = self.source.pinned[name]
         return None if content is None else fingerprint(content)
 
-    def _check_data(self, use: Use, *, remote: bool) -> None:
-        if use.how is How.NEW_DATA and use.name not in self.fingerprints:
-            return
-        if not remote:
-            if use.checksum is not None:
-                self._enter(use.name, use.checksum)
-            return
+    def _require_same_as_here(self, use: Use) -> None:
+        """Of a file that only the workers have, they must all have the same."""
         ours = self.fingerprints.get(use.name)
-        if ours is None:
-            content = read_entry(self._folder / use.name)
-            # Of a file that only the workers have, they must all have the same.
-            ours = use.checksum if content is None else fingerprint(content)
-        if ours != use.checksum:
+        if ours is None and (content := read_disk(self._folder / use.name)) is not None:
+            ours = fingerprint(content)
+        if ours not in (None, use.checksum):
             fault = "lacks" if use.checksum is None else "has another version of"
             raise ExplorerError(f"It {fault} the data file {use.name}. Copy yours to it.")
-        if ours is not None:
-            self._enter(use.name, ours)
 
     def _enter(self, name: str, checksum: str) -> None:
         if name not in self.fingerprints:

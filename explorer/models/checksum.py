@@ -1,33 +1,26 @@
-"""A callable in memory: its pickle for the processes that run it, and its checksum."""
-
-from __future__ import annotations
+"""The checksum of a callable: of its code, and of all the values that it refers to."""
 
 import contextlib
 import copyreg
 import dis
 import functools
 import hashlib
-import io
 import random
 import sys
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from types import BuiltinFunctionType, CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
-import cloudpickle
 import numpy as np
 
-from explorer.errors import InputError
-from explorer.models.hosted.messages import name_of
-from explorer.models.hosted.places import is_own, is_own_module
-
-_CACHED = type(functools.cache(len))
-_registry_lock = threading.Lock()
+from explorer.files import name_of
+from explorer.models.hosted.own_files import is_library
 
 Parts = Iterator[tuple[str, Any]]  # each with what a user would call it, or ""
 
+CACHED_FUNCTION = type(functools.cache(len))
+_NAMED = (ModuleType, type, FunctionType, np.ufunc, BuiltinFunctionType)
 _PLAIN = (bool, int, float, complex, str, type(None), type(...), range)
 _CHANCE = (random.Random, np.random.Generator, np.random.RandomState)  # never twice the same
 # Python's own notes on a class, which say nothing about what it computes.
@@ -38,86 +31,29 @@ _BOOKKEEPING = {
 }
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    def reducer_override(self, item: Any) -> Any:
-        # These pickle as a name, which for a notebook's function means nothing elsewhere.
-        if isinstance(item, _CACHED) and is_own(item.__wrapped__):
-            return _cached, (item.__wrapped__, item.cache_parameters())
-        if isinstance(item, functools.cached_property):
-            return functools.cached_property, (item.func,), {"attrname": item.attrname}
-        return super().reducer_override(item)
-
-
-def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
-
-
-def pickles_of(target: Any, name: str, where: str) -> Iterator[bytes]:
-    """The ways to send it, the best first.
-
-    That is with the user's modules as they are in memory, which is not always as they are on disk.
-    Otherwise they are imported, which makes anew whatever they hold that cannot travel.
-    """
-    own = [module for module in list(sys.modules.values()) if is_own_module(module)]
-    whole = None
-    with _registry_lock, contextlib.suppress(Exception), _by_value(own):
-        whole = _dumps(target)
-    if whole:
-        yield whole
-    try:
-        with _registry_lock:
-            by_import = _dumps(target)
-    except Exception as error:
-        labels, culprit = _culprit(target, set())
-        held = f"holds '{'.'.join(labels)}', which is" if labels else "is or holds"
-        raise InputError(
-            f"{where}: {name} runs in other processes, but it {held} a "
-            f"{type(culprit).__name__} and cannot be sent there ({error}). "
-            "Make or open that inside the function."
-        ) from None
-    if by_import != whole:
-        yield by_import
-
-
-@contextlib.contextmanager
-def _by_value(modules: list[ModuleType]) -> Iterator[None]:
-    registered = cloudpickle.list_registry_pickle_by_value()
-    added = {m for m in modules if m.__name__ in sys.modules and m.__name__ not in registered}
-    for module in added:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in added:
-            with contextlib.suppress(ValueError):  # two modules of one name
-                cloudpickle.unregister_pickle_by_value(module)
-
-
-def _dumps(target: Any) -> bytes:
-    stream = io.BytesIO()
-    _Pickler(stream).dump(target)
-    return stream.getvalue()
-
-
-def _culprit(item: Any, seen: set[int]) -> tuple[list[str], Any]:
-    """The names that lead to the innermost part that cannot be pickled, and that part."""
-    seen.add(id(item))
-    for label, part in list(parts_of(item)):
-        if id(part) not in seen and not _travels(part):
-            labels, culprit = _culprit(part, seen)
-            return [label, *labels] if label else labels, culprit
-    return [], item
-
-
-def _travels(item: Any) -> bool:
-    try:
-        _dumps(item)
-    except Exception:
+def is_own_module(module: object) -> bool:
+    """Whether the user wrote it: the script, the notebook, or a file outside the libraries."""
+    if not issubclass(type(module), ModuleType):
         return False
-    return True
+    details = object.__getattribute__(module, "__dict__")  # a lazy module must not wake up
+    if details.get("__name__") == "__main__":
+        return True
+    file = details.get("__file__")
+    return isinstance(file, str) and file.endswith(".py") and not _is_installed(file)
 
 
-def digest(target: Any, home: Path) -> str:
+def is_own(definition: object) -> bool:
+    """Whether the user wrote this function or class."""
+    module = sys.modules.get(getattr(definition, "__module__", ""))
+    return module is None or is_own_module(module)
+
+
+@functools.cache
+def _is_installed(file: str) -> bool:
+    return is_library(Path(file).resolve().parent)
+
+
+def checksum_of(target: Any, home: Path) -> str:
     """A checksum that is the same in another process, and differs if the results may.
 
     Paths count from `home`, since a project may be moved.
@@ -151,11 +87,7 @@ def _face(item: Any) -> bytes:
         return f"{item.dtype}{item.shape}".encode() + cells
     if isinstance(item, np.dtype):
         return ascii(item).encode()
-    return ascii(getattr(item if _is_named(item) else type(item), "__name__", "")).encode()
-
-
-def _is_named(item: Any) -> bool:
-    return isinstance(item, ModuleType | type | FunctionType | np.ufunc | BuiltinFunctionType)
+    return ascii(getattr(item if isinstance(item, _NAMED) else type(item), "__name__", "")).encode()
 
 
 def parts_of(item: Any) -> Parts:
@@ -235,12 +167,12 @@ def _object_parts(item: Any) -> Parts:
         yield "", item.fget
     elif isinstance(item, functools.cached_property):
         yield "", item.func
-    elif isinstance(item, (staticmethod, classmethod, type(functools.cache(len)))):
+    elif isinstance(item, (staticmethod, classmethod, CACHED_FUNCTION)):
         yield "", item.__wrapped__
     elif type(item).__module__.startswith("pandas") and hasattr(item, "axes"):
         # A frame's inner blocks depend on its history.
         yield "", [item.to_numpy(), *(axis.tolist() for axis in item.axes)]
-    elif not _is_named(item):
+    elif not isinstance(item, _NAMED):
         yield "", type(item)
         with contextlib.suppress(Exception):  # what cannot be pickled has only its type
             reduce = copyreg.dispatch_table.get(type(item))
