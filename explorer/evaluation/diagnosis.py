@@ -1,85 +1,81 @@
 """What the samples of `check` mean: problems, which make a run pointless, and warnings."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from explorer.display import duration_text, exact, figure, plain
-from explorer.errors import suggestion
-from explorer.evaluation.forecast import Forecast
-from explorer.evaluation.probing import Nudge, Sample, Survey, still
+from explorer.display import duration_text, exact, figure, plain, with_attrs
+from explorer.errors import UnsoundModel, suggestion
+from explorer.evaluation.checks import check_before
+from explorer.evaluation.forecast import Forecast, forecast
+from explorer.evaluation.probing import Sample, Survey
 from explorer.study.definition import Study
 
-
-@dataclass(frozen=True)
-class Effect:
-    """What came of giving one variable another value."""
-
-    name: str
-    before: Any = None
-    after: Any = None
-    along: list[str] = field(default_factory=list)  # other variables, which a rule moved too
-    moves: list[str] | None = None  # None: no other value could be evaluated, for this `reason`
-    reason: str = "the ranges and rules leave it no other value"
-
-    @classmethod
-    def of(cls, study: Study, name: str, nudge: Nudge | None) -> Effect:
-        if nudge is None:
-            return cls(name)
-        before, after = nudge.origin, nudge.nudged
-        along = [n for n in study.variable_names if n != name and before[n] != after[n]]
-        if not after.sound:
-            return cls(name, before[name], after[name], along, None, after.reason)
-        itself = [name] if name in measures(study) else []
-        return cls(name, before[name], after[name], along, [*itself, *nudge.moved], "")
-
-    def to_dict(self) -> dict[str, Any]:
-        values = {"name": self.name, "from": self.before, "to": self.after, "with": self.along}
-        return values | {"moves": self.moves, "reason": self.reason}
+LONG_RUN_S = 24 * 3600.0
+_CALLS_TO_VERIFY = 10  # about; a slow model is spared them
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass
 class Check:
-    """What `check` found at one design. For a model's file without a study, that is all."""
+    """What `check` found. `inputs` and `outputs` are those of one design."""
 
     study: Study
     inputs: dict[str, Any]
     outputs: dict[str, Any]
     reason: str  # why the design is not feasible
-    problems: list[str]
+    survey: Survey | None = None  # None for a model's file without a study
+    jobs: int = 1
     from_baseline: bool = False
+    problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # the model's own
     picture: Path | None = None
-    forecast: Forecast | None = None
-
-    @property
-    def design(self) -> dict[str, Any]:
-        """The inputs that the study names, or all of them if it names none."""
-        names = (*self.study.variable_names, *self.study.fixed) or self.inputs
-        shown = self.study.derived.shown(self.inputs)
-        return {name: value for name in names if (value := plain(shown[name])) is not None}
+    forecast: Forecast | None = None  # None if no design works
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "study": self.study.name,
-            "model": self.study.model.reference,
+        study, shown = self.study, self.study.derived.shown(self.inputs)
+        named = (*study.variable_names, *study.fixed) or self.inputs
+        document = {
+            "study": study.name,
+            "model": study.model.reference,
             "ok": not self.problems,
             "problems": self.problems,
             "warnings": self.warnings,
             "remarks": self.remarks,
-            "picture": plain(self.picture),
+            "picture": self.picture,
             "baseline": self.from_baseline,
-            "design": self.design,
-            "outputs": plain(self.outputs),
+            "design": {name: shown[name] for name in named if plain(shown[name]) is not None},
+            "outputs": self.outputs,
             "feasible": not self.reason,
             "reason": self.reason,
-            "units": {name: self.study.unit(name) for name in (*self.inputs, *self.outputs)},
+            "units": {name: study.unit(name) for name in (*self.inputs, *self.outputs)},
+        }
+        return plain(document | (self._survey_as_dict(self.survey) if self.survey else {}))
+
+    def _survey_as_dict(self, survey: Survey) -> dict[str, Any]:
+        study, forecast, again = self.study, self.forecast, survey.again
+        nudges = list(survey.nudges.values()) if again else []
+        given = [name for name, value in self.outputs.items() if value is not None]
+        return {
+            "repeats": again and again.sound and not survey.noise,
+            "noisy_outputs": list(survey.noise),
+            "variables": [nudge.to_dict() for nudge in nudges],
+            "idle_variables": [nudge.name for nudge in nudges if nudge.moves == []],
+            "constant_outputs": survey.still(given) if again else [],
+            "used": study.judged_names,
+            "calls": len(survey.samples),
+            "failed_calls": sum(sample.failure is not None for sample in survey.samples),
+            "call_s": survey.call_s,
+            "design_s": forecast and forecast.design_s,
+            "designs": int(min(study.budget, survey.space.size)),
+            "jobs": self.jobs,
+            "model_s": forecast and forecast.model_s,
+            "search_s": forecast and forecast.search_s,
+            "forecast_s": forecast and forecast.total_s,
+            "time_limit_s": study.time_limit_s,
         }
 
     def to_frame(self) -> pd.DataFrame:
@@ -89,67 +85,46 @@ class Check:
             time = duration_text(forecast.total_s)
             findings["forecast"] = [f"The run would take {time} for {forecast.designs:,} designs."]
         rows = [(kind, text) for kind, texts in findings.items() for text in texts]
-        frame = pd.DataFrame(rows, columns=["kind", "text"])
-        frame.attrs = self.to_dict()
-        return frame
+        return with_attrs(pd.DataFrame(rows, columns=["kind", "text"]), self.to_dict())
 
 
-@dataclass(frozen=True, kw_only=True)
-class StudyCheck(Check):
-    """The fields from `repeats` on keep their defaults if no design works."""
-
-    survey: Survey
-    jobs: int
-    repeats: bool | None = None  # whether a second call gave the same outputs
-    noisy_outputs: list[str] = field(default_factory=list)
-    constant_outputs: list[str] = field(default_factory=list)
-    effects: list[Effect] = field(default_factory=list)
-
-    @classmethod
-    def at(cls, start: Sample, survey: Survey, **found: Any) -> StudyCheck:
-        return cls(
-            study=survey.study,
-            survey=survey,
-            inputs=start.inputs,
-            outputs=start.outputs,
-            reason=start.reason,
-            from_baseline=bool(survey.study.baseline) and start is survey.samples[0],
-            **found,
+def diagnose(survey: Survey, jobs: int, width: int) -> Check:
+    """Try the model, for a run on `jobs` workers whose steps have `width` designs."""
+    study, works = survey.study, survey.find_start()
+    start = survey.sound[0] if works else survey.samples[0]
+    from_baseline = bool(study.baseline) and start is survey.samples[0]
+    found = Check(study, start.inputs, start.outputs, start.reason, survey, jobs, from_baseline)
+    if not works:
+        found.problems.append(_why_nothing_works(survey))
+        return found
+    survey.examine()
+    found.forecast = forecast(survey, jobs, width)
+    found.problems += _problems(survey, start)
+    found.warnings += _warnings(survey, start)
+    try:
+        found.warnings += _verify(survey, start)
+    except UnsoundModel as error:
+        found.problems.insert(0, str(error))
+    if found.forecast.total_s > LONG_RUN_S and not study.time_limit_s:
+        found.warnings.append(
+            "The run would take over a day. Set [search] budget or time_limit to suit."
         )
-
-    @property
-    def idle_variables(self) -> list[str]:
-        return [effect.name for effect in self.effects if effect.moves == []]
-
-    def to_dict(self) -> dict[str, Any]:
-        study, samples, forecast = self.study, self.survey.samples, self.forecast
-        document = {
-            "repeats": self.repeats,
-            "noisy_outputs": self.noisy_outputs,
-            "variables": [effect.to_dict() for effect in self.effects],
-            "idle_variables": self.idle_variables,
-            "constant_outputs": self.constant_outputs,
-            "used": measures(study),
-            "calls": len(samples),
-            "failed_calls": sum(sample.failure is not None for sample in samples),
-            "call_s": self.survey.call_s,
-            "design_s": forecast and forecast.design_s,
-            "designs": int(min(study.budget, self.survey.space.size)),
-            "jobs": self.jobs,
-            "model_s": forecast and forecast.model_s,
-            "search_s": forecast and forecast.search_s,
-            "forecast_s": forecast and forecast.total_s,
-            "time_limit_s": study.time_limit_s,
-        }
-        return super().to_dict() | dict(plain(document))
+    return found
 
 
-def measures(study: Study) -> list[str]:
-    limited = [item.name for item in study.constraints]
-    return list(dict.fromkeys([*study.objective_names, *limited]))
+def _verify(survey: Survey, start: Sample) -> list[str]:
+    """The checks that a run makes before its search and after it. Returns their warnings."""
+    study = survey.study
+    verifier = check_before(study, survey.evaluator, given_results=False)
+    if verifier is None:
+        return []
+    steady = survey.noise.keys().isdisjoint(study.required_outputs)
+    if study.model.abilities.keeps_state and steady and survey.affords(_CALLS_TO_VERIFY):
+        verifier.check_results(study, survey.results(), [survey.samples.index(start)])
+    return verifier.findings.warnings
 
 
-def why_nothing_works(survey: Survey) -> str:
+def _why_nothing_works(survey: Survey) -> str:
     first, count = survey.samples[0], len(survey.samples)
     for sample in survey.samples:
         if sample.failure is None:
@@ -169,8 +144,8 @@ def why_nothing_works(survey: Survey) -> str:
     )
 
 
-def problems(survey: Survey) -> Iterator[str]:
-    study, start = survey.study, survey.sound[0]
+def _problems(survey: Survey, start: Sample) -> Iterator[str]:
+    study = survey.study
     designs = len({sample.coordinates.tobytes() for sample in survey.sound})
     if designs == 1:
         if unsound := [sample for sample in survey.samples if not sample.sound]:
@@ -179,7 +154,7 @@ def problems(survey: Survey) -> Iterator[str]:
             yield "The ranges and rules leave only one design. Widen them."
         return
     broken = {item.name for item in study.constraints if item.slack(start[item.name]) < 0}
-    for name in still(survey, measures(study)):
+    for name in survey.still(study.judged_names):
         fact = f"{name} was {figure(start[name])} in all {designs} designs that worked"
         if name in study.objective_names:
             yield f"The objective {fact}. {_why_still(study, start, name)}"
@@ -201,24 +176,23 @@ def _why_still(study: Study, start: Sample, name: str) -> str:
     return "Check that it is the right output, and that the variables reach it."
 
 
-def warnings(
-    survey: Survey, again: Sample, noise: Mapping[str, float], nudges: Mapping[str, Nudge]
-) -> Iterator[str]:
-    study, start = survey.study, survey.sound[0]
+def _warnings(survey: Survey, start: Sample) -> Iterator[str]:
+    study, again = survey.study, survey.again
+    assert again is not None
     if study.baseline and start is not survey.samples[0]:
         yield f"The baseline does not work: {survey.samples[0].reason}."
     if not again.sound:
         yield f"The same design worked once, but the second time {again.reason}."
-    noisy = [name for name in study.required_outputs if name in noise]
+    noisy = [name for name in study.required_outputs if name in survey.noise]
     for name in noisy:
         yield (
             f"The model is noisy: one design gave {name} = {exact(start[name])} and then "
             f"{exact(again[name])}. A search picks the luckiest draws. Seed the model's random "
             "numbers, or average several calls."
         )
-    needed = {*measures(study), *(name for rule in study.rules for name in rule.names)}
-    idle = [k for k, n in nudges.items() if n.nudged.sound and not n.matters and k not in needed]
-    if idle and not noisy:
+    needed = {*study.judged_names, *(name for rule in study.rules for name in rule.names)}
+    idle = [n.name for n in survey.nudges.values() if n.moves is not None and not n.matters]
+    if (idle := [name for name in idle if name not in needed]) and not noisy:
         yield (
             f"Nothing that the study uses moved with {', '.join(idle)}. A search would recommend "
             "any value there. Mend the model, or move what does not matter to [fixed]."

@@ -21,6 +21,7 @@ from explorer.study.definition import Study, Value
 from explorer.study.derived import Derived
 from explorer.study.judge import Judge
 from explorer.study.outcome import Outcome, Rows
+from explorer.study.rules import broken_rules
 from objectives.model import Columns
 
 log = logging.getLogger(__name__)
@@ -100,7 +101,7 @@ class FrameEvaluator:
         self._model.require_inputs(given, "a column of the table, or with --set, give it a value")
         defaults = {name: np.full(size, value) for name, value in declaration.defaults.items()}
         inputs = self._derived.filled(defaults | given)
-        allowed = np.all([np.ones(size, bool), *(r.holds(inputs) for r in self._judge.rules)], 0)
+        allowed = broken_rules(self._judge.rules, inputs, size) == ""
         wanted, barred = np.flatnonzero(allowed), np.flatnonzero(~allowed)
         one_at_a_time = threading.Lock()
 

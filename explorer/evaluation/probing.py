@@ -1,18 +1,17 @@
 """The few designs that `check` evaluates: where it starts, and how it nudges each variable."""
 
-from __future__ import annotations
-
+import logging
 import math
 import statistics
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from explorer.display import plain
+from explorer.display import duration_text, plain
 from explorer.evaluation.agreement import differ
 from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import FIRST_DESIGNS
@@ -24,9 +23,9 @@ from explorer.study.space import Space
 from objectives.model import Floats
 
 SPARE_S = 3.0  # of the model's time, for each doubt, beyond the fewest designs that will do
+SLOW_CALL_S = 2.0  # from here on, the user is told what the wait is for
 MOST_SPREAD = 1024
 ROUNDING = 1e-12  # a smaller change, relative to the value, is no movement
-
 FEWEST_STARTS = 4  # Sobol points, one in each quarter of every range
 FEWEST_ELSEWHERE = 2
 
@@ -34,6 +33,8 @@ NUDGE = 0.05  # of a range: enough to show in the few digits that a solver print
 FEWEST_MOVES, MOST_MOVES = 2, 5  # of a variable that has moved nothing so far
 MOST_ORIGINS = 8  # other designs, from which such a variable is moved too
 NOISE_FACTOR = 3  # times the difference between two equal calls: less than that is no movement
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,14 +57,36 @@ class Sample:
         return self.outcome.failures.get(0)
 
 
+@dataclass(frozen=True)
+class Nudge:
+    """What came of giving one variable another value."""
+
+    name: str
+    before: Any = None
+    after: Any = None
+    along: list[str] = field(default_factory=list)  # other variables, which a rule moved too
+    moves: list[str] | None = None  # None: no other value could be evaluated, for this `reason`
+    reason: str = "the ranges and rules leave it no other value"
+    matters: bool = False  # it moved an output that the study uses
+    worth: tuple[bool, ...] = ()  # the higher, the more it tells
+
+    def to_dict(self) -> dict[str, Any]:
+        values = {"name": self.name, "from": self.before, "to": self.after, "with": self.along}
+        return values | {"moves": self.moves, "reason": self.reason}
+
+
 class Survey:
     """The samples taken so far, and the means to take more."""
 
     def __init__(self, study: Study, workers: Workers) -> None:
         self.study, self.space = study, Space.of(study)
         self.samples: list[Sample] = []
-        self.spread_count = 0
         self.evaluator = Evaluator.of(study, workers)
+        # What `examine` finds:
+        self.again: Sample | None = None  # a second call of the first design that worked
+        self.noise: dict[str, float] = {}  # how far apart the two are, in each output that differs
+        self.nudges = {name: Nudge(name) for name in study.variable_names}  # the most telling
+        self._spread_count = 0
 
     @property
     def sound(self) -> list[Sample]:
@@ -98,8 +121,8 @@ class Survey:
 
     def try_spread(self, count: int) -> list[Sample]:
         """The next of a sequence of designs that cover what the rules leave."""
-        self.spread_count += count
-        unit = self._spread_points[self.spread_count - count : self.spread_count]
+        self._spread_count += count
+        unit = self._spread_points[self._spread_count - count : self._spread_count]
         return self.try_once(self.space.coordinates(unit)) if len(unit) else []
 
     def try_once(self, coordinates: Floats) -> list[Sample]:
@@ -134,108 +157,88 @@ class Survey:
         self.samples += [found[row] for row in sorted(found)]
         return self.samples[-len(found) :]
 
+    def find_start(self) -> bool:
+        """The baseline, or else the middle of the ranges, or else any design that works."""
+        space, samples = self.space, self.samples
+        if self.study.baseline:
+            columns = {name: np.array([value]) for name, value in self.study.baseline.items()}
+            self.evaluate(space.coordinates_of(columns))
+        if not self.sound:
+            self.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
+        while not self.sound and self._spread_count < MOST_SPREAD:
+            broken = len(samples) >= FIRST_DESIGNS and all(sample.failure for sample in samples)
+            began = self._spread_count >= FEWEST_STARTS
+            if began and (broken or not self.affords(1, since=1)):
+                break
+            # Arrays are cheap, so such a model is asked about more and more designs at once.
+            self.try_spread(self._spread_count if began and self.study.model.vectorized else 1)
+        return bool(self.sound)
+
+    def examine(self) -> None:
+        """Repeat the first design that worked, and nudge each variable. Then try designs all over
+        the space, until all that the study judges by has moved."""
+        start, calls = self.sound[0], 1 + len(self.nudges)
+        if self.call_s > SLOW_CALL_S:
+            log.info("A call took %s. At least %d will follow.", duration_text(self.call_s), calls)
+        [again] = self.evaluate(start.coordinates[None])
+        self.again = again
+        for name in self._moved(start, again):
+            are_numbers = isinstance(start[name], float) and isinstance(again[name], float)
+            self.noise[name] = abs(start[name] - again[name]) if are_numbers else math.inf
+        self._nudge_each(start)
+        count, first = FEWEST_ELSEWHERE, len(self.samples)
+        while self.still(self.study.judged_names) and self._spread_count < MOST_SPREAD:
+            self.try_spread(count)
+            count *= 2
+            if not self.affords(count, since=first):
+                break
+
+    def still(self, names: Sequence[str]) -> list[str]:
+        """Those that had one value in every design that worked."""
+        first, *others = self.sound
+        return [name for name in names if not any(_changed(first[name], o[name]) for o in others)]
+
+    def _moved(self, before: Sample, after: Sample) -> list[str]:
+        names = before.outputs | after.outputs if after.sound else ()
+        return [n for n in names if _changed(before[n], after[n], self.noise.get(n, 0))]
+
+    def _nudge_each(self, start: Sample) -> None:
+        idle = self.study.variable_names
+        for move in range(MOST_MOVES):
+            if move < FEWEST_MOVES or self.affords(len(idle), since=1):
+                idle = self._nudge(start, idle, move)
+        # A variable may matter only where another branch or limit governs.
+        if idle and self.affords(MOST_ORIGINS * (1 + len(idle))):
+            # Most designs of a linkage cannot be built, so a model of arrays is asked for many.
+            many = self.study.model.vectorized and self.affords(4 * MOST_ORIGINS)
+            spread = self.try_spread(MOST_ORIGINS * (16 if many else 1))
+            for origin in [sample for sample in spread if sample.sound][:MOST_ORIGINS]:
+                idle = self._nudge(origin, idle, 1)
+
+    def _nudge(self, origin: Sample, names: list[str], move: int) -> list[str]:
+        """Returns those of these variables that have still moved nothing that matters."""
+        study, planned = self.study, {}
+        for name in names:  # one that has fewer moves takes its last
+            moves = _moves(self.space, origin.coordinates, study.variable_names.index(name))
+            for design in islice(moves, move + 1):
+                planned[name] = design
+        for name, after in zip(planned, self.try_once(np.array([*planned.values()])), strict=True):
+            moved = self._moved(origin, after)
+            matters = not set(moved).isdisjoint(study.required_outputs)
+            if (worth := (matters, bool(moved), after.sound)) > self.nudges[name].worth:
+                along = [n for n in study.variable_names if n != name and origin[n] != after[n]]
+                itself = [name] if name in study.judged_names else []
+                effect = (itself + moved, "") if after.sound else (None, after.reason)
+                values = origin[name], after[name]
+                self.nudges[name] = Nudge(name, *values, along, *effect, matters, worth)
+        return [name for name in names if not self.nudges[name].matters]
+
 
 def _changed(one: Any, other: Any, noise: float = 0) -> bool:
-    """Whether two values of an output are further apart than rounding and its `noise`."""
+    """Whether two values of an output are further apart than rounding and its noise explain."""
     if isinstance(one, float) and isinstance(other, float):
-        return bool(differ(one, other, noise, ROUNDING))
+        return bool(differ(one, other, NOISE_FACTOR * noise, ROUNDING))
     return one != other and not noise
-
-
-def find_start(survey: Survey) -> Sample | None:
-    """The baseline, or else the middle of the ranges, or else any design that works."""
-    space = survey.space
-    if survey.study.baseline:
-        columns = {name: np.array([value]) for name, value in survey.study.baseline.items()}
-        survey.evaluate(space.coordinates_of(columns))
-    if not survey.sound:
-        survey.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
-    while not survey.sound and survey.spread_count < MOST_SPREAD:
-        broken = len(survey.samples) >= FIRST_DESIGNS and all(
-            sample.failure for sample in survey.samples
-        )
-        if survey.spread_count >= FEWEST_STARTS and (broken or not survey.affords(1, since=1)):
-            break
-        # Arrays are cheap, so such a model is asked about more and more designs at once.
-        together = survey.study.model.vectorized and survey.spread_count >= FEWEST_STARTS
-        survey.try_spread(survey.spread_count if together else 1)
-    return next(iter(survey.sound), None)
-
-
-def noise_between(first: Sample, again: Sample) -> dict[str, float]:
-    """For each output that two calls of one design disagree on, how far they are apart."""
-    noise = {}
-    for name in first.outputs | again.outputs if again.sound else ():
-        if _changed(first[name], again[name]):
-            numbers = isinstance(first[name], float) and isinstance(again[name], float)
-            noise[name] = abs(first[name] - again[name]) if numbers else math.inf
-    return noise
-
-
-def still(survey: Survey, names: Sequence[str]) -> list[str]:
-    """Those that had one value in every design that worked."""
-    first, *others = survey.sound
-    return [name for name in names if not any(_changed(first[name], o[name]) for o in others)]
-
-
-def look_elsewhere(survey: Survey, names: Sequence[str]) -> None:
-    """Try designs all over the space, until each of these has moved."""
-    count, first = FEWEST_ELSEWHERE, len(survey.samples)
-    while still(survey, names) and survey.spread_count < MOST_SPREAD:
-        survey.try_spread(count)
-        count *= 2
-        if not survey.affords(count, since=first):
-            return
-
-
-@dataclass(frozen=True)
-class Nudge:
-    origin: Sample
-    nudged: Sample
-    moved: list[str]  # outputs
-    matters: bool  # the study uses one of them
-
-    @property
-    def worth(self) -> tuple[bool, ...]:
-        return self.matters, bool(self.moved), self.nudged.sound
-
-
-def nudge_each(survey: Survey, start: Sample, noise: Mapping[str, float]) -> dict[str, Nudge]:
-    """Each variable's most telling nudge. There is none for one that can take no other value."""
-    best: dict[int, Nudge] = {}
-
-    def attempt(origin: Sample, columns: Sequence[int], move: int) -> list[int]:
-        """Returns the columns that have still moved nothing that matters."""
-        planned = {}
-        for column in columns:  # one that has fewer moves takes its last
-            for design in islice(_moves(survey.space, origin.coordinates, column), move + 1):
-                planned[column] = design
-        for column, nudged in zip(
-            planned, survey.try_once(np.array([*planned.values()])), strict=True
-        ):
-            moved = _moved(origin, nudged, noise)
-            matters = not set(moved).isdisjoint(survey.study.required_outputs)
-            nudge = Nudge(origin, nudged, moved, matters)
-            best[column] = max(best.get(column, nudge), nudge, key=lambda item: item.worth)
-        return [column for column in columns if column not in best or not best[column].matters]
-
-    columns = list(range(survey.space.dimensions))
-    for move in range(MOST_MOVES):
-        if move < FEWEST_MOVES or survey.affords(len(columns), since=1):
-            columns = attempt(start, columns, move)
-    # A variable may matter only where another branch or limit governs.
-    if columns and survey.affords(MOST_ORIGINS * (1 + len(columns))):
-        # Most designs of a linkage cannot be built, so a model that takes arrays is asked for many.
-        many = survey.study.model.vectorized and survey.affords(4 * MOST_ORIGINS)
-        spread = survey.try_spread(MOST_ORIGINS * (16 if many else 1))
-        for origin in [sample for sample in spread if sample.sound][:MOST_ORIGINS]:
-            columns = attempt(origin, columns, 1)
-    return {survey.study.variable_names[column]: nudge for column, nudge in best.items()}
-
-
-def _moved(before: Sample, after: Sample, noise: Mapping[str, float]) -> list[str]:
-    names = before.outputs | after.outputs if after.sound else ()
-    return [n for n in names if _changed(before[n], after[n], NOISE_FACTOR * noise.get(n, 0))]
 
 
 def _moves(space: Space, here: Floats, column: int) -> Iterator[Floats]:
