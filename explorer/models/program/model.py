@@ -1,7 +1,5 @@
 """A program as a study's model, and as the Python callable `explorer.Program`."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import sys
@@ -20,7 +18,7 @@ from explorer.models.base import (
     record_of,
 )
 from explorer.models.hosted.places import read_file
-from explorer.models.program.bundle import Bundle, input_named, read_bundle, require_values
+from explorer.models.program.bundle import Bundle
 from explorer.models.program.call import Caller
 from explorer.models.program.outputs import Readings
 from explorer.study.definition import ModelRecord, Value
@@ -40,44 +38,32 @@ class ProgramModel(LoadedModel):
             raise InputError(
                 f"{options.where}: a program takes one design a call. Drop vectorized."
             )
-        written, inputs = bundle.written, bundle.inputs
-        outputs = [
-            Output(
-                name,
-                f"From {output.file or 'what the commands print'}",
-                text=bool(find_name(name, options.texts)),
-            )
-            for name, output in written.outputs.items()
-        ]
+        self._bundle, written = bundle, bundle.written
+        outputs = []
+        for name, output in written.outputs.items():
+            source = f"From {output.file or 'what the commands print'}"
+            outputs.append(Output(name, source, text=bool(find_name(name, options.texts))))
         self.declaration = Model(
             name=bundle.name,
             title="Runs " + ", then ".join(command.name for command in bundle.commands),
             compute=dict,
-            inputs=tuple(Input(name, f"In {first.place}") for name, first in inputs.items()),
+            inputs=tuple(Input(name, f"In {first.place}") for name, first in bundle.inputs.items()),
             outputs=() if written.results else tuple(outputs),  # only a call shows all of them
         )
+        path, fingerprints = str(Path(bundle.folder, bundle.name)), bundle.fingerprints
         self.record = record_of(
-            self.declaration,
-            reference,
-            kind="program",
-            path=str(Path(bundle.folder, bundle.name)),
-            fingerprints=bundle.fingerprints,
+            self.declaration, reference, kind="program", path=path, fingerprints=fingerprints
         )
-        needed = [
-            word
-            for word in options.measures
-            if word in written.outputs or not find_name(word, inputs)
-        ]
-        in_study = bool(options.inputs or options.measures)
-        self._caller = Caller(
-            bundle, needed if in_study else None, options.timeout_s, options.texts
-        )
+        measures = options.measures
+        used = [w for w in measures if w in written.outputs or not find_name(w, bundle.inputs)]
+        needed = used if options.inputs or measures else None
+        self._caller = Caller(bundle, needed, options.timeout_s, options.texts)
 
     def find_input(self, word: str, where: str) -> Input:
-        return super().find_input(input_named(word, self._caller.bundle, where), where)
+        return super().find_input(self._bundle.input_named(word, where), where)
 
     def require_inputs(self, given: Collection[str], remedy: str) -> None:
-        require_values(given, self._caller.bundle, f"In {remedy}")
+        self._bundle.require_values(given, f"In {remedy}")
 
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         added = [name for name in self.record.fingerprints if name not in earlier.fingerprints]
@@ -96,7 +82,7 @@ class ProgramModel(LoadedModel):
 
 def open_model(reference: str, options: ModelOptions) -> ProgramModel:
     """The model in NAME.program.toml. Nothing is run until a design is evaluated."""
-    return ProgramModel(reference, read_bundle(*read_model_file(reference, options)), options)
+    return ProgramModel(reference, Bundle(*read_model_file(reference, options)), options)
 
 
 class Program:
@@ -126,7 +112,7 @@ class Program:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._reference = os.fspath(path)
-        self._bundle = read_bundle(*_found(path, sys._getframe(1).f_globals.get("__file__")))
+        self._bundle = Bundle(*_found(path, sys._getframe(1).f_globals.get("__file__")))
         self.name = self._bundle.name.removesuffix(".toml").removesuffix(".program")
 
     def __repr__(self) -> str:
@@ -134,8 +120,8 @@ class Program:
 
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
         bundle = self._bundle
-        design = {input_named(k, bundle, repr(self)): _plain(k, v) for k, v in inputs.items()}
-        require_values(design, bundle, "Pass it by keyword")
+        design = {bundle.input_named(k, repr(self)): _plain(k, v) for k, v in inputs.items()}
+        bundle.require_values(design, "Pass it by keyword")
         version = (bundle.folder, *bundle.fingerprints.values())
         if version not in _callers:
             _callers.setdefault(version, Caller(bundle, needed=()))

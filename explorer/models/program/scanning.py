@@ -1,7 +1,5 @@
 """Searching what a solver wrote, however much that is, in bounded memory."""
 
-from __future__ import annotations
-
 import io
 import itertools
 import re
@@ -19,17 +17,13 @@ OVERLAP_CHARACTERS = 4_000_000
 # A pattern that backtracks could search for years. A sound one needs a small part of this time.
 SEARCH_S, SEARCH_S_PER_CHARACTER = 1.0, 5e-7
 _MATCHES_AT_ONCE = 4096
-_SAMPLE_BYTES = 4096
-_TAIL_BYTES = 4096
+_SAMPLE_BYTES = _TAIL_BYTES = 4096
 _QUOTED_CHARACTERS = 300
 
 # From the surest sign of a solver's complaint to the weakest.
-_COMPLAINTS = tuple(
-    regex.compile(pattern, regex.IGNORECASE)
-    for pattern in (
-        r"(?<![^\n])[^\w\n]{0,20}(?:fatal|error)\b(?! *=)",
-        r"error ?:|\bfatal\b",
-    )
+_COMPLAINTS = (
+    regex.compile(r"(?i)(?<![^\n])[^\w\n]{0,20}(?:fatal|error)\b(?! *=)"),
+    regex.compile(r"(?i)error ?:|\bfatal\b"),
 )
 
 Stream = IO[bytes]
@@ -37,13 +31,14 @@ Pattern: TypeAlias = Any  # of `regex`, which unlike `re` can stop a search
 Match: TypeAlias = Any
 
 
-class SlowPattern(Exception):
-    """A search was stopped. The message names the pattern."""
+class NoResult(Exception):
+    """Why a design, or one of its outputs, has no result."""
 
 
-def codec_of(stream: Stream) -> str:
+def _codec_of(stream: Stream) -> str:
     stream.seek(0)
     sample = stream.read(_SAMPLE_BYTES)
+    stream.seek(0)
     if sample.count(0) < len(sample) / 4:  # the odd null in a log is no sign of UTF-16
         sample = sample.replace(b"\0", b"")
     # A sample that was cut inside a UTF-8 letter must not pass for a code page.
@@ -53,9 +48,7 @@ def codec_of(stream: Stream) -> str:
 def matches(pattern: Pattern, streams: Sequence[Stream]) -> Generator[Match]:
     """The matches in each stream in turn. Every kind of line end is read as \\n."""
     for stream in streams:
-        codec = codec_of(stream)
-        stream.seek(0)
-        reader = io.TextIOWrapper(stream, codec, "replace")
+        reader = io.TextIOWrapper(stream, _codec_of(stream), "replace")
         try:
             yield from _matches_by_window(pattern, reader)
         finally:
@@ -86,7 +79,7 @@ def _search(pattern: Pattern, text: str, start: int) -> Iterator[Match]:
         try:
             found = list(itertools.islice(search, _MATCHES_AT_ONCE))
         except TimeoutError:
-            raise SlowPattern(
+            raise NoResult(
                 f"the pattern '{pattern.pattern}' takes too long; "
                 "look for a repeat inside a repeat, such as (a+)+, and simplify it"
             ) from None
@@ -106,16 +99,8 @@ def line_of(found: Match) -> str:
     text, place = found.string, found.start() + len(found[0]) - len(found[0].lstrip())
     start = max(text.rfind("\n", 0, place) + 1, place - _QUOTED_CHARACTERS // 2)
     line, *below = text[start : start + 4 * _QUOTED_CHARACTERS].split("\n")
-    lines = [line]
-    for following in below:
-        if not following.strip() or _indent(following) <= _indent(line):
-            break
-        lines.append(following)
-    return shortened(" ".join(lines))
-
-
-def _indent(line: str) -> int:
-    return len(line) - len(line.lstrip())
+    indented = re.compile(rf"\s{{{len(line) - len(line.lstrip()) + 1},}}\S")
+    return shortened(" ".join([line, *itertools.takewhile(indented.match, below)]))
 
 
 def shortened(text: str) -> str:
@@ -125,9 +110,8 @@ def shortened(text: str) -> str:
 
 def tail(stream: Stream) -> list[str]:
     """The last few lines that are not blank."""
-    codec = codec_of(stream)
-    size = stream.seek(0, io.SEEK_END)
-    stream.seek(max(0, size - _TAIL_BYTES))
+    codec = _codec_of(stream)
+    stream.seek(max(0, stream.seek(0, io.SEEK_END) - _TAIL_BYTES))
     text = stream.read().decode(codec, "replace").removeprefix("\ufeff")
     return [line for line in text.splitlines() if line.strip()]
 

@@ -1,7 +1,5 @@
 """The shape of a program file: its keys and their types."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Literal, Self

@@ -1,23 +1,24 @@
 """Text with {{name}} or {{name:format}} in it, and that text with a design's values filled in."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math
+import operator
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from typing import Self
 
 from explorer.encoding import encoding_of
 from explorer.errors import InputError
-from explorer.models.program.numbers import FIELD_WIDTH, write_number
 from explorer.study.definition import Value
 
 log = logging.getLogger(__name__)
 
+# CalculiX reads this much of a field and drops the rest, exponent and all, without a word.
+FIELD_WIDTH = 20
+_INSIDE = r"[^{}\n\r\v\f\x1c-\x1e\x85\u2028\u2029]*"  # no brace, and no kind of line break
 # Braces around no word at all, as in the C array {{1, 2}}, are the template's own.
-_PLACEHOLDER = re.compile(r"\{\{(?=[^{}\r\n]*[^\W\d])([^{}\r\n]*)\}\}")
+_PLACEHOLDER = re.compile(r"\{\{(?=" + _INSIDE + r"[^\W\d])(" + _INSIDE + r")\}\}")
 _HALF_OPEN = re.compile(r"\{\{ *(\w+) *(?::[^{}\s]*)?\}(?!\})|(?<!\{)\{ *(\w+)(?::[^{}\s]*)?\}\}")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\x85\u2028\u2029]")
@@ -28,20 +29,31 @@ class CannotFill(Exception):
     """A design's value cannot stand where a template wants it."""
 
 
-@dataclass(frozen=True)
 class Placeholder:
-    name: str
-    format: str
-    place: str  # such as "beam.inp, line 12"
+    def __init__(self, inside: str, place: str) -> None:
+        """`inside` stands between the braces. `place` is such as "beam.inp, line 12"."""
+        name, _, spec = inside.partition(":")
+        self.name, self.format, self.place = name.strip(), spec.rstrip(), place
+        found = _WIDTH.match(self.format)
+        self.width = int(found[1] or 0) if found else 0  # 0 if any will do
+        if not self.name.isidentifier():
+            raise InputError(
+                f"{place}: {self} is not a placeholder. Write one name, as in {{{{height_mm}}}}: "
+                "nothing is calculated here. Part braces that are not ours with a space."
+            )
+        if self.width > 1000 or all(self._formatted(sample) is None for sample in (1.5, 1, "")):
+            remedy = "Write one of Python's, such as .5e, 10.3f or d."
+            raise InputError(f"{place}: {self} has no valid format. {remedy}")
+        longest = self._formatted(_LONGEST_NUMBER) if self.format and not self.width else None
+        if longest and len(longest) > FIELD_WIDTH:
+            log.warning(
+                "%s: %s writes up to %d characters, and some solvers read only the first %d. "
+                "{{%s}} always fits.",
+                *(place, self, len(longest), FIELD_WIDTH, self.name),
+            )
 
     def __str__(self) -> str:
         return "{{" + ":".join(filter(None, (self.name, self.format))) + "}}"
-
-    @property
-    def width(self) -> int:
-        """The width that the format asks for; 0 if any will do."""
-        found = _WIDTH.match(self.format)
-        return int(found[1] or 0) if found else 0
 
     def written(self, value: Value) -> str:
         if isinstance(value, str) and _CONTROL.search(value):
@@ -49,102 +61,66 @@ class Placeholder:
         if isinstance(value, float) and not math.isfinite(value):
             raise CannotFill(f"{self.name} is {value}")
         if not self.format:
-            return _plainly(value)
+            return write_plainly(value)
         whole = self.format.endswith("d") and isinstance(value, float) and value.is_integer()
-        try:
-            text = format(int(value) if whole else value, self.format)
-        except (ValueError, OverflowError):
-            raise CannotFill(f"{self} in {self.place} cannot write {value!r}") from None
+        if (text := self._formatted(int(value) if whole else value)) is None:
+            raise CannotFill(f"{self} in {self.place} cannot write {value!r}")
         if 0 < self.width < len(text):  # it would shift the fields that follow
             raise CannotFill(f"{text} is too wide for {self} in {self.place}")
         return text
 
+    def _formatted(self, value: Value) -> str | None:
+        try:
+            return format(value, self.format)
+        except (ValueError, OverflowError):
+            return None
 
-def _plainly(value: Value) -> str:
-    if isinstance(value, bool):
-        return str(value).lower()
+
+def write_plainly(value: Value) -> str:
+    """A number is exact if it fits a field, or else the nearest that does.
+
+    Any but a whole one has a point: a Fortran format such as F10.3 would else take its last digits
+    as decimals.
+    """
     if isinstance(value, str) or (isinstance(value, int) and len(str(value)) <= FIELD_WIDTH):
-        return str(value)
-    return write_number(float(value))
+        return str(value).lower() if isinstance(value, bool) else str(value)
+    text, decimals = repr(float(value) + 0.0), 16
+    text = text if "." in text else text.replace("e", ".0e")
+    while len(text) > FIELD_WIDTH:
+        text, decimals = f"{value:.{decimals}e}", decimals - 1
+    return text
 
 
-@dataclass(frozen=True)
 class Template:
-    parts: tuple[str | Placeholder, ...]
-    half_open: dict[str, str]  # names with two braces on one side only, and where they stand
-    codec: str = "utf-8"
-
-    @classmethod
-    def of_text(cls, text: str, name: str, codec: str = "utf-8") -> Template:
-        parts: list[str | Placeholder] = []
-        half_open: dict[str, str] = {}
-        lines = text.splitlines(keepends=True) if "{" in text else [text]
-        plain: list[str] = []
+    def __init__(self, text: str, name: str, codec: str = "utf-8") -> None:
+        self._around, self._codec = _PLACEHOLDER.split(text)[::2], codec
+        self.placeholders: list[Placeholder] = []
+        self.half_open: dict[str, str] = {}  # the places of names with two braces on one side only
+        lines = text.splitlines() if "{" in text else []
         for number, line in enumerate(lines, 1):
-            if "{" not in line:
-                plain.append(line)
-                continue
-            place = f"{name}, line {number}" if len(lines) > 1 else name
-            *pieces, rest = _PLACEHOLDER.split(line)
-            for before, inside in zip(pieces[::2], pieces[1::2], strict=True):
-                parts += ["".join([*plain, before]), _placeholder(inside, place)]
-                plain = []
-            plain.append(rest)
-            for found in _HALF_OPEN.finditer(_PLACEHOLDER.sub("0", line)):
-                half_open.setdefault(found[1] or found[2], place)
-        return cls((*parts, "".join(plain)), half_open, codec)
+            if "{" in line:
+                place = f"{name}, line {number}" if len(lines) > 1 else name
+                self.placeholders += [Placeholder(p, place) for p in _PLACEHOLDER.findall(line)]
+                for found in _HALF_OPEN.finditer(_PLACEHOLDER.sub("0", line)):
+                    self.half_open.setdefault(found[1] or found[2], place)
 
     @classmethod
-    def of_file(cls, content: bytes, name: str) -> Template:
+    def of_file(cls, content: bytes, name: str) -> Self:
         """Every byte outside the placeholders comes back as it is, even if the guess is wrong."""
         codec = encoding_of(content)
         with contextlib.suppress(UnicodeError):
             text = content.decode(codec, "surrogateescape")
             if text.encode(codec, "surrogateescape") == content:
-                return cls.of_text(text, name, codec)
+                return cls(text, name, codec)
         raise InputError(f"{name} is not text. Move it from templates to files.")
 
-    @property
-    def placeholders(self) -> list[Placeholder]:
-        return [part for part in self.parts if isinstance(part, Placeholder)]
-
     def text(self, design: Mapping[str, Value]) -> str:
-        return "".join(p if isinstance(p, str) else p.written(design[p.name]) for p in self.parts)
+        values = [each.written(design[each.name]) for each in self.placeholders]
+        return "".join(map(operator.add, self._around, [*values, ""]))
 
     def content(self, design: Mapping[str, Value]) -> bytes:
         try:
-            return self.text(design).encode(self.codec, "surrogateescape")
+            return self.text(design).encode(self._codec, "surrogateescape")
         except UnicodeEncodeError as error:
             letters = error.object[error.start : error.end]
-            raise CannotFill(f"a template in {self.codec} cannot hold {letters!r}") from None
-
-
-def _placeholder(inside: str, place: str) -> Placeholder:
-    name, _, spec = inside.partition(":")
-    found = Placeholder(name.strip(), spec.rstrip(), place)
-    if not found.name.isidentifier():
-        raise InputError(
-            f"{place}: {found} is not a placeholder. Write one name, as in {{{{height_mm}}}}: "
-            "nothing is calculated here. Part braces that are not ours with a space."
-        )
-    if found.width > 1000 or not any(_can_write(sample, found.format) for sample in (1.5, 1, "")):
-        raise InputError(
-            f"{place}: {found} has no valid format. Write one of Python's, such as .5e, 10.3f or d."
-        )
-    if not found.width and found.format and _can_write(1.5, found.format):
-        longest = format(_LONGEST_NUMBER, found.format)
-        if len(longest) > FIELD_WIDTH:
-            log.warning(
-                "%s: %s writes up to %d characters, and some solvers read only the first %d. "
-                "{{%s}} always fits.",
-                *(place, found, len(longest), FIELD_WIDTH, found.name),
-            )
-    return found
-
-
-def _can_write(sample: Value, spec: str) -> bool:
-    try:
-        format(sample, spec)
-    except ValueError:
-        return False
-    return True
+            raise CannotFill(f"a template in {self._codec} cannot hold {letters!r}") from None

@@ -8,7 +8,7 @@ import pytest
 
 import explorer
 from explorer.models.base import ModelOptions
-from explorer.models.program import process
+from explorer.models.program import call
 from tests.models.program.solvers import PRINTS_F, PROGRAM, STUDY, one_call, write_solver
 from tests.search.problems import assert_same_tables
 from tests.search.processes import gone, start, wait_for
@@ -92,7 +92,7 @@ def test_standard_error_cannot_break_into_a_number():
 
 
 def test_much_output_is_searched_and_endless_output_is_ended(monkeypatch, scratch):
-    monkeypatch.setattr(process, "MAX_PRINTED_MB", 5)
+    monkeypatch.setattr(call, "MAX_PRINTED_MB", 5)
     write_solver("head -c 3000000 /dev/zero | tr '\\0' '\\377' >&2; seq 400000; echo f = 2")
     assert one_call() == {"f": 2}
     write_solver("yes")

@@ -2,7 +2,8 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from explorer.models.program.numbers import read_number, write_number
+from explorer.models.program.outputs import read_number
+from explorer.models.program.templates import write_plainly
 
 
 @given(st.floats(min_value=-1e300, max_value=1e300))
@@ -11,7 +12,7 @@ from explorer.models.program.numbers import read_number, write_number
 @example(-0.00012345678901234567)
 @example(1e22)
 def test_a_reader_of_twenty_characters_gets_the_number(value):
-    text = write_number(value)
+    text = write_plainly(value)
     assert len(text) <= 20
     assert "." in text
     assert float(text) == pytest.approx(value, rel=5e-13, abs=0)
@@ -21,7 +22,7 @@ def test_a_reader_of_twenty_characters_gets_the_number(value):
     ("value", "text"), [(40.0, "40.0"), (0.1, "0.1"), (1e-5, "1.0e-05"), (-12.34567, "-12.34567")]
 )
 def test_a_short_number_is_written_exactly(value, text):
-    assert write_number(value) == text
+    assert write_plainly(value) == text
 
 
 @pytest.mark.parametrize(

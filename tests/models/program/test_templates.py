@@ -7,7 +7,7 @@ from explorer.models.program.templates import CannotFill, Template
 
 
 def filled(text, **design):
-    return Template.of_text(text, "deck").text(design)
+    return Template(text, "deck").text(design)
 
 
 @pytest.mark.parametrize(
