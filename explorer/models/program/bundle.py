@@ -9,11 +9,10 @@ import sys
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath, PureWindowsPath
-from typing import NamedTuple
 
 from explorer.errors import InputError, suggestion
-from explorer.models.base import fingerprint
-from explorer.models.hosted.places import list_files, read_file
+from explorer.files import fingerprint
+from explorer.models.hosted.own_files import list_files, read_file
 from explorer.models.program.schema import read_program_file
 from explorer.models.program.templates import CannotFill, Placeholder, Template
 from explorer.study.definition import RESERVED_COLUMNS, Value
@@ -25,7 +24,8 @@ _SHELL_WORDS = {"<", ">", ">>", "2>", "2>&1", "|", "&&", "||"}
 _MEANS_SOMETHING_TO_CMD = re.compile(r'[&|<>^%!"()]')
 
 
-class Copy(NamedTuple):
+@dataclass
+class Copy:
     """A file that each design's folder starts with."""
 
     source: str  # from the program file's folder
@@ -37,7 +37,7 @@ class Copy(NamedTuple):
 @dataclass
 class Command:
     program: str  # as the program file spells it
-    arguments: list[Template]
+    arguments: tuple[Template, ...]
     own: str = ""  # the program's path in a design's folder, if it is copied or built there
     beside: str = ""  # its path from the program file's folder, if it is run from there
 
@@ -63,37 +63,48 @@ class Command:
 
 
 class Bundle:
-    """All that a call needs. It travels whole, so workers need no copy of the files."""
+    """All that a call needs. It travels whole, so workers need no copy of the files.
+
+    The checksum of a function that holds a `Program` covers the attributes of this class and of
+    its parts. If they change, the stored runs of such a function cannot be resumed.
+    """
 
     def __init__(self, path: Path, content: bytes) -> None:
         """`content` is that of the program file at `path`."""
         self.name, self.folder = path.name, str(path.parent)  # on the machine that read it
         self.written = written = read_program_file(content, path.name)
+        self.commands: tuple[Command, ...] = ()
+        self.copies: dict[str, Copy] = {}  # by their path in a design's folder
+        self.subfolders: tuple[str, ...] = ()
         self.fingerprints = {path.name: fingerprint(content)}
-        self._copies: dict[str, Copy] = {}  # by their path in a design's folder
-        self._subfolders = {"."}
-        self._room_bytes = MAX_COPIED_MB * 10**6
+        room_bytes = MAX_COPIED_MB * 10**6
         for key, entries in (("files", written.files), ("templates", written.templates)):
-            for entry in entries:
-                self._add(entry, f"{self.name}: {key}", filled=key == "templates")
-        self.commands = [self._command(index) for index in range(len(written.commands))]
-        templates = [copy.template for copy in self._copies.values() if copy.template]
-        templates += [word for command in self.commands for word in command.arguments]
-        self.inputs: dict[str, Placeholder] = {}  # each one's first placeholder
-        for placeholder in (each for template in templates for each in template.placeholders):
-            self.inputs.setdefault(placeholder.name, placeholder)
-        for template in templates:
-            for name in template.half_open.keys() & self.inputs.keys():
-                raise InputError(
-                    f"{template.half_open[name]}: '{name}' has two braces on one side only. Write "
-                    f"{{{{{name}}}}}; or, if the braces are the solver's, part them with a space."
-                )
-        self._check_outputs()
+            where, filled = f"{self.name}: {key}", key == "templates"
+            for target, source in (pair for entry in entries for pair in self._add(entry, where)):
+                if target in self.copies and self.copies[target].source != source:
+                    raise InputError(f"{where}: two files would be copied to {target}. Rename one.")
+                self.copies[target] = self._read(source, where, room_bytes, filled=filled)
+                room_bytes -= len(self.copies[target].content)
+        self.commands = tuple(map(self._command, range(len(written.commands))))
+        self._check_names()
+
+    @property
+    def templates(self) -> list[Template]:
+        files = [copy.template for copy in self.copies.values() if copy.template]
+        return [*files, *(word for command in self.commands for word in command.arguments)]
+
+    @property
+    def inputs(self) -> dict[str, Placeholder]:
+        """Each input's first placeholder."""
+        first: dict[str, Placeholder] = {}
+        for placeholder in (each for template in self.templates for each in template.placeholders):
+            first.setdefault(placeholder.name, placeholder)
+        return first
 
     def write_files(self, folder: Path, design: Mapping[str, Value]) -> None:
-        for name in self._subfolders:
+        for name in (".", *self.subfolders):
             (folder / name).mkdir(parents=True, exist_ok=True)
-        for name, copy in self._copies.items():
+        for name, copy in self.copies.items():
             path = folder / name
             path.write_bytes(copy.template.content(design) if copy.template else copy.content)
             if copy.executable:
@@ -115,8 +126,8 @@ class Bundle:
         for first in (first for name, first in self.inputs.items() if name not in given):
             raise InputError(f"{first.place}: {first} has no value. {remedy}, or mend its name.")
 
-    def _add(self, entry: str, where: str, *, filled: bool) -> None:
-        """Add a file, or a folder with all that is in it, to what a design's folder starts with."""
+    def _add(self, entry: str, where: str) -> list[tuple[str, str]]:
+        """Add the subfolders of a file or a folder. Returns each file's target and source."""
         source = Path(os.path.normpath(entry.replace("\\", "/").replace("\0", "")))
         path = Path(self.folder, source)
         if Path(self.folder).is_relative_to(os.path.normpath(path)):
@@ -127,14 +138,11 @@ class Bundle:
         target = Path(source.name) if source.anchor or ".." in source.parts else source
         files = [file.relative_to(path) for file in list_files(path)]
         folders = [Path(folder).relative_to(path) for folder, _, _ in os.walk(path)]
-        self._subfolders.update((target / f).as_posix() for f in folders if _is_wanted(f))
-        for file in filter(_is_wanted, files) if files or folders else [Path()]:
-            name, origin = (target / file).as_posix(), (source / file).as_posix()
-            if name in self._copies and self._copies[name].source != origin:
-                raise InputError(f"{where}: two files would be copied to {name}. Rename one.")
-            self._copies[name] = copy = self._read(origin, where, self._room_bytes, filled=filled)
-            self._room_bytes -= len(copy.content)
-            self._subfolders.add((target / file).parent.as_posix())
+        files = files if files or folders else [Path()]  # the entry itself is a file
+        made = [target / below for below in folders if _is_wanted(below)]
+        made += [(target / file).parent for file in files if _is_wanted(file.parent)]
+        self.subfolders = tuple(sorted({*self.subfolders, *map(Path.as_posix, made)} - {"."}))
+        return [((target / f).as_posix(), (source / f).as_posix()) for f in files if _is_wanted(f)]
 
     def _read(self, source: str, where: str, room_bytes: int, *, filled: bool = False) -> Copy:
         path, mode, size_bytes = Path(self.folder, source), 0, 0
@@ -163,13 +171,13 @@ class Bundle:
         program, *words = self.written.commands[index]
         where = f"{self.name}, command {index + 1}"
         _refuse_shell_and_placeholder(program, words, where)
-        command = Command(program, [Template(word, where) for word in words])
+        command = Command(program, tuple(Template(word, where) for word in words))
         relative = PurePosixPath(program.replace("\\", "/"))
         nearby = Path(self.folder, relative)
         is_nearby = os.path.isfile(nearby)  # noqa: PTH113 - never raises, unlike Path's
         local, bare = not PureWindowsPath(program).anchor, relative.name == program
         earlier = {PureWindowsPath(w).stem for line in self.written.commands[:index] for w in line}
-        if copy := self._copies.get(str(relative)):
+        if copy := self.copies.get(str(relative)):
             if re.match(rb"\xef\xbb\xbf#!|#!.*\r$", copy.content[:200], re.MULTILINE):
                 raise InputError(
                     f"{where}: {program} was saved with Windows line ends or a byte-order mark, "
@@ -187,19 +195,26 @@ class Bundle:
             self._read(command.beside, self.name, MAX_COPIED_MB * 10**6)  # for its fingerprint
         return command
 
-    def _check_outputs(self) -> None:
+    def _check_names(self) -> None:
+        inputs = self.inputs
+        for template in self.templates:
+            for name in template.half_open.keys() & inputs.keys():
+                raise InputError(
+                    f"{template.half_open[name]}: '{name}' has two braces on one side only. Write "
+                    f"{{{{{name}}}}}; or, if the braces are the solver's, part them with a space."
+                )
         for name, output in self.written.outputs.items():
-            known = [*output.pattern.groupindex, *self.inputs]
+            known = [*output.pattern.groupindex, *inputs]
             for word in sorted(set(output.parsed.names if output.parsed else ()) - set(known)):
                 raise InputError(
                     f"{self.name}: outputs.{name}: '{word}' in its formula is neither a group of "
                     f"its pattern nor an input. {suggestion(word, known)}"
                 )
-            if name in self.inputs or name in RESERVED_COLUMNS:
-                other = "an input" if name in self.inputs else "a column of the results"
+            if name in inputs or name in RESERVED_COLUMNS:
+                other = "an input" if name in inputs else "a column of the results"
                 raise InputError(f"{self.name}: outputs: '{name}' names {other} too. Rename it.")
         for file in (self.written.results, *(each.file for each in self.written.outputs.values())):
-            if file in self._copies and not self._copies[file].template:
+            if file in self.copies and not self.copies[file].template:
                 raise InputError(
                     f"{self.name}: {file} is among the files and is also read for results, so an "
                     "old result could pass for a design's own. Take it out of files, or delete it."

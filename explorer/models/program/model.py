@@ -17,7 +17,7 @@ from explorer.models.base import (
     read_model_file,
     record_of,
 )
-from explorer.models.hosted.places import read_file
+from explorer.models.hosted.own_files import read_file
 from explorer.models.program.bundle import Bundle
 from explorer.models.program.call import Caller
 from explorer.models.program.outputs import Readings

@@ -3,10 +3,9 @@
 import contextlib
 import logging
 import math
-import operator
 import re
 from collections.abc import Mapping
-from typing import Self
+from typing import Any, Self
 
 from explorer.encoding import encoding_of
 from explorer.errors import InputError
@@ -34,8 +33,6 @@ class Placeholder:
         """`inside` stands between the braces. `place` is such as "beam.inp, line 12"."""
         name, _, spec = inside.partition(":")
         self.name, self.format, self.place = name.strip(), spec.rstrip(), place
-        found = _WIDTH.match(self.format)
-        self.width = int(found[1] or 0) if found else 0  # 0 if any will do
         if not self.name.isidentifier():
             raise InputError(
                 f"{place}: {self} is not a placeholder. Write one name, as in {{{{height_mm}}}}: "
@@ -54,6 +51,11 @@ class Placeholder:
 
     def __str__(self) -> str:
         return "{{" + ":".join(filter(None, (self.name, self.format))) + "}}"
+
+    @property
+    def width(self) -> int:
+        """The width that the format asks for; 0 if any will do."""
+        return int(_WIDTH.findall(self.format)[0] or 0)
 
     def written(self, value: Value) -> str:
         if isinstance(value, str) and _CONTROL.search(value):
@@ -93,16 +95,18 @@ def write_plainly(value: Value) -> str:
 
 class Template:
     def __init__(self, text: str, name: str, codec: str = "utf-8") -> None:
-        self._around, self._codec = _PLACEHOLDER.split(text)[::2], codec
-        self.placeholders: list[Placeholder] = []
-        self.half_open: dict[str, str] = {}  # the places of names with two braces on one side only
-        lines = text.splitlines() if "{" in text else []
+        placeholders, lines = [], text.splitlines() if "{" in text else []
+        half_open: dict[str, str] = {}  # the places of names with two braces on one side only
         for number, line in enumerate(lines, 1):
             if "{" in line:
                 place = f"{name}, line {number}" if len(lines) > 1 else name
-                self.placeholders += [Placeholder(p, place) for p in _PLACEHOLDER.findall(line)]
+                placeholders += [Placeholder(each, place) for each in _PLACEHOLDER.findall(line)]
                 for found in _HALF_OPEN.finditer(_PLACEHOLDER.sub("0", line)):
-                    self.half_open.setdefault(found[1] or found[2], place)
+                    half_open.setdefault(found[1] or found[2], place)
+        parts: list[Any] = _PLACEHOLDER.split(text)
+        parts[1::2] = placeholders
+        self.parts: tuple[str | Placeholder, ...] = tuple(parts)
+        self.half_open, self.codec = half_open, codec
 
     @classmethod
     def of_file(cls, content: bytes, name: str) -> Self:
@@ -114,13 +118,16 @@ class Template:
                 return cls(text, name, codec)
         raise InputError(f"{name} is not text. Move it from templates to files.")
 
+    @property
+    def placeholders(self) -> list[Placeholder]:
+        return [part for part in self.parts if isinstance(part, Placeholder)]
+
     def text(self, design: Mapping[str, Value]) -> str:
-        values = [each.written(design[each.name]) for each in self.placeholders]
-        return "".join(map(operator.add, self._around, [*values, ""]))
+        return "".join(p if isinstance(p, str) else p.written(design[p.name]) for p in self.parts)
 
     def content(self, design: Mapping[str, Value]) -> bytes:
         try:
-            return self.text(design).encode(self._codec, "surrogateescape")
+            return self.text(design).encode(self.codec, "surrogateescape")
         except UnicodeEncodeError as error:
             letters = error.object[error.start : error.end]
-            raise CannotFill(f"a template in {self._codec} cannot hold {letters!r}") from None
+            raise CannotFill(f"a template in {self.codec} cannot hold {letters!r}") from None

@@ -15,12 +15,11 @@ import pandas as pd
 
 from explorer.display import figure
 from explorer.errors import InputError
-from explorer.files import write_output
+from explorer.files import fingerprint, write_output
 from explorer.models.base import (
     LoadedModel,
     ModelOptions,
     batch_length,
-    fingerprint,
     read_model_file,
     record_of,
 )
