@@ -1,7 +1,5 @@
 """A measured force pulse with its fit, and the drive that it needs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,18 +1,10 @@
 """A built-in model. It runs in this process."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import objectives
-from explorer.models.base import (
-    HOOKS,
-    LoadedModel,
-    batch_length,
-    record_of,
-    with_typed_defaults,
-)
-from explorer.models.drawings import checked_drawing
+from explorer.models.base import LoadedModel, batch_length, record_of, with_typed_defaults
+from explorer.models.drawings import checked_drawing, hooks_of
 from explorer.study.outcome import Outcome, as_columns
 from objectives.model import Columns
 
@@ -20,7 +12,7 @@ from objectives.model import Columns
 class BuiltInModel(LoadedModel):
     def __init__(self, name: str) -> None:
         self.declaration = with_typed_defaults(objectives.MODELS[name])
-        hooks = tuple(hook for hook in HOOKS if getattr(self.declaration, hook))
+        hooks = hooks_of(self.declaration)
         self.record = record_of(self.declaration, name, vectorized=True, hooks=hooks)
 
     def __reduce__(self) -> tuple[Any, ...]:

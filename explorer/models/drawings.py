@@ -1,7 +1,5 @@
 """Checking what a model's hooks return, and making plain arrays and text of it."""
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterable, Mapping
@@ -12,6 +10,7 @@ import numpy as np
 from objectives.drawing import CannotDraw, Chart, Circle, Line, Outline, Polyline
 from objectives.model import Columns, Floats
 
+HOOKS = ("charts", "curves", "outline")
 NOT_IN_LAYER_NAMES = '<>/\\":;?*|=`,'  # AutoCAD's rule
 LONGEST_LAYER_NAME = 255
 LARGEST_MM = 1e20  # CAD programs take this for "no extent"
@@ -20,7 +19,11 @@ T = TypeVar("T")
 
 
 class _Unsound(Exception):
-    pass
+    """What is wrong with a drawing, in words that can follow a colon."""
+
+
+def hooks_of(model: object) -> tuple[str, ...]:
+    return tuple(hook for hook in HOOKS if callable(getattr(model, hook, None)))
 
 
 def checked_drawing(hook: str, drawn: Any) -> Any:
@@ -69,19 +72,17 @@ def _shape(shape: Any) -> Polyline | Circle:
 
 def _layer(layer: Any) -> str:
     name = _a(str, layer, "a layer's name")
-    if barred := [c for c in name if c in NOT_IN_LAYER_NAMES or not c.isprintable()]:
-        raise _Unsound(
-            f"the layer {name!r} has {barred[0]!r} in its name, which CAD does not allow"
-        )
+    for sign in name:
+        if sign in NOT_IN_LAYER_NAMES or not sign.isprintable():
+            raise _Unsound(f"the layer {name!r} has {sign!r} in its name, which CAD does not allow")
     if not name.strip() or len(name) > LONGEST_LAYER_NAME:
         raise _Unsound(f"a layer's name must have 1 to {LONGEST_LAYER_NAME} characters")
     return str(name)
 
 
 def _dimension(name: Any, value: Any) -> float | int | str:
-    value = (
-        value.item() if isinstance(value, np.generic | np.ndarray) and value.size == 1 else value
-    )
+    if isinstance(value, np.generic | np.ndarray) and value.size == 1:
+        value = value.item()
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         raise _Unsound(f"the dimension '{name}' is {value}")
     return value if type(value) in (int, float) else _text(value)
@@ -126,11 +127,10 @@ def _chart(chart: Chart) -> Chart:
     span = None
     if chart.span is not None:
         what = f"the span of '{title}'"
-        name, *ends = _items(chart.span, what) or [""]
-        if _numbers(ends, what).shape != (2,):
+        name, *given = _items(chart.span, what) or [""]
+        if (ends := _numbers(given, what)).shape != (2,):
             raise _Unsound(f"{what} is not (name, from, to)")
-        low, high = _finite(_numbers(ends, what), what).tolist()
-        span = (_text(name), low, high)
+        span = (_text(name), *_finite(ends, what).tolist())
     labels = _text(chart.x_label), _text(chart.y_label)
     return Chart(title, *labels, lines, bool(chart.equal_axes), span, tuple(frames))
 
@@ -151,6 +151,8 @@ def _points(x: Any, y: Any, what: str) -> tuple[Floats, Floats]:
 
 
 def _numbers(values: Any, what: str) -> Floats:
+    if type(values) is np.ndarray and values.dtype == float:  # masked arrays are slow to make
+        return values
     with contextlib.suppress(TypeError, ValueError, OverflowError):
         if values is not None and not np.iscomplexobj(values):
             return np.asarray(np.ma.filled(np.ma.asarray(values, dtype=float), np.nan))

@@ -5,7 +5,6 @@ groove. Lengths are in units of OA at the rim, angles in radians, and rates per 
 A design is a column: `u`, the part of a phase that has passed, has a row for each sample.
 """
 
-from copy import copy
 from math import pi
 from typing import NamedTuple, Self
 
@@ -62,8 +61,8 @@ class Linkage:
         self.load_nm = inputs["load_torque_nm"]
 
     def take(self, designs: Indices) -> Self:
-        part = copy(self)
-        vars(part).update({name: column[designs] for name, column in vars(self).items()})
+        part = object.__new__(type(self))
+        vars(part).update({name: column.take(designs) for name, column in vars(self).items()})
         return part
 
 

@@ -1,7 +1,5 @@
 """A declared mechanism as the model: NAME.mechanism.toml is data, and runs no code."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,16 +8,9 @@ import numpy as np
 
 from explorer.encoding import decode
 from explorer.errors import InputError
-from explorer.models.base import (
-    HOOKS,
-    LoadedModel,
-    ModelOptions,
-    batch_length,
-    fingerprint,
-    read_model_file,
-    record_of,
-)
-from explorer.models.drawings import checked_drawing
+from explorer.files import fingerprint
+from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
+from explorer.models.drawings import HOOKS, checked_drawing
 from explorer.models.mechanism.reading import MechanismReader
 from explorer.models.mechanism.schema import comments_of, read_mechanism_file, read_target
 from explorer.study.outcome import Outcome
@@ -134,9 +125,8 @@ class MechanismModel(LoadedModel):
 
     def _code(self, item: Input, word: str) -> int:
         if item.choices:
-            word = match_name(
-                word, item.choices, f"a choice for {item.name}", self.record.reference
-            )
+            where = self.record.reference
+            word = match_name(word, item.choices, f"a choice for {item.name}", where)
         known = find_name(word, self._texts)
         return -1 if known is None else self._texts.index(known)
 

@@ -1,7 +1,5 @@
 """Building a mechanism from its file, table by table, with a message for each mistake."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -19,7 +17,7 @@ from objectives.planar.linkage import Link
 from objectives.planar.turn import Target
 
 CLOSING_TOLERANCE = 1e-6  # degrees or mm
-LARGEST_RATIO = 50
+MAX_RATIO = 50
 
 
 class MechanismReader(FormulaReader):
@@ -117,10 +115,8 @@ class MechanismReader(FormulaReader):
                 linkage.add_fixed(name, Vector(*map(number, entry.fixed)))
             case schema.Crank():
                 start, ratio = number(entry.start) * DEGREE, number(entry.ratio)
-                problem = (
-                    f"its ratio is {{}}. Keep it between -{LARGEST_RATIO} and {LARGEST_RATIO}."
-                )
-                self._require(LARGEST_RATIO - abs(ratio), ratio, problem)
+                problem = f"its ratio is {{}}. Keep it between -{MAX_RATIO} and {MAX_RATIO}."
+                self._require(MAX_RATIO - abs(ratio), ratio, problem)
                 linkage.add_crank(name, point(entry.crank), length, start, ratio)
             case schema.Pin():
                 first, second = (self._size(size, "a length") for size in entry.lengths)

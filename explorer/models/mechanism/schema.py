@@ -1,11 +1,9 @@
 """The shape of a mechanism's file: its keys and their types, its comments and its targets."""
 
-from __future__ import annotations
-
 import math
 import re
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar, get_args
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError, model_validator
@@ -129,7 +127,7 @@ class Push(Table):
 
 
 Point = Fixed | Crank | Pin | On | Slider | Arm | Push
-POINT_KINDS = {kind.__name__.lower(): kind for kind in (Fixed, Crank, Pin, On, Slider, Arm, Push)}
+POINT_KINDS = {kind.__name__.lower(): kind for kind in get_args(Point)}
 
 
 def _point(entry: Any) -> Any:
@@ -172,7 +170,7 @@ class Load(Table):
     between: Pair[Number] | None = None
 
     @model_validator(mode="after")
-    def _is_one_kind(self) -> Load:
+    def _is_one_kind(self) -> Self:
         given = {key for key in ("at", "force", "on", "torque") if getattr(self, key) is not None}
         if given not in ({"at", "force"}, {"on", "torque"}):
             raise ValueError(
@@ -188,19 +186,17 @@ class Spring(Table):
     free_length: Number
 
 
+Motion = Annotated[list[Stretch], Field(min_length=1, max_length=MAX_STRETCHES)]
+Points = dict[str, Annotated[Point, BeforeValidator(_point)]]
+
+
 class MechanismFile(Table):
     speed: Number | None = None
     gravity: Annotated[tuple[Number, Number], BeforeValidator(_gravity)] = (0.0, 0.0)
     inputs: Named[Annotated[float | str | bool, PlainValidator(_default)]] = Field(default={})
     formulas: Named[Number] = Field(default={})
-    motions: Named[Annotated[list[Stretch], Field(min_length=1, max_length=MAX_STRETCHES)]] = Field(
-        default={}
-    )
-    points: Annotated[
-        dict[str, Annotated[Point, BeforeValidator(_point)]],
-        BeforeValidator(_named),
-        Field(min_length=1, max_length=MAX_POINTS),
-    ]
+    motions: Named[Motion] = Field(default={})
+    points: Annotated[Points, BeforeValidator(_named), Field(min_length=1, max_length=MAX_POINTS)]
     cams: Named[Cam] = Field(default={})
     bodies: Named[Body] = Field(default={})
     loads: Named[Load] = Field(default={})

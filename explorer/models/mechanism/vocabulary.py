@@ -1,7 +1,5 @@
 """What the formulas in a mechanism's file mean: each becomes an expression of its physics."""
 
-from __future__ import annotations
-
 import operator
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -57,9 +55,7 @@ _OF_CURVES: dict[str, Callable[..., Value]] = {
     "atan": lambda a: ex.atan2(a, 1.0),
     "radians": lambda a: a * DEGREE,
     "degrees": lambda a: a / DEGREE,
-    "round": lambda a, decimals=0.0: (
-        ex.rounded(a * ex.power(10, decimals)) / ex.power(10, decimals)
-    ),
+    "round": lambda a, places=0.0: ex.rounded(a * ex.power(10, places)) / ex.power(10, places),
 }
 _OVER_RANGE: dict[str, Callable[..., Value]] = {
     **{name: getattr(turn, name) for name in ("highest", "lowest", "span", "mean", "rms")},
@@ -146,15 +142,13 @@ class FormulaReader:
         steps = ex.in_order([value], lambda _: True)
         if len(steps) != 1 and not any(step.varies for step in steps):
             slack = ex.where(ex.less(abs(value), LARGEST), AMPLE, -1.0)
-            self._require(
-                slack, value, f'"{written}" is {{}}, which is no usable number. Change it.'
-            )
+            problem = f'"{written}" is {{}}, which is no usable number. Change it.'
+            self._require(slack, value, problem)
         return value
 
     def _require(self, slack: Value, value: Value, problem: str, motion: str = "") -> None:
-        self.mechanism.requirements.append(
-            Requirement(slack, f"{self._places[-1]}: {problem}", value, motion)
-        )
+        message = f"{self._places[-1]}: {problem}"
+        self.mechanism.requirements.append(Requirement(slack, message, value, motion))
 
     def named(self, name: str) -> Value | Choice:
         """An input, a formula or an output."""
@@ -178,14 +172,12 @@ class FormulaReader:
         name = find_name(word, self.choices)
         if name and self.choices[name] == tuple(options):
             return self.mechanism.inputs[name] - self.texts.index(options[0])
-        if (found := find_name(word, options)) is None:
-            if name := find_name(word, self.file.inputs):
-                word = f"{self.file.inputs[name]}"
-                self.refuse(
-                    f"the input {name} is '{word}', not {what}. {suggestion(word, options)}"
-                )
-            self.refuse(f"'{word}' is not {what}. {suggestion(word, [*options, *self.choices])}")
-        return float(options.index(found))
+        if found := find_name(word, options):
+            return float(options.index(found))
+        if name := find_name(word, self.file.inputs):
+            word = str(self.file.inputs[name])
+            self.refuse(f"the input {name} is '{word}', not {what}. {suggestion(word, options)}")
+        self.refuse(f"'{word}' is not {what}. {suggestion(word, [*options, *self.choices])}")
 
     def point(self, word: str) -> str:
         name = match_name(word, self.file.points, "a point", self.where)
@@ -267,9 +259,7 @@ class FormulaReader:
             if name == other:
                 self.refuse(f"{function} needs two points, but both are {name}. Change one.")
             between = mechanism.linkage.positions[self.point(other)] - point
-            return (
-                between.length() if function == "distance" else turn.direction_of(between) / DEGREE
-            )
+            return turn.direction_of(between) / DEGREE if function == "angle" else between.length()
         if function == "force":
             return self._forces().on_pin_n(name)
         if function == "transmission":
@@ -313,10 +303,9 @@ class FormulaReader:
         if re.search(r"[^\w(), ]", label):
             owner = self._places[-1].partition(".")[2]
             label, column = f"{label:.70}", f"{owner}_curve_{len(plots) + 1}"
-        suffix = re.sub(
-            "[/]", "_", unit.replace("·", "").replace("²", "2").replace("³", "3")
-        ).lower()
-        column += f"_{suffix}" * (bool(unit) and not column.endswith(f"_{suffix}"))
+        suffix = "_" + unit.translate(str.maketrans("/²³", "_23", "·")).lower()
+        if unit and not column.endswith(suffix):
+            column += suffix
         plots.append(Plot(curve, label, column, unit, tuple(window_deg)))
 
     def _unit(self, node: Node) -> str:

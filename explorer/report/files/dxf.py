@@ -1,7 +1,5 @@
 """A model's outline as a DXF drawing in millimetres."""
 
-from __future__ import annotations
-
 import io
 import textwrap
 from itertools import cycle
@@ -11,10 +9,10 @@ import numpy as np
 from ezdxf import units, zoom
 from ezdxf.filemanagement import new
 from ezdxf.layouts.layout import Modelspace
-from numpy.typing import NDArray
 
 from explorer.files import write_output
 from objectives.drawing import Circle, Outline, Polyline
+from objectives.model import Floats
 
 TEXT_LAYER, WARNING_LAYER = "DIMENSIONS", "WARNINGS"
 TEXT_COLOURS = {TEXT_LAYER: 7, WARNING_LAYER: 1}  # black or white, and red
@@ -58,7 +56,7 @@ def _text_lines(outline: Outline) -> list[tuple[str, str]]:
     ]
 
 
-def _add_shape(space: Modelspace, shape: Polyline | Circle) -> NDArray[np.float64]:
+def _add_shape(space: Modelspace, shape: Polyline | Circle) -> Floats:
     """Draw the shape, and return points that span it."""
     if isinstance(shape, Circle):
         space.add_circle((shape.x_mm, shape.y_mm), shape.radius_mm, {"layer": shape.layer})

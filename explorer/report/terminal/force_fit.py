@@ -1,6 +1,4 @@
-"""The result of `fit-force`, for the terminal and as JSON."""
-
-from __future__ import annotations
+"""The result of `fit-force`, for the terminal."""
 
 import json
 from typing import Any
@@ -54,9 +52,8 @@ def _print_pulse(fit: ForceFit) -> None:
 
 
 def _print_drive(design: dict[str, Any]) -> None:
-    rows = [
-        (name, figure(design[name]), force_pulse.DRIVE.units[name]) for name in force_pulse.HEADLINE
-    ]
+    units = force_pulse.DRIVE.units
+    rows = [(name, figure(design[name]), units[name]) for name in force_pulse.HEADLINE]
     print_table(("drive", "value", "unit"), rows, left=(0, 2))
     say()
     say(f"With {', '.join(f'{name} = {figure(design[name])}' for name in force_pulse.ASSUMED)}.")
