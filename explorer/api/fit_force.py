@@ -1,7 +1,5 @@
 """`fit-force`: a drive's force pulse, power and motor from a measured trace."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,11 +9,7 @@ import pandas as pd
 
 from explorer.analysis.force_fit import ForceFit
 from explorer.analysis.reasons import cautions
-from explorer.api.arguments import (
-    PathLike,
-    by_name,
-    path_of,
-)
+from explorer.api.arguments import PathLike, by_name, path_of
 from explorer.api.errors import brief_errors
 from explorer.display import plain
 from explorer.errors import InputError
@@ -26,6 +20,7 @@ from explorer.study.definition import Value
 from explorer.study.values import checked_value, typed_values
 from explorer.tables.force_trace import read_force_trace
 from objectives import force_pulse
+from objectives.force_pulse import DRIVE, WORKING_SPEED
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +35,7 @@ def fitted_force(
     encoding: str | None = None,
 ) -> ForceFit:
     """Fit the trace in `table`. With the speed at which it was measured, size the motor too."""
-    model = load_model(force_pulse.DRIVE.name)
+    model = load_model(DRIVE.name)
     given = _checked_settings(model, settings, speed_rpm)
     trace = read_force_trace(table, time_unit, force_unit, encoding)
     try:
@@ -49,17 +44,17 @@ def fitted_force(
     except force_pulse.BadTrace as error:
         raise InputError(f"{table}: {error}") from error
     for name, value in derived.items():
-        where = f"{table} gives a pulse that {force_pulse.DRIVE.name} cannot take; check its units"
+        where = f"{table} gives a pulse that {DRIVE.name} cannot take; check its units"
         checked_value(model.find_input(name, where), value, where, declared=True)
 
     warnings = list(force_pulse.doubts(pulse))
     design = None
     if speed_rpm is not None:
-        design = _evaluate(model, {force_pulse.WORKING_SPEED: speed_rpm} | derived | given)
-        warnings += cautions(design, force_pulse.DRIVE.cautions)
-    fixed = derived | {
-        name: value for name, value in given.items() if name != force_pulse.WORKING_SPEED
-    }
+        inputs = pd.DataFrame([{WORKING_SPEED: speed_rpm} | derived | given])
+        with evaluator(model, jobs=1) as evaluate:
+            [design] = evaluate(inputs).to_dict("records")
+        warnings += cautions(design, DRIVE.cautions)
+    fixed = derived | {name: value for name, value in given.items() if name != WORKING_SPEED}
     return ForceFit(str(table), trace, pulse, fixed, design, tuple(warnings))
 
 
@@ -73,17 +68,12 @@ def _checked_settings(
     for name in given:
         if name in force_pulse.DERIVED_INPUTS:
             raise InputError(f"--set {name}: this follows from the trace and --speed-rpm. Drop it.")
-    if force_pulse.WORKING_SPEED in given and speed_rpm is None:
+    if WORKING_SPEED in given and speed_rpm is None:
         raise InputError(
-            f"--set {force_pulse.WORKING_SPEED} is the working speed. "
+            f"--set {WORKING_SPEED} is the working speed. "
             "Give the speed at which the trace was measured too, with --speed-rpm."
         )
     return given
-
-
-def _evaluate(model: LoadedModel, inputs: Mapping[str, Any]) -> dict[str, Any]:
-    with evaluator(model, jobs=1) as evaluate:
-        return evaluate(pd.DataFrame([inputs])).to_dict("records")[0]
 
 
 @brief_errors

@@ -1,7 +1,5 @@
 """A measured trace of force over time, from a user's table, in seconds and newtons."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from pathlib import Path
