@@ -260,8 +260,8 @@ class Design:
             for kind, curve in cam.profiles().items():
                 layer = {"pitch": "PITCH", "surface": "CAM", "outer": "CAM_OUTER"}[kind]
                 shapes.append(_polyline(f"{layer}_{name}", centre + self._chords(curve)))
-            radius_mm = self.number(cam.radius_mm)
-            shapes.append(circle(f"ROLLER_{name}", roller, radius_mm))
+            if radius_mm := self.number(cam.radius_mm):  # a pointed follower has no roller
+                shapes.append(circle(f"ROLLER_{name}", roller, radius_mm))
             least, most = (self.number(end) for end in lowest_and_highest(cam.reach.length()))
             dimensions |= {
                 f"{name}_roller_diameter_mm": 2 * radius_mm,

@@ -130,6 +130,14 @@ def test_undercut_and_a_motion_that_overruns_the_turn_are_margins():
     assert results(model, offset=60, pitch=-10)["disc_jam_margin_deg"] < 0
 
 
+def test_the_cam_of_a_pointed_follower_is_its_pitch_curve():
+    outline = declared(PUSHER, n="1").draw("outline", {"radius": 0})
+    shapes = {shape.layer: shape for shape in outline.shapes}
+    radii_mm = np.hypot(shapes["CAM_disc"].x_mm, shapes["CAM_disc"].y_mm)
+    assert (radii_mm.min(), radii_mm.max()) == pytest.approx((50, 70))
+    assert "ROLLER_disc" not in shapes
+
+
 @pytest.mark.parametrize(("law", "rise_deg"), [("cycloidal", 120), ("harmonic", 70)])
 def test_a_roller_driven_over_the_exported_cam_moves_as_declared(folder, law, rise_deg):
     model = load_model(HERE / "lever.mechanism.toml")
