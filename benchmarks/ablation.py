@@ -13,7 +13,8 @@ import numpy as np
 from benchmarks.cases import CASES, Planner
 from benchmarks.measuring import print_table
 from explorer.search.archive import Archive
-from explorer.search.plan import SITUATIONS, Rounds, next_round
+from explorer.search.plan import SITUATIONS, State, next_round
+from explorer.search.review import Record
 from explorer.search.rounds import RoundPlan
 
 # Without these there would be no plan, or no way to honour a study's own list of engines.
@@ -33,8 +34,8 @@ def without(*names: str, used: set[str] | None = None) -> Planner:
     """The default plan, less these engines and situations. `used` gathers the others that run."""
 
     def noting(name: str, situation: Any) -> Any:
-        def plan_of(archive: Archive, rounds: Rounds) -> RoundPlan | None:
-            if name in names or (plan := situation(archive, rounds)) is None:
+        def plan_of(now: State) -> RoundPlan | None:
+            if name in names or (plan := situation(now)) is None:
                 return None
             if used is not None:
                 used.update([name], plan.shares)
@@ -45,7 +46,7 @@ def without(*names: str, used: set[str] | None = None) -> Planner:
 
     situations = {name: noting(name, situation) for name, situation in SITUATIONS.items()}
 
-    def planner(archive: Archive, rounds: Rounds) -> RoundPlan | None:
+    def planner(archive: Archive, rounds: list[Record]) -> RoundPlan | None:
         with patch.dict(SITUATIONS, situations):
             return next_round(archive, rounds)
 

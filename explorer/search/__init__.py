@@ -1,1 +1,1 @@
-"""How to search: engines, the plan that shares out the budget, and the workers."""
+"""How to search: the engines, and the plan that shares the budget out between them."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +18,6 @@ Record = dict[str, Any]
 
 _MEMORY = 0.5  # the weight of earlier rounds against the latest
 _DENSE_FRONT = 3000
-_PRIOR_ON_A_CURVE = 20  # a weight: a curve is soon filled, which leaves more to spend on exploring
 _FAVOUR = 1.5  # the power of a claim: the best engine gets more than its proportion
 _FEWEST_DESIGNS = 0.3  # in a step; below this an engine is not worth starting
 
@@ -31,7 +29,7 @@ def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
     volume = hypervolume(scaled(front_costs)) if len(front) else 0.0
     engines, new = archive.engines[start : archive.size], np.arange(start, archive.size)
     dense = len(front) > _DENSE_FRONT or (len(front) > 1 and front_costs.shape[1] > 3)
-    # Leaving out each engine in turn is too dear on a dense front. There, each design's own
+    # Leaving out each engine in turn is too slow on a dense front. There, each design's own
     # worth is added up instead.
     worth = exclusive_worth(scaled(front_costs)) if dense else np.ones(len(front))
     worth, winners = worth[front >= start], archive.engines[front[front >= start]]
@@ -42,28 +40,17 @@ def review_round(archive: Archive, start: int, earlier_front: Rows) -> Record:
             others = np.append(earlier_front, new[~own & archive.feasible[new]])
             gain = volume - hypervolume(scaled(archive.costs[others], front_costs))
         gains[name] = max(gain, 0) / int(own.sum())
-    return {
+    record = {
         "evaluations": archive.size,
         "front_size": len(front),
         "hypervolume": volume,
         "gains": gains,
         "ideal": front_costs.min(axis=0).tolist() if len(front) else None,
-    } | _restarts_record(archive)
-
-
-def _restarts_record(archive: Archive) -> Record:
-    """Where the round's restarts ended: each one's objective, its cost, and its gain on the front
-    of its time. Those two are None if it found nothing feasible."""
-    ended, archive.restarts = [restart for restart in archive.restarts if restart.begun], []
-    if not ended:
-        return {}
-    restarts = [
-        [r.objective, r.cost, min(r.to_beat - r.cost, sys.float_info.max)]
-        if r.cost < math.inf
-        else [r.objective, None, None]
-        for r in ended
-    ]
-    return {"restarts": restarts, "tolerances": archive.tolerances().tolist()}
+    }
+    ended, archive.restarts = [r.as_data() for r in archive.restarts if r.begun], []
+    if ended:
+        record |= {"restarts": ended, "tolerances": archive.tolerances().tolist()}
+    return record
 
 
 def recent_gains(rounds: Sequence[Record]) -> dict[str, float]:
@@ -86,18 +73,6 @@ class Terms:
     # The hypervolume that it might yet find in the whole budget, however little it has of late:
     # a better valley comes in one leap.
     prior_gain: float = 0
-
-
-def claims_of(
-    terms: Mapping[str, Terms], archive: Archive, rounds: Sequence[Record]
-) -> dict[str, float]:
-    """What each engine may gain for one evaluation. An untried one is taken to match the best."""
-    gains, study = recent_gains(rounds), archive.study
-    untried = max(gains.values(), default=1)
-    weight = _PRIOR_ON_A_CURVE if len(study.objectives) == 2 else 1
-    return {
-        n: gains.get(n, untried) + weight * t.prior_gain / study.budget for n, t in terms.items()
-    }
 
 
 def share_out(

@@ -21,19 +21,21 @@ from numpy.typing import NDArray
 
 from explorer.evaluation.workers import POLL_S, Workers
 from explorer.search.archive import Archive, Standing
-from explorer.search.engines import load_engine
-from explorer.search.job import Engine, Job
-from explorer.study.evaluated import design_keys
+from explorer.search.engines import Engine, Job, load_engine
+from explorer.study.evaluated import design_keys, first_rows
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 Engines = NDArray[np.object_]  # who proposed each design
+Step = dict[bytes, str]  # the same, by each design's key
+Shares = dict[str, float]  # designs, by engine
 
 # A job that asks this often in a row for nothing new has converged. One that starts afresh in each
 # round has less to lose.
 _FRUITLESS_CALLS, _FRUITLESS_CALLS_OF_A_LASTING_JOB = 3, 25
 # In an asynchronous round, a quick engine stands in for one that has let the workers run dry.
 _STAND_INS = {"gaussian": "surrogate"}
+_CREDITED_AS = {"descent": "slsqp"}  # in the `engine` column
 _FIRST_SPARE_PLACE = 10_000  # past any job of the plan, so that their seeds differ
 WORTH_STREAMING_S = 0.005  # a quicker call takes less time than it does to choose a design alone
 _BEARABLE_WAIT = 0.02  # of a call: a worker may wait so long for a design that is chosen afresh
@@ -47,7 +49,6 @@ class RoundPlan:
     shares: Mapping[str, float]  # of each step, by engine
     width: int  # designs in a step
     steps: int
-    label: str | None = None  # the engine to credit, where one runs under another's name
 
 
 class Stream:
@@ -85,7 +86,7 @@ class Stream:
         """How many designs to submit now."""
         archive, workers = self._archive, self._workers
         running = sum(not call.done() for call in self._calls) - workers.checking
-        left = archive.capacity - archive.size - len(archive.pending)
+        left = archive.left - len(archive.pending)
         return min(workers.jobs + reserve - running, left)
 
     def submit(self, coordinates: Floats, engines: Engines) -> None:
@@ -104,13 +105,8 @@ class Stream:
         self._thinking_s *= _MEMORY ** len(done)
         self._keep()
         archive = self._archive
-        waiting = [key not in archive.row_of for key in design_keys(archive.pending)]
-        archive.pending = archive.pending[np.array(waiting, bool)]
+        archive.pending = archive.pending[first_rows(archive.pending, archive.row_of)]
         return True
-
-    def finish(self) -> None:
-        while self.collect():
-            pass
 
 
 class _Proposer:
@@ -125,8 +121,8 @@ class _Proposer:
         self._offered = b""  # the last design that it put into a step
         self._fruitless = 0
         self._patience = _FRUITLESS_CALLS_OF_A_LASTING_JOB if engine.lasting else _FRUITLESS_CALLS
-        self._scheduler = getcurrent()
-        self.job = Job(archive, np.random.default_rng(seed), self.evaluate, standing, width, 1)
+        self._cycle = getcurrent()
+        self.job = Job(archive, np.random.default_rng(seed), self.evaluate, standing, width)
         self.greenlet = greenlet(lambda: engine.work(self.job))
 
     def evaluate(self, unit: Floats) -> Rows:
@@ -137,10 +133,10 @@ class _Proposer:
         if self._fruitless > self._patience:
             raise GreenletExit
         if self._waiting:
-            self._scheduler.switch()
+            self._cycle.switch()
         return np.array([row_of[key] for key in keys if key in row_of], np.intp)
 
-    def offer(self, step: dict[bytes, str], engine: str, up_to: int, pending: Set[bytes]) -> None:
+    def offer(self, step: Step, engine: str, up_to: int, pending: Set[bytes]) -> None:
         """Add designs to a step. A job that has all its answers first runs on to its next call."""
         row_of = self._archive.row_of
         if len(step) < up_to and self._answered(step, pending) and not self.greenlet.dead:
@@ -151,7 +147,7 @@ class _Proposer:
                 step.setdefault(key, engine)
                 self._offered = key
 
-    def _answered(self, step: dict[bytes, str], pending: Set[bytes]) -> bool:
+    def _answered(self, step: Step, pending: Set[bytes]) -> bool:
         if self._waiting or self._offered in step:
             return False
         return not (self.waits and pending) or pending.isdisjoint(self._asked)
@@ -165,19 +161,17 @@ class Cycle:
         self._archive, self._evaluate = archive, evaluate
         self._teams: dict[str, list[_Proposer]] = {}
         self._spares: dict[str, list[_Proposer]] = {}
-        self._standing: Standing  # at the start of the round
+        self._number = 0  # of the round under way
+        self._standing: Standing  # at its start
 
     def run_round(self, plan: RoundPlan, number: int) -> None:
         widths = self._begin_round(plan, number)
         credit = dict.fromkeys(widths, 0.0)
         for _ in range(plan.steps):
             credit = {name: owed + widths[name] for name, owed in credit.items()}
-            step = self._gather(
-                credit, min(plan.width, self._archive.capacity - self._archive.size)
-            )
-            if not step:
+            if not (step := self._gather(credit, min(plan.width, self._archive.left))):
                 return
-            self._evaluate(*_as_arrays(step, plan.label))
+            self._evaluate(*_as_arrays(step))
 
     def stream_round(self, plan: RoundPlan, number: int, stream: Stream, spare: str) -> None:
         """Keep the workers fed until as many results have come as the round's steps would give.
@@ -187,42 +181,40 @@ class Cycle:
         widths, start = self._begin_round(plan, number), self._archive.size
         credit = dict.fromkeys(widths, 0.0)
         while self._archive.size < start + plan.width * plan.steps:
-            step, label = self._next_offer(stream, credit, widths, number), plan.label
+            step = self._next_offer(stream, credit, widths)
             if not step and (room := stream.room(stream.reserve)) > 0:
-                step, label = self._spare_offer(spare, room, number), None
+                step = self._spare_offer(spare, room)
             if step:
-                stream.submit(*_as_arrays(step, label))
+                stream.submit(*_as_arrays(step))
             for name in credit:
                 credit[name] += len(step) * widths[name] / plan.width - [*step.values()].count(name)
             ended = all(job.greenlet.dead for name in credit for job in self._teams[name])
             if not stream.collect(wait=not step) or (ended and self._archive.size > start):
                 return
 
-    def _next_offer(
-        self, stream: Stream, credit: dict[str, float], widths: dict[str, float], number: int
-    ) -> dict[bytes, str]:
+    def _next_offer(self, stream: Stream, credit: Shares, widths: Shares) -> Step:
         """Designs of the engine that is owed most, among those that have any."""
         room, idle = stream.room(reserve := stream.reserve), stream.room(0)
         for name in sorted(credit, key=lambda name: -credit[name]) if room > 0 else ():
-            # Thought costs less for each design in a batch, and the reserve leaves time for it.
+            # Choosing costs less for each design in a batch, and the reserve leaves time for it.
             batch = min(max(room, reserve // 2), math.ceil(widths[name]))
             quick = None if self._archive.study.engines else _STAND_INS.get(name)
-            if quick and reserve and idle > 0 and (step := self._spare_offer(quick, room, number)):
+            if quick and reserve and idle > 0 and (step := self._spare_offer(quick, room)):
                 return step
             if step := self._offer(self._teams[name], name, min(room, batch), batch):
                 return step
         return {}
 
-    def _spare_offer(self, name: str, count: int, number: int) -> dict[bytes, str]:
+    def _spare_offer(self, name: str, count: int) -> Step:
         """From jobs outside the plan. Another is started if they all wait."""
         team = self._spares.setdefault(name, [])
         if step := self._offer(team, name, count, count):
             return step
-        team.append(self._hire(name, number, _FIRST_SPARE_PLACE + len(team), count))
+        team.append(self._hire(name, _FIRST_SPARE_PLACE + len(team), count))
         return self._offer(team[-1:], name, count, count)
 
-    def _offer(self, team: list[_Proposer], name: str, count: int, batch: int) -> dict[bytes, str]:
-        step: dict[bytes, str] = {}
+    def _offer(self, team: list[_Proposer], name: str, count: int, batch: int) -> Step:
+        step: Step = {}
         pending = set(design_keys(self._archive.pending))
         for proposer in team:
             if not proposer.waits:
@@ -230,36 +222,34 @@ class Cycle:
             proposer.offer(step, name, count, pending)
         return step
 
-    def _begin_round(self, plan: RoundPlan, number: int) -> dict[str, float]:
+    def _begin_round(self, plan: RoundPlan, number: int) -> Shares:
         """Start the jobs that the plan needs. Returns each engine's designs in a step."""
         total = sum(plan.shares.values())
         widths = {name: plan.width * share / total for name, share in plan.shares.items()}
-        self._standing = self._archive.standing()
-        _dismiss(self._spares, list(self._spares))
+        self._number, self._standing = number, self._archive.standing()
+        _dismiss(self._spares, *self._spares)
         for name, width in widths.items():
-            for proposer in self._staff(name, math.ceil(width), number):
-                job = proposer.job
-                job.standing, job.width, job.steps = self._standing, math.ceil(width), plan.steps
+            self._staff(name, math.ceil(width), plan.steps)
         return widths
 
-    def _staff(self, name: str, width: int, number: int) -> list[_Proposer]:
+    def _staff(self, name: str, width: int, steps: int) -> None:
         engine = load_engine(name, self._archive.study)
         if not engine.lasting:
-            _dismiss(self._teams, [name])
-        team = [proposer for proposer in self._teams.get(name, []) if not proposer.greenlet.dead]
+            _dismiss(self._teams, name)
+        team = self._teams[name] = [p for p in self._teams.get(name, []) if not p.greenlet.dead]
         for place in range(len(team), engine.job_count(self._archive, width)):
-            team.append(self._hire(name, number, place, width))
-        self._teams[name] = team
-        return team
+            team.append(self._hire(name, place, width))
+        for job in (proposer.job for proposer in team):
+            job.standing, job.width, job.steps = self._standing, width, steps
 
-    def _hire(self, name: str, number: int, place: int, width: int) -> _Proposer:
+    def _hire(self, name: str, place: int, width: int) -> _Proposer:
         study = self._archive.study
-        seed = [study.seed, number, zlib.crc32(name.encode()), place]
+        seed = [study.seed, self._number, zlib.crc32(name.encode()), place]
         return _Proposer(load_engine(name, study), self._archive, self._standing, seed, width)
 
-    def _gather(self, credit: dict[str, float], room: int) -> dict[bytes, str]:
+    def _gather(self, credit: Shares, room: int) -> Step:
         """A step's designs: first what each engine is owed, then whatever fills the step."""
-        step: dict[bytes, str] = {}
+        step: Step = {}
         for owed_only in (True, False):
             for name in sorted(credit, key=lambda name: -credit[name]):
                 before = len(step)
@@ -270,17 +260,16 @@ class Cycle:
         return step
 
     def close(self) -> None:
-        for teams in (self._teams, self._spares):
-            _dismiss(teams, list(teams))
+        _dismiss(self._teams, *self._teams)
+        _dismiss(self._spares, *self._spares)
 
 
-def _dismiss(teams: dict[str, list[_Proposer]], names: list[str]) -> None:
+def _dismiss(teams: dict[str, list[_Proposer]], *names: str) -> None:
     for name in names:
         for proposer in teams.pop(name, []):
             proposer.greenlet.throw()
 
 
-def _as_arrays(step: dict[bytes, str], label: str | None) -> tuple[Floats, Engines]:
-    """A step's coordinates, and the engine to credit with each design."""
+def _as_arrays(step: Step) -> tuple[Floats, Engines]:
     coordinates = np.frombuffer(b"".join(step)).reshape(len(step), -1)
-    return coordinates, np.array([label] * len(step) if label else list(step.values()), object)
+    return coordinates, np.array([_CREDITED_AS.get(name, name) for name in step.values()], object)

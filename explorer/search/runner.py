@@ -8,9 +8,9 @@ import warnings
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from explorer.evaluation.evaluator import Evaluator
@@ -20,10 +20,10 @@ from explorer.evaluation.workers import Deliver, FaultyWorker, Workers
 from explorer.search.archive import Archive
 from explorer.search.engines import load_engine
 from explorer.search.plan import next_round, rounds_in_cycle, spare_engine
-from explorer.search.review import review_round
+from explorer.search.review import Record, review_round
 from explorer.search.rounds import Cycle, Engines, Stream
 from explorer.study.definition import START, Study
-from explorer.study.evaluated import Evaluated, design_keys, inputs_of
+from explorer.study.evaluated import Evaluated, design_keys, first_rows, inputs_of
 from explorer.study.opening import Opening
 from explorer.study.outcome import Outcome, Rows
 from explorer.study.space import Space
@@ -65,7 +65,7 @@ class Search:
         self._inside = int((~Space.of(study, rules=False).outside(given).any(axis=1)).sum())
         self.archive = Archive(study, free_rows=self._inside - opening.paid)
         self.evaluator = Evaluator.of(study, workers)
-        self.rounds: list[dict[str, Any]] = []  # one record for each finished round
+        self.rounds: list[Record] = []  # one record for each finished round
         self.round_began: tuple[int, Rows] = 0, np.empty(0, np.intp)  # the archive's size and front
         self.lock = threading.RLock()  # held while results arrive
         self._checkpoints = [Checkpoint(opening, 0, 0)]
@@ -87,11 +87,9 @@ class Search:
     def _joined(self, parts: Sequence[Evaluated]) -> Evaluated:
         return Evaluated.joined(parts, self.archive.space.dimensions)
 
-    def restore(self, saved: Evaluated, rounds: Sequence[dict[str, Any]]) -> None:
+    def restore(self, saved: Evaluated, rounds: Sequence[Record]) -> None:
         """Go on from earlier results. The cycle that was cut short is replayed from them."""
-        given = set(design_keys(self.opening.known.coordinates))
-        keys = design_keys(saved.coordinates)
-        self._saved = saved.take(np.flatnonzero([key not in given for key in keys]))
+        self._saved = saved.without(set(design_keys(self.opening.known.coordinates)))
         self._saved_rows = {k: row for row, k in enumerate(design_keys(self._saved.coordinates))}
         self.rounds = list(rounds)
         self._checkpoints = [Checkpoint(self.opening, len(rounds), 0)]
@@ -122,10 +120,7 @@ class Search:
             results = self._joined([part for part in parts if len(part)])
             if self._arrived or self._saved_rows:  # a design can be among these and elsewhere
                 results = without_repeats(results)
-        if not self._withdrawn:
-            return results
-        keys = design_keys(results.coordinates)
-        return results.take(np.flatnonzero([key not in self._withdrawn for key in keys]))
+        return results.without(self._withdrawn) if self._withdrawn else results
 
     def _unclaimed(self) -> Evaluated:
         return self._saved.take(np.array(list(self._saved_rows.values()), np.intp))
@@ -151,7 +146,7 @@ class Search:
             raise
 
     def _warm_up(self) -> None:
-        """Start the workers while SciPy is imported, so that neither holds up the first calls."""
+        """Start the workers while the engines are imported, so that the two waits overlap."""
         preparing = self.evaluator.workers.prepare(self.to_spend - self.spent)
         for name in self.study.engines or ("sobol", "gaussian", "surrogate"):
             load_engine(name, self.study)
@@ -174,7 +169,7 @@ class Search:
     def _retry_failed(self) -> None:
         """Evaluate the failed designs again. They keep their rows, and cost no more budget."""
         saved = self.results()
-        failed = saved.take(np.array(sorted(saved.outcome.failures), np.intp))
+        failed = saved.take(np.flatnonzero(saved.outcome.failed))
         if not len(failed):
             return
         self._retried = len(failed)
@@ -205,16 +200,12 @@ class Search:
 
     def _sample_beside(self, given: Evaluated, stream: Stream) -> None:
         """Keep the other workers busy while a few given designs are evaluated."""
-        from scipy.stats import qmc
-
         space, jobs = self.archive.space, self.evaluator.workers.jobs
         unit = qmc.Sobol(space.dimensions, rng=self.study.seed).random_base2(jobs.bit_length())
         designs = space.coordinates(space.spread(unit))
-        taken = set(design_keys(given.coordinates))
-        new = {key: row for row, key in enumerate(design_keys(designs)) if key not in taken}
-        count = min(jobs - len(given), self.archive.capacity - self._inside)
-        if rows := list(new.values())[: max(count, 0)]:
-            stream.submit(designs[rows], np.full(len(rows), "sobol", object))
+        count = max(min(jobs - len(given), self.archive.capacity - self._inside), 0)
+        rows = first_rows(designs, set(design_keys(given.coordinates)))[:count]
+        stream.submit(designs[rows], np.full(len(rows), "sobol", object))
 
     def _reopen(self) -> None:
         """Fill the archive up to the last checkpoint."""
@@ -318,8 +309,8 @@ class Search:
                 self._end_step(arrived)
 
     def _end_stream(self) -> None:
-        if self._stream:
-            self._stream.finish()
+        while self._stream and self._stream.collect():
+            pass
         self._stream = None
 
     def _receiver(self, coordinates: Floats, engines: Engines) -> Deliver:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import moocore
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import cKDTree
 from scipy.spatial.distance import cdist
 
@@ -17,7 +20,7 @@ from objectives.model import Floats
 MANY_OBJECTIVES = 5  # from here on, few designs beat any other
 _FRONT_SAMPLE = 600
 _ALL_PAIRS = 1000  # beyond this many points, only neighbours are taken as rivals
-_NEIGHBOURS, _SLOPPY = 12, 4  # exact neighbours take long to find in many dimensions
+_NEIGHBOURS, _INEXACTNESS = 12, 4  # exact neighbours take long to find in many dimensions
 _RECENT = 2000  # runners-up are sought among this many of the latest designs
 
 _CROSSOVER_INDEX, _MUTATION_INDEX = 15, 20
@@ -31,7 +34,7 @@ def elite(archive: Archive, front: Rows, count: int, rng: np.random.Generator) -
         front = np.union1d(corners, rng.choice(front, sample, replace=False))
     if len(front) >= count:
         return survivors(archive, front, count)
-    recent = np.arange(max(0, archive.size - max(_RECENT, 4 * count)), archive.size)
+    recent = archive.latest(max(_RECENT, 4 * count))
     if len(recent) < archive.size and archive.engines[recent[0]] == START:
         # Earlier results were found under other limits, so their order says nothing.
         recent = np.append(recent, rng.integers(recent[0], size=_RECENT))
@@ -72,7 +75,7 @@ def _thinned(front: Floats, count: int) -> Rows:
 def _niche_leaders(front: Floats, count: int) -> Rows:
     """In each of `count` directions from the ideal, spread over the front, the nearest design.
 
-    With many objectives nearly every design is unbeaten, so rank no longer presses on the front.
+    With many objectives nearly every design is unbeaten, so rank cannot tell which are better.
     """
     distance = np.linalg.norm(front, axis=1) + 1e-12
     directions = front / distance[:, None]
@@ -102,7 +105,8 @@ def _leads(points: Floats) -> Floats:
     size, columns = len(points), points.T.astype(np.float32, order="C")
     rivals = np.arange(size)[None]
     if size > _ALL_PAIRS:
-        rivals = cKDTree(points, balanced_tree=False).query(points, k=_NEIGHBOURS, eps=_SLOPPY)[1]
+        tree = cKDTree(points, balanced_tree=False)
+        rivals = tree.query(points, k=_NEIGHBOURS, eps=_INEXACTNESS)[1]
     squares = np.where(rivals == np.arange(size)[:, None], np.float32(np.inf), np.float32(0))
     for column in columns:
         squares += np.maximum(column[rivals] - column[:, None], 0) ** 2
@@ -132,6 +136,13 @@ def most_promising(front: Floats, expected: Floats, count: int, keep: float = 0.
     return chosen
 
 
+def varied(point: NDArray[Any], columns: Any, values: Any) -> NDArray[Any]:
+    """A copy of the point for each of `columns`, with that one set to its value."""
+    points = np.tile(point, (len(columns), 1))
+    points[np.arange(len(columns)), columns] = values
+    return points
+
+
 def crossed(mothers: Floats, fathers: Floats, space: Space, rng: np.random.Generator) -> Floats:
     """Simulated binary crossover (Deb and Agrawal, 1995) on half of the variables."""
     draw = rng.random(mothers.shape)
@@ -154,10 +165,8 @@ def mutated(points: Floats, space: Space, rng: np.random.Generator, rate: float 
     """Polynomial mutation of `rate` variables a point on average. Stepped ones move a step."""
     rows, columns = np.nonzero(rng.random(points.shape) < rate / max(space.dimensions, 2))
     draw = rng.uniform(-1, 1, len(rows))
-    distance = np.maximum(
-        1 - np.abs(draw) ** (1 / (_MUTATION_INDEX + 1)), 1 / space.levels[columns]
-    )
-    moved = points[rows, columns] + np.sign(draw) * distance
+    distance = 1 - np.abs(draw) ** (1 / (_MUTATION_INDEX + 1))
+    moved = points[rows, columns] + np.sign(draw) * np.maximum(distance, 1 / space.levels[columns])
     chosen = other_choices(points, space, rng)[rows, columns] if space.features else np.abs(draw)
     points = points.copy()
     points[rows, columns] = np.where(space.categorical[columns], chosen, moved)

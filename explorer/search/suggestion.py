@@ -14,9 +14,8 @@ from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from explorer.search.archive import Archive
-from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.forecast import Forecast
-from explorer.search.gaussian.proposal import propose
+from explorer.search.forecast import Forecast
+from explorer.search.gaussian_process import Features
 from explorer.study.definition import Study, Value
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.opening import Measured
@@ -154,9 +153,8 @@ def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
     chosen = under_way[:0]
     with threadpool_limits(1):  # so that the number of cores changes nothing
         if _knows_enough(archive) and len(under_way) < _MOST_FORECAST:
-            forecast = Forecast(archive, rng, {}, noisy=True)
             wanted = min(count, _MOST_FORECAST - len(under_way))
-            chosen = propose(archive, forecast, under_way, wanted, rng)
+            chosen = Forecast(archive, rng, {}, noisy=True).propose(under_way, wanted)
         rest = _evenly_spread(archive, np.vstack([under_way, chosen]), count - len(chosen), rng)
     return np.vstack([chosen, rest])
 

@@ -39,13 +39,14 @@ def study_of(ranges, objectives, limits=None, rules=(), **keys):
 
 
 def search(model, *parts, start=None, **keys):
-    """The archive at the search's end. `start` is an earlier search's."""
+    """The archive at the search's end, with its `results`. `start` is an earlier search's."""
     study = study_of(*parts, **keys)
     none = Evaluated.joined([], len(study.variables))
-    known = Evaluated.joined(start.batches, len(study.variables)) if start else none
+    known = start.results if start else none
     known = replace(known, engines=np.full(len(known), START, object))
     running = Search(study, Opening(known, none, len(known)), Workers(model), lambda *_: None)
     running.run()
+    running.archive.results = running.results()
     return running.archive
 
 

@@ -17,7 +17,7 @@ def model(x, y):
 
 
 def designs(archive):
-    return np.vstack([batch.coordinates for batch in archive.batches])
+    return archive.results.coordinates
 
 
 def area_of(archive):

@@ -35,7 +35,7 @@ def using(sampler, *others):
 
 
 def designs(archive):
-    return np.vstack([batch.coordinates for batch in archive.batches])
+    return archive.results.coordinates
 
 
 @pytest.mark.parametrize(

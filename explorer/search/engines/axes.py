@@ -5,11 +5,13 @@ They cross the ridges of a rugged model, where slopes and fits see only the near
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.search.job import Engine, Job
-from explorer.search.selection import elite, other_choices
+from explorer.search.engines import Engine, Job
+from explorer.search.selection import elite, other_choices, varied
 from explorer.study.evaluated import design_keys
 from explorer.study.outcome import Rows
 from explorer.study.space import Space
@@ -44,11 +46,9 @@ class _Walk:
         self._other_loss = np.full(len(self._point), np.inf)
 
     def step(self) -> bool:
-        """Try a batch of changes. True if that gained anything worth the name."""
-        columns, values = self._changes()
-        points = np.repeat(self._point[None], len(values) + 1, axis=0)
-        points[1 + np.arange(len(values)), columns] = values
-        rows = self._job.evaluate(points)
+        """Try a batch of changes. True if one of them gained noticeably."""
+        centre, (columns, values) = self._point.copy(), self._changes()
+        rows = self._job.evaluate(np.vstack([centre, varied(centre, columns, values)]))
         if rows[0] != self._best and not self._gains(rows[:1], self._best)[0] > 0:
             # Changes that help apart may harm together: go back to the best single one.
             self._point = self._job.archive.unit[self._best].copy()
@@ -59,7 +59,7 @@ class _Walk:
             column, value = columns[place], values[place]
             if gains[place] > 0:
                 self._point[column] = value
-            elif -gains[place] < self._other_loss[column] and abs(value - points[0, column]) > _FAR:
+            elif -gains[place] < self._other_loss[column] and abs(value - centre[column]) > _FAR:
                 self._other[column], self._other_loss[column] = value, -gains[place]
         self._best = int(rows[1 + gains.argmax()] if gains.max() > 0 else rows[0])
         return bool(gains.max() > 1e-3)
@@ -98,7 +98,7 @@ class _Walk:
 def _choose_start(job: Job) -> int:
     """Mostly a recent find of this engine: its variables are already in their best minima."""
     archive, rng, front = job.archive, job.rng, job.standing.front
-    if len(front) < 3 or archive.costs.shape[1] == 1:
+    if len(front) < 3 or archive.objectives == 1:
         return int(rng.choice(elite(archive, front, 2, rng)))
     own = front[archive.engines[front] == "axes"]
     return int(rng.choice(own[-10:] if len(own) and rng.random() < 0.5 else front))
@@ -152,19 +152,26 @@ def scan(job: Job) -> None:
     ordered = rng.permutation(np.flatnonzero(archive.space.levels > _COARSE))
     allowance = int(_BUDGET_SHARE * archive.study.budget)
     lines = [_Line(column, point[column], loss) for column in ordered[: allowance // _COARSE]]
-    _sample_lines(
-        job, point, lines, [(np.arange(_COARSE) + rng.random(_COARSE)) / _COARSE for _ in lines]
-    )
+
+    def sample(lines: list[_Line], values_for: Callable[[_Line], Floats]) -> None:
+        """Evaluate some values of each line's variable, all in one batch."""
+        values = [values_for(line) for line in lines]
+        counts = [len(own) for own in values]
+        if not sum(counts):
+            return
+        columns = np.repeat([line.column for line in lines], counts)
+        rows = job.evaluate(varied(point, columns, np.concatenate(values)))
+        for line, own in zip(lines, np.split(rows, np.cumsum(counts)), strict=False):
+            line.add(archive.unit[own, line.column], _losses(job, own), archive.feasible[own])
+
+    sample(lines, lambda _: (np.arange(_COARSE) + rng.random(_COARSE)) / _COARSE)
     if any(line.is_rugged() for line in lines):  # then the others may only have seemed smooth
-        doubted = [line for line in lines if not line.is_rugged()]
-        _sample_lines(job, point, doubted, [rng.random(_COARSE) for _ in doubted])
+        sample([line for line in lines if not line.is_rugged()], lambda _: rng.random(_COARSE))
     affordable = allowance // (_FINE + _REFINEMENTS * _MOST_MINIMA)
     rugged = [line for line in lines if line.is_rugged()][:affordable]
-    _sample_lines(
-        job, point, rugged, [(np.arange(-1, _FINE + 1) + rng.random()) / _FINE for _ in rugged]
-    )
+    sample(rugged, lambda _: (np.arange(-1, _FINE + 1) + rng.random()) / _FINE)
     for _ in range(_REFINEMENTS):
-        _sample_lines(job, point, rugged, [line.minima() for line in rugged])
+        sample(rugged, _Line.minima)
     for line in rugged:
         point[line.column] = line.best_value
     job.evaluate(point[None])
@@ -172,19 +179,6 @@ def scan(job: Job) -> None:
 
 def _losses(job: Job, rows: Rows) -> Floats:
     return job.standing.scaled(job.archive.costs[rows]).sum(axis=1)
-
-
-def _sample_lines(job: Job, point: Floats, lines: list[_Line], values: list[Floats]) -> None:
-    """Evaluate these values of each line's variable, all in one batch."""
-    counts = [len(own) for own in values]
-    if not sum(counts):
-        return
-    points = np.tile(point, (sum(counts), 1))
-    columns = np.repeat([line.column for line in lines], counts)
-    points[np.arange(len(points)), columns] = np.concatenate(values)
-    archive = job.archive
-    for line, rows in zip(lines, np.split(job.evaluate(points), np.cumsum(counts)), strict=False):
-        line.add(archive.unit[rows, line.column], _losses(job, rows), archive.feasible[rows])
 
 
 def explore_nearby(job: Job) -> None:

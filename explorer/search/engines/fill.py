@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from explorer.pareto import scaled
 from explorer.search.archive import Archive
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
 from explorer.search.selection import exclusive_worth, most_promising
 from explorer.study.outcome import Rows
 from objectives.model import Floats
@@ -21,7 +21,7 @@ _INSIDERS = 48
 
 def fill(job: Job) -> None:
     archive = job.archive
-    left = min(job.width * job.steps, archive.capacity - archive.size)
+    left = min(job.width * job.steps, archive.left)
     while len(archive.front()) > 1:
         count = max(job.width, 16, min(int(_GROWTH * len(archive.front())), int(0.9 * left)))
         rows = job.evaluate(_between_neighbours(archive, count, job.rng))

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from explorer.search.archive import Archive, Standing
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
 from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import elite, most_promising
 from explorer.study.outcome import Rows
@@ -37,26 +37,23 @@ class EqualityFit:
     """
 
     def __init__(self, archive: Archive, rows: Rows) -> None:
-        self._archive, study = archive, archive.study
-        self._objectives = len(study.objectives)
-        first = self._objectives + len(study.model.margins)
+        self._archive = archive
+        first = archive.objectives + len(archive.study.model.margins)
         sides = [(first + place, c) for place, c in enumerate(archive.constraints) if c.equality]
         self._sides = [column for column, _ in sides]
         self._lower = [column for column, side in sides if side.side == "min"]
         values = self._values(rows)
-        scale = archive.slack_scale()[np.subtract(self._lower, self._objectives)]
+        scale = archive.slack_scale[np.subtract(self._lower, archive.objectives)]
         self._tolerance = np.array([s.tolerance for _, s in sides if s.side == "min"]) / scale
         off = (values[:, self._lower] - self._tolerance) * scale
         counts = (np.abs(off - off.round()) < 1e-6).all(axis=0)
-        self._aim = _AIM * np.where(
-            counts, np.maximum(self._tolerance, 0.5 / scale), self._tolerance
-        )
+        self._aim = _AIM * np.maximum(self._tolerance, np.where(counts, 0.5 / scale, 0))
         ridge = _COUNTS_RIDGE if counts.any() else _RIDGE
         self._fit = RadialBasis(archive.unit[rows], values, ridge=ridge)
 
     def _values(self, rows: Rows) -> Floats:
         archive = self._archive
-        return np.hstack([archive.costs[rows], archive.slacks[rows] / archive.slack_scale()])
+        return np.hstack([archive.costs[rows], archive.slacks[rows] / archive.slack_scale])
 
     def settle(self, unit: Floats, anchors: Rows) -> tuple[Floats, Floats, Floats]:
         """The nearest designs on the equalities, their costs, and how far they break any limit."""
@@ -74,8 +71,8 @@ class EqualityFit:
             mobility = movable * np.where((unit <= 0) | (unit >= 1), _ON_A_BOUND, 1)
             unit = unit - self._newton_step(unit, off, mobility)
         values[:, self._sides] += _NEAR_ENOUGH + self._aim.max()
-        shortfall = np.maximum(-values[:, self._objectives :], 0).sum(axis=1)
-        return unit, values[:, : self._objectives], shortfall
+        costs, slacks = np.hsplit(values, [self._archive.objectives])
+        return unit, costs, np.maximum(-slacks, 0).sum(axis=1)
 
     def _newton_step(self, unit: Floats, off: Floats, mobility: Floats) -> Floats:
         slopes = self._fit.slopes(unit, self._lower)
@@ -89,12 +86,11 @@ def follow(job: Job) -> None:
     corrected: set[int] = set()
     while True:
         standing = archive.standing()
-        best = _whole(archive, elite(archive, standing.front, _CENTRES // 3, rng))
+        best = archive.complete(elite(archive, standing.front, _CENTRES // 3, rng))
         if len(best) < 2:
             return
-        latest = np.arange(max(0, archive.size - _LOOK_BACK * max(job.width, 16)), archive.size)
-        latest = _whole(archive, latest)
-        anywhere = _whole(archive, rng.permutation(archive.size)[: _CENTRES // 3])
+        latest = archive.complete(archive.latest(_LOOK_BACK * max(job.width, 16)))
+        anywhere = archive.complete(rng.permutation(archive.size)[: _CENTRES // 3])
         fit = EqualityFit(archive, np.unique([*best, *latest[-_CENTRES // 3 :], *anywhere]))
         misses = np.setdiff1d(latest[~archive.feasible[latest]], np.fromiter(corrected, np.intp))
         points, anchors = _offspring(job, best[: max(len(standing.front), 4)], anywhere)
@@ -104,10 +100,6 @@ def follow(job: Job) -> None:
         chosen = _choose(job, standing, costs, shortfall, moves, len(misses))
         corrected.update(misses[chosen[chosen < len(misses)]].tolist())
         job.evaluate(points[chosen])
-
-
-def _whole(archive: Archive, rows: Rows) -> Rows:
-    return rows[np.isfinite(archive.costs[rows].sum(axis=1) + archive.slacks[rows].sum(axis=1))]
 
 
 def _offspring(job: Job, parents: Rows, others: Rows) -> tuple[Floats, Rows]:
@@ -134,18 +126,18 @@ def _choose(
     archive, width = job.archive, max(job.width, 2)
     front = standing.scaled(archive.costs[job.rng.permutation(standing.front)[:_RIVALS]])
     costs = standing.scaled(costs)
-    hopeful = (shortfall == 0) & (moves > 0)
+    useful = (shortfall == 0) & (moves > 0)
     if costs.shape[1] == 1:
-        hopeful &= costs[:, 0] < front.min(initial=np.inf)
+        useful &= costs[:, 0] < front.min(initial=np.inf)
     places, aim = np.arange(len(costs)), job.rng.integers(costs.shape[1])
     # Hypervolume cares little for a front's ends, so one place goes to extending them.
-    beyond = places[hopeful & (costs[:, aim] < front[:, aim].min(initial=np.inf))]
+    beyond = places[useful & (costs[:, aim] < front[:, aim].min(initial=np.inf))]
     chosen = beyond[np.argsort(costs[beyond, aim], kind="stable")[:1]]
-    hopeful[chosen] = False
+    useful[chosen] = False
     # A short correction is nearly sure to arrive, whereas a long one is only another guess.
     sure = (places < misses) & (moves < _SHORT)
     for kind, most in ((sure, -(-3 * width // 4)), (~sure, width)):
-        rows, room = places[hopeful & kind], most - len(chosen)
+        rows, room = places[useful & kind], most - len(chosen)
         if room > 0 and len(rows):
             rivals = np.vstack([front, costs[chosen]])
             chosen = np.append(chosen, rows[most_promising(rivals, costs[rows], room)])

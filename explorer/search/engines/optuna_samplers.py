@@ -38,7 +38,7 @@ from optuna.trial import TrialState, create_trial
 
 from explorer.errors import InputError
 from explorer.search.archive import Archive
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
 from explorer.search.selection import elite
 from explorer.study.definition import Study, Variable
 from explorer.study.outcome import Rows
@@ -65,7 +65,7 @@ class SideStudy(optuna.Study):
         """`by_place` shows listed numbers as their places in the list, which keeps their order."""
         storage = optuna.storages.InMemoryStorage()
         with _quiet():
-            directions = [optuna.study.StudyDirection.MINIMIZE] * archive.costs.shape[1]
+            directions = [optuna.study.StudyDirection.MINIMIZE] * archive.objectives
             storage.create_new_study(directions, "search")
         super().__init__("search", storage, sampler)
         self.exhausted = False
@@ -122,7 +122,7 @@ class SideStudy(optuna.Study):
         if isinstance(self.sampler, CmaEsSampler):
             # It reads no constraints, but only ranks costs: infeasible designs must come last.
             costs = np.where(archive.feasible[rows], costs.T, 1e100 * archive.violation(rows)).T
-        excesses = np.nan_to_num(-archive.slacks[rows] / archive.slack_scale(), nan=_FAR_OFF)
+        excesses = np.nan_to_num(-archive.slacks[rows] / archive.slack_scale, nan=_FAR_OFF)
         names = [margin.name for margin in study.model.margins]
         names += [f"{constraint.name} {constraint.side}" for constraint in archive.constraints]
         limits = [dict(zip(names, row, strict=True)) for row in excesses.tolist()]

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.spatial import cKDTree
 
 from explorer.pareto import non_dominated
-from explorer.search.archive import Archive
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
 from explorer.search.selection import crossed, elite, mutated, shifted, survivors
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
-_SMALLEST, _LARGEST = 80, 2000
-_DIFFERENTIAL_SHARE, _ONWARD_SHARE, _OUTWARD_SHARE = 0.2, 0.2, 0.25
-_FORERUNNERS = 1000
-_RECENT, _LEADERS = 8000, 200
+_SMALLEST, _LARGEST = 80, 2000  # populations
+_DIFFERENTIAL_SHARE, _ONWARD_SHARE, _OUTWARD_SHARE = 0.2, 0.2, 0.25  # of a generation
+_FORERUNNERS = 1000  # designs in a row, which stand for the front at an earlier time
+_RECENT, _LEADERS = 8000, 200  # the latest designs, and the best of them in one objective
 
 _DE_SMALLEST, _DE_LARGEST = 16, 256
 _POOL = 2000  # the first population is the best of this many designs, and of the front
@@ -31,7 +32,7 @@ def evolve(job: Job) -> None:
     population = elite(archive, job.standing.front, size, rng)
     count = max(job.width, 8)
     split, onward = int(_DIFFERENTIAL_SHARE * count), int(_ONWARD_SHARE * count)
-    outward = int(_OUTWARD_SHARE * count) if archive.costs.shape[1] == 2 else 0
+    outward = int(_OUTWARD_SHARE * count) if archive.objectives == 2 else 0
     count -= onward + outward
     while True:
         # The population is in order of merit, so the lower of two places wins a tournament.
@@ -91,22 +92,16 @@ def _past_the_ends(job: Job, population: Rows, count: int) -> Floats:
     return best + (push * (best - behind) + spread * (first - second)) * archive.space.continuous
 
 
-def _population_count(archive: Archive, width: int) -> int:
-    return -(-width // _DE_LARGEST)
-
-
 def differential(job: Job) -> None:
-    """Each population is aimed at one part of the front."""
     while True:
         _differential_once(job)
 
 
 def _differential_once(job: Job) -> None:
-    archive, rng = job.archive, job.rng
+    """One population, which is aimed at one part of the front."""
+    archive, rng, standing = job.archive, job.rng, job.standing
     # Such weights lie mostly near the front's ends and edges, which filling cannot reach.
-    weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.3)) + 1e-4
-
-    standing = job.standing
+    weights = rng.dirichlet(np.full(archive.objectives, 0.3)) + 1e-4
 
     def merit(rows: Rows) -> Floats:
         costs = weights * (standing.scaled(archive.costs[rows]) + 0.1)
@@ -114,9 +109,8 @@ def _differential_once(job: Job) -> None:
         return np.where(archive.feasible[rows], chebyshev, _INFEASIBLE + archive.violation(rows))
 
     size = int(np.clip(job.width, _DE_SMALLEST, _DE_LARGEST))
-    pool = np.union1d(
-        rng.integers(archive.size, size=_POOL), elite(archive, job.standing.front, size, rng)
-    )
+    anywhere = rng.integers(archive.size, size=_POOL)
+    pool = np.union1d(anywhere, elite(archive, standing.front, size, rng))
     ranked = pool[np.argsort(merit(pool), kind="stable")]
     # Places that grow geometrically mix the best designs with some that are far from them.
     reach = max(len(ranked) * rng.uniform(0.015, 0.15), 2)
@@ -140,5 +134,5 @@ def _differential_once(job: Job) -> None:
 ENGINES = {
     "evolve": Engine(evolve),
     "breed": Engine(breed, waits=False),
-    "de": Engine(differential, _population_count, lasting=True),
+    "de": Engine(differential, lambda _, width: math.ceil(width / _DE_LARGEST), lasting=True),
 }

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.search.archive import Archive, Restart
-from explorer.search.job import Engine, Job
-from explorer.search.selection import elite
-from explorer.search.slopes import NoSlope, Probe, slsqp
+from explorer.search.engines import Engine, Job
+from explorer.search.engines.slsqp import FIRST_STEP, Converged, Probe, slsqp
+from explorer.search.selection import elite, varied
 from explorer.study.outcome import Rows
 from explorer.study.space import Space
 from objectives.model import Floats
@@ -27,7 +27,6 @@ _OTHERS = 1e-3  # the weight of the other objectives, which decides between equa
 _PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken
 
 _DIFFERENCE = 1.5e-6  # about the last digit of a design: a long, flat valley needs exact slopes
-_FIRST_STEP = 0.25  # in the unit cube
 _MARGIN = 1e-5  # of a slack's usual size
 _PATIENCE = 10  # iterations, over which a descent's pace is measured
 _SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
@@ -42,10 +41,6 @@ _CAUTION = -3.5, -1.5  # powers of ten: the weight of a move's squared length
 _CHOICES = 12  # of a longer list, only this many alternatives are tried in one iteration
 _FINEST = 400  # steps over a variable's range
 _SWAPS = 4  # in a row without a gain, after which a start has ended
-
-
-class _Converged(Exception):
-    """Further iterations would not repay their evaluations."""
 
 
 def _logarithmic(values: Floats, floor: Floats) -> Floats:
@@ -64,12 +59,10 @@ class _LocalSearch:
         self._tolerance = archive.tolerances()[self._aim]
         costs = archive.costs[: archive.size]
         both_signs = (costs > 0).any(axis=0) & (costs < 0).any(axis=0)
-        self._floor = archive.cost_scale() * np.where(both_signs, 1, 1e-5)
+        self._floor = archive.cost_scale * np.where(both_signs, 1, 1e-5)
         limits = [c.limit * (1 if c.side == "min" else -1) for c in archive.constraints]
         self._limits = np.append(np.zeros(len(archive.study.model.margins)), limits)
-        self._limit_floor = np.where(
-            self._limits, 0.1 * np.abs(self._limits), archive.slack_scale()
-        )
+        self._limit_floor = np.where(self._limits, 0.1 * np.abs(self._limits), archive.slack_scale)
 
     def _cost(self, costs: Floats) -> Floats:
         return _logarithmic(costs, self._floor) @ self._weights
@@ -91,7 +84,7 @@ class _LocalSearch:
         goal = self._goal
         winning = goal is not None and goal.cost < goal.to_beat - self._tolerance
         if self._left < 0 or (goal and self._steps >= goal.steps * (1 + winning)):
-            raise _Converged
+            raise Converged
         self._left, self._steps = self._left - len(unit), self._steps + 1
         rows, archive = self._job.evaluate(unit), self._archive
         if goal:
@@ -132,7 +125,7 @@ class _LocalSearch:
         return bool(abs(self._goal.cost - self._goal.to_beat) < self._tolerance / 2)
 
     def _gains(self, row: int, before: int) -> bool:
-        """Whether the step from one design to the other is worth the name."""
+        """Whether the step from `before` to `row` gains noticeably."""
         archive = self._archive
         if not archive.feasible[[row, before]].all():
             return self.merit(row) < self.merit(before) - 0.01
@@ -161,22 +154,19 @@ class _LocalSearch:
             shortfall = np.maximum(-probe.values(x)[count:], 0).sum()
             merits.append(float(self._cost(costs(x)) + _PENALTY * shortfall))
             if len(merits) > 3 and self._has_agreed() and merits[-4] - min(merits) < _SLOWING:
-                raise _Converged
+                raise Converged
             if len(merits) > 2 * _PATIENCE:
                 pace = min(merits[:-_PATIENCE]) - min(merits)
                 if pace < max(self._lag(min(merits)) / _HORIZON, _SLOWEST[count > 1]):
-                    raise _Converged
+                    raise Converged
 
-        with contextlib.suppress(NoSlope, _Converged):
+        with contextlib.suppress(Converged):
             margins = probe.margins(start, _MARGIN)
-            weight = _FIRST_STEP / (np.linalg.norm(gradient(start)) or 1)
+            weight = FIRST_STEP / (np.linalg.norm(gradient(start)) or 1)
             slsqp(
-                lambda x: np.append(
-                    weight * self._cost(costs(x)), probe.values(x)[count:] - margins
-                ),
-                lambda x: np.vstack([weight * gradient(x), probe.slopes(x)[count:]]),
+                lambda x: (weight * self._cost(costs(x)), probe.values(x)[count:] - margins),
+                lambda x: (weight * gradient(x), probe.slopes(x)[count:]),
                 start,
-                (0, 1),
                 iterations=archive.capacity,
                 tolerance=1e-7 * weight,
                 on_gradient=review,
@@ -189,8 +179,7 @@ class _LocalSearch:
         on_bound = np.flatnonzero(self._archive.space.continuous & (np.abs(point - 0.5) > 0.4999))
         if not len(on_bound):
             return row
-        points = np.tile(point, (len(on_bound), 1))
-        points[np.arange(len(on_bound)), on_bound] = np.abs(0.999 - point[on_bound].round())
+        points = varied(point, on_bound, np.abs(0.999 - point[on_bound].round()))
         return min(row, self.best_of(points), key=self.merit)
 
     def _by_steps(self, row: int, held: int = -1) -> int:
@@ -269,10 +258,8 @@ class _StepModel:
             listed = self._space.categorical[column]
             others = self._alike(column, here)[:_CHOICES] if listed else (here - 1, here + 1)
             self._steps += [(column, n) for n in others if 0 <= n < count and n != here]
-        levels = np.tile(self._centre, (len(self._steps), 1))
-        for row, (column, level) in enumerate(self._steps):
-            levels[row, column] = level
-        return self._points(point, levels)
+        columns, levels = np.array(self._steps, np.intp).reshape(-1, 2).T
+        return self._points(point, varied(self._centre, columns, levels))
 
     def _alike(self, column: int, level: int) -> Rows:
         if (numbers := self._space.features.get(column)) is None:
@@ -354,14 +341,14 @@ def _grid_of(space: Space) -> tuple[Floats, Floats, Rows]:
 
 def restart(job: Job) -> None:
     archive, space, rng = job.archive, job.archive.space, job.rng
-    objectives = np.arange(archive.costs.shape[1])
+    objectives = np.arange(archive.objectives)
     if (goal := next((planned for planned in archive.restarts if not planned.begun), None)) is None:
         return
     goal.begun = True
     search = _LocalSearch(job, np.where(objectives == goal.objective, 1, _OTHERS), goal)
     sample = rng.random((_SAMPLE * min(space.dimensions, 10), space.dimensions))
     sample = np.where(space.levels <= _FEW_LEVELS, sample[0], sample)
-    with contextlib.suppress(_Converged):
+    with contextlib.suppress(Converged):
         row, idle = search.descend(search.best_of(space.spread(sample))), 0
         while idle < _SWAPS and not space.continuous.any():
             found = search.swapped(row)
@@ -372,11 +359,11 @@ def swap(job: Job) -> None:
     archive, rng = job.archive, job.rng
     while True:
         # Such weights lie mostly near the front's ends.
-        weights = rng.dirichlet(np.full(archive.costs.shape[1], 0.15)) + _OTHERS
+        weights = rng.dirichlet(np.full(archive.objectives, 0.15)) + _OTHERS
         search = _LocalSearch(job, weights)
         leaders = elite(archive, archive.front(), 8, rng)
         start = min(leaders, key=search.merit) if rng.random() < 0.7 else rng.choice(leaders)
-        with contextlib.suppress(_Converged):
+        with contextlib.suppress(Converged):
             search.swapped(int(start))
 
 

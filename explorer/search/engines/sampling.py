@@ -10,7 +10,7 @@ import numpy as np
 from scipy.stats import qmc
 
 from explorer.search.archive import Archive
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
 from explorer.study.evaluated import design_keys
 from explorer.study.space import Space
 from objectives.model import Floats
@@ -19,7 +19,7 @@ _BLOCK = 16_384  # points that are made at a time
 _MOST_SIFTED = 3_000_000  # designs that are held against the rules: about a second's work
 
 
-def explore(job: Job) -> None:
+def sobol(job: Job) -> None:
     sequence = qmc.Sobol(job.archive.space.dimensions, rng=job.seed())
     count = 1 << (job.width * job.steps - 1).bit_length()  # balanced in powers of two
     while True:
@@ -38,13 +38,12 @@ def _allowed_count(space: Space) -> float:
     return sum(map(len, _every_design(space)))
 
 
-def sweep(job: Job) -> None:
+def grid(job: Job) -> None:
     archive, space = job.archive, job.archive.space
     if fits_whole(archive):
         blocks = _every_design(space)
     else:
-        swept = int((archive.engines[: archive.size] == "grid").sum())
-        allowed = min(archive.study.budget, swept + job.width * job.steps)
+        allowed = min(archive.study.budget, archive.count_by("grid") + job.width * job.steps)
         blocks = map(space.spread, _points(space, _shape(space, allowed)))
     for block in blocks:
         new = [key not in archive.row_of for key in design_keys(space.coordinates(block))]
@@ -80,4 +79,4 @@ def _shape(space: Space, allowed: int) -> list[int]:
     return shape
 
 
-ENGINES = {"sobol": Engine(explore, waits=False), "grid": Engine(sweep, waits=False)}
+ENGINES = {"sobol": Engine(sobol, waits=False), "grid": Engine(grid, waits=False)}

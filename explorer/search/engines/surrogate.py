@@ -8,10 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from explorer.search.archive import Archive, Standing
-from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.forecast import Forecast, Memory
-from explorer.search.gaussian.proposal import propose
-from explorer.search.job import Engine, Job
+from explorer.search.engines import Engine, Job
+from explorer.search.forecast import Forecast, Memory
+from explorer.search.gaussian_process import Features
 from explorer.search.radial_basis import RadialBasis
 from explorer.search.selection import crossed, elite, most_promising, mutated
 from explorer.study.outcome import Rows
@@ -25,7 +24,7 @@ _LARGEST_BATCH = 100
 _RIVALS = 3000  # of the front, against which a candidate's gain is judged
 
 
-class Fit:
+class Surrogate:
     """Fitted to `rows`, with distances measured by how the designs in `best` are spread."""
 
     def __init__(self, archive: Archive, standing: Standing, rows: Rows, best: Rows) -> None:
@@ -33,23 +32,22 @@ class Fit:
         groups = self._axes.group[self._axes.unordered]
         # Two choices are as far apart as typical designs. A catalogue's numbers have their range.
         self._weights = np.where(np.bincount(self._axes.group)[groups] > 1, 0.3, 1)
-        self._metric = _rounding_map(archive.unit[best][:, ~self._space.categorical])
-        self._objectives = archive.costs.shape[1]
-        slacks = archive.slacks[rows] / archive.slack_scale()
+        self._metric = _whitening(archive.unit[best][:, ~self._space.categorical])
+        self._objectives = archive.objectives
+        slacks = archive.slacks[rows] / archive.slack_scale
         # A condition that every design meets says nothing, and would only add noise.
         binding = (slacks < 0).any(axis=0)
         values = np.hstack([standing.scaled(archive.costs[rows]), slacks[:, binding]])
         exists = np.isfinite(values).all(axis=1)
         features = self._features(archive.unit[rows])
-        self._values = RadialBasis(features[exists], _pressed(values[exists]))
+        self._values = RadialBasis(features[exists], _flattened(values[exists]))
         existence = np.where(exists, 0.4, -0.6)[:, None]
         self._exists = None if exists.all() else RadialBasis(features, existence, cubic=False)
 
     def _features(self, unit: Floats) -> Floats:
         ordered = (unit[:, ~self._space.categorical] - 0.5) @ self._metric
-        return np.hstack(
-            [ordered, self._weights * self._axes.points(unit)[:, self._axes.unordered]]
-        )
+        unordered = self._weights * self._axes.points(unit)[:, self._axes.unordered]
+        return np.hstack([ordered, unordered])
 
     def predict(self, unit: Floats) -> tuple[Floats, Floats]:
         """Scaled costs, and how far each design is from feasible."""
@@ -61,7 +59,7 @@ class Fit:
         return values[:, : self._objectives], violation
 
 
-def _rounding_map(points: Floats) -> Floats:
+def _whitening(points: Floats) -> Floats:
     """A linear map under which the points spread evenly, so that a narrow valley is round."""
     centred = points - points.mean(axis=0)
     variances, axes = np.linalg.eigh(centred.T @ centred / len(points))
@@ -69,8 +67,8 @@ def _rounding_map(points: Floats) -> Floats:
     return 0.3 * axes / np.sqrt(np.maximum(variances, 0) + floor)
 
 
-def _pressed(values: Floats) -> Floats:
-    """Wild values far from the front would make the fit ring, so they are pressed flat."""
+def _flattened(values: Floats) -> Floats:
+    """Wild values far from the front would make the fit oscillate."""
     tame = values.clip(-1.2, 1.2)
     return tame + np.tanh(values - tame)
 
@@ -80,24 +78,21 @@ def search_surrogate(job: Job) -> None:
     while True:
         standing = archive.standing()
         best = elite(archive, standing.front, _CENTRES // 2, rng)
-        recent = np.arange(max(0, archive.size - _CENTRES // 4), archive.size)
+        recent = archive.latest(_CENTRES // 4)
         rows = np.concatenate([best, recent, rng.integers(archive.size, size=2 * _CENTRES)])
         rows = rows[np.sort(np.unique(rows, return_index=True)[1])][:_CENTRES]
-        if (
-            np.isfinite(archive.costs[rows].sum(axis=1) + archive.slacks[rows].sum(axis=1)).sum()
-            < 4
-        ):
+        if len(archive.complete(rows)) < 4:
             return
         front = standing.scaled(archive.costs[rng.permutation(standing.front)[:_RIVALS]])
         parents = archive.unit[best[: max(len(front), 8)]]
-        fit = Fit(archive, standing, rows, best)
+        fit = Surrogate(archive, standing, rows, best)
         if len(archive.pending):  # they are taken to turn out as expected
             costs, violation = fit.predict(archive.space.unit(archive.pending))
             front = np.vstack([front, costs[violation == 0]])
-        job.evaluate(_search_fit(job, fit, front, parents, archive.unit[rows]))
+        job.evaluate(_best_on(fit, job, front, parents, archive.unit[rows]))
 
 
-def _search_fit(job: Job, fit: Fit, front: Floats, parents: Floats, centres: Floats) -> Floats:
+def _best_on(fit: Surrogate, job: Job, front: Floats, parents: Floats, centres: Floats) -> Floats:
     # A fit costs the same for any batch, so a large budget buys larger batches.
     batch = min(max(job.width, job.archive.study.budget // 200), _LARGEST_BATCH)
     kept = parents[:0]
@@ -134,8 +129,7 @@ def search_processes(job: Job) -> None:
     archive = job.archive
     memory: Memory = {}
     while True:
-        forecast = Forecast(archive, job.rng, memory)
-        designs = propose(archive, forecast, archive.pending, job.width, job.rng)
+        designs = Forecast(archive, job.rng, memory).propose(archive.pending, job.width)
         job.evaluate(archive.space.unit(designs))
 
 

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cholesky
 from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 from scipy.optimize import Bounds, minimize
 from scipy.spatial.distance import cdist
 
+from explorer.study.outcome import Rows
+from explorer.study.space import Space
 from objectives.model import Floats
 
+_MOST_CHOICES = 32  # of one unordered variable that are told apart
 _LENGTH_RANGE = np.log(0.01), np.log(100)
 _FRESH_CALLS, _WARM_CALLS = 30, 8  # of the likelihood, in one fit
 
@@ -24,8 +26,49 @@ _SUPPOSED_NOISE = 1e-9  # keeps a supposed result apart from a known one at the 
 _PESSIMISM = 0.9
 
 
-@dataclass(frozen=True)
-class Prior:
+class Features:
+    """Designs as the points between which a fit measures distance.
+
+    There is an axis for each ordered variable, each number of a catalogue, and each other choice.
+    """
+
+    def __init__(self, space: Space) -> None:
+        self._tables: dict[int, Floats] = {}  # for an unordered variable, a row for each value
+        columns, groups, growth = [], list[int](), []
+        for column, variable in enumerate(space.variables):
+            axes = 1
+            if variable.categorical:
+                levels = np.arange(len(variable.values))
+                apart = np.eye(min(len(levels), _MOST_CHOICES))[levels % _MOST_CHOICES]
+                self._tables[column] = space.features.get(column, apart)
+                axes = self._tables[column].shape[1]
+            first = groups[-1] + 1 if groups else 0
+            groups += range(first, first + axes) if column in space.features else [first] * axes
+            columns += [column] * axes
+            positive = variable.low > 0 and not variable.log
+            growth += [variable.high / variable.low - 1 if positive else 0] * axes
+        self.group = np.array(groups)  # of each axis; those of one group share a length scale
+        self.unordered = space.categorical[columns]
+        self._columns, self._growth = np.array(columns), np.maximum(growth, 1e-6)
+
+    def points(self, unit: Floats) -> Floats:
+        points = unit[:, self._columns]
+        for column, table in self._tables.items():
+            chosen = (unit[:, column] * len(table)).astype(int).clip(0, len(table) - 1)
+            points[:, self._columns == column] = table[chosen]
+        return points
+
+    def of(self, unit: Floats) -> Floats:
+        """Two tables: the points, and how far each would move if its axes were logarithmic.
+
+        Engineering is full of power laws, which are far simpler on logarithmic axes.
+        """
+        points = self.points(unit)
+        logarithmic = np.log1p(self._growth * points.clip(0)) / np.log1p(self._growth)
+        return np.stack([points, logarithmic - points])
+
+
+class Prior(NamedTuple):
     """A normal belief about one setting, cut off at `low` and `high`."""
 
     centre: float
@@ -34,18 +77,12 @@ class Prior:
     high: float
 
 
-@dataclass(frozen=True)
-class Lengths:
-    """A belief about the length scales' logarithms, over the root of the number of variables."""
-
-    each: Prior
-    shared_spread: float = 0  # of a shift that all have in common
-
-
+# These two are for the logarithm of a length scale, over the root of the number of variables.
 # A limit often depends on few variables, and may forget the others.
-UNEVEN = Lengths(Prior(np.log(0.5), 1.3, *_LENGTH_RANGE))
+_LIMIT_LENGTH = Prior(np.log(0.5), 1.3, *_LENGTH_RANGE)
 # A cost that forgot a weak variable would leave it anywhere, and the front short of its best.
-ALIKE = Lengths(Prior(np.log(0.7), 0.4, *_LENGTH_RANGE), 0.6)
+_COST_LENGTH = Prior(np.log(0.7), 0.4, *_LENGTH_RANGE)
+_COST_SHIFT = 0.6  # the spread of a shift that all the length scales of a cost have in common
 _BEND = Prior(0.3, 0.5, 0, 1)  # from a linear axis to a logarithmic one
 _SQUEEZE = Prior(0, 3, -4, 9)  # the logarithm of k, where values v are warped to log(1 + k v)
 # Logarithms of the share of variance that is noise. For a model it stands for kinks and jumps.
@@ -58,7 +95,7 @@ class Settings:
     """A vector for the optimizer: a length and a bend for each group of axes, noise and squeeze."""
 
     vector: Floats
-    group: NDArray[np.intp]  # of each axis
+    group: Rows  # of each axis
 
     @property
     def noise(self) -> float:
@@ -84,26 +121,20 @@ def correlation(first: Floats, second: Floats) -> Floats:
 
 
 def fitted(
-    features: Floats,
-    group: NDArray[np.intp],
-    shares: Floats,
-    noise: Prior,
-    lengths: Lengths,
-    earlier: Settings | None,
+    points: Floats, group: Rows, shares: Floats, noise: Prior, earlier: Settings | None, cost: bool
 ) -> Settings:
     """The most probable settings for values that run from 0 to 1."""
-    count = int(group[-1]) + 1
-    priors = [lengths.each] * count + [_BEND] * count + [noise, _SQUEEZE]
-    centre, spread, low, high = np.array([(p.centre, p.spread, p.low, p.high) for p in priors]).T
+    count, length = int(group[-1]) + 1, _COST_LENGTH if cost else _LIMIT_LENGTH
+    priors = [length] * count + [_BEND] * count + [noise, _SQUEEZE]
+    centre, spread, low, high = np.array(priors).T
     for column in (centre, low, high):
-        column[:count] += np.log(count) / 2  # distances grow so
-    shared = count * (lengths.shared_spread / lengths.each.spread) ** 2
-
+        column[:count] += np.log(count) / 2  # distances grow with the root of the count
+    shared = count * (_COST_SHIFT / length.spread) ** 2 if cost else 0
     # The first step is as long as the gradient, which grows with the number of values.
     scale = 4 * len(shares)
 
-    def surprise(deviations: Floats) -> tuple[float, Floats]:
-        value, slopes = misfit(Settings(centre + spread * deviations, group), features, shares)
+    def improbability(deviations: Floats) -> tuple[float, Floats]:
+        value, slopes = misfit(Settings(centre + spread * deviations, group), points, shares)
         pull = deviations.copy()  # of the priors, towards their centres
         pull[:count] -= deviations[:count].mean() * shared / (1 + shared)
         value += float(deviations @ pull) / 2
@@ -112,7 +143,7 @@ def fitted(
     if not shares.any():  # equal values teach nothing
         return Settings(centre, group)
     found = minimize(
-        surprise,
+        improbability,
         np.zeros(len(priors)) if earlier is None else (earlier.vector - centre) / spread,
         jac=True,
         method="L-BFGS-B",
@@ -157,12 +188,12 @@ def misfit(settings: Settings, features: Floats, shares: Floats) -> tuple[float,
 
 
 class Process:
-    """It works on warped values: a logarithm presses flat the side with the long tail."""
+    """Fitted to warped values: a logarithm flattens the side on which they have a long tail."""
 
     def __init__(
         self,
         features: Floats,
-        group: NDArray[np.intp],
+        group: Rows,
         values: Floats,
         noise: Prior,
         earlier: Settings | None = None,
@@ -174,7 +205,7 @@ class Process:
         self._origin = low if self._side > 0 else high
         self._range = self._side * (high - low or abs(high) or 1.0)
         shares = (values - self._origin) / self._range
-        self.settings = fitted(features, group, shares, noise, ALIKE if cost else UNEVEN, earlier)
+        self.settings = fitted(features, group, shares, noise, earlier, cost)
         self._points = self.settings.placed(features)
         matrix = correlation(self._points, self._points) + self.settings.noise * np.eye(len(values))
         self._whiten = dtrtri(cholesky(matrix, lower=True), lower=True)[0]
@@ -210,8 +241,7 @@ class Process:
         """Take one design to turn out as expected, which leaves less to learn around it."""
         point = self.settings.placed(features)
         shared = self._whiten @ correlation(point, self._points)[0]
-        row = np.append(-shared @ self._whiten, 1) / np.sqrt(
-            max(1 - shared @ shared, 0) + _SUPPOSED_NOISE
-        )
+        deviation = np.sqrt(max(1 - shared @ shared, 0) + _SUPPOSED_NOISE)
+        row = np.append(-shared @ self._whiten, 1) / deviation
         self._whiten = np.vstack([np.column_stack([self._whiten, np.zeros(len(shared))]), row])
         self._points, self._white = np.vstack([self._points, point]), np.append(self._white, 0)

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.forecast import UndominatedBoxes
-from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings, misfit
+from explorer.search.forecast import UndominatedBoxes
+from explorer.search.gaussian_process import COMPUTED, MEASURED, Features, Process, Settings, misfit
 from explorer.study.definition import Variable
 from explorer.study.space import Space
 

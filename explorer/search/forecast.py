@@ -1,4 +1,7 @@
-"""How promising a design is: its expected gain, times its chance of being feasible."""
+"""Bayesian optimization: Gaussian processes of the results, and the designs that promise most.
+
+A design's *promise* is its expected gain in hypervolume, times its chance of being feasible.
+"""
 
 from __future__ import annotations
 
@@ -12,10 +15,18 @@ from scipy.special import log_ndtr, ndtr
 
 from explorer.pareto import ends, non_dominated
 from explorer.search.archive import Archive, Standing, penalty_values
-from explorer.search.gaussian.features import Features
-from explorer.search.gaussian.process import COMPUTED, MEASURED, Process, Settings, correlation
-from explorer.search.selection import elite
+from explorer.search.gaussian_process import (
+    COMPUTED,
+    MEASURED,
+    Features,
+    Process,
+    Settings,
+    correlation,
+)
+from explorer.search.selection import elite, other_choices
+from explorer.study.evaluated import design_keys
 from explorer.study.outcome import Rows
+from explorer.study.space import Space
 from objectives.model import Floats
 
 _MOST_ROWS = 130  # a fit's cost grows with their cube
@@ -23,11 +34,9 @@ _POOL = 1000  # they are chosen from this many nearest rows, and as many others
 _FINEST = 0.05  # in the unit cube: within this of the anchor, rows are evenly spaced
 _GRADING = 1.5  # the power of the distance with which their spacing grows beyond
 
-Memory = dict[tuple[str, int], Settings]  # each output's last settings: the next fit starts there
-
 _MOST_PROCESSES = 12  # beyond this, the limits that break least often share one
-# By its true chance of meeting an equality (1), no design would stray from those that are known.
-# But a near miss (0) is worth much, since the next design can hit.
+# At 1 a design counts by its true chance of meeting an equality, and so none strays from those
+# that are known. At 0 a near miss counts as a hit, which it often leads to in the next design.
 _STRICTNESS = 0.3
 _SAFE_SIDE, _DOUBT = 0.6, 0.01  # across the gap between failures and results, from -1 to 1
 _RETREAT, _LATEST = 1.5, 8  # a factor on that for each failure among so many designs
@@ -38,9 +47,7 @@ _DIFFERENCE = 1e-4  # in the unit cube
 _MOST_BOXES = 400  # their number grows exponentially with the objectives; the largest are kept
 _LIKELY_LEAD = 0.1  # past the front's ideal, where boxes are compared by size
 
-Warp = Callable[[Floats], Floats]
-
-MOST_RIVALS = 60  # of a larger front, gains count only among this many around the anchor
+_MOST_RIVALS = 60  # of a larger front, gains count only among this many around the anchor
 # These are in extents of the front.
 _BELOW_IDEAL = 3  # as good as no limit
 _PAST_NADIR = 0.2, 1.0  # drawn anew each time: a wide margin favours the front's ends
@@ -50,6 +57,22 @@ _TRUST_IN_FLOORS = 0.85  # the share of forecasts that take a tie for the least 
 
 _FEWEST_LEADERS = 4
 _AT_AN_END = 0.6  # the share of forecasts that look hardest at an end of the front
+
+_PARENTS = 12
+# A generation's candidates, and the generations, grow with the variables up to this many.
+_FULL_EFFORT = 4
+_CANDIDATES_FOR_A_VARIABLE = 32
+_MOST_GENERATIONS = 12  # with many variables there is one for every two
+# A process is least sure in the far corners, and would spend the budget there. So a design's
+# promise is lowered by up to this times its squared distance from the best designs. With one or two
+# variables there are few corners, and with dozens even a good step is a long one.
+_CAUTION_BY_VARIABLES = [2, 6, 12, 30], [0, 40, 10, 2]
+_STEP_POWERS = -2.5, -0.3  # of ten, in the unit cube
+_TO_A_BOUND = 0.1  # variables in a candidate: the best designs often lie on one
+_REDRAWN, _ROW_REDRAWN = 0.15, 0.4  # the chance for an unordered variable, and for a catalogue
+
+Memory = dict[tuple[str, int], Settings]  # each output's last settings: the next fit starts there
+Warp = Callable[[Floats], Floats]
 
 
 class Evidence:
@@ -69,7 +92,7 @@ class Evidence:
         ignored[:, ignored[np.isin(self.rows, archive.front())].any(axis=0)] = False
         self._failed = archive.failed[self.rows] | ignored.any(axis=1)
         results[ignored] = np.nan
-        self.costs, excess = np.hsplit(results, [archive.costs.shape[1]])
+        self.costs, excess = np.hsplit(results, [archive.objectives])
         self.slacks = -excess
         # These failed, or lack a value though no slack says why.
         lost = np.asarray(np.isnan(results).any(axis=1) & ~(self.slacks < 0).any(axis=1))
@@ -110,21 +133,6 @@ def _rows_around(archive: Archive, anchor: int, rng: np.random.Generator) -> Row
     return pool[places]
 
 
-class Limit:
-    """A slack that must not be negative."""
-
-    def __init__(self, process: Process) -> None:
-        self.process = process
-        self._edge = process.warped(np.zeros(1))
-
-    def log_chance(self, features: Floats) -> Floats:
-        mean, deviation = self.process.predict(features)
-        return log_ndtr((mean - self._edge) / deviation)
-
-    def likely(self, features: Floats) -> bool:
-        return bool(self.process.mean(features)[0] >= self._edge[0])
-
-
 class Success:
     """Where the model gives a result: one side of the widest gap between results and failures.
 
@@ -151,7 +159,22 @@ class Success:
         return log_ndtr((side - self._safe_side) / _DOUBT)
 
 
-class Equality(Limit):
+class Inequality:
+    """A slack that must not be negative."""
+
+    def __init__(self, process: Process) -> None:
+        self.process = process
+        self._edge = process.warped(np.zeros(1))
+
+    def log_chance(self, features: Floats) -> Floats:
+        mean, deviation = self.process.predict(features)
+        return log_ndtr((mean - self._edge) / deviation)
+
+    def likely(self, features: Floats) -> bool:
+        return bool(self.process.mean(features)[0] >= self._edge[0])
+
+
+class Equality(Inequality):
     """A slack that must lie between zero and `width`."""
 
     def __init__(self, process: Process, width: float) -> None:
@@ -173,12 +196,12 @@ class Equality(Limit):
         return near + np.log(np.fmax(-np.expm1(far - near), 1e-300))
 
 
-def limits_of(evidence: Evidence) -> list[Limit]:
+def _limits_of(evidence: Evidence) -> list[Inequality]:
     """The most often broken first. One that every design meets says nothing, and is left out."""
     archive, slacks = evidence.archive, evidence.slacks
     broken = slacks < 0
     breaks = broken.sum(axis=0)
-    limits: list[Limit] = []
+    limits: list[Inequality] = []
     for column, item in enumerate(archive.constraints, len(archive.study.model.margins)):
         if item.equality and item.side == "min" and breaks[column : column + 2].any():
             process = evidence.fit(("slack", column), slacks[:, column])
@@ -186,33 +209,11 @@ def limits_of(evidence: Evidence) -> list[Limit]:
             breaks[column : column + 2] = 0
     binding = np.argsort(-breaks, kind="stable")[: np.count_nonzero(breaks)]
     for column in binding[:_MOST_PROCESSES].tolist():
-        limits.append(Limit(evidence.fit(("slack", column), slacks[:, column])))
+        limits.append(Inequality(evidence.fit(("slack", column), slacks[:, column])))
     if len(rest := binding[_MOST_PROCESSES:]):
-        least = np.fmin.reduce((slacks / archive.slack_scale())[:, rest], axis=1)
-        limits.append(Limit(evidence.fit(("least slack", 0), least)))
+        least = np.fmin.reduce((slacks / archive.slack_scale)[:, rest], axis=1)
+        limits.append(Inequality(evidence.fit(("least slack", 0), least)))
     return limits
-
-
-def onto_equalities(unit: Floats, limits: list[Limit], evidence: Evidence) -> Floats:
-    """The points, moved to where the equalities should hold. Chance alone never finds that."""
-    space, equalities = evidence.archive.space, [e for e in limits if isinstance(e, Equality)]
-    if not equalities:
-        return unit
-
-    def misses(points: Floats) -> Floats:
-        features = evidence.features.of(points)
-        return np.column_stack([equality.miss(features) for equality in equalities])
-
-    slopes = np.zeros((len(unit), len(equalities), space.dimensions))
-    for _ in range(_NEWTON_STEPS):
-        miss = misses(unit)
-        for axis in np.flatnonzero(space.continuous):
-            nudged = unit + _DIFFERENCE * (np.arange(space.dimensions) == axis)
-            slopes[:, :, axis] = (misses(nudged) - miss) / _DIFFERENCE
-        free = (unit > 0) & (unit < 1)
-        step = np.linalg.pinv(slopes * free[:, None]) @ miss[:, :, None]
-        unit = space.unit(space.coordinates(unit - step[:, :, 0]))
-    return unit
 
 
 class UndominatedBoxes:
@@ -271,6 +272,8 @@ class UndominatedBoxes:
 
 
 class Gain:
+    """What a design is expected to add to the front. An objective that is a variable is exact."""
+
     def __init__(self, evidence: Evidence, standing: Standing, rng: np.random.Generator) -> None:
         archive, rows = evidence.archive, evidence.rows
         self._evidence, self._extent = evidence, standing.extent
@@ -298,9 +301,9 @@ class Gain:
         if len(ideal) > 1 and rng.random() < _TRUST_IN_FLOORS:
             ties = np.abs(costs[self._evidence.rows] - ideal) < _TIE * self._extent
             lower = np.where(ties.sum(axis=0) > 1, ideal, lower)
-        if len(front) > MOST_RIVALS:
+        if len(front) > _MOST_RIVALS:
             distance = np.abs((front - costs[self._evidence.anchor]) / self._extent).max(axis=1)
-            low, high = ends(front[np.argsort(distance, kind="stable")[:MOST_RIVALS]])
+            low, high = ends(front[np.argsort(distance, kind="stable")[:_MOST_RIVALS]])
             lower, upper = np.where(low > ideal, low, lower), np.where(high < nadir, high, upper)
         return lower, upper
 
@@ -308,13 +311,12 @@ class Gain:
         """The mean and the deviation of each warped cost."""
         space, found = self._evidence.archive.space, []
         inputs = {} if all(self._processes) else space.columns(space.coordinates(unit))
-        for process, item, size in zip(
-            self._processes, self._objectives, self._extent, strict=True
-        ):
-            if process:
+        for place, item in enumerate(self._objectives):
+            if process := self._processes[place]:
                 found.append(process.predict(features))
             else:
-                found.append((item.sign * inputs[item.name], np.full(len(unit), _EXACT * size)))
+                doubt = np.full(len(unit), _EXACT * self._extent[place])
+                found.append((item.sign * inputs[item.name], doubt))
         return found
 
     def _expected_costs(self, unit: Floats) -> Floats:
@@ -334,41 +336,94 @@ class Gain:
 
 
 class Forecast:
-    """Until some design is feasible, the chance alone decides."""
+    """Proposes designs by their promise. Until one is feasible, that is their chance alone."""
 
     def __init__(
         self, archive: Archive, rng: np.random.Generator, memory: Memory, *, noisy: bool = False
     ) -> None:
-        standing = archive.standing()
-        front = standing.front
-        leaders = _leaders(archive, front, rng)
-        self.leaders = archive.unit[leaders]
-        self._evidence = evidence = Evidence(archive, int(leaders[0]), rng, memory, noisy)
-        self._limits = limits_of(evidence)
-        self._gain = Gain(evidence, standing, rng) if len(front) else None
+        self._archive, self._rng, standing = archive, rng, archive.standing()
+        leaders = _leaders(archive, standing.front, rng)
+        self._leaders = archive.unit[leaders]
+        self._evidence = Evidence(archive, int(leaders[0]), rng, memory, noisy)
+        self._limits = _limits_of(self._evidence)
+        self._equalities = [limit for limit in self._limits if isinstance(limit, Equality)]
+        self._gain = Gain(self._evidence, standing, rng) if len(standing.front) else None
 
-    def aimed(self, unit: Floats) -> Floats:
-        return onto_equalities(unit, self._limits, self._evidence)
+    def propose(self, under_way: Floats, count: int) -> Floats:
+        """The coordinates of up to `count` new designs, each chosen knowing of those before it."""
+        space, taken, latest = self._archive.space, under_way, under_way
+        best = under_way[:0]
+        for _ in range(count):
+            for point in space.unit(latest):
+                self._suppose(point[None])
+            best = self._most_promising(set(design_keys(taken)), space.unit(best))
+            if len(best) == 0:
+                break
+            latest = best[:1]
+            taken = np.vstack([taken, latest])
+        return taken[len(under_way) :]
 
-    def promise(self, unit: Floats, to_beat: Floats) -> Floats:
-        """As a logarithm. Work on a design stops once it has fallen below its `to_beat`."""
+    def _suppose(self, unit: Floats) -> None:
+        """Take a design that is under way to turn out as expected."""
+        features = self._evidence.features.of(unit)
+        if self._gain:
+            likely = all(limit.likely(features) for limit in self._limits)
+            self._gain.suppose(unit, features, likely)
+        for limit in self._limits:
+            limit.process.suppose(features)
+
+    def _most_promising(self, taken: set[bytes], hints: Floats) -> Floats:
+        """The survivors of a short evolution, best first."""
+        space, tried, rng = self._archive.space, self._archive.row_of, self._rng
+        effort = min(space.dimensions, _FULL_EFFORT)
+        size = _CANDIDATES_FOR_A_VARIABLE * effort
+        caution = np.interp(space.dimensions, *_CAUTION_BY_VARIABLES) * rng.random() ** 2
+        anywhere = space.spread(rng.random((size, space.dimensions)))
+        near = _offspring(space, self._leaders, 2 * size, rng)
+        candidates = np.vstack([hints, _some_on_bounds(anywhere, rng), near])
+        best, scores = candidates[:0], np.empty(0)
+        for _ in range(max(effort + 1, min(space.dimensions // 2, _MOST_GENERATIONS))):
+            designs = space.coordinates(self._onto_equalities(candidates))
+            designs = designs[[not (key in taken or key in tried) for key in design_keys(designs)]]
+            unit = space.unit(designs)
+            penalty = caution * cdist(unit, self._leaders, "sqeuclidean").min(axis=1)
+            to_beat = scores[-1] if len(scores) == _PARENTS else -np.inf
+            scores = np.append(scores, self._log_promise(unit, to_beat + penalty) - penalty)
+            order = np.unique(-scores, return_index=True)[1][:_PARENTS]  # equal scores are twins
+            best, scores = np.vstack([best, designs])[order], scores[order]
+            if len(best) == 0:
+                break
+            candidates = _offspring(space, space.unit(best), size, rng)
+        return best
+
+    def _log_promise(self, unit: Floats, to_beat: Floats) -> Floats:
+        """Work on a design stops once it has fallen below its `to_beat`."""
         features = self._evidence.features.of(unit)
         promise = self._gain.logarithm(unit, features) if self._gain else np.zeros(len(unit))
         if self._evidence.success:
             promise += self._evidence.success.log_chance(features)
         for limit in self._limits:
-            hopeful = promise > to_beat
-            promise[hopeful] += limit.log_chance(features[:, hopeful])
+            contending = promise > to_beat
+            promise[contending] += limit.log_chance(features[:, contending])
         return promise
 
-    def suppose(self, point: Floats) -> None:
-        """Take a design that is under way to turn out as expected."""
-        features = self._evidence.features.of(point[None])
-        if self._gain:
-            likely = all(limit.likely(features) for limit in self._limits)
-            self._gain.suppose(point[None], features, likely)
-        for limit in self._limits:
-            limit.process.suppose(features)
+    def _onto_equalities(self, unit: Floats) -> Floats:
+        """The points, moved to where the equalities should hold. Chance alone never finds that."""
+        space = self._archive.space
+        slopes = np.zeros((len(unit), len(self._equalities), space.dimensions))
+        for _ in range(_NEWTON_STEPS if self._equalities else 0):
+            miss = self._misses(unit)
+            for axis in np.flatnonzero(space.continuous):
+                nudged = unit + _DIFFERENCE * (np.arange(space.dimensions) == axis)
+                slopes[:, :, axis] = (self._misses(nudged) - miss) / _DIFFERENCE
+            free = (unit > 0) & (unit < 1)
+            step = np.linalg.pinv(slopes * free[:, None]) @ miss[:, :, None]
+            unit = space.unit(space.coordinates(unit - step[:, :, 0]))
+        return unit
+
+    def _misses(self, unit: Floats) -> Floats:
+        features = self._evidence.features.of(unit)
+        return np.column_stack([equality.miss(features) for equality in self._equalities])
 
 
 def _leaders(archive: Archive, front: Rows, rng: np.random.Generator) -> Rows:
@@ -378,4 +433,23 @@ def _leaders(archive: Archive, front: Rows, rng: np.random.Generator) -> Rows:
     corners = front[archive.costs[front].argmin(axis=0)]
     anchor = rng.choice(corners if rng.random() < _AT_AN_END else front)
     distance = np.linalg.norm(archive.unit[front] - archive.unit[anchor], axis=1)
-    return front[np.argsort(distance, kind="stable")[:MOST_RIVALS]]
+    return front[np.argsort(distance, kind="stable")[:_MOST_RIVALS]]
+
+
+def _offspring(space: Space, parents: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Steps towards a parent, or parallel to a line between two, or of any size on some axes."""
+    base, first, second = parents[rng.integers(len(parents), size=(3, count))]
+    kind = rng.integers(5, size=(count, 1))
+    along = rng.uniform(-0.5, 1, (count, 1)) * (first - np.where(kind == 0, base, second))
+    moves = rng.random(base.shape) < rng.uniform(0.5 / space.dimensions, 1, (count, 1))
+    size = np.maximum(10 ** rng.uniform(*_STEP_POWERS, (count, 1)), 0.6 / space.levels)
+    children = base + np.where(kind < 2, along, moves * size * rng.normal(size=base.shape))
+    if space.categorical.any():
+        chance = [_ROW_REDRAWN if c in space.features else _REDRAWN for c in range(len(base.T))]
+        redrawn = np.where(rng.random(base.shape) < chance, other_choices(base, space, rng), base)
+        children = np.where(space.categorical, redrawn, children)
+    return _some_on_bounds(children.clip(0, 1), rng)
+
+
+def _some_on_bounds(unit: Floats, rng: np.random.Generator) -> Floats:
+    return np.where(rng.random(unit.shape) < _TO_A_BOUND / unit.shape[1], unit.round(), unit)

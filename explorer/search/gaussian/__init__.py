@@ -1,1 +1,0 @@
-"""Gaussian processes of the results so far, and the designs from which they expect most."""
