@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from objectives.cam_geneva.laws import LAWS
+from objectives.laws import LAWS
 from objectives.model import Columns, Floats
 
 POINTS_IN_BLOCK = 16_384

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from explorer.pareto import hypervolume, non_dominated, scaled
-from explorer.store.runs import Run, all_designs, costs_of
+from explorer.store.runs import Run, costs_of
 from explorer.study.definition import Study
 from objectives.model import Floats
 
@@ -94,9 +94,8 @@ class Verdict:
 
 
 def verdict_of(run: Run) -> Verdict:
-    designs = all_designs(run)
-    whole = designs is not run.pareto
-    return judge_search(run.study, run.pareto, designs if whole else None, run.metadata["progress"])
+    evaluations = None if run.front_only else run.evaluations
+    return judge_search(run.study, run.pareto, evaluations, run.metadata["progress"])
 
 
 def judge_search(

@@ -8,7 +8,7 @@ import platform
 import threading
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent import futures
 from dataclasses import asdict, replace
 from datetime import UTC, datetime
@@ -31,9 +31,10 @@ from explorer.store.parquet import EVALUATIONS, read_metadata
 from explorer.study.definition import Study
 from explorer.study.evaluated import Evaluated
 from explorer.study.opening import Opening
-from explorer.study.outcome import Failure
+from explorer.study.outcome import Failure, Outcome
 
 LIBRARIES = ("mechanism-explorer", "numpy", "scipy", "optuna", "moocore", "joblib", "pyarrow")
+_KEPT_ON_RESUME = ("run_id", "started", "warnings", "study_file")  # of the metadata
 # Results that are cheaper than this to repeat than to write down skip the journal.
 JOURNAL_DESIGN_S, JOURNAL_PARCEL_S = 5e-4, 0.1
 SAVE_EVERY_S = 10.0
@@ -76,25 +77,27 @@ class Recorder:
             "run_id": uuid.uuid4().hex,
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "warnings": [],
-        }
+            "versions": _versions(),
+        } | origin
         self._earlier_design_s = None
-        if opening is None:
-            earlier = read_metadata(folder.path / EVALUATIONS)[1]
-            self._record = {key: earlier[key] for key in self._record}
-            self._earlier_design_s = earlier["progress"].get("design_s")
-            saved, *journal = folder.saved_results(study)
-            if journal:
-                saved = without_repeats(Evaluated.joined([saved, *journal], len(study.variables)))
-            opening = Opening.from_data(earlier["start"], saved)
+        if opening:
             self.search = Search(study, opening, workers, self._on_results)
-            self.search.restore(saved, earlier["progress"]["rounds"])
         else:
-            self.search = Search(study, opening, workers, self._on_results)
-        self._record |= {"versions": _versions()} | origin
+            self.search = self._resumed(study)
         self.meter = ProgressMeter(self.search, workers)
         self._saved_at = self._saving_s = 0.0
         self._save_within_s: float | None = None  # None: the tables hold every result
         self._closed = False
+
+    def _resumed(self, study: Study) -> Search:
+        earlier = read_metadata(self._folder.path / EVALUATIONS)[1]
+        self._record |= {key: earlier[key] for key in _KEPT_ON_RESUME if key in earlier}
+        self._earlier_design_s = earlier["progress"].get("design_s")
+        saved = without_repeats(self._folder.saved_results(study))
+        opening = Opening.from_data(earlier["start"], saved)
+        search = Search(study, opening, self._workers, self._on_results)
+        search.restore(saved, earlier["progress"]["rounds"])
+        return search
 
     def _on_results(self, results: Evaluated, seconds: float) -> None:
         if self._closed:
@@ -112,7 +115,7 @@ class Recorder:
     def watch(self, work: Callable[[], None]) -> bool:
         """Have a thread do the `work`, while this one saves. False if the time ran out first.
 
-        So no call, and no engine's thinking, can keep a run from stopping.
+        In that way neither a call nor an engine can keep a run from stopping.
         """
         ended: futures.Future[None] = futures.Future()
 
@@ -126,7 +129,7 @@ class Recorder:
         threading.Thread(target=carry_out, name="search", daemon=True).start()
         try:
             while not (ended.done() or self.meter.out_of_time):
-                self._keep_up()
+                self._publish_and_save()
                 futures.wait([ended], WATCH_EVERY_S)
                 self.meter.suggest_async()
         finally:
@@ -139,7 +142,7 @@ class Recorder:
                 return True
         return False
 
-    def _keep_up(self) -> None:
+    def _publish_and_save(self) -> None:
         if self._folder.asked_to_stop:
             raise KeyboardInterrupt
         with self.search.lock:
@@ -152,24 +155,25 @@ class Recorder:
                 with contextlib.suppress(PermissionError):
                     self.save()
 
-    def save(
-        self,
-        *,
-        complete: bool = False,
-        amend: Callable[[Evaluated], Evaluated] = lambda results: results,
-    ) -> None:
-        """Results may go on arriving meanwhile."""
+    def save(self, *, complete: bool = False, unreliable: Sequence[str] = ()) -> None:
+        """The `unreliable` outputs are left empty. Results may go on arriving meanwhile."""
         search, start = self.search, time.monotonic()
         with search.lock:
-            results, checkpoint = amend(search.results()), search.checkpoint
+            results, checkpoint = search.results(), search.checkpoint
             noted, self._save_within_s = self._folder.journal_bytes, None
+        size, failures = len(results), results.outcome.failures
+        if "unsound" in self._record:
+            failure = Failure("its results depend on more than the design")
+            failures = dict.fromkeys(range(size), failure)
+        outputs = results.outcome.outputs | {name: np.full(size, np.nan) for name in unreliable}
+        results = replace(results, outcome=Outcome(size, outputs, failures))
         study = search.study
         if study.model.abilities.has_files:  # it may have imported more files by now
             study = replace(study, model=self._model.record)
         progress = {
             "complete": complete,
-            "evaluations": len(results),
-            "failed": len(results.outcome.failures),
+            "evaluations": size,
+            "failed": len(failures),
             "design_s": self.meter.design_s or self._earlier_design_s,
             "rounds": search.rounds[: checkpoint.rounds],
         }
@@ -183,31 +187,19 @@ class Recorder:
     def close(self, *, complete: bool, findings: Findings | None = None, cause: str = "") -> None:
         """`cause` is the error that stopped the run, if one did."""
         findings = findings or Findings()
-
-        def emptied(results: Evaluated) -> Evaluated:
-            empty = {name: np.full(len(results), np.nan) for name in findings.unreliable}
-            outputs = results.outcome.outputs | empty
-            return replace(results, outcome=replace(results.outcome, outputs=outputs))
-
         with self.search.lock:
             self._closed = True
             self._record["warnings"] = findings.warnings or self._record["warnings"]
             self._record |= {"error": cause} if cause else {}
-            self.save(complete=complete, amend=emptied)
+            self.save(complete=complete, unreliable=findings.unreliable)
             self._progress(self.meter.status())
 
-    def condemn(self, cause: str) -> None:
+    def close_as_unsound(self, cause: str) -> None:
         """No result can be trusted. Rows that were paid for are kept, but as failures."""
-
-        def failed(results: Evaluated) -> Evaluated:
-            failure = Failure("its results depend on more than the design")
-            failures = dict.fromkeys(range(len(results)), failure)
-            return replace(results, outcome=replace(results.outcome, failures=failures))
-
         with self.search.lock:
             self._closed = True
             self._record["unsound"] = cause
-            self.save(amend=failed) if self.search.spent else self._folder.discard()
+            self.save() if self.search.spent else self._folder.discard()
 
 
 class ProgressMeter:

@@ -7,7 +7,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -30,7 +30,7 @@ from explorer.api.choice import finish
 from explorer.api.errors import brief_errors
 from explorer.api.recorder import Recorder
 from explorer.api.runs import Run, say_which_study, written_settings
-from explorer.api.start import gather
+from explorer.api.start import affordable_opening
 from explorer.errors import ExplorerError, InputError, ModelError, UnsoundModel
 from explorer.evaluation.checks import QUICK_S, Findings, Verifier, check_before
 from explorer.evaluation.evaluator import Evaluator
@@ -42,7 +42,7 @@ from explorer.report.notebook.progress import in_notebook, progress_bar
 from explorer.report.status import Progress, ProgressDisplay
 from explorer.search.engines import require_usable
 from explorer.search.runner import Search
-from explorer.store.folder import RunFolder, claim, new_run_path
+from explorer.store.folder import RunFolder, claim, new_run_path, writable
 from explorer.store.parquet import EVALUATIONS, read_metadata
 from explorer.store.runs import RESULTS, front_of, is_run, latest_run
 from explorer.study.builtin import find_study, is_builtin
@@ -57,38 +57,20 @@ log = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class _Prepared:
-    reference: StudyReference | None  # None: the study was made by another verb
+    """A study that is checked, and ready to be searched."""
+
     study: Study
     model: LoadedModel
-    overrides: Overrides
     path: Path | None  # None: a new folder under results/
     opening: Opening | None  # None: that of the run which is resumed
+    reference: StudyReference | None = None  # None: the study was made by another verb
+    overrides: Overrides = field(default_factory=Overrides)
     loading_s: float = 0.0
 
-
-@dataclass(frozen=True)
-class RunOptions:
-    """Where a run is carried out, and who asked for it."""
-
-    jobs: int | None = None
-    dask: str | None = None
-    from_python: bool = False
-
-    def how_to_go_on(self, item: _Prepared, path: Path) -> str:
-        """A sentence to add to a message, with the command on a line of its own."""
-        reference, retry = item.reference, item.overrides.retry_failed and item.opening is None
-        if reference is None:
-            return ""
-        flags = {"out": str(path), "jobs": self.jobs, "dask": self.dask}
-        given = {name: value for name, value in flags.items() if value is not None}
-        if isinstance(reference, str) and not self.from_python:
-            words = [word for name, value in given.items() for word in (f"--{name}", value)]
-            words += ["--retry-failed"] * retry
-            return " Go on with:\n  " + command_line("run", reference, *words, "--resume")
-        given |= {"retry_failed": True} if retry else {}
-        study = repr(reference) if isinstance(reference, str) else "study"
-        arguments = "".join(f", {name}={value!r}" for name, value in given.items())
-        return f" Go on with:\n  explorer.run({study}{arguments}, resume=True)"
+    @property
+    def retries(self) -> bool:
+        """Whether the failed designs of a resumed run are to be evaluated again."""
+        return self.overrides.retry_failed and self.opening is None
 
 
 def no_progress(study: Study) -> contextlib.AbstractContextManager[Progress]:
@@ -129,7 +111,7 @@ def run_studies(
             require_usable(item.study)
         for item in prepared:
             with item.model:
-                finished = _run(item, RunOptions(jobs, dask, from_python), display)
+                finished = _run(item, display, jobs, dask, from_python)
             yield finished
 
 
@@ -150,9 +132,8 @@ def search_opened(
     display: ProgressDisplay = no_progress,
 ) -> Run:
     """A new run of a study whose model is open. It stays open, unless the run is stopped."""
-    study, opening = _opening_of(study, model, "The study", Overrides())
-    item = _Prepared(None, study, model, Overrides(), path, opening)
-    return _run(item, RunOptions(jobs), display)
+    study, opening = affordable_opening(study, model, Overrides())
+    return _run(_Prepared(study, model, path, opening), display, jobs)
 
 
 def _prepare_new(
@@ -163,37 +144,8 @@ def _prepare_new(
     if overrides.retry_failed and not study.start:
         log.warning("A new run has no failed designs. Use --retry-failed with --resume or --start.")
     label = reference if isinstance(reference, str) else "The study"
-    study, opening = _opening_of(study, model, label, overrides)
-    return _Prepared(reference, study, model, overrides, path, opening)
-
-
-def _opening_of(
-    study: Study, model: LoadedModel, label: str, overrides: Overrides
-) -> tuple[Study, Opening]:
-    """The designs that the user gave, as far as the budget pays for them."""
-    study, opening = gather(study, model, overrides)
-    evaluates = study.model.abilities.evaluates
-    waiting, room = len(opening.waiting), study.budget if evaluates else 0
-    if not evaluates and not len(opening.known):
-        if waiting and opening.sources:
-            raise InputError(
-                f"{label} has no model, and no row of its start has all of these results: "
-                f"{', '.join(study.required_outputs)}. Fill in a column for each."
-            )
-        raise InputError(
-            f"{label}: model is missing, and there are no measured results. Add a model; or get "
-            "designs to try from `explorer suggest`, and give their results with --start TABLE."
-        )
-    if waiting > room and not evaluates:
-        log.warning("Designs that have no results yet are left out: %d.", waiting)
-    elif waiting > room:
-        log.warning(
-            "start: %s designs have no results, and the budget pays for only %s of them. "
-            "Raise --budget to leave room for a search.",
-            *(f"{waiting:,}", f"{room:,}"),
-        )
-    affordable = opening.waiting.take(np.arange(min(waiting, room)))
-    return study, replace(opening, waiting=affordable)
+    study, opening = affordable_opening(study, model, overrides, label)
+    return _Prepared(study, model, path, opening, reference, overrides)
 
 
 def _prepare_resumed(
@@ -202,27 +154,33 @@ def _prepare_resumed(
     earlier, metadata = read_metadata(path / EVALUATIONS)
     if metadata.get("unsound"):
         raise InputError(f"Cannot resume {path}; begin a new run. {metadata['unsound']}")
-    overrides = inherited(overrides, earlier, metadata)
+    overrides = _inherited(overrides, earlier, metadata["overrides"])
     study, model = load_study(reference, overrides)
     stack.enter_context(model)
     if overrides.start:
         log.warning("A resumed run keeps the designs that it began with, so --start is not read.")
-    study = continued(earlier, study, model, reference, path)
-    return _Prepared(reference, study, model, overrides, path, None)
+    study = _continued(earlier, study, model, reference, path)
+    return _Prepared(study, model, path, None, reference, overrides)
 
 
-def _run(item: _Prepared, options: RunOptions, display: ProgressDisplay) -> Run:
+def _run(
+    item: _Prepared,
+    display: ProgressDisplay,
+    jobs: int | None,
+    dask: str | None = None,
+    from_python: bool = False,
+) -> Run:
     study = item.study
     compared = study.required_outputs if study.verify else ()
-    with Workers(item.model, options.jobs, options.dask, compared=compared) as workers:
+    with Workers(item.model, jobs, dask, compared=compared) as workers:
         if study.asynchronous and not workers.takes_single_designs:
             log.warning("This model takes many designs in one call, so --async changes nothing.")
         path = item.path or new_run_path(study.name)
-        go_on = options.how_to_go_on(item, path)
+        go_on = _how_to_go_on(item, {"out": str(path), "jobs": jobs, "dask": dask}, from_python)
         with claim(path, resume=item.opening is None) as folder, display(study) as progress:
             recorder = _recorder(item, workers, folder, progress)
             with _kept_on_failure(recorder, workers, go_on):
-                complete, findings = _search(item, recorder, local=not options.dask)
+                complete, findings = _search(item, recorder, local=not dask)
                 recorder.close(complete=complete, findings=findings)
     for warning in findings.warnings:
         log.warning("%s", warning)
@@ -231,24 +189,33 @@ def _run(item: _Prepared, options: RunOptions, display: ProgressDisplay) -> Run:
     return Run(path)
 
 
+def _how_to_go_on(item: _Prepared, options: dict[str, Any], from_python: bool) -> str:
+    """A sentence to add to a message, with the command on a line of its own."""
+    if (reference := item.reference) is None:
+        return ""
+    given = {name: value for name, value in options.items() if value is not None}
+    if isinstance(reference, str) and not from_python:
+        words = [word for name, value in given.items() for word in (f"--{name}", value)]
+        words += ["--retry-failed"] * item.retries
+        return " Go on with:\n  " + command_line("run", reference, *words, "--resume")
+    given |= {"retry_failed": True} if item.retries else {}
+    study = repr(reference) if isinstance(reference, str) else "study"
+    arguments = "".join(f", {name}={value!r}" for name, value in given.items())
+    return f" Go on with:\n  explorer.run({study}{arguments}, resume=True)"
+
+
 def _recorder(item: _Prepared, workers: Workers, folder: RunFolder, progress: Progress) -> Recorder:
     origin: dict[str, Any] = {"overrides": item.overrides.as_data()}
     if isinstance(reference := item.reference, str):
         file = "" if is_builtin(reference) else folder.way_to(str(find_study(reference).resolve()))
         origin |= {"study_path": file, "study_file": written_settings(reference)}
-    if item.opening is None:  # only now that the folder is locked can it not change any more
-        earlier, metadata = read_metadata(folder.path / EVALUATIONS)
-        continued(earlier, item.study, item.model, item.reference, folder.path)
-        origin |= {"study_file": metadata["study_file"]} if "study_file" in metadata else {}
+    if item.opening is None:  # the run could still change until its folder was locked
+        earlier = read_metadata(folder.path / EVALUATIONS)[0]
+        _continued(earlier, item.study, item.model, item.reference, folder.path)
     recorder = Recorder(item.study, item.model, item.opening, workers, folder, progress, origin)
     recorder.meter.deadline -= max(item.loading_s - FREE_LOADING_S, 0)
-    try:
+    with writable(folder.path):
         recorder.save()
-    except OSError as error:
-        raise InputError(
-            f"Cannot write a run to {folder.path}: {error.strerror}. "
-            "Make room, or choose another folder with --out."
-        ) from None
     return recorder
 
 
@@ -260,7 +227,7 @@ def _search(item: _Prepared, recorder: Recorder, *, local: bool) -> tuple[bool, 
     def work() -> None:
         nonlocal verifier, complete
         verifier = check_before(study, search.evaluator, given_results=search.opening.free > 0)
-        search.run(retry_failed=item.overrides.retry_failed and item.opening is None)
+        search.run(retry_failed=item.retries)
         complete = True
         if verifier:
             _check_results(verifier, search)
@@ -280,8 +247,7 @@ def _check_results(verifier: Verifier, search: Search) -> None:
     """The recommended design, the front's least favoured, and the last design of all."""
     study, results = search.study, search.results()
     table = pd.DataFrame(results.as_table(study))
-    worked = np.setdiff1d(np.arange(len(results)), list(results.outcome.failures))
-    rows = worked[-1:].tolist()
+    rows = np.flatnonzero(~results.outcome.failed)[-1:].tolist()
     if table["feasible"].any():
         ranked = rank(front_of(table, study), study, Preferences()).designs["design_id"].tolist()
         rows = [ranked[0], ranked[-1], *rows]
@@ -298,14 +264,14 @@ def _kept_on_failure(recorder: Recorder, workers: Workers, go_on: str) -> Iterat
         cause = str(getattr(error, "strerror", None) or error)
         with contextlib.suppress(OSError):  # the last tables and the journal are still there
             if isinstance(error, UnsoundModel):
-                recorder.condemn(cause)
+                recorder.close_as_unsound(cause)
             else:
                 recorder.close(complete=False, cause=cause)
         if isinstance(error, KeyboardInterrupt):
             raise KeyboardInterrupt(f"The results so far are kept.{go_on}") from None
-        if isinstance(error, OSError | ExplorerError) and not isinstance(
-            error, InputError | ModelError
-        ):
+        if isinstance(error, InputError | ModelError):  # these have their own remedy
+            raise
+        if isinstance(error, OSError | ExplorerError):
             raise ExplorerError(
                 f"The run stopped: {cause.rstrip('.')}. What it had saved is whole. "
                 f"Mend the cause first.{go_on}"
@@ -313,21 +279,19 @@ def _kept_on_failure(recorder: Recorder, workers: Workers, go_on: str) -> Iterat
         raise
 
 
-def inherited(overrides: Overrides, earlier: Study, metadata: dict[str, Any]) -> Overrides:
-    """What was given on the command line before still holds, unless it is given anew."""
-    before = metadata["overrides"]
+def _inherited(overrides: Overrides, earlier: Study, before: dict[str, Any]) -> Overrides:
+    """What was given on the command line `before` still holds, unless it is given anew."""
+    asynchronous = overrides.asynchronous
     return replace(
         overrides,
         seed=before["seed"] if overrides.seed is None else overrides.seed,
         budget=overrides.budget or (None if before["budget"] is None else earlier.budget),
         settings=overrides.settings or before["settings"],
-        asynchronous=(
-            before.get("asynchronous") if overrides.asynchronous is None else overrides.asynchronous
-        ),
+        asynchronous=before.get("asynchronous") if asynchronous is None else asynchronous,
     )
 
 
-def continued(
+def _continued(
     earlier: Study, study: Study, model: LoadedModel, reference: object, path: Path
 ) -> Study:
     """The earlier study, with today's budget and with the settings that a run does not store."""
@@ -336,13 +300,9 @@ def continued(
     # A model may have gained inputs, and a built-in study a baseline. The run does without them.
     known = {name: value for name, value in study.defaults.items() if name in earlier.input_names}
     built_in = isinstance(reference, str) and is_builtin(reference)
+    baseline = earlier.baseline if built_in else study.baseline
     files = replace(study.model, fingerprints=earlier.model.fingerprints)
-    today = replace(
-        study,
-        defaults=known,
-        model=files,
-        baseline=earlier.baseline if built_in else study.baseline,
-    )
+    today = replace(study, defaults=known, model=files, baseline=baseline)
     changed = differences([going_on, today])
     if study.budget > earlier.budget:
         del changed["search.budget"]
@@ -350,9 +310,7 @@ def continued(
         f"  {key}: was {setting_text(old)}; is now {setting_text(new)}"
         for key, (old, new) in changed.items()
     ]
-    lines += [
-        f"  model file {name}: is not as it was" for name in model.changed_files(earlier.model)
-    ]
+    lines += [f"  model file {n}: is not as it was" for n in model.changed_files(earlier.model)]
     if lines:
         raise InputError(
             f"Cannot resume {path}, because this has changed:\n" + "\n".join(lines) + "\n"
@@ -420,19 +378,10 @@ def run(
         >>> len(run.evaluations), bool(run.pareto["feasible"].all())
         (300, True)
     """
-    held = by_name("settings", settings)
+    held, sources = by_name("settings", settings), start_sources(start)
     [finished] = run_studies(
         [study_reference(study)],
-        Overrides(
-            seed,
-            budget,
-            held,
-            start_sources(start),
-            time_limit,
-            encoding,
-            asynchronous,
-            retry_failed,
-        ),
+        Overrides(seed, budget, held, sources, time_limit, encoding, asynchronous, retry_failed),
         out=None if out is None else path_of("out", out),
         jobs=whole(jobs),
         resume=resume,

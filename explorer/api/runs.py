@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from explorer.api.arguments import PathLike, path_of, study_reference
+from explorer.api.arguments import PathLike, path_of, study_reference, whole
 from explorer.api.errors import brief_errors
 from explorer.display import exact
 from explorer.errors import ExplorerError, InputError
@@ -122,10 +122,8 @@ def latest_run_of(name: str) -> Run | None:
         return None
 
 
-def written_settings(reference: str | Path | Mapping[str, Any]) -> dict[str, str] | None:
+def written_settings(reference: str | Path) -> dict[str, str] | None:
     """What a study's file says, for telling two versions apart without opening a model."""
-    if isinstance(reference, Mapping):
-        return None
     try:
         data = tomllib.loads(find_study(str(reference)).read_text(encoding="utf-8-sig"))
     except (InputError, OSError, ValueError):
@@ -173,7 +171,7 @@ class OpenModel:
     _verify = True
 
     def __init__(self, jobs: int | None) -> None:
-        self.jobs = jobs
+        self.jobs = whole(jobs)
         self._stack = contextlib.ExitStack()
 
     def __enter__(self) -> Self:
@@ -190,9 +188,8 @@ class OpenModel:
             from explorer.models.measured import NO_MODEL
 
             raise InputError(NO_MODEL)
-        return self._stack.enter_context(
-            evaluator(self.loaded, self.study, self.jobs, verify=self._verify)
-        )
+        opened = evaluator(self.loaded, self.study, self.jobs, verify=self._verify)
+        return self._stack.enter_context(opened)
 
     def find_input(self, word: str, where: str) -> Input:
         """One of the study's inputs, with the range in which the model holds."""
@@ -210,12 +207,10 @@ class OpenModel:
         texts = dict(zip(distinct(names, "--set"), map(exact, typed.values()), strict=True))
         values = typed_values(self.loaded, texts, self.study.input_names)
         for variable in self.study.variables:
-            if variable.categorical and variable.name in values:
+            if variable.categorical and (name := variable.name) in values:
                 choices = {exact(value): value for value in variable.every_value}
-                what = f"a choice for {variable.name}"
-                values[variable.name] = choices[
-                    match_name(texts[variable.name], choices, what, "--set")
-                ]
+                choice = match_name(texts[name], choices, f"a choice for {name}", "--set")
+                values[name] = choices[choice]
         return values
 
 

@@ -20,10 +20,11 @@ from explorer.api.sources import (
     with_other_setting,
 )
 from explorer.display import exact
+from explorer.errors import InputError
 from explorer.evaluation.derived import completed
 from explorer.models.base import LoadedModel
 from explorer.study.definition import BASELINE, START, Study, Value
-from explorer.study.evaluated import Evaluated, design_keys
+from explorer.study.evaluated import Evaluated, design_keys, first_rows
 from explorer.study.judge import Judge
 from explorer.study.opening import Measured, Opening, averaged
 from explorer.study.outcome import Outcome, Rows, is_null
@@ -46,9 +47,38 @@ def gather(study: Study, model: LoadedModel, overrides: Overrides) -> tuple[Stud
     return study, _with_baseline(opening, study, space)
 
 
-def _designs(source: Source, space: Space) -> Evaluated:
-    engines = np.full(len(source.inputs), START, object)
-    return Evaluated(space.coordinates_of(source.inputs) + 0.0, engines, source.outcome)
+def affordable_opening(
+    study: Study, model: LoadedModel, overrides: Overrides, label: str = "The study"
+) -> tuple[Study, Opening]:
+    """As `gather`, with only those waiting designs that the budget pays for."""
+    study, opening = gather(study, model, overrides)
+    waiting, room = len(opening.waiting), study.budget
+    if study.model.abilities.evaluates:
+        if waiting > room:
+            log.warning(
+                f"start: {waiting:,} designs have no results, and the budget pays for only "
+                f"{room:,} of them. Raise --budget to leave room for a search."
+            )
+    elif len(opening.known):
+        room = 0
+        if waiting:
+            log.warning("Designs that have no results yet are left out: %d.", waiting)
+    elif waiting and opening.sources:
+        raise InputError(
+            f"{label} has no model, and no row of its start has all of these results: "
+            f"{', '.join(study.required_outputs)}. Fill in a column for each."
+        )
+    else:
+        raise InputError(
+            f"{label}: model is missing, and there are no measured results. Add a model; or get "
+            "designs to try from `explorer suggest`, and give their results with --start TABLE."
+        )
+    return study, replace(opening, waiting=opening.waiting.take(np.arange(waiting)[:room]))
+
+
+def _given(coordinates: Floats, outcome: Outcome | None = None, engine: str = START) -> Evaluated:
+    size = len(coordinates)
+    return Evaluated(coordinates + 0.0, np.full(size, engine, object), outcome or Outcome(size))
 
 
 def _record(source: Source, with_results: NDArray[np.bool_]) -> dict[str, Any]:
@@ -84,18 +114,12 @@ def _computed_opening(
         for name, value in study.constants.items():
             if (other := with_other_setting(source, name, value) & settled).any():
                 log.warning(
-                    "start: the outputs of %s designs in %s are not taken, as they have another "
-                    "fixed value: %s is %s there, and %s in this study.",
-                    *(
-                        f"{other.sum():,}",
-                        source.name,
-                        name,
-                        source.inputs[name][other].iloc[0],
-                        value,
-                    ),
+                    f"start: the outputs of {other.sum():,} designs in {source.name} are not "
+                    f"taken, as they have another fixed value: {name} is "
+                    f"{source.inputs[name][other].iloc[0]} there, and {value} in this study."
                 )
             settled &= ~other
-        parts.append(replace(_designs(source, space), outcome=outcome))
+        parts.append(_given(space.coordinates_of(source.inputs), outcome))
         each_settled.append(settled)
         if source.earlier is None:  # a run's designs are expected to lie outside narrowed ranges
             outside = space.outside(parts[-1].coordinates)
@@ -104,38 +128,30 @@ def _computed_opening(
     designs = Evaluated.joined(parts, space.dimensions)
     settled = np.concatenate([np.empty(0, bool), *each_settled])
     urgency = np.concatenate([np.empty(0), *(source.urgency for source in sources)])
-    known, unsettled = _firsts(designs, np.flatnonzero(settled), set()), np.flatnonzero(~settled)
-    unsettled = unsettled[np.argsort(urgency[unsettled], kind="stable")]
-    waiting = _firsts(designs, unsettled, set(design_keys(designs.coordinates[known])))
-    taken = designs.take(known) if len(known) else Evaluated.joined([], space.dimensions)
-    records = list(map(_record, sources, each_settled))
-    return Opening(taken, _unevaluated(designs.coordinates[waiting]), len(known), records)
+    known = designs.take(np.flatnonzero(settled))
+    known = known.take(first_rows(known.coordinates)) if len(known) else _given(known.coordinates)
+    by_urgency = designs.coordinates[~settled][np.argsort(urgency[~settled], kind="stable")]
+    return _opening(known, by_urgency, list(map(_record, sources, each_settled)))
 
 
-def _unevaluated(coordinates: Floats) -> Evaluated:
-    size = len(coordinates)
-    return Evaluated(coordinates, np.full(size, START, object), Outcome(size))
-
-
-def _firsts(designs: Evaluated, rows: NDArray[np.intp], seen: set[bytes]) -> NDArray[np.intp]:
-    firsts: dict[bytes, int] = {}
-    for key, row in zip(design_keys(designs.coordinates[rows]), rows.tolist(), strict=True):
-        if key not in seen:
-            firsts.setdefault(key, row)
-    return np.array(list(firsts.values()), np.intp)
+def _opening(known: Evaluated, others: Floats, records: list[dict[str, Any]]) -> Opening:
+    """Each of the other designs waits for its results, unless it is among the known."""
+    waiting = others[first_rows(others, set(design_keys(known.coordinates)))]
+    return Opening(known, _given(waiting), len(known), records)
 
 
 def _has_results(source: Source, study: Study) -> NDArray[np.bool_]:
     outcome = source.outcome
     names = [find_name(name, outcome.outputs) or name for name in study.measured_outputs]
     empty = np.all([is_null(outcome.column(name)) for name in names], axis=0) if names else False
-    return ~np.asarray(empty) | np.isin(np.arange(outcome.size), list(outcome.failures))
+    return ~np.asarray(empty) | outcome.failed
 
 
 def measurements(study: Study, sources: Sequence[Source]) -> Measured:
     """A row outside the study's ranges is among them, but is named in a warning."""
     space = Space.of(study, rules=False)
-    designs = Evaluated.joined([_designs(source, space) for source in sources], space.dimensions)
+    parts = [_given(space.coordinates_of(source.inputs), source.outcome) for source in sources]
+    designs = Evaluated.joined(parts, space.dimensions)
     made = np.concatenate([np.empty(0, bool), *(_has_results(s, study) for s in sources)])
     for source in sources:
         for variable in study.variables:
@@ -162,14 +178,12 @@ def measurements(study: Study, sources: Sequence[Source]) -> Measured:
 
 
 def _warn_of_failed_repeats(sources: Sequence[Source], rows: Rows) -> None:
+    text = (
+        "this test failed, but the same design has results in another row. It is judged by those. "
+        "Delete them if the design is at fault."
+    )
     for source in sources:
-        source.warn(
-            np.isin(np.arange(len(source.inputs)), rows),
-            lambda _: (
-                "this test failed, but the same design has results in another row. It is "
-                "judged by those. Delete them if the design is at fault."
-            ),
-        )
+        source.warn(np.isin(np.arange(len(source.inputs)), rows), lambda _: text)
         rows = rows - len(source.inputs)
 
 
@@ -180,16 +194,12 @@ def _measured_opening(study: Study, sources: Sequence[Source]) -> Opening:
             other = with_other_setting(source, name, value) & _has_results(source, study)
             source.warn(other, partial(_other_setting_text, source, name, value))
     known = measured.rows.take(np.flatnonzero(measured.current))
-    tried = set(design_keys(known.coordinates))
-    under_way = _unevaluated(measured.under_way)
-    waiting = under_way.take(_firsts(under_way, np.arange(len(under_way)), tried))
-    if not (measured.whole & measured.current).any():  # there is nothing to choose from yet
-        known, waiting = (
-            known.take(np.empty(0, np.intp)),
-            _unevaluated(np.vstack([known.coordinates, waiting.coordinates])),
-        )
     records = [_record(source, _has_results(source, study)) for source in sources]
-    return Opening(known, waiting, len(known), records)
+    if (measured.whole & measured.current).any():
+        return _opening(known, measured.under_way, records)
+    # There is nothing to choose from yet.
+    others = np.vstack([known.coordinates, measured.under_way])
+    return _opening(known.take(np.empty(0, np.intp)), others, records)
 
 
 def _other_setting_text(source: Source, name: str, value: Value, row: int) -> str:
@@ -204,17 +214,11 @@ def _with_baseline(opening: Opening, study: Study, space: Space) -> Opening:
     """The baseline leads whichever part holds it already, or else the waiting designs."""
     if not study.baseline:
         return opening
-    design = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()}) + 0.0
-
-    def led(designs: Evaluated) -> Evaluated:
-        first = (designs.coordinates == design).all(axis=1).argmax()
-        designs = designs.take(np.append(first, np.delete(np.arange(len(designs)), first)))
-        return replace(designs, engines=np.array([BASELINE, *designs.engines[1:]], object))
-
-    if (opening.known.coordinates == design).all(axis=1).any():
-        return replace(opening, known=led(opening.known))
-    others = opening.waiting.take(
-        np.flatnonzero((opening.waiting.coordinates != design).any(axis=1))
-    )
-    first = Evaluated(design, np.array([BASELINE], object), Outcome(1))
-    return replace(opening, waiting=Evaluated.joined([first, others], space.dimensions))
+    design = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
+    if not (others := (opening.known.coordinates != design).any(axis=1)).all():
+        known = opening.known.take(np.argsort(others, kind="stable"))
+        known.engines[0] = BASELINE
+        return replace(opening, known=known)
+    first = _given(design, engine=BASELINE)
+    rest = opening.waiting.without(design_keys(first.coordinates))
+    return replace(opening, waiting=Evaluated.joined([first, rest], space.dimensions))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,15 +29,12 @@ from explorer.errors import InputError, NoFeasibleDesign
 from explorer.evaluation.studies import StudyReference, load_study
 from explorer.files import require_writable
 from explorer.models.base import LoadedModel
-from explorer.search.suggestion import archive_of, rules_of_limits
-from explorer.search.suggestion import suggest as next_designs
+from explorer.search.suggestion import next_designs
 from explorer.study.definition import Study
-from explorer.study.opening import Measured
 from explorer.study.overrides import Overrides, require_whole
 from explorer.study.space import Space
 from explorer.tables.results import read_results
 from explorer.tables.writer import TABLE_SUFFIXES, write_table
-from objectives.model import Floats
 
 MAX_COUNT = 1000
 
@@ -68,7 +65,7 @@ def suggestions(
         if out:
             _require_expendable(out, study, model, overrides.encoding)
         listed, sources = read_sources(study, model, overrides.encoding)
-    coordinates = _next_coordinates(listed, measurements(listed, sources), count)
+    coordinates = next_designs(listed, measurements(listed, sources), count)
     if not len(coordinates):
         raise NoFeasibleDesign("Every design has been tried or is under way. Widen the ranges.")
     if len(coordinates) < count:
@@ -80,24 +77,6 @@ def suggestions(
     return Suggestions(study, designs, out)
 
 
-def _next_coordinates(study: Study, measured: Measured, count: int) -> Floats:
-    """The baseline comes first, until a table has it."""
-    study = replace(study, rules=(*study.rules, *rules_of_limits(study)))
-    space, under_way = Space.of(study), measured.under_way
-    space.require_room()
-    first = under_way[:0]
-    if study.baseline:
-        baseline = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
-        given = np.vstack([measured.rows.coordinates[measured.current], under_way])
-        first = baseline[space.allows(baseline) & ~(given == baseline).all(axis=1).any()]
-    if len(first) == count:
-        return first
-    archive = archive_of(study, measured)
-    return np.vstack(
-        [first, next_designs(archive, np.vstack([under_way, first]), count - len(first))]
-    )
-
-
 def _require_expendable(out: Path, study: Study, model: LoadedModel, encoding: str | None) -> None:
     """Only a table of suggestions on which no work has begun may be replaced."""
     if out.suffix.lower() not in TABLE_SUFFIXES:
@@ -105,19 +84,22 @@ def _require_expendable(out: Path, study: Study, model: LoadedModel, encoding: s
     require_writable(out)
     if not out.exists():
         return
-    remedy = f"Name a new file, and give each earlier table with --start, as in --start {out}."
     try:
         table = read_results(out, columns_sought(study, model), encoding, study.derived.conditions)
     except InputError:
         raise InputError(f"{out} exists, and may hold results. Name a new file.") from None
     cells = (table.outputs | table.others).values()
+    given = [Path(source) for source in study.start if isinstance(source, str | os.PathLike)]
     if table.failed.any() or any(pd.notna(column).any() for column in cells):
-        raise InputError(f"{out} holds results, and is not overwritten. {remedy}")
-    tables = [Path(source) for source in study.start if isinstance(source, str | os.PathLike)]
-    if any(table.exists() and table.samefile(out) for table in tables):
-        raise InputError(
-            f"{out} holds designs that are under way, and is not overwritten. {remedy}"
-        )
+        held = "results"
+    elif any(file.exists() and file.samefile(out) for file in given):
+        held = "designs that are under way"
+    else:
+        return
+    raise InputError(
+        f"{out} holds {held}, and is not overwritten. "
+        f"Name a new file, and give each earlier table with --start, as in --start {out}."
+    )
 
 
 @brief_errors

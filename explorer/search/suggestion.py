@@ -5,9 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.interpolate import RBFInterpolator
 from scipy.stats import qmc
@@ -17,15 +18,12 @@ from explorer.search.archive import Archive
 from explorer.search.forecast import Forecast
 from explorer.search.gaussian_process import Features
 from explorer.study.definition import Study, Value
-from explorer.study.evaluated import Evaluated, design_keys
+from explorer.study.evaluated import Evaluated, design_keys, first_rows
 from explorer.study.opening import Measured
 from explorer.study.outcome import is_null
 from explorer.study.rules import Rule, parse_rule
 from explorer.study.space import Space
 from objectives.model import Floats
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_FORECAST = 100  # designs chosen or under way; one forecast says little about any more
 _LEAST_POOL = 2048  # of candidates for an even spread
@@ -35,11 +33,28 @@ _MOST_NEIGHBOURS = 200
 _NEAREST_WALL = 0.05  # rules can pin every design to a wall, so a nearer one counts as this far
 
 
-def rules_of_limits(study: Study) -> list[Rule]:
+def next_designs(study: Study, measured: Measured, count: int) -> Floats:
+    """Their coordinates. The baseline comes first, until a table has it."""
+    study = replace(study, rules=(*study.rules, *_rules_of_limits(study)))
+    space, under_way = Space.of(study), measured.under_way
+    space.require_room()
+    first = under_way[:0]
+    if study.baseline:
+        baseline = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
+        given = np.vstack([measured.rows.coordinates[measured.current], under_way])
+        first = baseline[space.allows(baseline) & ~(given == baseline).all(axis=1).any()]
+    if len(first) == count:
+        return first
+    with threadpool_limits(1):  # so that the number of cores changes nothing
+        archive = _archive_of(study, measured)
+        rest = suggest(archive, np.vstack([under_way, first]), count - len(first))
+    return np.vstack([first, rest])
+
+
+def _rules_of_limits(study: Study) -> list[Rule]:
     """The limits that are known before a test, so that no suggestion breaks one."""
-    example = study.constants | {variable.name: variable.first for variable in study.variables}
     plain = [v.name for v in study.variables if not (v.categorical or v.when)]
-    known = [*study.variable_names, *map(study.derived.bare, study.derived.known(example))]
+    known = [*study.variable_names, *map(study.derived.bare, study.derived.known(study.example))]
     choices = {v.name: list(map(str, v.values)) for v in study.variables if v.categorical}
     rules = []
     for item in (item for item in study.constraints if study.derived.bare(item.name) in known):
@@ -49,36 +64,34 @@ def rules_of_limits(study: Study) -> list[Rule]:
             rules.append(Rule(label, str(item), {item.name: sign}, bound))
         else:
             text = f"{sign} * {item.name} <= {bound!r}" if item.text is None else str(item)
-            names = [*example, *study.derived.names, item.name]
+            names = [*study.example, *study.derived.names, item.name]
             rules.append(parse_rule(label, text, names, label, study.derived, choices))
     return rules
 
 
-def archive_of(study: Study, measured: Measured) -> Archive:
+def _archive_of(study: Study, measured: Measured) -> Archive:
     """All that the bench tests teach about designs at the study's fixed values."""
     space = Space.of(study, rules=False)
     rows = np.flatnonzero(_inside(space, measured.rows.coordinates))
     rows = rows[np.argsort(~measured.current[rows], kind="stable")]
     tests, current = measured.rows.take(rows), measured.current[rows]
     coordinates = _between_listed(space, tests.coordinates)
-    failed = np.isin(np.arange(len(rows)), list(tests.outcome.failures))
-    unknown = ~failed & ~(measured.whole[rows] & current)
+    unknown = ~tests.outcome.failed & ~(measured.whole[rows] & current)
     outputs = dict(tests.outcome.outputs)
     if unknown.any():
-        points = Features(space).of(space.unit(coordinates))[0]
+        points = Features(space).points(space.unit(coordinates))
         offsets = _offsets(measured.settings.iloc[rows], study.constants)
         for name in study.required_outputs:
             values = tests.outcome.column(name)
             wanted = unknown & (is_null(values) | ~current)
             outputs[name] = _filled_in(study, name, values, wanted, points, offsets)
     tests = Evaluated(coordinates, tests.engines, replace(tests.outcome, outputs=outputs))
-    keys = design_keys(coordinates)
-    firsts = np.sort(list({key: row for row, key in reversed(list(enumerate(keys)))}.values()))
+    firsts = first_rows(coordinates)
     archive = Archive(study, free_rows=len(firsts))
     if len(firsts):
         archive.append(tests.take(firsts))
-        for row in firsts[~current[firsts]]:  # it is still to be tried at these fixed values
-            del archive.row_of[keys[row]]
+    for key in design_keys(coordinates[firsts[~current[firsts]]]):
+        del archive.row_of[key]  # it is still to be tried at these fixed values
     return archive
 
 
@@ -151,19 +164,13 @@ def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
     under_way = _between_listed(archive.space, under_way[_inside(archive.space, under_way)])
     rng = np.random.default_rng([archive.study.seed, archive.size, len(under_way)])
     chosen = under_way[:0]
-    with threadpool_limits(1):  # so that the number of cores changes nothing
-        if _knows_enough(archive) and len(under_way) < _MOST_FORECAST:
-            wanted = min(count, _MOST_FORECAST - len(under_way))
-            chosen = Forecast(archive, rng, {}, noisy=True).propose(under_way, wanted)
-        rest = _evenly_spread(archive, np.vstack([under_way, chosen]), count - len(chosen), rng)
+    # A forecast needs more results than a plane does, so that a bend can show.
+    results, variables = (~archive.failed[: archive.size]).sum(), archive.space.dimensions
+    if results > variables + min(variables, 2) and len(under_way) < _MOST_FORECAST:
+        wanted = min(count, _MOST_FORECAST - len(under_way))
+        chosen = Forecast(archive, rng, {}, noisy=True).propose(under_way, wanted)
+    rest = _evenly_spread(archive, np.vstack([under_way, chosen]), count - len(chosen), rng)
     return np.vstack([chosen, rest])
-
-
-def _knows_enough(archive: Archive) -> bool:
-    """Whether there are more results than a plane needs, so that a bend can show."""
-    results = archive.size - archive.failed[: archive.size].sum()
-    variables = archive.space.dimensions
-    return bool(results > variables + min(variables, 2))
 
 
 def _evenly_spread(archive: Archive, taken: Floats, count: int, rng: np.random.Generator) -> Floats:
@@ -172,16 +179,14 @@ def _evenly_spread(archive: Archive, taken: Floats, count: int, rng: np.random.G
         return taken[:0]
     space, known = archive.space, {*archive.row_of, *design_keys(taken)}
     pool = space.coordinates(_covering(space, 4 * (len(known) + count), rng))
-    pool = pool[
-        list({k: row for row, k in enumerate(design_keys(pool)) if k not in known}.values())
-    ]
+    pool = pool[first_rows(pool, known)]
     features, unit = Features(space), space.unit(pool)
-    points = features.of(unit)[0]
+    points = features.points(unit)
     wall = np.minimum(unit, 1 - unit)[:, space.continuous].min(axis=1, initial=np.inf)
     # With this weight on the walls the designs cover the box best, rather than line its edges.
     room = 2 * np.sqrt(2 * space.dimensions) * np.maximum(wall, _NEAREST_WALL)
     others = np.vstack([archive.unit[: archive.size], space.unit(taken)])
-    for point in features.of(others)[0]:
+    for point in features.points(others):
         room = np.minimum(room, np.linalg.norm(points - point, axis=1))
     rows = []
     for _ in range(min(count, len(pool))):

@@ -1,1 +1,1 @@
-"""Tables on disk: runs as Parquet, and the tables that users bring."""
+"""Runs on disk, as Parquet files."""

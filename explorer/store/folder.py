@@ -17,7 +17,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from explorer.errors import InputError
-from explorer.files import write_whole
+from explorer.files import name_of, write_whole
 from explorer.pareto import non_dominated
 from explorer.platforms import patiently
 from explorer.store.parquet import EVALUATIONS, PARETO, as_arrow, read_table, write_table
@@ -92,13 +92,11 @@ class RunFolder:
             (self.path / name).unlink(missing_ok=True)
 
     def way_to(self, file: str) -> str:
-        """From this folder if the two could be moved together, so that a project can be."""
+        """The file's path from this folder if the two lie near, so that a project can be moved."""
         here = self.path.resolve()
-        if file and Path(file).parts[:2] == here.parts[:2]:
-            return Path(os.path.relpath(file, here)).as_posix()
-        return file
+        return name_of(file, here) if Path(file).parts[:2] == here.parts[:2] else file
 
-    def saved_results(self, study: Study) -> list[Evaluated]:
+    def saved_results(self, study: Study) -> Evaluated:
         """The table of evaluations, then the journal, which may repeat some of its rows."""
         table = read_table(self.path / EVALUATIONS)
         columns = {name: table[name].to_numpy() for name in table.column_names}
@@ -106,7 +104,7 @@ class RunFolder:
         for line in self._journal.read_bytes().splitlines() if self._journal.exists() else ():
             with contextlib.suppress(ValueError):  # a power cut can tear the last line
                 results.append(Evaluated.from_data(json.loads(line)))
-        return results
+        return Evaluated.joined(results, len(study.variables))
 
 
 def published_status(path: Path) -> dict[str, Any] | None:
@@ -128,7 +126,7 @@ def stop_run(path: Path) -> bool:
 
 
 def _identity(pid: int) -> list[Any] | None:
-    """The number of a process that has ended may be given to another, but not its start too."""
+    """A process's number and its start, since the number of one that has ended is used again."""
     import psutil
 
     with contextlib.suppress(psutil.Error):
@@ -140,7 +138,7 @@ def _identity(pid: int) -> list[Any] | None:
 def new_run_path(study_name: str) -> Path:
     """A new, empty folder under results/. Making it is what claims its name."""
     parent = RESULTS / study_name
-    with _writable(parent):
+    with writable(parent):
         parent.mkdir(parents=True, exist_ok=True)
         stamp = datetime.now(UTC).strftime("%Y%m%d-%H%M%S")
         for count in itertools.count(1):
@@ -155,7 +153,7 @@ def new_run_path(study_name: str) -> Path:
 def claim(path: Path, *, resume: bool) -> Iterator[RunFolder]:
     """The folder, locked against other runs. The lock ends with the process, however that ends."""
     lock = FileLock(path.absolute() / LOCK, blocking=False)
-    with _writable(path):
+    with writable(path):
         path.mkdir(parents=True, exist_ok=True)
         try:
             lock.acquire()
@@ -180,10 +178,11 @@ def claim(path: Path, *, resume: bool) -> Iterator[RunFolder]:
 
 
 @contextlib.contextmanager
-def _writable(path: Path) -> Iterator[None]:
+def writable(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise InputError(
-            f"Cannot write a run to {path}: {error.strerror}. Choose another folder with --out."
+            f"Cannot write a run to {path}: {error.strerror}. "
+            "Choose another folder with --out, or make room if the disk is full."
         ) from None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from explorer.errors import InputError
 from explorer.files import write_whole
-from explorer.store.migration import migrated
 from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.derived import Derived
 from objectives.model import Columns
 
 FORMAT_VERSION = 3
@@ -83,7 +83,7 @@ def read_metadata(path: Path) -> tuple[Study, dict[str, Any]]:
         f"Give a run's folder, or its {PARETO} or {EVALUATIONS}."
     )
     try:
-        metadata = migrated(json.loads((schema.metadata or {})[METADATA_KEY]))
+        metadata = _migrated(json.loads((schema.metadata or {})[METADATA_KEY]))
         newer = metadata["format_version"] > FORMAT_VERSION
         study = None if newer else Study.from_metadata(metadata)
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError):
@@ -99,6 +99,19 @@ def read_metadata(path: Path) -> tuple[Study, dict[str, Any]]:
     return study, metadata
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
+def _migrated(metadata: dict[str, Any]) -> dict[str, Any]:
+    """An earlier format's metadata, as today's. `format_version` still says what the file holds."""
+    if metadata["format_version"] < 2:
+        metadata["study"] |= {"rules": {}, "baseline": {}}
+        metadata["study"]["search"] |= {"fresh_folder": False, "verify": True}
+        metadata["model"]["kind"] = "function" if metadata["model"]["path"] else "built-in"
+        start = {"sources": [], "free": 0, "waiting": {"coordinates": [], "engines": []}}
+        metadata |= {"rules": [], "start": start, "warnings": []}
+    if metadata["format_version"] < 3:
+        metadata["derived"] = Derived().as_metadata()
+    return metadata
+
+
+def read_table(path: Path) -> pa.Table:
     with _opened(path) as file:
-        return file.read(columns)
+        return file.read()

@@ -22,11 +22,9 @@ class Run:
     """A run on disk. `pareto` and `evaluations` are read when they are first used."""
 
     def __init__(self, path: Path) -> None:
-        self.path = path
-        self._file = path
+        self.path, self._file = path, path.absolute()
         if path.is_dir():
-            self._file = path / (PARETO if (path / PARETO).exists() else EVALUATIONS)
-        self._file = self._file.absolute()
+            self._file /= PARETO if (path / PARETO).exists() else EVALUATIONS
         self.study, self.metadata = read_metadata(self._file)
 
     def __repr__(self) -> str:
@@ -57,24 +55,25 @@ class Run:
     @cached_property
     def evaluations(self) -> pd.DataFrame:
         """Every design, in the order evaluated."""
-        file = self._evaluations_file()
-        if file is None:
+        if self.front_only:
             raise InputError(
                 f"{self.path} holds only the front. Put the run's {EVALUATIONS} beside it."
             )
-        return read_table(file).to_pandas()
+        own = self.metadata["table"] == "evaluations"
+        return read_table(self._file if own else self.folder / EVALUATIONS).to_pandas()
 
-    def _evaluations_file(self) -> Path | None:
+    @cached_property
+    def front_only(self) -> bool:
+        """Whether the front's file came without the run's evaluations."""
         if self.metadata["table"] == "evaluations":
-            return self._file
-        beside = self._file.with_name(EVALUATIONS)
-        same_run = beside.exists() and read_metadata(beside)[1]["run_id"] == self.metadata["run_id"]
-        return beside if same_run else None
+            return False
+        beside = self.folder / EVALUATIONS
+        return not beside.exists() or read_metadata(beside)[1]["run_id"] != self.metadata["run_id"]
 
 
 def all_designs(run: Run) -> pd.DataFrame:
     """The run's evaluations, or its front if that file came alone."""
-    return run.evaluations if run._evaluations_file() else run.pareto
+    return run.pareto if run.front_only else run.evaluations
 
 
 def designs_by_id(run: Run, ids: list[int]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.errors import InputError
-from explorer.tables import Column, Table, read_numbers, read_table
+from explorer.tables import Column, Table, read_numbers
 from explorer.tables.designs import (
     RUN_COLUMNS,
     differs_only_in_unit,
@@ -21,7 +21,7 @@ from explorer.tables.designs import (
     lookalike_problem,
     named_by,
     read_input,
-    refuse_inputs_above_header,
+    read_table_of,
 )
 from explorer.tables.numbers import is_numeric
 from explorer.tables.table import is_empty, quoted
@@ -50,19 +50,18 @@ def read_results(
 ) -> ResultTable:
     """`model` names the inputs and outputs to look for. `optional` inputs may have empty cells."""
     if isinstance(source, Path):
-        table = read_table(source, lambda heading: bool(named_by(heading, model.inputs)), encoding)
-        refuse_inputs_above_header(table, model)
+        table = read_table_of(source, model, encoding)
     else:
         named = [name for name in source.index.names if name is not None and name not in source]
         frame = source.reset_index(named) if named else source
         table = Table.from_frame(frame, "The table to start from", frame.index)
-    inputs = find_inputs(table, model, any_input=False)
+    inputs = find_inputs(table, model)
     failed = np.zeros(len(table.row_labels), bool)
     outputs: Columns = {}
     others, reasons = {}, []
     for column in (column for column in table.columns if column not in inputs):
         if output := _output_in(table, column, model.outputs, outputs):
-            words = np.array(_words(column), object)
+            words = _words(column)
             failed |= np.isin(words, FAILED_WORDS)
             empty = np.isin(words, ("", *_NO_RESULT_WORDS, *FAILED_WORDS))
             outputs[output.name] = (
@@ -70,7 +69,7 @@ def read_results(
             )
         elif fold(column.heading) in ("failed", "status"):
             marks = _YES_WORDS if fold(column.heading) == "failed" else FAILED_WORDS
-            failed |= np.isin(np.array(_words(column), object), marks)
+            failed |= np.isin(_words(column), marks)
         elif column.heading == "reason":
             reasons = [text or "" for text in _texts(column)]
         elif column.heading and not named_by(column.heading, RUN_COLUMNS):
@@ -78,9 +77,8 @@ def read_results(
     values = {
         item.name: read_input(table, column, item, optional) for column, item in inputs.items()
     }
-    return ResultTable(
-        pd.DataFrame(values).set_axis(list(table.row_labels)), outputs, others, failed, reasons
-    )
+    designs = pd.DataFrame(values).set_axis(list(table.row_labels))
+    return ResultTable(designs, outputs, others, failed, reasons)
 
 
 def _output_in(
@@ -100,8 +98,8 @@ def _output_in(
     return named[0] if named else None
 
 
-def _words(column: Column) -> list[str]:
-    return ["" if is_empty(cell) else str(cell).strip().lower() for cell in column.cells.tolist()]
+def _words(column: Column) -> NDArray[Any]:
+    return np.array([(text or "").strip().lower() for text in _texts(column)], object)
 
 
 def _texts(column: Column) -> NDArray[Any]:

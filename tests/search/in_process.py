@@ -39,15 +39,20 @@ def study_of(ranges, objectives, limits=None, rules=(), **keys):
 
 
 def search(model, *parts, start=None, **keys):
-    """The archive at the search's end, with its `results`. `start` is an earlier search's."""
+    """The archive at the search's end, with its `batches`. `start` is an earlier search's."""
     study = study_of(*parts, **keys)
     none = Evaluated.joined([], len(study.variables))
-    known = start.results if start else none
+    known = Evaluated.joined(start.batches, len(study.variables)) if start else none
     known = replace(known, engines=np.full(len(known), START, object))
-    running = Search(study, Opening(known, none, len(known)), Workers(model), lambda *_: None)
+    opening, batches = Opening(known, none, len(known)), []
+    running = Search(study, opening, Workers(model), lambda batch, _: batches.append(batch))
     running.run()
-    running.archive.results = running.results()
+    running.archive.batches = batches
     return running.archive
+
+
+def designs(archive):
+    return np.vstack([batch.coordinates for batch in archive.batches])
 
 
 def front_costs(archive):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from explorer.study.engine_names import ENGINE_NAMES
-from tests.search.in_process import front_costs, search
+from tests.search.in_process import designs, front_costs, search
 from tests.search.problems import BEST_AREA, area_above
 
 SQUARE = dict.fromkeys("xy", (0, 1))
@@ -14,10 +14,6 @@ each_engine = pytest.mark.parametrize("engines", [*((name,) for name in ENGINE_N
 
 def model(x, y):
     return {"f": x, "g": 1 - x**0.5 + (y - 0.3) ** 2}
-
-
-def designs(archive):
-    return archive.results.coordinates
 
 
 def area_of(archive):

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from tests.search.in_process import front_costs, search
+from tests.search.in_process import designs, front_costs, search
 
 
 def squares(weights):
@@ -58,7 +58,7 @@ def test_a_corner_in_which_many_rules_meet():
 def test_every_allowed_design_is_tried_if_they_fit_the_budget():
     ranges = dict.fromkeys("abc", (0, 20, 1))
     archive = search(squares([1, 2, 3]), ranges, "f", rules=["a + b + c == 20"], budget=300)
-    found = archive.results.coordinates.tolist()
+    found = designs(archive).tolist()
     assert sorted(found) == [[*d] for d in itertools.product(range(21), repeat=3) if sum(d) == 20]
 
 

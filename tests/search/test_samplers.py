@@ -18,7 +18,7 @@ from optuna.samplers import (
 import explorer
 from explorer.errors import InputError
 from explorer.search.engines import require_usable
-from tests.search.in_process import front_costs, search, study_of
+from tests.search.in_process import designs, front_costs, search, study_of
 from tests.search.problems import assert_same_tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::optuna.exceptions.ExperimentalWarning")
@@ -32,10 +32,6 @@ def model(x, y):
 def using(sampler, *others):
     name = type(sampler).__name__
     return {"engines": (name, *others), "samplers": {name: sampler}}
-
-
-def designs(archive):
-    return archive.results.coordinates
 
 
 @pytest.mark.parametrize(

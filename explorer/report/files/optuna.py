@@ -9,6 +9,7 @@ import sqlite3
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -17,13 +18,8 @@ from typing import Any
 import numpy as np
 import optuna
 import pandas as pd
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-    distribution_to_json,
-)
+from optuna.distributions import BaseDistribution, CategoricalDistribution, distribution_to_json
+from optuna.exceptions import ExperimentalWarning
 from optuna.storages import BaseStorage, InMemoryStorage, RDBStorage
 from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
@@ -32,6 +28,7 @@ from explorer.display import plain, records
 from explorer.files import write_output
 from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import BASELINE, Study, Variable
+from explorer.study.distributions import distribution_of, quiet_optuna
 from explorer.study.judge import FAILED
 from explorer.study.limits import limits_of
 from objectives.model import Floats
@@ -39,7 +36,6 @@ from objectives.model import Floats
 SAMPLE = 5_000  # designs beside the front; Optuna's tools are slow with many more
 ORIGIN_KEY = "explorer:origin"  # a system attribute: the study and model behind the trials
 _DIRECTIONS = {"min": StudyDirection.MINIMIZE, "max": StudyDirection.MAXIMIZE}
-
 _OFF_STEP = 1e-8  # of a step: as far from one as Optuna lets a value lie
 
 _COLUMNS = {
@@ -55,15 +51,15 @@ log = logging.getLogger(__name__)
 
 def optuna_study(run: Run, sample: int = SAMPLE) -> optuna.Study:
     """The run as a study in memory."""
-    designs = chosen_designs(run, sample)
+    designs = _chosen_designs(run, sample)
     if len(designs) < run.metadata["progress"]["evaluations"]:
-        log.warning("The Optuna study holds %s.", contents(run, designs))
-    study = empty_study(run, designs, InMemoryStorage())
-    study.add_trials(trials_of(run, designs))
+        log.warning("The Optuna study holds %s.", _contents(run, designs))
+    study = _empty_study(run, designs, InMemoryStorage())
+    study.add_trials(_trials_of(run, designs))
     return study
 
 
-def chosen_designs(run: Run, sample: int = SAMPLE) -> pd.DataFrame:
+def _chosen_designs(run: Run, sample: int = SAMPLE) -> pd.DataFrame:
     """The front, the baseline, and at most `sample` other designs, in the order evaluated."""
     designs = all_designs(run)
     kept = designs["design_id"].isin(run.pareto["design_id"]) | (designs["engine"] == BASELINE)
@@ -72,7 +68,7 @@ def chosen_designs(run: Run, sample: int = SAMPLE) -> pd.DataFrame:
     return designs[kept | designs.index.isin(drawn)]
 
 
-def contents(run: Run, designs: pd.DataFrame) -> str:
+def _contents(run: Run, designs: pd.DataFrame) -> str:
     """Which of the run's designs these are, in words."""
     total, front = run.metadata["progress"]["evaluations"], len(run.pareto)
     if len(designs) == total:
@@ -85,15 +81,15 @@ def contents(run: Run, designs: pd.DataFrame) -> str:
     )
 
 
-def empty_study(run: Run, designs: pd.DataFrame, storage: BaseStorage) -> optuna.Study:
+def _empty_study(run: Run, designs: pd.DataFrame, storage: BaseStorage) -> optuna.Study:
     """A study that is ready for the trials of `designs`."""
     ours = run.study
-    directions = [_DIRECTIONS[objective.sense] for objective in ours.objectives]
-    with _quiet_optuna():
+    directions = [_DIRECTIONS[item.sense] for item in ours.objectives]
+    with quiet_optuna(), warnings.catch_warnings(action="ignore", category=ExperimentalWarning):
         study = optuna.create_study(storage=storage, study_name=ours.name, directions=directions)
         study.set_metric_names(ours.objective_names)
     about = {
-        "trials": contents(run, designs),
+        "trials": _contents(run, designs),
         "model": ours.model.reference,
         "fixed": ours.constants,
         "units": {name: unit for name, unit in run.metadata["units"].items() if unit},
@@ -106,19 +102,7 @@ def empty_study(run: Run, designs: pd.DataFrame, storage: BaseStorage) -> optuna
     return study
 
 
-@contextlib.contextmanager
-def _quiet_optuna() -> Iterator[None]:
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.WARNING)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", optuna.exceptions.ExperimentalWarning)
-            yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)
-
-
-def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
+def _trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
     """A trial for each design. Its user attributes are the columns that it holds nowhere else.
 
     A design without objective values is a failed trial. A pruned one has values, but is kept off
@@ -126,9 +110,7 @@ def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
     """
     study = run.study
     feasible = designs[designs["feasible"]]
-    space = {
-        v.name: distribution_of(v, feasible[v.name].dropna().tolist()) for v in study.variables
-    }
+    space = {v.name: _holding(v, feasible[v.name].dropna().tolist()) for v in study.variables}
     violations = _violations(designs, study)
     first_with = dict(zip(_values(run.pareto, study), run.pareto["design_id"], strict=True))
     failed = designs["reason"].str.startswith(FAILED).to_numpy(bool)
@@ -138,10 +120,11 @@ def trials_of(run: Run, designs: pd.DataFrame) -> Iterator[FrozenTrial]:
     rows = records(designs.drop(columns=list(study.constants)))
     for number, (row, values) in enumerate(zip(rows, _values(designs, study), strict=True)):
         present = [name for name in space if pd.notna(row[name])]
-        params = {name: row[name] for name in present if contains(space[name], row[name])}
-        # A column of whole numbers with gaps holds floats.
+        # A column of whole numbers with gaps holds floats, which Optuna turns back into ints.
         params = {
-            k: space[k].to_external_repr(space[k].to_internal_repr(x)) for k, x in params.items()
+            name: space[name].to_external_repr(space[name].to_internal_repr(row[name]))
+            for name in present
+            if _contains(space[name], row[name])
         }
         constraints = {name: float(column[number]) for name, column in violations.items()}
         state = TrialState.COMPLETE
@@ -191,26 +174,15 @@ def _violations(designs: pd.DataFrame, study: Study) -> dict[str, Floats]:
     return violations
 
 
-def distribution_of(variable: Variable, needed: list[Any]) -> BaseDistribution:
-    """The distribution nearest to `variable`. It has steps unless a `needed` value is off them."""
-    if variable.values:
-        return CategoricalDistribution(variable.values)
-    if variable.step is not None:
-        stepped = _stepped(variable, variable.step)
-        if all(contains(stepped, value) for value in needed):
-            return stepped
-    return FloatDistribution(variable.low, variable.high, log=variable.log)
+def _holding(variable: Variable, needed: list[Any]) -> BaseDistribution:
+    """The variable's distribution, but without its steps if a `needed` value is off them."""
+    distribution = distribution_of(variable)
+    if variable.step is None or all(_contains(distribution, value) for value in needed):
+        return distribution
+    return distribution_of(replace(variable, step=None))
 
 
-def _stepped(variable: Variable, step: float) -> BaseDistribution:
-    # Optuna has a log scale with steps only for whole numbers in steps of one.
-    if variable.whole:
-        log = variable.log and step == 1
-        return IntDistribution(int(variable.low), int(variable.high), log, int(step))
-    return FloatDistribution(variable.low, variable.high, step=step)
-
-
-def contains(distribution: Any, value: Any) -> bool:
+def _contains(distribution: Any, value: Any) -> bool:
     if isinstance(distribution, CategoricalDistribution):
         return value in distribution.choices
     if value is None or not distribution.low <= value <= distribution.high:
@@ -221,13 +193,13 @@ def contains(distribution: Any, value: Any) -> bool:
 
 def write_optuna(run: Run, path: Path) -> str:
     """Write the run as the one study of a new file, and say which designs it holds."""
-    designs, connection = chosen_designs(run), sqlite3.connect(":memory:")
+    designs, connection = _chosen_designs(run), sqlite3.connect(":memory:")
     with storage_on(connection) as storage:
-        study = empty_study(run, designs, storage)
+        study = _empty_study(run, designs, storage)
         study_id = storage.get_study_id_from_name(study.study_name)
-        _insert(connection, study_id, trials_of(run, designs))
+        _insert(connection, study_id, _trials_of(run, designs))
         write_output(path, connection.serialize())
-    return f"an Optuna study of {contents(run, designs)}"
+    return f"an Optuna study of {_contents(run, designs)}"
 
 
 @contextlib.contextmanager

@@ -18,21 +18,8 @@ from typing import Any
 
 import numpy as np
 import optuna
-from optuna.distributions import (
-    BaseDistribution,
-    CategoricalDistribution,
-    FloatDistribution,
-    IntDistribution,
-)
-from optuna.samplers import (
-    BaseGASampler,
-    BaseSampler,
-    CmaEsSampler,
-    NSGAIIISampler,
-    NSGAIISampler,
-    QMCSampler,
-    TPESampler,
-)
+from optuna.distributions import IntDistribution
+from optuna.samplers import BaseGASampler, BaseSampler, CmaEsSampler, QMCSampler
 from optuna.samplers.nsgaii import PolynomialMutation, SBXCrossover
 from optuna.trial import TrialState, create_trial
 
@@ -40,7 +27,8 @@ from explorer.errors import InputError
 from explorer.search.archive import Archive
 from explorer.search.engines import Engine, Job
 from explorer.search.selection import elite
-from explorer.study.definition import Study, Variable
+from explorer.study.definition import Study
+from explorer.study.distributions import distribution_of, quiet_optuna
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
@@ -50,7 +38,7 @@ _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threa
 
 _LARGEST_BATCH = 32  # a sampler learns nothing within a batch
 _FIRST_LESSON = 100  # designs from before it starts: twice Optuna's usual population
-_LESSON = 4  # of the other engines' new designs on the front, before each batch
+_LESSON = 4  # it learns so many of the other engines' new designs on the front after each batch
 _REHEARSAL = 2  # trials; most samplers change their ways once one has finished
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 16, 100
@@ -64,13 +52,16 @@ class SideStudy(optuna.Study):
     def __init__(self, sampler: BaseSampler, archive: Archive, *, by_place: bool = False) -> None:
         """`by_place` shows listed numbers as their places in the list, which keeps their order."""
         storage = optuna.storages.InMemoryStorage()
-        with _quiet():
+        with quiet_optuna():
             directions = [optuna.study.StudyDirection.MINIMIZE] * archive.objectives
             storage.create_new_study(directions, "search")
         super().__init__("search", storage, sampler)
         self.exhausted = False
         self._archive = archive
-        self._distributions = {v.name: _distribution(v, by_place) for v in archive.space.variables}
+        self._distributions = {v.name: distribution_of(v) for v in archive.space.variables}
+        for variable in archive.space.variables:
+            if by_place and variable.values and not variable.categorical:
+                self._distributions[variable.name] = IntDistribution(0, len(variable.values) - 1)
 
     def stop(self) -> None:
         """A sampler calls this when it has nothing more to try."""
@@ -98,7 +89,7 @@ class SideStudy(optuna.Study):
                 self.add_trial(create_trial(values=costs, **known))
 
     def propose(self, count: int) -> list[optuna.Trial]:
-        with _quiet():
+        with quiet_optuna():
             return [self.ask(self._distributions) for _ in range(count)]
 
     def evaluate(self, job: Job, trials: list[optuna.Trial]) -> Rows:
@@ -127,29 +118,6 @@ class SideStudy(optuna.Study):
         names += [f"{constraint.name} {constraint.side}" for constraint in archive.constraints]
         limits = [dict(zip(names, row, strict=True)) for row in excesses.tolist()]
         return list(zip(costs.tolist(), limits, strict=True))
-
-
-def _distribution(variable: Variable, by_place: bool) -> BaseDistribution:
-    """Optuna's internal form of each value is then the design's coordinate."""
-    if variable.values and by_place and not variable.categorical:
-        return IntDistribution(0, len(variable.values) - 1)
-    if variable.values:
-        return CategoricalDistribution(variable.values)
-    if variable.whole and variable.step:
-        log = variable.log and variable.step == 1
-        return IntDistribution(int(variable.low), int(variable.high), log, int(variable.step))
-    log = variable.log and variable.continuous
-    return FloatDistribution(variable.low, variable.high, log, variable.step)
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    verbosity = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(verbosity)
 
 
 def seeded_copy(sampler: BaseSampler, rng: np.random.Generator) -> BaseSampler:
@@ -264,11 +232,12 @@ def _genetic(kind: Callable[..., BaseSampler], job: Job) -> None:
 def _tpe(job: Job) -> None:
     best = elite(job.archive, job.standing.front, _TPE_HISTORY // 4, job.rng)
     others = job.rng.choice(job.archive.size, min(job.archive.size, _TPE_HISTORY), replace=False)
-    _sample(job, TPESampler(seed=job.seed()), np.union1d(best, others[: _TPE_HISTORY - len(best)]))
+    known = np.union1d(best, others[: _TPE_HISTORY - len(best)])
+    _sample(job, optuna.samplers.TPESampler(seed=job.seed()), known)
 
 
 ENGINES = {
-    "nsga2": Engine(partial(_genetic, NSGAIISampler)),
-    "nsga3": Engine(partial(_genetic, NSGAIIISampler)),
+    "nsga2": Engine(partial(_genetic, optuna.samplers.NSGAIISampler)),
+    "nsga3": Engine(partial(_genetic, optuna.samplers.NSGAIIISampler)),
     "tpe": Engine(_tpe),
 }
