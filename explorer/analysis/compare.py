@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from explorer.analysis.shortlist import Filter
+from explorer.analysis.evaluation import Design
+from explorer.analysis.recommend import beats_baseline
 from explorer.display import Change, counted, figures_of, number, plain, records, usual_size
 from explorer.errors import InputError
 from explorer.pareto import dominated_by, hypervolume, hypervolume_is_exact, scaled
@@ -62,12 +63,8 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         run, table = self.runs[0], self.table
         if len(self.runs) > 1:
-            document = {
-                "runs": table,
-                "differences": self.differences,
-                "conclusion": self.conclusion,
-            }
-            return plain(document | {"baselines": [run.baseline for run in self.runs]})
+            found = {"runs": table, "differences": self.differences, "conclusion": self.conclusion}
+            return plain(found | {"baselines": [run.baseline for run in self.runs]})
         document = run_summary(run) | {
             "designs": table,
             "baseline": run.baseline,
@@ -96,22 +93,20 @@ def run_summary(run: Run) -> dict[str, Any]:
 
 def spent_text(run: Run) -> str:
     """Results that a run began with cost no budget."""
+    count = run.metadata["progress"]["evaluations"]
     given = run.metadata.get("start", {}).get("free", 0)
-    spent = (
-        f"{run.metadata['progress']['evaluations'] - given:,} of {run.study.budget:,} evaluations"
-    )
     if not run.study.model.abilities.evaluates:
-        return counted(run.metadata["progress"]["evaluations"], "measured design")
+        return counted(count, "measured design")
+    spent = f"{count - given:,} of {run.study.budget:,} evaluations"
     return f"{spent}, and {counted(given, 'given result')}" if given else spent
 
 
 def headline_names(study: Study) -> list[str]:
     """What varies, what matters and what is limited."""
-    limited = [constraint.name for constraint in study.constraints]
-    return list(dict.fromkeys([*study.variable_names, *study.objective_names, *limited]))
+    return list(dict.fromkeys([*study.variable_names, *study.judged_names]))
 
 
-def governing_cases(design: Mapping[str, Any], study: Study) -> dict[str, str]:
+def governing_cases(design: Design, study: Study) -> dict[str, str]:
     """By each objective's name and each limit's condition, unless all cases give the same."""
     found = {
         aim.name: study.governing_case(design, aim.name, "max" if aim.sense == "min" else "min")
@@ -132,7 +127,7 @@ def best_for_each_objective(front: pd.DataFrame, study: Study) -> pd.DataFrame:
 
 
 def changes_between(
-    base: Mapping[str, Any], design: Mapping[str, Any], names: Iterable[str], front: pd.DataFrame
+    base: Design, design: Design, names: Iterable[str], front: pd.DataFrame
 ) -> dict[str, Change]:
     """Of those `names` that are numbers. `front` tells what is next to nothing for each."""
     numbers = set(front.select_dtypes("number").columns)
@@ -173,14 +168,13 @@ def compare_runs(runs: Sequence[Run]) -> pd.DataFrame:
     rows = []
     for place, (run, front) in enumerate(zip(runs, fronts, strict=True)):
         others = np.vstack(fronts[:place] + fronts[place + 1 :])
+        volume = hypervolume(scaled(front, together), exact=exact) if len(front) else 0.0
         rows.append(
             {
                 "run": str(run.path),
                 "evaluations": run.metadata["progress"]["evaluations"],
                 "front_size": len(front),
-                "hypervolume": hypervolume(scaled(front, together), exact=exact)
-                if len(front)
-                else 0.0,
+                "hypervolume": volume,
                 "hypervolume_exact": exact,
                 "dominated_share": dominated_by(front, others).mean() if len(front) else np.nan,
                 "partial": run.partial,
@@ -191,6 +185,8 @@ def compare_runs(runs: Sequence[Run]) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Against:
+    """One of a design's results beside the baseline's."""
+
     name: str
     value: float
     baseline: float  # NaN where the baseline has no value
@@ -198,12 +194,8 @@ class Against:
     percent: float | None
     verdict: str  # of an objective: "better", "worse" or "same"; otherwise empty
 
-    @property
-    def change(self) -> Change:
-        return Change(self.difference, self.percent)
 
-
-def against_baseline(design: Mapping[str, Any], run: Run) -> list[Against]:
+def against_baseline(design: Design, run: Run) -> list[Against]:
     """The objectives, then what the constraints limit. Empty for a run without a baseline."""
     if run.baseline is None:
         return []
@@ -231,4 +223,4 @@ def designs_beating_baseline(run: Run) -> int | None:
     """Of the front. None where there is no baseline, or it lacks an objective."""
     if run.baseline is None or any(pd.isna(run.baseline[k]) for k in run.study.objective_names):
         return None
-    return int(Filter.of(run, (), better=True).holds(run.pareto).sum())
+    return int(beats_baseline(run.pareto, run).sum())

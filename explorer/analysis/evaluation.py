@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,10 +13,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.display import exact, plain, records
-from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study, Value
+from explorer.display import exact, plain, records, with_attrs
+from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Study, Value, Variable
 from explorer.study.limits import Limit, limits_of
-from objectives.model import Input
+from explorer.study.rules import broken_rules
+from objectives.model import Floats, Input
 
 # A frame of inputs -> the same rows with every input, every output, `feasible` and `reason`.
 Evaluate = Callable[[pd.DataFrame], pd.DataFrame]
@@ -26,6 +28,7 @@ Design = Mapping[str, Any]
 
 OUT_OF_RANGE = "outside the model's range: "
 COMMONEST = 5
+MOST_COUNTS = 200  # a whole number with more values than this is a size, not a count
 ROUNDING = 1e-13  # a smaller spread, relative to the values, is no variation
 
 
@@ -57,19 +60,13 @@ class Evaluation:
     def change(self) -> dict[str, float]:
         """For each number that both designs have, how much it has risen."""
         now, before = plain(self.design), plain(self.before or {})
-        return {
-            name: now[name] - before[name]
-            for name in now
-            if name not in RESERVED_COLUMNS
-            and {type(now[name]), type(before.get(name))} <= {int, float}
-        }
+        names = [k for k in now if {type(now[k]), type(before.get(k))} <= {int, float}]
+        return {name: now[name] - before[name] for name in names if name not in RESERVED_COLUMNS}
 
     @property
     def limits(self) -> list[LimitState]:
-        if self.study is None:
-            return []
         design, states = self.design, []
-        for limit in design_limits(self.study):
+        for limit in design_limits(self.study) if self.study else ():
             value = None if limit.kind == "rule" else plain(limit.value(design))
             states.append(LimitState(limit.condition, limit.name, value, bool(limit.holds(design))))
         return states
@@ -80,9 +77,7 @@ class Evaluation:
         return plain(document | {k: v for k, v in self._notes().items() if k not in document})
 
     def to_frame(self) -> pd.DataFrame:
-        frame = self.designs.copy()
-        frame.attrs = plain(self._notes())
-        return frame
+        return with_attrs(self.designs, self._notes())
 
     def _notes(self) -> dict[str, Any]:
         notes: dict[str, Any] = {"assumed": self.assumed} if self.assumed else {}
@@ -99,6 +94,23 @@ class ReasonShare:
     share: float  # of all samples
 
 
+def sets_kind(variable: Variable) -> bool:
+    """Whether another value is another kind of machine: a choice, or a count such as of teeth."""
+    counts = variable.whole and variable.step == 1 and variable.high - variable.low <= MOST_COUNTS
+    return bool(variable.values) or counts
+
+
+def width_at(variable: Variable, value: float) -> float:
+    """The width of the range; for a log variable, as its scale is stretched at this value."""
+    low, high = variable.ends
+    return value * math.log(high / low) if variable.log else high - low
+
+
+def same_as(column: pd.Series, value: Any) -> NDArray[np.bool_]:
+    """A variable that is absent in both is the same."""
+    return (column.isna() if pd.isna(value) else column == value).to_numpy(bool)
+
+
 def silent(notice: str) -> None:
     pass
 
@@ -113,8 +125,7 @@ def in_holes(results: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
 def measures(study: Study) -> list[str]:
     """The numbers that a design is judged by: its objectives, then its limited outputs."""
     other = {*study.input_names, *study.text_outputs}
-    limited = [item.name for item in study.constraints if item.name not in other]
-    return list(dict.fromkeys([*study.objective_names, *limited]))
+    return [k for k in study.judged_names if k in study.objective_names or k not in other]
 
 
 def design_limits(study: Study) -> list[Limit]:
@@ -158,19 +169,20 @@ def absent_from(design: Design, study: Study) -> list[str]:
     return [name for name, no in study.derived.absent({**study.constants, **design}).items() if no]
 
 
-def broken_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.object_]:
+def rule_reasons(designs: pd.DataFrame, study: Study) -> NDArray[np.object_]:
     """For each design, the reason of the first rule that it breaks, or else ""."""
-    reasons = np.full(len(designs), "", object)
-    for rule in reversed(study.rules):
-        inputs = study.constants | {
-            k: designs[k].to_numpy() for k in study.input_names if k in designs
-        }
-        reasons[~np.broadcast_to(rule.holds(inputs), len(designs))] = rule.reason
-    return reasons
+    given = {name: designs[name].to_numpy() for name in designs if study.rules}
+    return broken_rules(study.rules, study.constants | given, len(designs))
 
 
 def keep_rules(designs: pd.DataFrame, study: Study) -> NDArray[np.bool_]:
-    return broken_rules(designs, study) == ""
+    return rule_reasons(designs, study) == ""
+
+
+def slacks_of(limits: Sequence[Limit], designs: pd.DataFrame) -> Floats:
+    """A row for each design, and a column for each edge of each limit."""
+    columns = [slack for limit in limits for slack in limit.slacks(designs)]
+    return np.reshape(columns, (len(columns), len(designs))).T
 
 
 def commonest(reasons: Sequence[str], samples: int) -> list[ReasonShare]:

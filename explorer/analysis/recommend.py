@@ -1,4 +1,4 @@
-"""Choosing from a front.
+"""Choosing from a run: the designs that pass the user's filters, and their order.
 
 Every method works on *regret*: 0 at the front's best value of an objective and 1 at its worst
 (see `regret_scale`). So no pick depends on a unit, or on whether an objective is min or max.
@@ -6,21 +6,26 @@ Every method works on *regret*: 0 at the front's best value of an objective and 
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import is_numeric_dtype
+from pandas.api.types import is_bool_dtype, is_numeric_dtype
 
+from explorer.display import exact, figures_of
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.pareto import ends, non_dominated, scaled
-from explorer.store.runs import Run, costs_of
-from explorer.study.definition import Study
+from explorer.store.runs import Run, all_designs, costs_of, front_of
+from explorer.study.definition import RESERVED_COLUMNS, Study
+from explorer.study.limits import Limit
 from explorer.study.outcome import Rows
-from explorer.text import match_name, parse_number
+from explorer.study.space import Space
+from explorer.text import distinct, find_name, match_name, parse_number
 from objectives.model import Floats
 
 METHODS = {
@@ -29,6 +34,11 @@ METHODS = {
     "weighted": "the least weighted sum of what is given up",
     "target": "nearest to the target values",
 }
+FEW_DESIGNS = 100  # an answer to --where that rests on fewer gets a warning
+MOST_MULTIPLES = 1e12  # of a --step in a value; beyond this, floats cannot tell them apart
+
+_SPELLINGS = {"=": "==", "≤": "<=", "≥": ">="}
+_CONDITION = re.compile(r"([^<>=!≤≥]+)(<=|>=|==|!=|[<>=≤≥])([^<>=!≤≥]+)")
 
 # Scores closer than this are a tie, so that rounding cannot make the pick depend on units.
 SCORE_DECIMALS = 11
@@ -82,6 +92,162 @@ class Variation:
     min_yield: float | str | None = None  # only for `recommend`
 
 
+def require_front(run: Run) -> pd.DataFrame:
+    if run.pareto.empty:
+        remedy = "Loosen the constraints or widen the ranges, and run the study again."
+        if not run.study.model.abilities.evaluates:
+            remedy = "Loosen the constraints, or measure more designs."
+        elif run.partial:
+            remedy = "It is a partial run: finish it with `explorer run ... --resume`."
+        remedy = run.metadata.get("unsound") or remedy
+        raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
+    return run.pareto
+
+
+class Shortlist:
+    """What there is to choose from: a run's feasible designs that pass `--where` and `--better`."""
+
+    def __init__(self, run: Run, preferences: Preferences) -> None:
+        self.run, self.study, self.preferences = run, run.study, preferences
+        self.steps = _checked_steps(preferences, run.study)
+        require_front(run)
+        self.where = [_condition(text, run) for text in preferences.where]
+        self.filter = self.where + (_no_worse(run) if preferences.better else [])
+        # A design that is not in the run has no id and no engine to be held to.
+        self.limits = [limit for limit in self.filter if limit.name not in RESERVED_COLUMNS]
+
+    def passes(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
+        """Conditions on columns that `designs` lacks, such as a new design's id, are left out."""
+        held = [condition.holds(designs) for condition in self.where if condition.name in designs]
+        if self.preferences.better:
+            held.append(beats_baseline(designs, self.run))
+        return np.all([np.ones(len(designs), bool), *held], axis=0)
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        """Those that pass, on the run's front or behind it. At least one must."""
+        designs, baseline = all_designs(self.run), self.run.baseline
+        designs = designs[designs["feasible"]]
+        for condition in self.where:
+            if not (passes := condition.holds(designs)).any():
+                raise _none_passes(condition, designs[condition.name])
+            designs = designs[passes]
+        if not (baseline and self.preferences.better):
+            return designs
+        if (passes := beats_baseline(designs, self.run)).any():
+            return designs[passes]
+        fault = baseline["reason"]
+        unfair = f"The baseline itself is not feasible: {fault}. " if fault else ""
+        raise NoFeasibleDesign(
+            f"No design is better than the baseline: each of the {len(designs):,} feasible "
+            f"designs{' that pass --where' if self.where else ''} is worse in some objective, "
+            f"or the same in all. {unfair}Leave out --better to see the trade-offs against it."
+        )
+
+    @cached_property
+    def front(self) -> pd.DataFrame:
+        return front_of(self.designs, self.study) if self.filter else self.run.pareto
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """Each objective's range on the run's front, or on this one where that is wider."""
+        fronts = self.run.pareto, self.front
+        return np.max([extent_of(costs_of(front, self.study)) for front in fronts], axis=0)
+
+    @property
+    def doubt(self) -> str | None:
+        """Why a better answer to `--where` may exist."""
+        if not self.where:
+            return None
+        if (evaluated := all_designs(self.run)) is self.run.pareto:
+            return "The front came without its evaluations, so --where has only that to search."
+        count = len(self.designs)
+        if count >= FEW_DESIGNS or len(evaluated) >= Space(self.study.variables).size:
+            return None
+        return (
+            f"The answer rests on few designs: only {count} of the {len(evaluated):,} evaluated "
+            f"{'is feasible and passes' if count == 1 else 'are feasible and pass'}. For a better "
+            "one, add the condition to the study's [constraints] and run it with --start."
+        )
+
+
+def _checked_steps(preferences: Preferences, study: Study) -> dict[str, float]:
+    if preferences.rounds and not study.model.abilities.evaluates:
+        raise InputError(
+            "A round design needs a model to confirm it, and this run has only measurements. "
+            "Leave out --round and --step, or make the round design and measure it."
+        )
+    variables = {variable.name: variable for variable in study.variables}
+    steps = _named_numbers(preferences.steps, variables, "a variable of the run", "--step")
+    for name, step in steps.items():
+        where = f"--step {name}={exact(step)}"
+        if variables[name].categorical:
+            raise InputError(f"{where}: it is a choice, so it has no step. Leave it out.")
+        if step <= 0:
+            raise InputError(f"{where}: a step must be above 0. Write one such as 0.5.")
+        if max(map(abs, variables[name].ends)) > MOST_MULTIPLES * step:
+            raise InputError(f"{where}: that is finer than any number is kept. Use a larger step.")
+    return steps
+
+
+def _condition(typed: str, run: Run) -> Limit:
+    where = f"--where {typed}"
+    if not (parts := _CONDITION.fullmatch(typed)):
+        raise InputError(
+            f'{where}: write one comparison such as "mass_kg<=12", with <, <=, >, >=, == or !=.'
+        )
+    name = match_name(parts[1].strip(), run.pareto.columns, "a column of the run", where)
+    comparison, text = _SPELLINGS.get(parts[2], parts[2]), parts[3].strip()
+    if is_numeric_dtype(run.pareto[name]) and not is_bool_dtype(run.pareto[name]):
+        return Limit("filter", name, comparison, parse_number(text, where), typed)
+    if comparison not in ("==", "!="):
+        raise InputError(f"{where}: {name} is not a number. Compare it with == or !=.")
+    text, variable = text.strip("'\""), run.study.variable(name)
+    if variable and variable.values:
+        text = match_name(text, map(str, variable.values), f"a {name}", where)
+    else:
+        text = find_name(text, all_designs(run)[name].dropna().astype(str).unique()) or text
+    return Limit("filter", name, comparison, text, typed)
+
+
+def _none_passes(condition: Limit, column: pd.Series) -> NoFeasibleDesign:
+    known, limit = column.dropna(), condition.limit
+    found = f"is {', '.join(map(str, known.unique()[:8])) or 'missing'}"
+    if not isinstance(limit, str) and known.nunique() > 1:
+        low, high = (figures_of(end, limit)[0] for end in (known.min(), known.max()))
+        found = f"runs from {low} to {high}"
+    return NoFeasibleDesign(
+        f"No design passes --where {condition.written}: on the {len(column):,} to choose from, "
+        f"{condition.name} {found}. Loosen it, or add it to the study's [constraints] "
+        "and run again."
+    )
+
+
+def _no_worse(run: Run) -> list[Limit]:
+    """A limit for each objective, at the baseline's value."""
+    if (baseline := run.baseline) is None:
+        raise InputError(
+            "--better needs a baseline, and this run has none. "
+            "Give the design in use as [baseline] in the study, and run it again."
+        )
+    for name in run.study.objective_names:
+        if pd.isna(baseline.get(name)):
+            raise InputError(
+                f"--better: the baseline has no {name} to compare with ({baseline['reason']}). "
+                "Leave out --better."
+            )
+    return [
+        Limit("filter", aim.name, "<=" if aim.sense == "min" else ">=", float(baseline[aim.name]))
+        for aim in run.study.objectives
+    ]
+
+
+def beats_baseline(designs: pd.DataFrame, run: Run) -> NDArray[np.bool_]:
+    limits = _no_worse(run)
+    same = np.all([replace(limit, comparison="==").holds(designs) for limit in limits], axis=0)
+    return np.all([limit.holds(designs) for limit in limits], axis=0) & ~same
+
+
 @dataclass(frozen=True)
 class Scoring:
     """Preferences made exact for one front."""
@@ -91,7 +257,7 @@ class Scoring:
     weights: dict[str, float]
     targets: dict[str, float]
     regret: Scale  # of the costs
-    aim: Scale  # of what is counted
+    aim: Scale  # of what is counted: the targets' columns, or else the costs
 
     @property
     def counted(self) -> list[str]:
@@ -126,7 +292,11 @@ class Scoring:
         weights /= weights.max()
         rows = np.lexsort((designs["design_id"], self.evenly(designs)))
         misses = np.where(weights, self.misses(designs)[rows], 0)
-        scores = score(self.method, misses, weights, np.sign(self.aim.extent))
+        scores = misses @ weights if self.method == "weighted" else distance(misses, weights)
+        if self.method == "topsis":
+            # The worst is 1, or 0 for a constant. Being past it must not count as being far off.
+            short_of_worst = (np.sign(self.aim.extent) - misses).clip(0)
+            scores = closeness(scores, distance(short_of_worst, weights))
         scores = np.nan_to_num(scores, nan=np.inf)
         keys = scores.round(SCORE_DECIMALS)
         if front is None or front.any():
@@ -141,82 +311,38 @@ class Ranking:
     scoring: Scoring
 
 
-def require_front(run: Run) -> pd.DataFrame:
-    if run.pareto.empty:
-        remedy = "Loosen the constraints or widen the ranges, and run the study again."
-        if not run.study.model.abilities.evaluates:
-            remedy = "Loosen the constraints, or measure more designs."
-        elif run.partial:
-            remedy = "It is a partial run: finish it with `explorer run ... --resume`."
-        remedy = run.metadata.get("unsound") or remedy
-        raise NoFeasibleDesign(f"{run.path} has no feasible design. {remedy}")
-    return run.pareto
-
-
 def rank(front: pd.DataFrame, study: Study, preferences: Preferences) -> Ranking:
     """Order a front, which has been through the filters already."""
-    scoring = _scoring(front, study, preferences)
-    return Ranking(front.iloc[scoring.order(front)].reset_index(drop=True), scoring)
-
-
-def _scoring(front: pd.DataFrame, study: Study, preferences: Preferences) -> Scoring:
-    targets = named_numbers(
-        preferences.targets, _numeric_columns(front), "a number in the run", "--target"
-    )
-    method = _method(preferences.method, targets)
-    names = list(dict.fromkeys([*study.objective_names, *targets]))
-    weights = named_numbers(preferences.weights, names, "an objective or a target", "--weight")
-    weights = dict.fromkeys(names, 1.0) | weights
-    if min(weights.values()) < 0 or not any(weights[name] for name in targets or names):
-        raise InputError("--weight: no weight may be negative, and at least one must be above 0.")
-    aim = regret = regret_scale(costs_of(front, study))
-    if targets:
-        aim = Scale(
-            np.array(list(targets.values())), extent_of(front[list(targets)].to_numpy(float))
-        )
-    return Scoring(study, method, weights, targets, regret, aim)
-
-
-def _numeric_columns(designs: pd.DataFrame) -> list[str]:
-    return [name for name, dtype in designs.dtypes.items() if is_numeric_dtype(dtype)]
-
-
-def _method(typed: str | None, targets: Mapping[str, float]) -> str:
-    if typed is None:
-        return "target" if targets else "knee"
-    method = match_name(typed, METHODS, "a method", "--method")
+    numeric = [name for name, dtype in front.dtypes.items() if is_numeric_dtype(dtype)]
+    targets = _named_numbers(preferences.targets, numeric, "a number in the run", "--target")
+    method = "target" if targets else "knee"
+    if preferences.method is not None:
+        method = match_name(preferences.method, METHODS, "a method", "--method")
     if method == "target" and not targets:
         raise InputError("--method target needs at least one --target NAME=VALUE.")
     if method != "target" and targets:
         raise InputError(f"--method {method} has no use for --target. Use --method target.")
-    return method
+    weights = dict.fromkeys([*study.objective_names, *targets], 1.0)
+    weights |= _named_numbers(preferences.weights, weights, "an objective or a target", "--weight")
+    if min(weights.values()) < 0 or not any(weights[name] for name in targets or weights):
+        raise InputError("--weight: no weight may be negative, and at least one must be above 0.")
+    aim = regret = regret_scale(costs_of(front, study))
+    if targets:
+        aim = Scale(np.array([*targets.values()]), extent_of(front[list(targets)].to_numpy(float)))
+    scoring = Scoring(study, method, weights, targets, regret, aim)
+    return Ranking(front.iloc[scoring.order(front)].reset_index(drop=True), scoring)
 
 
-def named_numbers(
-    given: Mapping[str, Any], known: list[str], what: str, option: str
+def _named_numbers(
+    given: Mapping[str, Any], known: Iterable[str], what: str, option: str
 ) -> dict[str, float]:
-    numbers = {}
-    for word, value in given.items():
-        name = match_name(word, known, what, option)
-        if name in numbers:
-            raise InputError(f"{option} names '{name}' twice. Keep one of them.")
-        numbers[name] = parse_number(str(value), f"{option} {name}")
-    return numbers
+    names = distinct((match_name(word, known, what, option) for word in given), option)
+    pairs = zip(names, given.values(), strict=True)
+    return {name: parse_number(str(value), f"{option} {name}") for name, value in pairs}
 
 
 def distance(misses: Floats, weights: Floats) -> Floats:
     return np.sqrt((misses * misses) @ (weights * weights))
-
-
-def score(method: str, misses: Floats, weights: Floats, worst: Floats) -> Floats:
-    """`worst` is the far end of the scale: 1, or 0 for a constant."""
-    if method == "weighted":
-        return misses @ weights
-    to_best = distance(misses, weights)
-    if method != "topsis":
-        return to_best
-    # Being past the worst must not count as being far from it.
-    return closeness(to_best, distance((worst - misses).clip(0), weights))
 
 
 def closeness(to_best: Floats, to_worst: Floats) -> Floats:

@@ -5,32 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.analysis.alternatives import same_as
-from explorer.analysis.evaluation import Evaluate, keep_rules
-from explorer.analysis.recommend import Scoring
+from explorer.analysis.evaluation import Design, Evaluate, keep_rules, same_as, slacks_of
+from explorer.analysis.recommend import Scoring, Shortlist
 from explorer.analysis.rounding_grids import (
     ANY_DIGITS,
     MOST_DIGITS,
-    LevelGrid,
+    Grids,
     LinearLimits,
-    grids_for,
     significant_digits,
-    solve,
-    solved_by_rules,
 )
-from explorer.analysis.shortlist import Shortlist
 from explorer.display import NEXT_TO_NOTHING, exact, figure, figure_beside, listed, records
 from explorer.errors import NoFeasibleDesign
-from explorer.slopes import fit_slopes, nudged
+from explorer.slopes import fit_slopes
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import RESERVED_COLUMNS
-from explorer.study.limits import Limit, limits_of
+from explorer.study.limits import limits_of
 from explorer.study.outcome import Rows
 from objectives.model import Floats
 
@@ -61,7 +55,6 @@ YieldTest = Callable[[pd.DataFrame], pd.DataFrame]
 @dataclass(frozen=True)
 class Rounding:
     designs: pd.DataFrame  # with no `design_id`; `rounded_from` names each one's origin
-    steps: dict[str, float]
     calls: int
     losses: list[dict[str, float]]  # of each design by objective, as shares of the front's range
     warnings: list[str]
@@ -72,14 +65,9 @@ class Rounder:
     """Rounds designs of one run. It calls the model once for each design that it tries."""
 
     def __init__(
-        self,
-        shortlist: Shortlist,
-        steps: Mapping[str, float],
-        evaluate: Evaluate,
-        batch: int,
-        yield_test: YieldTest | None = None,
+        self, shortlist: Shortlist, evaluate: Evaluate, batch: int, yield_test: YieldTest | None
     ) -> None:
-        self.shortlist, self.study, self.steps = shortlist, shortlist.run.study, dict(steps)
+        self.shortlist, self.study, self.steps = shortlist, shortlist.study, shortlist.steps
         self.batch, self.yield_test, self._evaluate = batch, yield_test, evaluate
         self._rows: dict[tuple[object, ...], int] = {}
         self._results = pd.DataFrame()
@@ -103,14 +91,13 @@ class Rounder:
         """With `scoring`, the designs also stay near its targets."""
         rows, losses, warnings, beats_front = [], [], [], False
         for origin in records(origins):
-            wanted = Requirements(origin, self.shortlist, self.steps, scoring)
-            found = Neighbourhood(wanted, self).shortest()
-            if found is None:
+            cost = Losses(origin, self.shortlist, scoring)
+            if (found := Neighbourhood(origin, cost, self).shortest()) is None:
                 raise self._none_found(origin["design_id"])
             design, digits = found
             rows.append(design)
-            beats_front |= wanted.beats_front(design)
-            shares = wanted.losses(design)[0].clip(0).tolist()
+            beats_front |= cost.beats_front(design)
+            shares = cost.of(design)[0].clip(0).tolist()
             losses.append(dict(zip(self.study.objective_names, shares, strict=False)))
             warnings += _warnings(origin["design_id"], losses[-1], digits, self.shortlist)
         designs = pd.concat(rows, ignore_index=True).reindex(columns=origins.columns)
@@ -119,7 +106,7 @@ class Rounder:
             engine=ENGINE,
             rounded_from=origins["design_id"].to_numpy(),
         )
-        return Rounding(designs, self.steps, self.calls, losses, warnings, beats_front)
+        return Rounding(designs, self.calls, losses, warnings, beats_front)
 
     def _none_found(self, origin: int) -> NoFeasibleDesign:
         wanted = "feasible" + " and passes the filters" * bool(self.shortlist.filter)
@@ -134,36 +121,14 @@ class Rounder:
         )
 
 
-class Requirements:
-    """A round design is feasible, passes the filters, and gives up little against its origin."""
+class Losses:
+    """What a round design gives up against its origin."""
 
-    def __init__(
-        self,
-        origin: Mapping[str, Any],
-        shortlist: Shortlist,
-        steps: Mapping[str, float],
-        scoring: Scoring | None,
-    ) -> None:
-        self.origin, self._shortlist, self._scoring = origin, shortlist, scoring
-        self._study = study = shortlist.run.study
-        self._costs = np.array([aim.sign * origin[aim.name] for aim in study.objectives])
-        grids = grids_for(origin, steps, study)
-        self.solved = solved_by_rules(grids, origin, study)
-        self.grids = [
-            grid
-            for grid in grids
-            if grid.variable not in {g.variable for g in self.solved.values()}
-        ]
-        # The rules come last. Their slopes are known without the model.
-        self.rules = [rule for rule in limits_of(study, "rule") if rule not in self.solved]
-        self._limits = [
-            *limits_of(study, "margin", "constraint"),
-            *shortlist.filter.limits,
-            *self.rules,
-        ]
-        edges = [edge for limit in self._limits for edge in limit.edges]
-        self.rule_columns = slice(len(edges) - sum(len(r.edges) for r in self.rules), len(edges))
-        self.opens_equality = np.array([e.equality and e.side == "min" for e in edges], bool)
+    def __init__(self, origin: Design, shortlist: Shortlist, scoring: Scoring | None) -> None:
+        self._origin, self._shortlist, self._study = origin, shortlist, shortlist.study
+        self._costs = costs_of(origin, shortlist.study)[0]
+        targets = zip(scoring.targets.items(), scoring.aim.extent, strict=False) if scoring else ()
+        self._targets = list(targets)
 
     @cached_property
     def _gaps(self) -> Floats:
@@ -197,63 +162,50 @@ class Requirements:
             return False
         return bool((gains > np.maximum(ALLOWANCE * self._ranges, SLIGHT * self._usual_gap)).any())
 
-    def losses(self, designs: pd.DataFrame) -> Floats:
+    def of(self, designs: pd.DataFrame) -> Floats:
         """As shares of the ranges: for each objective, then for each side of each target."""
         columns = list(((costs_of(designs, self._study) - self._costs) / self._ranges).T)
-        if scoring := self._scoring:
-            for (name, target), extent in zip(
-                scoring.targets.items(), scoring.aim.extent, strict=False
-            ):
-                if extent > 0 and name not in RESERVED_COLUMNS:
-                    miss, before = (
-                        designs[name].to_numpy(float) - target,
-                        self.origin[name] - target,
-                    )
-                    columns += [(side * miss - abs(before)) / extent for side in (1, -1)]
+        for (name, target), extent in self._targets:
+            if extent > 0 and name not in RESERVED_COLUMNS:
+                miss, before = designs[name].to_numpy(float) - target, self._origin[name] - target
+                columns += [(side * miss - abs(before)) / extent for side in (1, -1)]
         return np.column_stack(columns)
-
-    def slacks(self, designs: pd.DataFrame) -> Floats:
-        """A column for each edge of each limit, then each loss with its sign turned."""
-        return np.column_stack([_slacks(self._limits, designs), -self.losses(designs)])
-
-    def passed(self, designs: pd.DataFrame) -> NDArray[np.bool_]:
-        """Whatever they give up."""
-        return designs["feasible"].to_numpy(bool) & self._shortlist.filter.holds(designs)
-
-
-def _slacks(limits: list[Limit], designs: pd.DataFrame) -> Floats:
-    columns = [slack for limit in limits for slack in limit.slacks(designs)]
-    return np.reshape(columns, (len(columns), len(designs))).T
 
 
 class Neighbourhood:
-    """The designs that have been tried around one origin, and the search for the shortest."""
+    """The designs that have been tried around one origin, and the search for the shortest.
 
-    def __init__(self, wanted: Requirements, rounder: Rounder) -> None:
-        self._wanted, self._rounder, self._study = wanted, rounder, rounder.study
-        self._grids = wanted.grids
-        self._names = [grid.variable.name for grid in self._grids]
-        self._centre = np.array([wanted.origin[name] for name in self._names], float)
-        self._spans = np.array([g.span(x) for g, x in zip(self._grids, self._centre, strict=True)])
+    A round design is feasible, passes the filters, and gives up no more than an `allowance`. Its
+    *slacks* are those of each edge of each limit, and then its losses with their sign turned.
+    """
+
+    def __init__(self, origin: Design, losses: Losses, rounder: Rounder) -> None:
+        self._losses, self._rounder, self._study = losses, rounder, rounder.study
+        self._grids = grids = Grids(origin, rounder.steps, self._study)
         self._random, self._slope_error = np.random.default_rng(0), SLOPE_ERROR
-        self._edges = len(wanted.opens_equality)  # the columns of slacks that are no losses
         self._yields: dict[int, pd.DataFrame | None] = {}  # by row of the designs tried
 
+        # The rules come last. Their slopes are known without the model.
+        self._rules = [rule for rule in limits_of(self._study, "rule") if rule not in grids.solved]
+        judged = limits_of(self._study, "margin", "constraint")
+        self._limits = [*judged, *rounder.shortlist.limits, *self._rules]
+        edges = [edge for limit in self._limits for edge in limit.edges]
+        self._edges = len(edges)
+        self._of_rules = slice(len(edges) - sum(len(r.edges) for r in self._rules), len(edges))
+        equalities = np.array([edge.equality and edge.side == "min" for edge in edges], bool)
+
         relatives = rounder.shortlist.designs
-        moving = {*self._names, *(grid.variable.name for grid in wanted.solved.values())}
-        for name in set(self._study.variable_names) - moving:
-            relatives = relatives[same_as(relatives[name], wanted.origin[name])]
-        self._relatives = self._values(relatives), wanted.slacks(relatives)
+        for name in grids.held:
+            relatives = relatives[same_as(relatives[name], origin[name])]
+        self._relatives = grids.values(relatives), self._slacks(relatives)
         self._tried = pd.DataFrame()
-        self._try_out(self._centre[None])
-        slopes = self._measure_slopes()
+        self._try_out(grids.centre[None])
+        slopes = self._measure_slopes(equalities[self._of_rules])
         self._probed = len(self._tried)
         self._lengths = np.linalg.norm(slopes, axis=1)
         self._lengths[self._lengths == 0] = 1
-        equalities = np.pad(wanted.opens_equality, (0, len(slopes) - self._edges))
-        self._linear = LinearLimits(
-            self._grids, self._spans, slopes / self._lengths[:, None], equalities
-        )
+        equalities = np.pad(equalities, (0, len(slopes) - self._edges))
+        self._linear = LinearLimits(grids, slopes / self._lengths[:, None], equalities)
         self._clearance = np.zeros(len(slopes))
         if rounder.yield_test:  # a yield needs as much room to each limit as the origin has
             room = (self._tried_slacks[0] / self._lengths).clip(0, MOST_CLEARANCE)
@@ -269,11 +221,10 @@ class Neighbourhood:
                 break
         else:
             digits = ANY_DIGITS  # the design as it came may have more digits than any search gives
-        row = self._best(digits, allowance)
-        if row is None:
+        if (row := self._best(digits, allowance)) is None:
             return None
-        counts = dict(zip(self._names, self._tried_digits[row].tolist(), strict=True))
-        for name in (grid.variable.name for grid in self._wanted.solved.values()):
+        counts = dict(zip(self._grids.names, self._tried_digits[row].tolist(), strict=True))
+        for name in (variable.name for variable in self._grids.solved.values()):
             counts[name] = significant_digits(self._tried[name].to_numpy(float))[row]
         return self._yields.get(row, self._tried.iloc[[row]]), counts
 
@@ -293,7 +244,7 @@ class Neighbourhood:
         generous = self._rounder.batch >= GENEROUS_BATCH or allowance == WIDER_ALLOWANCES[-1]
         # On the user's steps there may be nothing nearer to try.
         long_shot = (np.inf if self._rounder.steps else LONG_SHOT) if generous else 0.0
-        for _ in range(ATTEMPTS if self._grids else 0):
+        for _ in range(ATTEMPTS if self._grids.names else 0):
             best = self._best(digits, allowance)
             if best is not None and not shorten:
                 return
@@ -306,16 +257,18 @@ class Neighbourhood:
                 self._slope_error = min(ERROR_GROWTH * self._slope_error, 1.0)
 
     def _try_out(self, values: Floats) -> None:
-        results = self._rounder.evaluate(self._designs(values))
-        tried = (
-            pd.concat([self._tried, results], ignore_index=True) if len(self._tried) else results
-        )
-        self._tried, self._tried_values = tried, self._values(tried)
-        self._tried_slacks = self._wanted.slacks(tried)
-        self._tried_digits = self._digits(self._tried_values)
-        self._passed = self._wanted.passed(tried)
-        for grid, column in zip(self._grids, self._tried_values.T, strict=True):
+        grids, tried = self._grids, self._rounder.evaluate(self._grids.designs(values))
+        if len(self._tried):
+            tried = pd.concat([self._tried, tried], ignore_index=True)
+        self._tried, self._tried_values = tried, grids.values(tried)
+        self._tried_slacks = self._slacks(tried)
+        self._tried_digits = grids.digits(self._tried_values)
+        self._passed = tried["feasible"].to_numpy(bool) & self._rounder.shortlist.passes(tried)
+        for grid, column in zip(grids.each, self._tried_values.T, strict=True):
             self._passed &= grid.admits(column)
+
+    def _slacks(self, designs: pd.DataFrame) -> Floats:
+        return np.column_stack([slacks_of(self._limits, designs), -self._losses.of(designs)])
 
     def _confirmed(self, digits: int, allowance: float) -> Rows:
         """Rows of the designs tried, best first."""
@@ -343,21 +296,21 @@ class Neighbourhood:
         self, digits: int, most_in_all: float, allowance: float, long_shot: float
     ) -> Floats:
         """New designs: the shortest that seem sure to hold, in turns with the likeliest."""
-        starts, slacks = self._starts(allowance)
+        grids, (starts, slacks) = self._grids, self._starts(allowance)
         parts = zip(np.array_split(starts, ORDERS), np.array_split(slacks, ORDERS), strict=True)
         # A value is made longer than it was only to make up for the user's steps.
         most = self._tried_digits[0].clip(digits if self._rounder.steps else 0, digits)
         values = np.vstack(
             [self._linear.round_in_turn(*p, most.astype(int).tolist(), self._random) for p in parts]
         )
-        moves = (values - starts) / self._spans
+        moves = (values - starts) / grids.spans
         slacks = slacks + moves @ self._linear.slopes.T
         length = np.linalg.norm(moves, axis=1)
         # The slopes are the origin's, and serve less well the further from it a move is made.
-        away = np.linalg.norm((starts - self._centre) / self._spans, axis=1)
+        away = np.linalg.norm((starts - grids.centre) / grids.spans, axis=1)
         error = length * (self._slope_error + CURVATURE * (length + 2 * away))
         moved = np.abs(self._linear.slopes).sum(axis=1) > 0
-        moved[self._wanted.rule_columns] = False
+        moved[self._of_rules] = False
         worst = slacks[:, moved].min(axis=1, initial=np.inf)
         risk = error - worst
 
@@ -366,10 +319,10 @@ class Neighbourhood:
         rows = rows[usable[rows]]
         seen = np.vstack([self._tried_values, values[rows]])
         rows = rows[~pd.DataFrame(seen).duplicated().to_numpy()[len(self._tried) :]]
-        totals = self._digits(values[rows]).sum(axis=1)
-        allowed = keep_rules(self._designs(values[rows]), self._study)
+        totals = grids.digits(values[rows]).sum(axis=1)
+        allowed = keep_rules(grids.designs(values[rows]), self._study)
         rows, totals = (array[allowed & (totals <= most_in_all)] for array in (rows, totals))
-        distance = np.linalg.norm((values[rows] - self._centre) / self._spans, axis=1)
+        distance = np.linalg.norm((values[rows] - grids.centre) / grids.spans, axis=1)
         nearest = np.where(risk[rows] > 0, 0, distance)
         shortest = np.lexsort((nearest, totals, worst[rows] < 0, risk[rows] > 0))
         if not (risk[rows] <= 0).any() and not long_shot:
@@ -383,18 +336,16 @@ class Neighbourhood:
         They are the origin, the nearest misses among those tried, and the run's designs that give
         up little enough.
         """
-        count = ORDERS * int(np.clip(WORK // len(self._grids) ** 2, FEWEST_STARTS, MOST_STARTS))
+        affordable = WORK // len(self._grids.names) ** 2
+        count = ORDERS * int(np.clip(affordable, FEWEST_STARTS, MOST_STARTS))
         room = np.where(np.arange(len(self._lengths)) < self._edges, 0, allowance)
         tried = self._tried_values, self._tried_slacks
         worst = ((self._tried_slacks + room) / self._lengths).min(axis=1)
         closest = np.argsort(-worst[self._probed :], kind="stable")[:CLOSEST_TRIED] + self._probed
         close = np.flatnonzero(self._loss(self._relatives[1]) <= 2 * allowance)
+        sources = (tried, np.zeros(1, int)), (tried, closest), (self._relatives, close)
         values, slacks = [], []
-        for (known, known_slacks), rows in (
-            (tried, np.zeros(1, int)),
-            (tried, closest),
-            (self._relatives, close),
-        ):
+        for (known, known_slacks), rows in sources:
             if len(rows):
                 drawn = rows[self._random.integers(len(rows), size=count)]
                 values.append(known[drawn])
@@ -403,78 +354,45 @@ class Neighbourhood:
         # Where the model gave no value, the limit is taken to be far away.
         return np.vstack(values)[rows], np.nan_to_num(np.vstack(slacks)[rows], nan=1e9)
 
-    def _measure_slopes(self) -> Floats:
+    def _measure_slopes(self, equalities: NDArray[np.bool_]) -> Floats:
         """One call for each variable, and another where the first falls into a hole."""
-        here, count = self._tried_slacks[:1], len(self._grids)
-        steps = np.vstack([np.zeros(count), np.diag(PROBE * self._spans)])
-        ruled = _slacks(self._wanted.rules, self._designs(self._centre + steps, exact=True))
+        grids, here, count = self._grids, self._tried_slacks[:1], len(self._grids.names)
+        steps = np.vstack([np.zeros(count), np.diag(PROBE * grids.spans)])
+        ruled = slacks_of(self._rules, grids.designs(grids.centre + steps, between_steps=True))
         rule_slopes = np.nan_to_num(ruled[1:] - ruled[0]).T / PROBE
-        ties = rule_slopes[self._wanted.opens_equality[self._wanted.rule_columns]] / self._spans
+        ties = rule_slopes[equalities] / grids.spans
         moves, changes, lacking = np.empty((0, count)), here[:0], np.ones(count, bool)
         for side in (1, -1):
-            values = self._probes(ties, side)
+            values = grids.probes(ties, side * PROBE)
             rows = np.flatnonzero(lacking & np.isfinite(values).all(axis=1))
-            rows = rows[keep_rules(self._designs(values[rows]), self._study)]
+            rows = rows[keep_rules(grids.designs(values[rows]), self._study)]
             if len(rows):
                 self._try_out(values[rows])
                 change = self._tried_slacks[-len(rows) :] - here
                 sound = (np.isfinite(change) | np.isnan(here)).all(axis=1)
-                moves = np.vstack([moves, (values[rows[sound]] - self._centre) / self._spans])
+                moves = np.vstack([moves, (values[rows[sound]] - grids.centre) / grids.spans])
                 changes = np.vstack([changes, np.nan_to_num(change[sound])])
                 lacking[rows[sound]] = False
         slopes = fit_slopes(moves, changes, blocked=1e-9).slopes.T
-        slopes[self._wanted.rule_columns] = rule_slopes  # no probe crosses a rule
+        slopes[self._of_rules] = rule_slopes  # no probe crosses a rule
         return slopes
-
-    def _probes(self, ties: Floats, side: int) -> Floats:
-        """A row for each variable, in which it moves a little. NaN if it cannot."""
-        centre, box = self._centre, np.reshape([(g.low, g.high) for g in self._grids], (-1, 2)).T
-        mobility = self._spans * [not isinstance(grid, LevelGrid) for grid in self._grids]
-        found = np.tile(centre, (len(centre), 1))
-        for column, grid in enumerate(self._grids):
-            value = grid.beside(centre[column], side * PROBE * self._spans[column])
-            found[column] = nudged(centre, column, value, box, ties, mobility)
-        usable = ((box[0] <= found) & (found <= box[1])).all(axis=1) & (found != centre).any(axis=1)
-        return np.where(usable[:, None], found, np.nan)
 
     def _loss(self, slacks: Floats) -> Floats:
         """The largest of each design."""
         return -slacks[:, self._edges :].min(axis=1)
 
-    def _values(self, designs: pd.DataFrame) -> Floats:
-        columns = [designs[name].to_numpy(float) for name in self._names]
-        return np.reshape(columns, (len(columns), len(designs))).T
-
-    def _digits(self, values: Floats) -> Floats:
-        columns = [grid.digits(column) for grid, column in zip(self._grids, values.T, strict=True)]
-        return np.reshape(columns, values.T.shape).T
-
-    def _designs(self, values: Floats, *, exact: bool = False) -> pd.DataFrame:
-        """Each variable has its own type, unless `exact` asks for values between its steps."""
-        origin = self._wanted.origin
-        columns = {name: np.full(len(values), origin[name]) for name in self._study.variable_names}
-        for name, grid, column in zip(self._names, self._grids, values.T, strict=True):
-            free = exact or grid.variable.continuous
-            columns[name] = column if free else column.astype(columns[name].dtype)
-        for limit, grid in self._wanted.solved.items():
-            columns[grid.variable.name] = solve(columns, limit, grid)
-        return pd.DataFrame(columns)
-
 
 def _warnings(
     origin: int, losses: Mapping[str, float], digits: Mapping[str, float], shortlist: Shortlist
 ) -> list[str]:
-    warnings, study = [], shortlist.run.study
-    dear = [
-        f"{_percent_over(share)} % in {name}" for name, share in losses.items() if share > ALLOWANCE
-    ]
-    if dear:
+    warnings = []
+    if dear := [f"{_percent_over(x)} % in {name}" for name, x in losses.items() if x > ALLOWANCE]:
         warnings.append(
             f"The steps cost more than 1 % of {scale_text(shortlist)} against design {origin}: "
             f"{', '.join(dear)}. Finer steps cost less."
         )
     if long := [name for name, count in digits.items() if count > ROUND_ENOUGH]:
-        equalities = [x for x in limits_of(study) if x.side == "equals" and x.edges]
+        equalities = [x for x in limits_of(shortlist.study) if x.side == "equals" and x.edges]
         kept = listed([x.condition for x in equalities]) or "every limit and cost at most 1 %"
         loose = any(limit.kind == "constraint" for limit in equalities)
         remedy = " A larger `within` allows rounder numbers." * loose

@@ -19,15 +19,16 @@ from explorer.analysis.evaluation import (
     Notify,
     ReasonShare,
     absent_from,
-    broken_rules,
     commonest,
     in_holes,
     keep_rules,
     measures,
+    rule_reasons,
     silent,
     variables_of,
+    width_at,
 )
-from explorer.display import figure, plain
+from explorer.display import figure, plain, with_attrs
 from explorer.slopes import fit_slopes, nudged
 from explorer.study.definition import Study, Value, Variable
 from explorer.study.judge import FAILED
@@ -82,10 +83,8 @@ class Slopes:
     @property
     def uneven(self) -> list[str]:
         """The variables whose slopes differ on the two sides of the design."""
-        sides = {
-            k: (below, self.slope_above.get(k, below)) for k, below in self.slope_below.items()
-        }
-        return [k for k, (a, b) in sides.items() if abs(a - b) > UNEVEN * max(abs(a), abs(b))]
+        sides = [(k, self.slope_below.get(k, b), b) for k, b in self.slope_above.items()]
+        return [k for k, a, b in sides if abs(a - b) > UNEVEN * max(abs(a), abs(b))]
 
     def rows(self) -> list[dict[str, Any]]:
         keys = ("local", "slope", "slope_unit", "slope_below", "slope_above")
@@ -165,16 +164,14 @@ class Sensitivity:
             design = {name: self.design[name] for name in ("design_id", *study.variable_names)}
             document |= {"design": design, "differences": self.differences}
         if holes:
-            keys = ("share", "samples", "reasons", "by_rules")
-            document["holes"] = {key: getattr(holes, key) for key in keys}
+            document["holes"] = {"share": holes.share, "samples": holes.samples}
+            document["holes"] |= {"reasons": holes.reasons, "by_rules": holes.by_rules}
         limited = [name for name in self.outputs if name not in study.objective_names]
         return plain(document | {"outputs": self.outputs, "limited": limited, "units": self.units})
 
     def to_frame(self) -> pd.DataFrame:
         rows = [{"objective": k} | row for k, found in self.outputs.items() for row in found.rows()]
-        frame = pd.DataFrame(rows)
-        frame.attrs = self.to_dict()
-        return frame
+        return with_attrs(pd.DataFrame(rows), self.to_dict())
 
 
 def _with_interval(name: str, value: float, interval: list[float]) -> dict[str, float]:
@@ -188,7 +185,7 @@ def sobol(
     space, names = Space.of(study, rules=False), measures(study)
     samples = 1 << (samples - 1).bit_length()
     points = space.coordinates(_saltelli_points(space.dimensions, samples, seed))
-    if barred := list(filter(None, broken_rules(pd.DataFrame(space.columns(points)), study))):
+    if barred := list(filter(None, rule_reasons(pd.DataFrame(space.columns(points)), study))):
         return Holes(len(barred), len(points), commonest(barred, len(points)), 0, by_rules=True)
     # Steps and lists repeat designs, and each is paid for once.
     designs, design_of = np.unique(points, axis=0, return_inverse=True)
@@ -299,7 +296,7 @@ def slopes(study: Study, design: Design, evaluate: Evaluate) -> Sensitivity:
         for place, (output, found) in enumerate(outputs.items() if len(runs) else ()):
             resolution = np.nan_to_num(resolutions[place])
             slope, sides = _resolved_slope(runs, steps, rises[:, place], resolution)
-            found.slope[name], found.local[name] = slope, slope * _extent(variable, at) / 100
+            found.slope[name], found.local[name] = slope, slope * width_at(variable, at) / 100
             found.slope_unit[name] = _per(study.unit(output), study.unit(name))
             for run, side in sides:
                 (found.slope_above if run > 0 else found.slope_below)[name] = side
@@ -372,15 +369,6 @@ def _moved(centre: Design, name: str, to: Any, study: Study) -> dict[str, Any]:
     return {**centre, **made_up, name: to}
 
 
-def _extent(variable: Variable, at: float) -> float:
-    """The width of the range; for a log variable, as its scale is stretched at this value."""
-    if variable.values:
-        return float(variable.values[-1]) - float(variable.values[0])
-    if variable.log:
-        return at * math.log(variable.high / variable.low)
-    return variable.high - variable.low
-
-
 def _neighbours(variable: Variable, at: Any) -> list[tuple[int, Any]]:
     """The values to try, nearest first, each with its place in STEPS."""
     if variable.categorical:
@@ -389,12 +377,10 @@ def _neighbours(variable: Variable, at: Any) -> list[tuple[int, Any]]:
         place = variable.values.index(at)
         return [(0, x) for x in variable.values[max(place - 1, 0) : place + 2] if x != at]
     if variable.step:
-        kind = int if variable.whole else float
-        near = [
-            (0, kind(Decimal(str(at)) + side * Decimal(str(variable.step)))) for side in (-1, 1)
-        ]
+        kind, step = int if variable.whole else float, Decimal(str(variable.step))
+        near = [(0, kind(Decimal(str(at)) + side * step)) for side in (-1, 1)]
     else:
-        runs = [step * _extent(variable, at) for step in STEPS]
+        runs = [step * width_at(variable, at) for step in STEPS]
         near = [(place, at + side * run) for place, run in enumerate(runs) for side in (-1, 1)]
     return [(place, x) for place, x in near if variable.low <= x <= variable.high and x != at]
 

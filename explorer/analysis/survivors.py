@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,17 +14,17 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import bdtr
 
-from explorer.analysis.evaluation import Design
-from explorer.analysis.recommend import Preferences, Ranking, rank
-from explorer.analysis.tolerance import Sampling, Scatter, percent_of_zero, yield_interval
+from explorer.analysis.evaluation import Design, slacks_of
+from explorer.analysis.recommend import Preferences, Ranking, Variation, rank
+from explorer.analysis.tolerance import Scatter, percent_of_zero, yield_interval
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import costs_of, front_of
+from explorer.study.outcome import Rows
+from explorer.text import parse_number
 from objectives.model import Floats
 
 YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
-
-Rows = NDArray[np.intp]
-
+DEFAULT_MIN_YIELD, HIGHEST_MIN_YIELD = 0.99, 0.99999
 REPORTED, SECOND = 0, 1  # streams of draws
 MOST_PROBES = 48
 LARGEST_BLOCK = 4096
@@ -35,12 +36,12 @@ FLUKE = 1e-4  # the chance that a small sample rejects a design that has the min
 @dataclass(frozen=True)
 class Survivors:
     ranking: Ranking  # only survivors, with the yield columns
-    sampling: Sampling
+    scatter: Scatter
     min_yield: float
     candidates: int
     passed_over: int  # candidates that rank above the first survivor
     left_out: int  # designs at 0 in an input whose tolerance is a percentage
-    evaluations: int
+    evaluations: int  # before any rounding
 
     def to_dict(self, pick: Design) -> dict[str, Any]:
         """What tolerances add to a recommendation. Rounding may have changed the pick."""
@@ -48,7 +49,7 @@ class Survivors:
             "min_yield": self.min_yield,
             "yield": pick["yield"],
             "yield_interval": [pick["yield_low"], pick["yield_high"]],
-            **self.sampling.to_dict(self.ranking.scoring.study),
+            **self.scatter.to_dict(),
             "candidates": self.candidates,
             "passed_over": self.passed_over,
             "left_out": self.left_out,
@@ -56,71 +57,67 @@ class Survivors:
         }
 
 
+def provable_yield(wanted: Variation, scatter: Scatter) -> float:
+    """`--min-yield` as a share. Without `--samples`, the scatter gets enough to prove it."""
+    typed = str(DEFAULT_MIN_YIELD if wanted.min_yield is None else wanted.min_yield)
+    share = parse_number(typed.strip().removesuffix("%"), "--min-yield")
+    if typed.strip().endswith("%"):
+        share = round(share / 100, 15)
+    if HIGHEST_MIN_YIELD < share <= 1:
+        raise InputError(
+            f"--min-yield {typed}: samples cannot prove so high a yield. "
+            f"Ask for at most {HIGHEST_MIN_YIELD}."
+        )
+    if not 0 < share < 1:
+        raise InputError(f"--min-yield {typed}: write a share between 0 and 1, as 0.99 or 99%.")
+    while _most_losses(scatter.samples, share) < 0:
+        if wanted.samples is not None:
+            raise InputError(
+                f"--samples {scatter.samples} cannot prove a yield of {share:.10g}, even if none "
+                f"is lost. Give at least {math.ceil(math.log(0.025) / math.log(share))}."
+            )
+        scatter.samples *= 10
+    return share
+
+
 def best_survivors(
-    designs: pd.DataFrame, preferences: Preferences, scatter: Scatter, min_yield: float, top: int
+    designs: pd.DataFrame, preferences: Preferences, scatter: Scatter, min_yield: float
 ) -> Survivors:
     """Up to `top` survivors among feasible designs, of which none beats or equals another."""
     study = scatter.study
     for name in set(YIELD_COLUMNS) & set(designs.columns):
         raise InputError(f"--vary adds a column '{name}', but the model has one. Rename that.")
-    front = front_of(designs, study)
+    front, candidates = front_of(designs, study), designs
     ranking = rank(front, study, preferences)
-    candidates = _with_tolerance(designs, scatter.sampling)
+    # A design at 0 would survive any percentage, only because it was never varied.
+    for tolerance in scatter.tolerances:
+        if tolerance.percent and (candidates := candidates[candidates[tolerance.name] != 0]).empty:
+            raise percent_of_zero(tolerance)
     scoring = ranking.scoring.covering(designs)
     on_front = candidates["design_id"].isin(front["design_id"]).to_numpy()
     candidates = candidates.iloc[scoring.order(candidates, on_front)]
     costs, evenly = costs_of(candidates, study), scoring.evenly(candidates)
 
     screen = Screen(candidates, scatter, min_yield)
-    picks = _pick(screen, costs, evenly, top)
-    if not picks:
+    if not (picks := _pick(screen, costs, evenly, preferences.top)):
         row, feasible = screen.sturdiest()
-        samples = scatter.sampling.samples
-        if samples - feasible <= most_losses(samples, min_yield):
+        if scatter.samples - feasible <= screen.allowed:
             # The probes misjudged it, so the feasible region is far from convex.
             screen = Screen(candidates, scatter, min_yield, probing=False)
-            picks = _pick(screen, costs, evenly, top)
+            picks = _pick(screen, costs, evenly, preferences.top)
         if not picks:
-            raise _none_survives(candidates, row, feasible, samples, min_yield)
-    chosen = _with_yields(candidates, picks, screen, scatter.sampling.samples)
-    return Survivors(
-        ranking=replace(ranking, designs=chosen),
-        sampling=scatter.sampling,
-        min_yield=min_yield,
-        candidates=len(candidates),
-        passed_over=picks[0],
-        left_out=len(designs) - len(candidates),
-        evaluations=scatter.evaluations,
-    )
-
-
-def _with_tolerance(designs: pd.DataFrame, sampling: Sampling) -> pd.DataFrame:
-    """A design at 0 would survive any percentage, only because it was never varied."""
-    for tolerance in sampling.tolerances:
-        if tolerance.percent and not designs[tolerance.name].all():
-            designs = designs[designs[tolerance.name] != 0]
-            if designs.empty:
-                raise percent_of_zero(tolerance)
-    return designs
+            raise _none_survives(candidates, row, feasible, scatter.samples, min_yield)
+    ranking = replace(ranking, designs=screen.with_yields(picks))
+    counts = len(candidates), picks[0], len(designs) - len(candidates), scatter.evaluations
+    return Survivors(ranking, scatter, min_yield, *counts)
 
 
 def first_survivor(designs: pd.DataFrame, scatter: Scatter, min_yield: float) -> pd.DataFrame:
     """The earliest of `designs` that reaches the yield, with the yield columns; or no row."""
-    for tolerance in scatter.sampling.tolerances:
-        if tolerance.percent:
-            designs = designs[designs[tolerance.name] != 0]
+    in_percent = [tolerance.name for tolerance in scatter.tolerances if tolerance.percent]
+    designs = designs[(designs[in_percent] != 0).all(axis=1)]
     screen = Screen(designs, scatter, min_yield)
-    rows = list(itertools.islice(screen.survivors(np.arange(len(designs))), 1))
-    return _with_yields(designs, rows, screen, scatter.sampling.samples)
-
-
-def _with_yields(
-    designs: pd.DataFrame, rows: list[int], screen: Screen, samples: int
-) -> pd.DataFrame:
-    counts = [screen.feasible_samples[row] for row in rows]
-    yields = [[count / samples, *yield_interval(count, samples)] for count in counts]
-    chosen = designs.iloc[rows].reset_index(drop=True)
-    return chosen.join(pd.DataFrame(yields, columns=YIELD_COLUMNS))
+    return screen.with_yields(list(itertools.islice(screen.survivors(np.arange(len(designs))), 1)))
 
 
 def _pick(screen: Screen, costs: Floats, evenly: Floats, top: int) -> list[int]:
@@ -157,7 +154,7 @@ def _none_survives(
     )
 
 
-def most_losses(samples: int, min_yield: float) -> int:
+def _most_losses(samples: int, min_yield: float) -> int:
     """How many samples a survivor may lose; -1 if so few samples cannot prove the yield."""
 
     def too_many(lost: int) -> bool:
@@ -193,24 +190,24 @@ class _FullSample:
 
 
 class Screen:
+    """Tells which designs survive. Cheap probes and small samples rule most of the others out."""
+
     def __init__(
         self, designs: pd.DataFrame, scatter: Scatter, min_yield: float, *, probing: bool = True
     ) -> None:
-        sampling = scatter.sampling
-        self.ruled_out = np.zeros(len(designs), bool)
-        self.feasible_samples: dict[int, int] = {}  # of each survivor, in the reported sample
-        self._designs = designs[scatter.inputs]
+        self._designs, self._inputs = designs, designs[scatter.inputs]
         self._scatter, self._min_yield = scatter, min_yield
-        self._allowed = most_losses(sampling.samples, min_yield)
-        self._second = _FullSample(sampling.draws(SECOND))
-        self._reported = _FullSample(sampling.draws(REPORTED))
+        self.allowed = _most_losses(scatter.samples, min_yield)
+        self.ruled_out = np.zeros(len(designs), bool)
+        self._feasible_samples: dict[int, int] = {}  # of each survivor, in the reported sample
+        self._second, self._reported = (_FullSample(scatter.draws(k)) for k in (SECOND, REPORTED))
         self._samples = [self._second, self._reported]  # the last to reject a design is first
         self._had_small_samples = np.zeros(len(designs), bool)
         self._sampled: list[int] = []
         # No point has more than half of the samples beyond it in every direction.
         self._probing = probing and min_yield > 0.5
-        directions = _axes_and_corners(len(sampling.tolerances)) if self._probing else []
-        self._probes = [self._second.probe(way, self._allowed) for way in directions]
+        directions = _axes_and_corners(len(scatter.tolerances)) if self._probing else []
+        self._probes = [self._second.probe(way, self.allowed) for way in directions]
 
     def survivors(self, rows: Rows) -> Iterator[int]:
         """The survivors among `rows`, in order. The caller may add to `ruled_out` meanwhile."""
@@ -222,8 +219,14 @@ class Screen:
             for place, row in enumerate(block.tolist()):
                 if self.ruled_out[row]:
                     continue
-                if row in self.feasible_samples or self._survives(row, block[place + 1 :]):
+                if row in self._feasible_samples or self._survives(row, block[place + 1 :]):
                     yield row
+
+    def with_yields(self, rows: list[int]) -> pd.DataFrame:
+        samples, counts = self._scatter.samples, [self._feasible_samples[row] for row in rows]
+        yields = [[count / samples, *yield_interval(count, samples)] for count in counts]
+        chosen = self._designs.iloc[rows].reset_index(drop=True)
+        return chosen.join(pd.DataFrame(yields, columns=YIELD_COLUMNS))
 
     def sturdiest(self) -> tuple[int, int]:
         """The best of a spread of designs, and its feasible samples in the reported sample."""
@@ -236,10 +239,12 @@ class Screen:
         return int(rows[0]), int(self._feasible(rows, self._reported.draws).sum())
 
     def _feasible(self, rows: Rows, draws: Floats) -> NDArray[np.bool_]:
-        return self._scatter.feasible(self._designs.iloc[rows], draws)
+        """A row for each design and a column for each draw."""
+        results = self._scatter.results(self._inputs.iloc[rows], draws)
+        return results["feasible"].to_numpy(bool).reshape(-1, len(draws))
 
     def _undecided(self, rows: Rows) -> Rows:
-        return rows[~self.ruled_out[rows] & ~np.isin(rows, list(self.feasible_samples))]
+        return rows[~self.ruled_out[rows] & ~np.isin(rows, list(self._feasible_samples))]
 
     def _try_all_probes(self, rows: Rows) -> None:
         self._probes.sort(key=lambda probe: -probe.rejections)
@@ -263,7 +268,7 @@ class Screen:
         rows = rows[~self._had_small_samples[rows]]
         self._had_small_samples[rows] = True
         for count in SMALL_SAMPLES:
-            if len(rows) and count <= self._allowed / 2:
+            if len(rows) and count <= self.allowed / 2:
                 kept = self._feasible(rows, self._second.draws[:count]).sum(axis=1)
                 self.ruled_out[rows] = bdtr(kept, count, self._min_yield) < FLUKE
                 rows = self._undecided(rows)
@@ -274,27 +279,27 @@ class Screen:
         for sample in self._samples:
             draws, results = self._until_too_many_losses(row, sample)
             lost = ~results["feasible"].to_numpy(bool)
-            if lost.sum() > self._allowed:
+            if lost.sum() > self.allowed:
                 self.ruled_out[row] = True
                 if sample is not self._samples[0]:
                     self._samples.reverse()
                 if self._probing:
-                    way = _way_to_fail(draws, lost, self._scatter.slacks(results))
-                    self._probes.append(sample.probe(way, self._allowed))
+                    way = _way_to_fail(draws, lost, slacks_of(self._scatter.limits, results))
+                    self._probes.append(sample.probe(way, self.allowed))
                     self._try_probes(waiting, self._probes[-1:])
                 self._try_small_samples(waiting)
                 return False
             if sample is self._reported:
                 reported = int((~lost).sum())
-        self.feasible_samples[row] = reported
+        self._feasible_samples[row] = reported
         return True
 
     def _until_too_many_losses(self, row: int, sample: _FullSample) -> tuple[Floats, pd.DataFrame]:
         order = np.argsort(-sample.danger, kind="stable")
         parts, done, losses = [], 0, 0
-        while done < len(order) and losses <= self._allowed:
-            stage = order[done : max(4 * done, 3 * self._allowed // 2 + 16)]
-            parts.append(self._scatter.results(self._designs.iloc[[row]], sample.draws[stage]))
+        while done < len(order) and losses <= self.allowed:
+            stage = order[done : max(4 * done, 3 * self.allowed // 2 + 16)]
+            parts.append(self._scatter.results(self._inputs.iloc[[row]], sample.draws[stage]))
             lost = ~parts[-1]["feasible"].to_numpy(bool)
             sample.danger[stage] = np.where(lost, 1, 0.5 * sample.danger[stage])
             done, losses = done + len(stage), losses + int(lost.sum())

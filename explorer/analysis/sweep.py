@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from explorer.analysis.evaluation import Design, Evaluate, measures
-from explorer.display import plain, records
+from explorer.display import plain, records, with_attrs
 from explorer.errors import InputError
 from explorer.study.definition import Study, Value, Variable
 from explorer.study.space import Space
@@ -91,15 +91,13 @@ class Sweep:
         return replace(self, axes=axes, designs=rows.reset_index(drop=True), in_turn=False)
 
     def to_dict(self) -> dict[str, Any]:
-        return self._notes() | {"designs": plain(self.designs)}
+        return plain(self._notes() | {"designs": self.designs})
 
     def to_frame(self) -> pd.DataFrame:
-        frame = self.designs.copy()
-        frame.attrs = self._notes()
-        return frame
+        return with_attrs(self.designs, self._notes())
 
     def _notes(self) -> dict[str, Any]:
-        notes = {
+        notes: dict[str, Any] = {
             "study": self.study.name,
             "over": self.over,
             "optimized": self.optimized,
@@ -112,7 +110,7 @@ class Sweep:
             notes["safe"] = {k: r and [r.low, r.high] for k, r in self.safe.items()}
             notes["safe_ends"] = {k: r and [r.below, r.above] for k, r in self.safe.items()}
             notes |= {"safe_choices": self.safe_choices, "thorough": self.thorough}
-        return plain(notes)
+        return notes
 
 
 def starting_design(study: Study) -> tuple[dict[str, Any], str]:
@@ -126,13 +124,10 @@ def starting_design(study: Study) -> tuple[dict[str, Any], str]:
 
 def axis_of(item: Input, span: Any, study: Study, count: int) -> Axis:
     """`span` is None, "LOW:HIGH:COUNT" or such a tuple. `count` serves where it gives none."""
-    name = item.name
-    variable = next((v for v in study.variables if v.name == name), None)
-    fixed = study.constants.get(name)
-    worded = variable.categorical if variable else isinstance(fixed, str | bool)
+    name, variable, fixed = item.name, study.variable(item.name), study.constants.get(item.name)
     if span is None and variable:
         return Axis(name, values_across(variable, count), variable.log)
-    if worded:
+    if study.is_choice(name):
         choices = (False, True) if isinstance(fixed, bool) else tuple(item.choices)
         if span is None and choices:
             return Axis(name, choices)
@@ -150,9 +145,8 @@ def axis_of(item: Input, span: Any, study: Study, count: int) -> Axis:
         return Axis(name, tuple(map(int, np.unique(inside))))
     # A plain function that has been given whole numbers may need them, as `range` does.
     was_int = isinstance(variable.values[0] if variable and variable.values else fixed, int)
-    return Axis(
-        name, tuple(map(int, values) if was_int and not np.any(values % 1) else values.tolist())
-    )
+    kind = int if was_int and not np.any(values % 1) else float
+    return Axis(name, tuple(map(kind, values)))
 
 
 def _parse_span(span: Any, where: str, count: int) -> tuple[float, float, int]:
@@ -286,11 +280,6 @@ class _Line:
     def rows(self) -> pd.DataFrame:
         """The curve, with a design on each side of each end of the safe range."""
         known = self._bracket()
-        ends = [
-            place
-            for pair in (known[:2], known[-2:])
-            if any(self._reasons[place] for place in pair)
-            for place in pair
-        ]
-        rows = pd.concat(self._results).loc[sorted({*self.curve, *ends})]
+        edges = [pair for pair in (known[:2], known[-2:]) if any(map(self._reasons.get, pair))]
+        rows = pd.concat(self._results).loc[sorted(set(self.curve).union(*edges))]
         return pd.concat([pd.Series(self.name, rows.index, name=SWEPT), rows], axis=1)

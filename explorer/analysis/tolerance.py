@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import logging
 import re
 import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,26 +17,28 @@ from scipy.special import betaincinv
 from explorer.analysis.evaluation import (
     OUT_OF_RANGE,
     ROUNDING,
-    Design,
     Evaluate,
-    ReasonShare,
     commonest,
     design_limits,
     evaluate_in_range,
     in_holes,
     keep_rules,
     measures,
+    slacks_of,
 )
-from explorer.display import plain, records
+from explorer.analysis.recommend import Variation
+from explorer.display import exact, plain, records, with_attrs
 from explorer.errors import InputError
 from explorer.store.runs import Run
 from explorer.study.definition import Study
 from explorer.study.judge import Judge
 from explorer.study.limits import Limit
-from explorer.text import match_name, parse_number
+from explorer.study.overrides import require_whole
+from explorer.study.schema import MAX_SEED
+from explorer.text import distinct, match_name, parse_number
 from objectives.model import Floats, Input
 
-DEFAULT_SAMPLES = 10_000
+DEFAULT_SAMPLES, SAMPLES_RANGE = 10_000, (10, 1_000_000)
 DISTRIBUTIONS = {
     "uniform": "uniform within its tolerance",
     "normal": "normal, with the ends of its tolerance at 3 standard deviations",
@@ -43,6 +46,8 @@ DISTRIBUTIONS = {
 
 _PLUS_MINUS = re.compile(r"^(±|\+/?-)")
 _BETWEEN_ENDS = re.compile(r"/|(?<=[\d%])(?=[+-])")
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -75,53 +80,19 @@ class Tolerance:
         return f"{self.name}={self.text}"
 
 
-@dataclass(frozen=True)
-class Sampling:
-    tolerances: tuple[Tolerance, ...]
-    distribution: str
-    samples: int
-    seed: int
-
-    def draws(self, stream: int = 0) -> Floats:
-        """A row for each sample, in units of the tolerances. Stream 0 is the one reported.
-
-        The points are independent, as the yield's interval assumes. An input's column does not
-        depend on what else varies.
-        """
-        size, columns = self.samples, []
-        for tolerance in self.tolerances:
-            rng = np.random.default_rng([self.seed, stream, zlib.crc32(tolerance.name.encode())])
-            normal = self.distribution == "normal"
-            columns.append(rng.normal(0, 1 / 3, size) if normal else rng.uniform(-1, 1, size))
-        return np.column_stack(columns)
-
-    def to_dict(self, study: Study) -> dict[str, Any]:
-        return {
-            "vary": [str(tolerance) for tolerance in self.tolerances],
-            "distribution": self.distribution,
-            "samples": self.samples,
-            "seed": self.seed,
-            "tolerance_note": study.model.tolerance_note or None,
-        }
-
-
-def parse_tolerances(
+def _parse_tolerances(
     typed: Mapping[str, float | str], study: Study, declared: Sequence[Input]
-) -> tuple[Tolerance, ...]:
+) -> list[Tolerance]:
     """The tolerances of `--vary`, in the order of the study's inputs."""
     if not typed:
         raise InputError("Give at least one tolerance, as --vary NAME=0.1 or --vary NAME=2%.")
-    inputs = {item.name: item for item in declared}
-    found: dict[str, Tolerance] = {}
-    for word, value in typed.items():
-        name = match_name(word, study.input_names, "an input of the run", "--vary")
-        if name in found:
-            raise InputError(f"--vary names '{name}' twice. Keep one of them.")
-        item = inputs.get(name) or Input(name)
-        _require_continuous(item, study)
-        _require_untied(name, study)
-        found[name] = _parse_tolerance(item, str(value))
-    return tuple(found[name] for name in study.input_names if name in found)
+    inputs = {name: Input(name) for name in study.input_names} | {i.name: i for i in declared}
+    names = [match_name(word, study.input_names, "an input of the run", "--vary") for word in typed]
+    found = []
+    for name, value in zip(distinct(names, "--vary"), typed.values(), strict=True):
+        _require_free(inputs[name], study)
+        found.append(_parse_tolerance(inputs[name], str(value)))
+    return sorted(found, key=lambda tolerance: study.input_names.index(tolerance.name))
 
 
 def _parse_tolerance(item: Input, typed: str) -> Tolerance:
@@ -141,20 +112,17 @@ def _parse_tolerance(item: Input, typed: str) -> Tolerance:
     return Tolerance(item, min(ends) + 0.0, max(ends) + 0.0, percent == {True})
 
 
-def _require_continuous(item: Input, study: Study) -> None:
-    variable = next((v for v in study.variables if v.name == item.name), None)
-    worded = isinstance(study.constants.get(item.name), str | bool)
-    refusal = f"--vary {item.name}: it is {{}}, so it has no tolerance. Leave it out{{}}."
-    if worded or (variable and variable.categorical):
+def _require_free(item: Input, study: Study) -> None:
+    """Only a continuous input that no equality ties to others can scatter."""
+    name, variable = item.name, study.variable(item.name)
+    refusal = f"--vary {name}: it is {{}}, so it has no tolerance. Leave it out{{}}."
+    if study.is_choice(name):
         raise InputError(refusal.format("a choice", ""))
     if item.whole:
         raise InputError(refusal.format("a whole number", ""))
     if variable and variable.whole:
         other = f", or if it is a size, write step = {variable.step} in the study and run it again"
         raise InputError(refusal.format("a whole number", other))
-
-
-def _require_untied(name: str, study: Study) -> None:
     for rule in study.rules:
         if rule.equality and name in rule.names:
             raise InputError(
@@ -179,44 +147,63 @@ def yield_interval(feasible: int, samples: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def loose_equalities(study: Study) -> list[Limit]:
-    """Those without a `within`. Their default width suits a search, and no part could keep it."""
-    equalities = [limit for limit in design_limits(study) if len(limit.edges) == 2]
-    return [limit for limit in equalities if limit.kind == "constraint" and limit.within is None]
-
-
 class Scatter:
     """Evaluates designs as they would be made: each input off by a draw within its tolerance."""
 
-    def __init__(self, study: Study, sampling: Sampling, evaluate: Evaluate) -> None:
-        self.study, self.sampling = study, sampling
-        self.evaluations = 0
-        self._evaluate = evaluate
-        self._varied = [tolerance.input for tolerance in sampling.tolerances]
+    def __init__(
+        self, study: Study, wanted: Variation, declared: Sequence[Input], evaluate: Evaluate
+    ) -> None:
+        self.study, self._evaluate, self.evaluations = study, evaluate, 0
+        self.samples = require_whole("samples", wanted.samples, *SAMPLES_RANGE) or DEFAULT_SAMPLES
+        seed = require_whole("seed", wanted.seed, 0, MAX_SEED)
+        self.seed = study.seed if seed is None else seed
+        typed = wanted.distribution or "uniform"
+        self.distribution = match_name(typed, DISTRIBUTIONS, "a distribution", "--distribution")
+        self.tolerances = _parse_tolerances(wanted.vary, study, declared)
+        self._varied = [tolerance.input for tolerance in self.tolerances]
         self.inputs = list(dict.fromkeys([*study.variable_names, *(i.name for i in self._varied)]))
-        self._loose = loose_equalities(study)
-        self._limits = [limit for limit in design_limits(study) if limit not in self._loose]
-        self._limits += [end for item in self._varied for end in _range_ends(item)]
+        # The default width of an equality without `within` suits a search. No part could keep it.
+        self.loose = [limit for limit in design_limits(study) if limit.within is None]
+        self.limits = [limit for limit in design_limits(study) if limit not in self.loose]
+        self.limits += [end for item in self._varied for end in _range_ends(item)]
+        for limit in self.loose:
+            log.warning(
+                "The study does not say how far %s may be from %s in a real part, so that limit is "
+                "left out of the yield, unless it is a count. To include it, add `within` to it.",
+                *(limit.name, exact(limit.limit)),
+            )
 
-    @property
-    def limits(self) -> list[str]:
-        """All that a sample can break, in the order of the columns of `slacks`."""
-        return [limit.condition for limit in self._limits for _ in limit.edges]
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "vary": [str(tolerance) for tolerance in self.tolerances],
+            "distribution": self.distribution,
+            "samples": self.samples,
+            "seed": self.seed,
+            "tolerance_note": self.study.model.tolerance_note or None,
+        }
 
-    def slacks(self, results: pd.DataFrame) -> Floats:
-        columns = [slack for limit in self._limits for slack in limit.slacks(results)]
-        return np.reshape(columns, (len(columns), len(results))).T
+    def draws(self, stream: int = 0) -> Floats:
+        """A row for each sample, in units of the tolerances. Stream 0 is the one reported.
+
+        The points are independent, as the yield's interval assumes. An input's column does not
+        depend on what else varies.
+        """
+        size, normal, columns = self.samples, self.distribution == "normal", []
+        for tolerance in self.tolerances:
+            rng = np.random.default_rng([self.seed, stream, zlib.crc32(tolerance.name.encode())])
+            columns.append(rng.normal(0, 1 / 3, size) if normal else rng.uniform(-1, 1, size))
+        return np.column_stack(columns)
 
     def results(self, designs: pd.DataFrame, draws: Floats) -> pd.DataFrame:
         """Every design with every draw. The study's bounds do not apply, but its rules do."""
         rows = np.repeat(np.arange(len(designs)), len(draws))
         samples = designs[self.inputs].iloc[rows].reset_index(drop=True)
-        for tolerance, column in zip(self.sampling.tolerances, draws.T, strict=True):
+        for tolerance, column in zip(self.tolerances, draws.T, strict=True):
             nominal = samples[tolerance.name].to_numpy(float)
             off = tolerance.deviation(nominal, np.tile(column, len(designs)))
             samples[tolerance.name] = nominal + off
         results = evaluate_in_range(self._counted, samples, self._varied)
-        return self._without_loose(results) if self._loose else results
+        return self._without_loose(results) if self.loose else results
 
     def _counted(self, samples: pd.DataFrame) -> pd.DataFrame:
         self.evaluations += int(keep_rules(samples, self.study).sum())
@@ -226,7 +213,7 @@ class Scatter:
         """Judge the constraints again. A count must still be exact."""
         constraints = self.study.constraints
         broken = ~(Judge((), constraints).slacks(results, len(results)) >= 0)
-        loose = {limit.name for limit in self._loose}
+        loose = {limit.name for limit in self.loose}
         for place, item in enumerate(constraints):
             if item.equality and item.name in loose:
                 broken[:, place] &= results[item.name].to_numpy(float) % 1 == 0
@@ -234,10 +221,6 @@ class Scatter:
         judged = np.where(broken.any(axis=1), first, "")
         reasons = np.where(in_holes(results, self.study), results["reason"], judged)
         return results.assign(feasible=reasons == "", reason=reasons)
-
-    def feasible(self, designs: pd.DataFrame, draws: Floats) -> Any:
-        """A row for each design and a column for each draw."""
-        return self.results(designs, draws)["feasible"].to_numpy(bool).reshape(-1, len(draws))
 
 
 def _range_ends(item: Input) -> list[Limit]:
@@ -268,36 +251,66 @@ class Cost:
     limit_share: float | None  # of the variance of the distance to the tightest limit
 
 
-@dataclass(frozen=True)
+class _Sample(NamedTuple):
+    feasible: NDArray[np.bool_]
+    values: Floats  # of the outputs; NaN in a hole
+    slacks: Floats
+
+
 class Tolerated:
-    """The result of `tolerance`."""
+    """The result of `tolerance`.
 
-    study: Study
-    design: Design
-    sampling: Sampling
-    evaluations: int
-    feasible: int
-    yield_interval: tuple[float, float]
-    built: int
-    out_of_range: int
-    reasons: list[ReasonShare]
-    spreads: dict[str, Spread]  # of the objectives, then of the limited outputs
-    costs: dict[str, Cost]
-    tightest_limit: str | None  # the fewest standard deviations away; None if no limit moves
-    costliest_in_yield: str | None
-    run: Run | None = None
-    origin: str = ""  # the design in words
+    It samples a frame's one design; then again, on the same draws, with each input held exact.
+    """
 
-    @property
-    def yield_share(self) -> float:
-        return self.feasible / self.sampling.samples
+    def __init__(
+        self, design: pd.DataFrame, scatter: Scatter, run: Run | None = None, origin: str = ""
+    ) -> None:
+        study, [nominal], draws = scatter.study, records(design), scatter.draws()
+        self.study, self.scatter, self.run, self.design = study, scatter, run, nominal
+        self.origin = origin  # the design in words
+        _require_values(nominal, scatter.tolerances)
+        names, outputs = [tolerance.name for tolerance in scatter.tolerances], measures(study)
+        if not outputs:  # with no study to say which outputs matter, all do
+            other = {*study.input_names, *(margin.name for margin in study.model.margins)}
+            outputs = [k for k, v in nominal.items() if isinstance(v, float) and k not in other]
+        results = scatter.results(design, draws)
+        whole = _measured(results, outputs, scatter)
+        exact_in_turn = (_held(design, draws, place, scatter) for place in range(len(names)))
+        held = [_measured(found, outputs, scatter) for found in exact_in_turn]
 
-    def shares(self, output: str) -> dict[str, float]:
-        """Each tolerance's share of that output's variance."""
-        return {k: (c.variance_share | c.limited_share)[output] for k, c in self.costs.items()}
+        self.feasible = int(whole.feasible.sum())
+        self.built = int((~in_holes(results, study)).sum())
+        self.yield_share = self.feasible / len(draws)
+        self.yield_interval = yield_interval(self.feasible, len(draws))
+        reasons = results["reason"][~whole.feasible].tolist()
+        self.reasons = commonest(reasons, len(draws))
+        self.out_of_range = sum(reason.startswith(OUT_OF_RANGE) for reason in reasons)
+
+        self.spreads: dict[str, Spread] = {}  # of the objectives, then of the limited outputs
+        self.shares: dict[str, dict[str, float]] = {}  # of each output's variance, by input
+        for k, output in enumerate(outputs):
+            self.spreads[output] = _spread(nominal[output], whole.values[:, k])
+            shares = _variance_shares(whole.values[:, k], [one.values[:, k] for one in held])
+            self.shares[output] = dict(zip(names, shares.tolist(), strict=True))
+        self.tightest_limit, limit_shares = _tightest(scatter.limits, whole, held)
+        self.costliest_in_yield = _costliest(names, whole, held, limit_shares)
+        self.costs: dict[str, Cost] = {}
+        for item, sample, share in zip(scatter.tolerances, held, limit_shares, strict=True):
+            at, own = float(nominal[item.name]), {k: self.shares[k][item.name] for k in outputs}
+            low, high = item.deviation(at, -1), item.deviation(at, 1)
+            self.costs[item.name] = Cost(
+                at,
+                (high - low) / 2,
+                (low, high),
+                float(sample.feasible.mean()),
+                variance_share={name: own.pop(name) for name in study.objective_names},
+                limited_share=own,
+                limit_share=float(share) if self.tightest_limit else None,
+            )
 
     def costliest_in(self, output: str) -> str | None:
-        shares = self.shares(output)
+        shares = self.shares[output]
         return max(shares, key=lambda name: shares[name]) if any(shares.values()) else None
 
     def to_dict(self) -> dict[str, Any]:
@@ -308,15 +321,15 @@ class Tolerated:
             "design_id": self.design.get("design_id"),
             "yield": self.yield_share,
             "yield_interval": self.yield_interval,
-            **self.sampling.to_dict(study),
-            "evaluations": self.evaluations,
+            **self.scatter.to_dict(),
+            "evaluations": self.scatter.evaluations,
             "feasible_samples": self.feasible,
             "built_samples": self.built,
             "out_of_range_samples": self.out_of_range,
             "reasons": self.reasons,
             "objectives": {name: self.spreads[name] for name in study.objective_names},
             "limited": {name: self.spreads[name] for name in limited},
-            "not_counted": [limit.name for limit in loose_equalities(study)],
+            "not_counted": [limit.name for limit in self.scatter.loose],
             "tolerances": self.costs,
             "tightest_limit": self.tightest_limit,
             "costs_most": {
@@ -338,74 +351,18 @@ class Tolerated:
             | {"yield_low": low, "yield_high": high}
             for name, spread in self.spreads.items()
         ]
-        frame = pd.DataFrame(rows)
-        frame.attrs = self.to_dict()
-        return frame
+        return with_attrs(pd.DataFrame(rows), self.to_dict())
 
 
-def tolerate(design: pd.DataFrame, scatter: Scatter) -> Tolerated:
-    """Sample a frame's one design; then again, on the same draws, with each input held exact."""
-    study, tolerances, [nominal] = scatter.study, scatter.sampling.tolerances, records(design)
-    names, outputs = [tolerance.name for tolerance in tolerances], measures(study)
-    if not outputs:  # with no study to say which outputs matter, all do
-        other = {*study.input_names, *(margin.name for margin in study.model.margins)}
-        outputs = [k for k, v in nominal.items() if isinstance(v, float) and k not in other]
+def _require_values(design: Mapping[str, Any], tolerances: Sequence[Tolerance]) -> None:
     for tolerance in tolerances:
-        if pd.isna(nominal[tolerance.name]):
+        if pd.isna(design[tolerance.name]):
             raise InputError(
                 f"--vary {tolerance}: this design has no {tolerance.name}, because its `when` is "
                 "false. Leave it out."
             )
-        if tolerance.percent and not nominal[tolerance.name]:
+        if tolerance.percent and not design[tolerance.name]:
             raise percent_of_zero(tolerance)
-    draws = scatter.sampling.draws()
-    results = scatter.results(design, draws)
-    feasible, values, slacks = _measures(results, outputs, scatter)
-    feasible_held, values_held, slacks_held = zip(
-        *(_measures(_held(design, draws, k, scatter), outputs, scatter) for k in range(len(names))),
-        strict=True,
-    )
-    shares = {
-        name: _variance_shares(values[:, k], [held[:, k] for held in values_held])
-        for k, name in enumerate(outputs)
-    }
-    limit = _tightest(slacks)
-    limit_shares = np.zeros(len(names))
-    if limit is not None:
-        limit_shares = _variance_shares(slacks[:, limit], [held[:, limit] for held in slacks_held])
-    costs = {}
-    for k, item in enumerate(tolerances):
-        at, own = float(nominal[item.name]), {name: float(s[k]) for name, s in shares.items()}
-        low, high = item.deviation(at, -1), item.deviation(at, 1)
-        costs[item.name] = Cost(
-            at,
-            (high - low) / 2,
-            (low, high),
-            float(feasible_held[k].mean()),
-            variance_share={name: own.pop(name) for name in study.objective_names},
-            limited_share=own,
-            limit_share=None if limit is None else float(limit_shares[k]),
-        )
-    reasons = results["reason"][~feasible].tolist()
-    costliest = _costliest(feasible, np.array(feasible_held), limit_shares)
-    return Tolerated(
-        study,
-        nominal,
-        scatter.sampling,
-        scatter.evaluations,
-        feasible=int(feasible.sum()),
-        yield_interval=yield_interval(int(feasible.sum()), len(draws)),
-        built=int((~in_holes(results, study)).sum()),
-        out_of_range=sum(reason.startswith(OUT_OF_RANGE) for reason in reasons),
-        reasons=commonest(reasons, len(draws)),
-        spreads={
-            name: _spread(nominal[name], column)
-            for name, column in zip(outputs, values.T, strict=True)
-        },
-        costs=costs,
-        tightest_limit=None if limit is None else scatter.limits[limit],
-        costliest_in_yield=None if costliest is None else names[costliest],
-    )
 
 
 def _held(design: pd.DataFrame, draws: Floats, exact: int, scatter: Scatter) -> pd.DataFrame:
@@ -414,13 +371,10 @@ def _held(design: pd.DataFrame, draws: Floats, exact: int, scatter: Scatter) -> 
     return scatter.results(design, np.where(np.arange(draws.shape[1]) == exact, 0, draws))
 
 
-def _measures(
-    results: pd.DataFrame, outputs: list[str], scatter: Scatter
-) -> tuple[NDArray[np.bool_], Floats, Floats]:
-    """Which samples are feasible, their outputs (NaN in a hole), and their slacks."""
+def _measured(results: pd.DataFrame, outputs: list[str], scatter: Scatter) -> _Sample:
     values = results.reindex(columns=outputs).to_numpy(float)
     values = np.where(in_holes(results, scatter.study)[:, None], np.nan, values)
-    return results["feasible"].to_numpy(bool), values, scatter.slacks(results)
+    return _Sample(results["feasible"].to_numpy(bool), values, slacks_of(scatter.limits, results))
 
 
 def _spread(nominal: float, values: Floats) -> Spread:
@@ -446,27 +400,32 @@ def _variance_shares(values: Floats, held: Sequence[Floats]) -> Floats:
     return parts / (parts.sum() or 1.0)
 
 
-def _tightest(slacks: Floats) -> int | None:
+def _tightest(
+    limits: list[Limit], whole: _Sample, held: list[_Sample]
+) -> tuple[str | None, Floats]:
+    """The limit that is the fewest standard deviations away, and each input's share in that."""
     distances = {
         place: np.nanmean(column) / deviation
-        for place, column in enumerate(slacks.T)
+        for place, column in enumerate(whole.slacks.T)
         if (deviation := _deviation(column, column))
     }
-    return min(distances, key=lambda place: distances[place], default=None)
+    if not distances:
+        return None, np.zeros(len(held))
+    k = min(distances, key=lambda place: distances[place])
+    conditions = [limit.condition for limit in limits for _ in limit.edges]
+    return conditions[k], _variance_shares(whole.slacks[:, k], [one.slacks[:, k] for one in held])
 
 
-def _costliest(
-    feasible: NDArray[np.bool_], held: NDArray[np.bool_], limit_shares: Floats
-) -> int | None:
+def _costliest(names: list[str], whole: _Sample, held: list[_Sample], shares: Floats) -> str | None:
     """The input whose being exact wins most yield, if any matters.
 
     At 100 %, or right on a limit, the yields cannot tell the inputs apart. Then it is the one that
-    moves the tightest limit most.
+    moves the tightest limit most, by these `shares`.
     """
-    counts = held.sum(axis=1)
-    best = int(counts.argmax())
-    noise = 3 * np.sqrt((held != held[best]).sum(axis=1))
-    shares = np.where(counts[best] - counts <= noise, limit_shares, 0)
-    if shares.any():
-        return int(shares.argmax())
-    return best if counts[best] > feasible.sum() else None
+    feasible = np.array([sample.feasible for sample in held])
+    counts = feasible.sum(axis=1)
+    best = counts.argmax()
+    noise = 3 * np.sqrt((feasible != feasible[best]).sum(axis=1))
+    if (shares := np.where(counts[best] - counts <= noise, shares, 0)).any():
+        return names[shares.argmax()]
+    return names[best] if counts[best] > whole.feasible.sum() else None

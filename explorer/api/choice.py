@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,11 +11,10 @@ import pandas as pd
 from explorer.analysis.advice import Advice, Finished
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.rounding import Rounder, YieldTest
-from explorer.analysis.rounding_grids import checked_steps
 from explorer.api.runs import RunModel
 from explorer.display import design_name, records
-from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
-from explorer.store.runs import Run, costs_of, designs_by_id
+from explorer.errors import ExplorerError, InputError
+from explorer.store.runs import Run, designs_by_id
 
 PROMPT_S = 1.0
 WORTH_A_NOTICE_S = 5.0
@@ -55,9 +53,9 @@ def choose(model: RunModel, wanted: Preferences) -> Chosen:
     elif not wanted.rounds or wanted.method is not None or wanted.weights or wanted.targets:
         raise InputError("--design has made the choice already. Leave out the other options.")
     else:  # the filters still say what the round design must pass
-        steps, advice = steps_of(wanted, run), Advice.of(run, wanted)
+        advice = Advice.of(run, wanted)
         ranking = replace(advice.ranking, designs=designs_by_id(run, [wanted.design]))
-        advice = rounded(replace(advice, ranking=ranking), steps, model, alternatives=False)
+        advice = rounded(replace(advice, ranking=ranking), model, alternatives=False)
     warn_of(advice)
     if advice.rounding:
         return Chosen(advice.designs, advice.rounding.calls)
@@ -66,13 +64,12 @@ def choose(model: RunModel, wanted: Preferences) -> Chosen:
 
 def advise(model: RunModel, preferences: Preferences, *, alternatives: bool = True) -> Advice:
     """A recommendation that takes no tolerances into account. `alternatives` are rounded too."""
-    run = model.run
-    steps, advice = steps_of(preferences, run), Advice.of(run, preferences)
+    advice = Advice.of(model.run, preferences)
     if not preferences.rounds:
         return advice
-    if preferences.top * expected_seconds(run) > WORTH_A_NOTICE_S:
+    if preferences.top * expected_seconds(model.run) > WORTH_A_NOTICE_S:
         log.info("Rounding. The model has to confirm each design that is tried.")
-    return rounded(advice, steps, model, alternatives=alternatives)
+    return rounded(advice, model, alternatives=alternatives)
 
 
 def finish(run: Run, jobs: int | None = None) -> Finished:
@@ -93,7 +90,7 @@ def confirmed(advice: Advice, model: RunModel) -> Advice:
     if not study.model.abilities.recalculates:
         return advice
     try:
-        said = model.loaded.confirm({name: pick[name] for name in study.input_names}, pick)
+        said = model.loaded.confirm(study.inputs_in(pick), pick)
     except ExplorerError as error:
         said = f"The design was not recalculated. {error}"
     return replace(advice, confirmation=said)
@@ -107,19 +104,10 @@ def warn_of(advice: Advice) -> None:
 def rounded_if_possible(advice: Advice, model: RunModel) -> Advice:
     """Where nobody asked for rounding, its failure must not cost the pick."""
     try:
-        return rounded(advice, {}, model)
+        return rounded(advice, model)
     except ExplorerError as error:
         log.warning("The design could not be rounded. %s", error)
         return replace(advice, unroundable=True)
-
-
-def steps_of(preferences: Preferences, run: Run) -> dict[str, float]:
-    if preferences.rounds and not run.study.model.abilities.evaluates:
-        raise InputError(
-            "A round design needs a model to confirm it, and this run has only measurements. "
-            "Leave out --round and --step, or make the round design and measure it."
-        )
-    return checked_steps(preferences.steps, run.study)
 
 
 def batch_size(run: Run) -> int:
@@ -144,37 +132,11 @@ def expected_seconds(run: Run) -> float:
 
 
 def rounded(
-    advice: Advice,
-    steps: Mapping[str, float],
-    model: RunModel,
-    yield_test: YieldTest | None = None,
-    *,
-    alternatives: bool = True,
+    advice: Advice, model: RunModel, yield_test: YieldTest | None = None, alternatives: bool = True
 ) -> Advice:
-    """The alternatives are rounded too, unless the model's calls are dear.
-
-    One that cannot be rounded stays as it is. One that then gains nothing is dropped.
-    """
+    """The alternatives are rounded too, unless the model's calls are dear."""
     # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
     batch = LARGEST_BATCH if yield_test else batch_size(advice.run)
-    rounder = Rounder(advice.shortlist, steps, model.evaluate, batch, yield_test)
-    rounding = rounder.round(advice.origins, advice.ranking.scoring)
-    advice = replace(advice, rounding=rounding)
     cheap = batch > 1 or advice.run.study.model.abilities.quick
-    if not (alternatives and cheap and len(advice.alternatives)):
-        return advice
-    found = []
-    for row in range(len(advice.alternatives)):
-        design = advice.alternatives.iloc[[row]]
-        try:
-            found.append(rounder.round(design).designs)
-        except NoFeasibleDesign:
-            found.append(design)
-    others = pd.concat(found, ignore_index=True).reindex(columns=[*advice.designs.columns])
-    others = others.astype({"design_id": "Int64", "rounded_from": "Int64"})
-    costs = costs_of(others, rounder.study)
-    gains = (costs < costs_of(advice.designs, rounder.study)[0]).any(axis=1)
-    others = others[gains & ~pd.DataFrame(costs).duplicated()].reset_index(drop=True)
-    return replace(
-        advice, rounding=replace(rounding, calls=rounder.calls), rounded_alternatives=others
-    )
+    rounder = Rounder(advice.shortlist, model.evaluate, batch, yield_test)
+    return advice.rounded(rounder, alternatives=alternatives and cheap)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
@@ -34,30 +35,26 @@ from explorer.evaluation.studies import open_model
 from explorer.models.base import LoadedModel
 from explorer.study.definition import Study, Value, Variable
 from explorer.study.values import typed_values
-from explorer.tables.designs import match_designs, read_designs
+from explorer.tables.designs import read_designs
 from explorer.tables.writer import write_table
 from objectives.model import Input
-
-Table: TypeAlias = Path | pd.DataFrame
 
 _FIRST_VALUES = "their lowest or first values"
 
 log = logging.getLogger(__name__)
 
 
-def matched_designs(
-    designs: Table, model: LoadedModel, study: Study | None, encoding: str | None = None
+def _read(
+    designs: Path | pd.DataFrame, model: LoadedModel, study: Study | None, encoding: str | None
 ) -> pd.DataFrame:
     """A user's file or frame, with its inputs checked and under their exact names."""
-    inputs = {name: Input(name) for name in (study.input_names if study else ())}
-    inputs |= {item.name: item for item in model.declaration.inputs}
-    declaration = replace(model.declaration, inputs=tuple(inputs.values()))
-    # A study says which inputs a function with **kwargs takes. Without one, every column is.
-    any_input = model.any_input and not study
-    options: Any = {"any_input": any_input, "optional": study.derived.conditions if study else ()}
-    if isinstance(designs, Path):
-        return read_designs(designs, declaration, encoding=encoding, **options)
-    return match_designs(designs, declaration, **options)
+    declared = model.declaration
+    if study is None:  # then every column is an input to a function with **kwargs
+        return read_designs(designs, declared, any_input=model.any_input, encoding=encoding)
+    inputs = {name: Input(name) for name in study.input_names}
+    inputs |= {item.name: item for item in declared.inputs}
+    declared = replace(declared, inputs=tuple(inputs.values()))
+    return read_designs(designs, declared, optional=study.derived.conditions, encoding=encoding)
 
 
 def what_if(
@@ -145,8 +142,7 @@ def _completed(
 
 def _check_given(variable: Variable, given: pd.Series, shown: pd.Series) -> None:
     """`shown` is null where a design does not have the variable."""
-    name, ends = variable.name, variable.values or (variable.low, variable.high)
-    is_number = given.dtype.kind in "if" and not variable.categorical
+    name, is_number = variable.name, given.dtype.kind in "if" and not variable.categorical
     if (empty := (given.isna() & shown.notna()).to_numpy()).any():
         raise InputError(
             f"Design {empty.argmax() + 1} of the table has no value for {name}, "
@@ -154,7 +150,7 @@ def _check_given(variable: Variable, given: pd.Series, shown: pd.Series) -> None
         )
     if shown.isna().all() and given.notna().any():
         log.warning("%s has no effect, since it exists only when %s.", name, variable.when)
-    elif is_number and not shown.dropna().between(ends[0], ends[-1]).all():
+    elif is_number and variable.out_of_range(shown.dropna()).any():
         log.warning(
             "%s is outside the study's range, %s. That does not count for `feasible`.",
             *(name, variable.range_text),
@@ -164,7 +160,7 @@ def _check_given(variable: Variable, given: pd.Series, shown: pd.Series) -> None
 def evaluation(
     reference: Any,
     typed: Mapping[str, str],
-    designs: Table | None,
+    designs: Path | pd.DataFrame | None,
     outputs: Outputs,
     *,
     preferences: Preferences,
@@ -178,29 +174,25 @@ def evaluation(
         raise InputError(f"--out {outputs.out}: only `export` of a run writes an Optuna study.")
     if encoding and designs is None:
         raise InputError("--encoding has no use without a table. Add --designs, or leave it out.")
-
-    def table_for(model: LoadedModel, study: Study | None) -> pd.DataFrame | None:
+    study: Study | None
+    with contextlib.ExitStack() as stack:
+        if run := load(reference) if preferences.chooses else run_meant(reference):
+            opened = stack.enter_context(RunModel(run, function, jobs))
+            model, study = opened.loaded, run.study
+        else:
+            model, study = open_model(model_reference(reference), vectorized=vectorized)
+            stack.enter_context(model)
+            say_which_study(reference, "study" if study else "model", takes_runs=True)
         outputs.require_hooks(model.record)
-        table = None if designs is None else matched_designs(designs, model, study, encoding)
+        table = None if designs is None else _read(designs, model, study, encoding)
         if outputs.drawings and table is not None and len(table) != 1:
             raise InputError("A DXF or --curves shows one design. Give it with --set.")
-        return table
-
-    if run := load(reference) if preferences.chooses else run_meant(reference):
-        with RunModel(run, function, jobs) as opened:
-            table = table_for(opened.loaded, run.study)
+        if run:
             found = what_if(opened, choose(opened, preferences).design, typed, table)
-            return _written(found, opened.loaded, outputs)
-    model, study = open_model(model_reference(reference), vectorized=vectorized)
-    with model:
-        say_which_study(reference, "study" if study else "model", takes_runs=True)
-        found = _evaluate_new(model, study, table_for(model, study), typed, jobs)
-        return _written(found, model, outputs)
-
-
-def _written(found: Evaluation, model: LoadedModel, outputs: Outputs) -> Evaluation:
-    if outputs.drawings:
-        outputs.draw(model, {name: found.design[name] for name in found.inputs})
+        else:
+            found = _evaluate_new(model, study, table, typed, jobs)
+        if outputs.drawings:
+            outputs.draw(model, {name: found.design[name] for name in found.inputs})
     if outputs.table:
         units = {name: found.model.unit(name) for name in found.designs.columns}
         about = {"model": found.model.reference}
@@ -253,7 +245,7 @@ def evaluate(
         model,
         {},
         None if designs is None else path_of("designs", designs) if is_file else _frame(designs),
-        Outputs(None, None),
+        Outputs(),
         preferences=preferences_of(choice, design),
         function=function,
         vectorized=vectorized,

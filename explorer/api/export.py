@@ -36,7 +36,6 @@ from objectives.units import unit_of
 if TYPE_CHECKING:
     import optuna
 
-
 DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
 log = logging.getLogger(__name__)
@@ -50,12 +49,11 @@ class Outputs:
     curves: Path | None = None
     inputs: Sequence[Path] = ()  # files that are being read, and must not be replaced
     into: Path | None = None
+    out_suffixes: Sequence[str] = (*TABLE_SUFFIXES, ".dxf", *DATABASE_SUFFIXES)
 
     def __post_init__(self) -> None:
-        for option, path, suffixes in (
-            ("--out", self.out, (*TABLE_SUFFIXES, ".dxf", *DATABASE_SUFFIXES)),
-            ("--curves", self.curves, TABLE_SUFFIXES),
-        ):
+        wanted = ("--out", self.out, self.out_suffixes), ("--curves", self.curves, TABLE_SUFFIXES)
+        for option, path, suffixes in wanted:
             if path and path.suffix.lower() not in suffixes:
                 raise InputError(f"{option} {path}: end the name in one of {', '.join(suffixes)}.")
         taken = [path.resolve() for path in self.inputs]
@@ -126,19 +124,19 @@ class Exported:
 
 
 def export_run(model: RunModel, preferences: Preferences, outputs: Outputs) -> Exported:
-    run = model.run
+    run, study = model.run, model.run.study
     if not outputs.paths:
         raise InputError("Name a file to write, with --out FILE, --curves TABLE or --into COPY.")
-    outputs.require_hooks(run.study.model)
+    outputs.require_hooks(study.model)
     for path in outputs.paths:  # a table may have the ending of the model's own workbook
-        if path.resolve() == (run.folder / run.study.model.path).resolve():
+        if path.resolve() == (run.folder / study.model.path).resolve():
             raise InputError(f"{path} is the model itself, which is never written. Name a copy.")
-    written = {}
-    if outputs.into and not run.study.model.abilities.recalculates:
+    if outputs.into and not study.model.abilities.recalculates:
         raise InputError(
-            f"--into types a design into a copy of a workbook, and the model of {run.study.name} "
+            f"--into types a design into a copy of a workbook, and the model of {study.name} "
             "is not one. Use --out TABLE instead."
         )
+    written = {}
     if outputs.drawings or outputs.table or outputs.into:
         written = _write_designs(choose(model, preferences), model, outputs)
     elif preferences.chooses:
@@ -151,16 +149,15 @@ def export_run(model: RunModel, preferences: Preferences, outputs: Outputs) -> E
 
 
 def _write_designs(chosen: Chosen, model: RunModel, outputs: Outputs) -> dict[Path, str]:
-    run, design, calls = model.run, chosen.design, chosen.calls
+    run, inputs, calls = model.run, model.study.inputs_in(chosen.design), chosen.calls
     name = chosen.name + f" ({counted(calls, 'model call')})" * bool(calls)
     written = dict.fromkeys(outputs.drawings.values(), name)
-    inputs = {key: design[key] for key in run.study.input_names}
     if outputs.into:
         model.loaded.write_filled(inputs, outputs.into)
         written[outputs.into] = f"a copy of {run.study.model.reference} with {name}"
         if cases := list(run.study.derived.cases):
             written[outputs.into] += f", in the case {cases[0]},"
-    if outputs.drawings:
+    if outputs.drawings:  # a table alone must not open the model
         outputs.draw(model.loaded, inputs)
     if outputs.table:
         about = run.study.as_data() | {"partial": run.partial, "versions": run.metadata["versions"]}

@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 import pandas as pd
 
 from explorer.analysis.advice import Advice
-from explorer.analysis.recommend import Preferences, Variation
-from explorer.analysis.shortlist import Shortlist
+from explorer.analysis.recommend import Preferences, Shortlist, Variation
 from explorer.api.arguments import (
     Choice,
     Function,
@@ -22,12 +21,13 @@ from explorer.api.arguments import (
     preferences_of,
     whole,
 )
-from explorer.api.choice import advise, choose, confirmed, rounded, steps_of, warn_of
+from explorer.api.choice import advise, choose, confirmed, rounded, warn_of
 from explorer.api.errors import brief_errors
 from explorer.api.runs import RunLike, RunModel, load
 from explorer.display import counted
 from explorer.errors import InputError
-from explorer.store.runs import Run
+from explorer.store.parquet import EVALUATIONS
+from explorer.store.runs import Run, all_designs
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -58,19 +58,22 @@ def recommendation(
 
 
 def _surviving(model: RunModel, wanted: Preferences, variation: Variation) -> Advice:
-    from explorer.analysis.survivors import best_survivors, first_survivor  # these load SciPy
-    from explorer.api.tolerance import proving_scatter
+    # These load SciPy.
+    from explorer.analysis.survivors import best_survivors, first_survivor, provable_yield
+    from explorer.analysis.tolerance import Scatter
 
-    steps, shortlist = steps_of(wanted, model.run), Shortlist.of(model.run, wanted)
-    scatter, least = proving_scatter(model, variation)
-    counts = counted(len(shortlist.designs), "design"), f"{2 * scatter.sampling.samples:,}"
+    shortlist = Shortlist(model.run, wanted)
+    if all_designs(model.run) is model.run.pareto:
+        log.warning("Only the front is here. To step back from it, put %s beside it.", EVALUATIONS)
+    scatter = Scatter(model.study, variation, model.loaded.declaration.inputs, model.evaluate)
+    least = provable_yield(variation, scatter)
+    counts = counted(len(shortlist.designs), "design"), f"{2 * scatter.samples:,}"
     log.info("Screening up to %s. Each that survives takes %s evaluations.", *counts)
-    found = best_survivors(shortlist.designs, wanted, scatter, least, wanted.top)
-    advice = Advice(shortlist, found.ranking, wanted.top, found)
+    found = best_survivors(shortlist.designs, wanted, scatter, least)
+    advice = Advice(shortlist, found.ranking, found)
     if not wanted.rounds:
         return advice
-    yield_test = partial(first_survivor, scatter=scatter, min_yield=least)
-    advice = rounded(advice, steps, model, yield_test)
+    advice = rounded(advice, model, partial(first_survivor, scatter=scatter, min_yield=least))
     assert advice.rounding
     calls = advice.rounding.calls + scatter.evaluations - found.evaluations
     return replace(advice, rounding=replace(advice.rounding, calls=calls))

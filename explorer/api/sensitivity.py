@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -28,11 +28,6 @@ FEWEST_SAMPLES, MOST_SAMPLES = 16, 2**18
 log = logging.getLogger(__name__)
 
 
-def sensitivity_at(model: RunModel, design: Design) -> Sensitivity:
-    """Of a run's study. Where there are no indices, slopes are taken at `design`."""
-    return _measured(model, lambda: (design, "this run"), DEFAULT_SAMPLES, silent)
-
-
 def sensitivity_of(
     reference: Any,
     overrides: Overrides,
@@ -42,36 +37,30 @@ def sensitivity_of(
 ) -> Sensitivity:
     """Of a study or a run."""
     count = require_whole("samples", samples, FEWEST_SAMPLES, MOST_SAMPLES) or DEFAULT_SAMPLES
-    if run := run_meant(reference):
-        if overrides.settings:
-            raise InputError("--set changes a study, and this is a run. Give the study's file.")
-        with RunModel(run, function, jobs) as opened:
-            seed = run.study.seed if overrides.seed is None else overrides.seed
-            opened.study = replace(run.study, seed=seed)
-            return _measured(opened, lambda: (_pick(run), f"the run {run.path}"), count)
-    with StudyModel(reference, overrides, jobs) as model:
-        return _measured(model, lambda: _recommended(model), count)
+    if (run := run_meant(reference)) and overrides.settings:
+        raise InputError("--set changes a study, and this is a run. Give the study's file.")
+    with RunModel(run, function, jobs) if run else StudyModel(reference, overrides, jobs) as model:
+        if overrides.seed is not None:
+            model.study = replace(model.study, seed=overrides.seed)
+        return sensitivity_at(model, None, count, log.info)
 
 
-def _measured(
-    model: OpenModel,
-    recommended: Callable[[], tuple[Design, str]],
-    samples: int,
-    notify: Notify = log.info,
+def sensitivity_at(
+    model: OpenModel, design: Design | None, samples: int = DEFAULT_SAMPLES, notify: Notify = silent
 ) -> Sensitivity:
-    study = model.study
-    found = sobol(study, model.evaluate, samples, study.seed, notify)
+    """Where there are no indices, slopes are taken at `design`, or else at the recommended one."""
+    found = sobol(model.study, model.evaluate, samples, model.study.seed, notify)
     if not isinstance(found, Holes):
         return found
     try:
-        design, origin = recommended()
+        design, origin = _recommended(model) if design is None else (design, "this run")
     except NoFeasibleDesign:
         raise NoFeasibleDesign(
             f"No Sobol indices: {100 * found.share:.3g} % of the box is holes, most often "
             f"because {found.reasons[0].reason}. No local slopes either: a search found no "
             "feasible design. `explorer run` shows what stands in the way."
         ) from None
-    local = slopes(study, design, model.evaluate)
+    local = slopes(model.study, design, model.evaluate)
     evaluations = found.evaluations + local.evaluations
     return replace(local, holes=found, origin=origin, evaluations=evaluations)
 
@@ -81,7 +70,9 @@ def _pick(run: Run) -> Design:
 
 
 def _recommended(model: OpenModel) -> tuple[Design, str]:
-    """The latest run's pick, if that run posed the same problem. Otherwise a new search's."""
+    """A study's pick is the latest run's, if that posed the same problem, or a new search's."""
+    if isinstance(model, RunModel):
+        return _pick(model.run), f"the run {model.run.path}"
     study, run = model.study, latest_run_of(model.study.name)
     if run and not run.pareto.empty:
         changed = differences([run.study, study])

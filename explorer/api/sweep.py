@@ -10,7 +10,7 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -38,7 +38,7 @@ from explorer.api.arguments import (
     StudyLike,
     by_name,
     one_or_several,
-    path_of,
+    optional_path,
     preferences_of,
     whole,
 )
@@ -48,7 +48,6 @@ from explorer.api.export import Outputs
 from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, load, run_meant
 from explorer.display import design_name, duration_text, records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
-from explorer.files import require_writable
 from explorer.pareto import thin_front
 from explorer.report.files.pictures import PICTURE_SUFFIXES, write_picture
 from explorer.store.runs import RESULTS, Run, costs_of
@@ -74,7 +73,7 @@ class _Tally:
 
     def __init__(self, model: OpenModel, notify: Notify) -> None:
         self._model, self._notify = model, notify
-        self.finished: list[pd.DataFrame] = []
+        self._finished: list[pd.DataFrame] = []
         self.evaluations = self._total = 0
         self._began = self._next_line = math.inf
 
@@ -89,13 +88,9 @@ class _Tally:
         self._next_line = self._began + SLOW_S
 
     def add(self, rows: pd.DataFrame, evaluations: int | None = None) -> None:
-        self.finished.append(rows)
+        self._finished.append(rows)
         self.evaluations += len(rows) if evaluations is None else evaluations
         self.show()
-
-    @property
-    def was_slow(self) -> bool:
-        return time.monotonic() - self._began > SLOW_S
 
     def show(self, under_way: int = 0) -> None:
         now, done = time.monotonic(), self.evaluations + under_way
@@ -104,6 +99,31 @@ class _Tally:
             self._next_line = now + min(max(spent / 4, SLOW_S), LONGEST_SILENCE_S)
             left = duration_text(spent * (self._total / done - 1))
             self._notify(f"{done:,} of up to {self._total:,} evaluations, about {left} left")
+
+    @contextlib.contextmanager
+    def keeping(self) -> Iterator[Path]:
+        """A folder for searches. After Ctrl-C or a late error, what has been paid for is saved."""
+        with tempfile.TemporaryDirectory() as searches:
+            try:
+                yield Path(searches)
+            except KeyboardInterrupt:
+                raise KeyboardInterrupt(self._keep(Path(searches))) from None
+            except ExplorerError:
+                if self._finished and time.monotonic() - self._began > SLOW_S:
+                    self._keep(Path(searches))
+                raise
+
+    def _keep(self, searches: Path) -> str:
+        if not (self._finished or any(searches.iterdir())):
+            return "No design was finished."
+        study = self._model.study
+        folder = RESULTS / study.name / time.strftime("sweep-%Y%m%d-%H%M%S")
+        shutil.copytree(searches, folder, dirs_exist_ok=True)
+        if self._finished:
+            _write_table(pd.concat(self._finished, ignore_index=True), folder / "sweep.csv", study)
+        message = f"The sweep was stopped. What it had finished is kept in {folder}"
+        log.warning("%s", message)
+        return message
 
 
 def sweep_design(
@@ -128,19 +148,17 @@ def sweep_design(
             f"{study.derived.conditions[name].text}. Make that so with --set."
         )
     inputs = [model.find_input(axis.name, "--over") for axis in axes]
-    evaluate = partial(
-        evaluate_in_range, partial(model.evaluate, on_parcel=tally.add), inputs=inputs
-    )
+    counted = partial(model.evaluate, on_parcel=tally.add)
+    evaluate = partial(evaluate_in_range, counted, inputs=inputs)
     designs = grid(held, axes) if over else pd.DataFrame()
     tally.announce(1 + (len(designs) or sum(len(axis.values) + 2 * HALVINGS for axis in axes)))
-    [centre] = records(model.evaluate(pd.DataFrame([held]), tally.add))
-    found = Sweep(study, centre, origin or design_name(design), axes, designs, in_turn=not over)
+    [centre] = records(counted(pd.DataFrame([held])))
     if not settings:
-        found = replace(found, design={"design_id": design.get("design_id")} | centre)
-    found = (
-        replace(found, designs=evaluate(designs)) if over else sweep_in_turn(found, held, evaluate)
-    )
-    return replace(found, evaluations=tally.evaluations)
+        centre = {"design_id": design.get("design_id")} | centre
+    found = Sweep(study, centre, origin or design_name(design), axes, designs, in_turn=not over)
+    if over:
+        return replace(found, designs=evaluate(designs), evaluations=tally.evaluations)
+    return replace(sweep_in_turn(found, held, evaluate), evaluations=tally.evaluations)
 
 
 def _axes(model: OpenModel, over: Mapping[str, Any], count: int) -> tuple[Axis, ...]:
@@ -263,37 +281,30 @@ def swept(
 ) -> Sweep:
     """Sweep a run or a study, and write the file asked for."""
     budget = require_whole("budget", budget, 1, MAX_BUDGET)
-    _refuse_misfits(over, out, optimize, budget, preferences.design)
-    chooses = not optimize and preferences.chooses
+    _refuse_misfits(over, optimize, budget, preferences)
+    outputs = Outputs(out, out_suffixes=(*TABLE_SUFFIXES, *PICTURE_SUFFIXES))
+    chooses = preferences.chooses and not optimize
     run = load(reference) if chooses else run_meant(reference, prefer_run=True)
-    opened = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
-    with opened as model, tempfile.TemporaryDirectory() as folder:
-        study, tally, settings = model.study, _Tally(model, notify), model.values(typed)
+    model = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
+    study, tally = model.study, _Tally(model, notify)
+    with model, tally.keeping() as folder:
+        settings = model.values(typed)
         for name in settings.keys() & {model.find_input(str(w), "--over").name for w in over}:
             raise InputError(f"'{name}' is given by --set and by --over. Keep one.")
-        try:
-            if optimize:
-                axes = _axes(model, over, OPTIMIZED_COUNT)
-                posed = replace(_posed_at(study, settings, None), budget=budget or study.budget)
-                found = Sweep(posed, settings, "", axes, grid({}, axes), optimized=True)
-                found = _optimized(found, model, preferences, Path(folder), tally)
-            else:
-                design, origin = _origin(model, preferences)
-                origin += f" with {values_text(settings)}" if settings else ""
-                found = sweep_design(
-                    model, design, over, settings=settings, origin=origin, tally=tally
-                )
-            found = found.showing(show)
-        except KeyboardInterrupt:
-            raise KeyboardInterrupt(_keep(tally.finished, Path(folder), study)) from None
-        except ExplorerError:
-            if tally.finished and tally.was_slow:
-                _keep(tally.finished, Path(folder), study)
-            raise
-    if out and out.suffix.lower() in PICTURE_SUFFIXES:
-        write_picture(found, out, study.name)
+        if optimize:
+            axes = _axes(model, over, OPTIMIZED_COUNT)
+            posed = replace(_posed_at(study, settings, None), budget=budget or study.budget)
+            found = Sweep(posed, settings, "", axes, grid({}, axes), optimized=True)
+            found = _optimized(found, model, preferences, folder, tally)
+        else:
+            design, origin = _origin(model, preferences)
+            origin += f" with {values_text(settings)}" if settings else ""
+            found = sweep_design(model, design, over, settings=settings, origin=origin, tally=tally)
+        found = found.showing(show)
+    if outputs.table:
+        _write_table(found.designs, outputs.table, study)
     elif out:
-        _write_table(found.designs, out, study)
+        write_picture(found, out, study.name)
     return found
 
 
@@ -305,11 +316,7 @@ def _origin(model: OpenModel, preferences: Preferences) -> tuple[Design, str]:
 
 
 def _refuse_misfits(
-    over: Mapping[str, Any],
-    out: Path | None,
-    optimize: bool,
-    budget: int | None,
-    design_id: int | None,
+    over: Mapping[str, Any], optimize: bool, budget: int | None, preferences: Preferences
 ) -> None:
     if len(over) > 2:
         raise InputError(
@@ -317,35 +324,15 @@ def _refuse_misfits(
         )
     if optimize and not over:
         raise InputError("--optimize needs an input to move. Add --over NAME=LOW:HIGH:COUNT.")
-    if optimize and design_id is not None:
+    if optimize and preferences.design is not None:
         raise InputError("--optimize finds a new design at each value. Leave out --design.")
     if budget and not optimize:
         raise InputError("--budget has no use without a search. Add --optimize, or leave it out.")
-    if out and out.suffix.lower() in TABLE_SUFFIXES:
-        Outputs(out, None)  # this refuses a run's own files
-    elif out and out.suffix.lower() in PICTURE_SUFFIXES:
-        require_writable(out)
-    elif out:
-        suffixes = ", ".join([*TABLE_SUFFIXES, *PICTURE_SUFFIXES])
-        raise InputError(f"--out {out}: end the name in one of {suffixes}.")
 
 
 def _write_table(designs: pd.DataFrame, path: Path, study: Study) -> None:
     units = {name: study.unit(name) for name in designs.columns}
     write_table(designs, path, units=units, about=study.as_data())
-
-
-def _keep(finished: list[pd.DataFrame], searches: Path, study: Study) -> str:
-    """After Ctrl-C, save all that has been paid for, and say where."""
-    if not (finished or any(searches.iterdir())):
-        return "No design was finished."
-    folder = RESULTS / study.name / time.strftime("sweep-%Y%m%d-%H%M%S")
-    shutil.copytree(searches, folder, dirs_exist_ok=True)
-    if finished:
-        _write_table(pd.concat(finished, ignore_index=True), folder / "sweep.csv", study)
-    message = f"The sweep was stopped. What it had finished is kept in {folder}"
-    log.warning("%s", message)
-    return message
 
 
 @brief_errors
@@ -396,7 +383,7 @@ def sweep(
         run,
         over if isinstance(over, Mapping) else dict.fromkeys(one_or_several(over)),
         by_name("settings", settings),
-        None if out is None else path_of("out", out),
+        optional_path("out", out),
         preferences=preferences_of(choice, design),
         optimize=optimize,
         budget=budget,

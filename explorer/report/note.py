@@ -13,7 +13,16 @@ from explorer.analysis.compare import baseline_note
 from explorer.analysis.reasons import Contact
 from explorer.analysis.recommend import METHODS
 from explorer.analysis.rounding import scale_text
-from explorer.display import counted, design_name, exact, figure, figures_of, listed, records
+from explorer.display import (
+    Change,
+    counted,
+    design_name,
+    exact,
+    figure,
+    figures_of,
+    listed,
+    records,
+)
 from explorer.study.definition import BASELINE, RESERVED_COLUMNS, Study
 from explorer.study.limits import limits_of
 from objectives import MODELS
@@ -97,8 +106,8 @@ def _measured_again(advice: Advice) -> bool:
 
 
 def _why(advice: Advice) -> str:
-    scoring, wanted = advice.ranking.scoring, advice.shortlist.filter
-    count, asked = len(advice.ranking.designs), [limit.written for limit in wanted.where]
+    scoring, shortlist = advice.ranking.scoring, advice.shortlist
+    count, asked = len(advice.ranking.designs), [limit.written for limit in shortlist.where]
     among = f"Of {count:,} designs on the front"
     if advice.survivors:
         among = f"Of the designs with a yield of at least {100 * advice.survivors.min_yield:.10g} %"
@@ -108,11 +117,11 @@ def _why(advice: Advice) -> str:
         text = "No other design that was tried is better."
     if advice.origin["engine"] == BASELINE:
         text += " It is the baseline itself."
-    if not wanted:
+    if not shortlist.filter:
         return text
     kept = f" with {' and '.join(asked)}" * bool(asked)
-    kept += " that beat the baseline" * bool(wanted.no_worse)
-    return f"{text} Only designs{kept} count, and the run has {len(advice.shortlist.designs):,}."
+    kept += " that beat the baseline" * shortlist.preferences.better
+    return f"{text} Only designs{kept} count, and the run has {len(shortlist.designs):,}."
 
 
 def _rounding(advice: Advice) -> str:
@@ -183,7 +192,7 @@ def _results(advice: Advice) -> Iterator[Section]:
         digits = next((n for n in range(3, 17) if figure(low, n) != figure(high, n)), 3)
         spans[aim.name] = f"{figure(low, digits)} to {figure(high, digits)}"
     aims = {aim.name: f"{aim.sense} {aim.name}" for aim in study.objectives}
-    cases = advice.reasons[0].governing_cases
+    cases = advice.reasons.governing_cases
     columns = _values(advice, aims, {"on the front": spans, "governing case": cases})
     yield _table("objectives", "objective", aims, columns)
 
@@ -228,8 +237,13 @@ def _other_results(advice: Advice) -> Iterator[Section]:
 
 def _against_baseline(advice: Advice) -> Iterator[Section]:
     rows = [
-        [item.name, *figures_of(item.value, item.baseline), str(item.change), item.verdict]
-        for item in advice.reasons[0].against_baseline
+        [
+            item.name,
+            *figures_of(item.value, item.baseline),
+            str(Change(item.difference, item.percent)),
+            item.verdict,
+        ]
+        for item in advice.reasons.against_baseline
     ]
     headings = ["against the baseline", "value", "baseline", "change", ""]
     note = baseline_note(advice.run)
@@ -237,7 +251,7 @@ def _against_baseline(advice: Advice) -> Iterator[Section]:
 
 
 def _limits(advice: Advice) -> Iterator[Section]:
-    study, reasons = advice.run.study, advice.reasons[0]
+    study, reasons = advice.run.study, advice.reasons
     lead = [
         f"Target {name} = {exact(target)}: it has {figure(advice.pick[name])} {study.unit(name)}"
         for name, target in advice.ranking.scoring.targets.items()

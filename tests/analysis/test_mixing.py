@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from explorer.analysis.easing import best_mix
+from explorer.analysis.reasons import best_mix
 
 
 @pytest.mark.parametrize("seed", range(20))

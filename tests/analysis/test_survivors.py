@@ -1,19 +1,15 @@
 """Linear limits, on which every design's yield is known exactly."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binomtest, norm
 
-from explorer.analysis.recommend import Preferences, rank
+from explorer.analysis.recommend import Preferences, Variation, rank
 from explorer.analysis.survivors import best_survivors
-from explorer.analysis.tolerance import (
-    Sampling,
-    Scatter,
-    parse_tolerances,
-    tolerate,
-    yield_interval,
-)
+from explorer.analysis.tolerance import Scatter, Tolerated, yield_interval
 from explorer.errors import NoFeasibleDesign
 from explorer.store.runs import front_of
 from explorer.study.constraints import Constraint
@@ -35,8 +31,7 @@ def evaluate(designs):
 
 
 def scatter_of(study, vary, distribution="uniform", seed=1, model=evaluate):
-    sampling = Sampling(parse_tolerances(vary, study, ()), distribution, 10_000, seed)
-    return Scatter(study, sampling, model)
+    return Scatter(study, Variation(vary, distribution, seed=seed), (), model)
 
 
 def designs_near_the_limit(count, depth):
@@ -65,7 +60,7 @@ def test_the_pick_has_the_yield_and_gives_up_little_more_than_it_must(min_yield)
     sampling_error = np.sqrt(min_yield * (1 - min_yield) / 10_000)
     for seed in range(3):
         scatter = scatter_of(study, BOTH, seed=seed)
-        found = best_survivors(designs, Preferences(), scatter, min_yield, 3)
+        found = best_survivors(designs, Preferences(top=3), scatter, min_yield)
         [pick] = found.ranking.designs.itertuples()
         assert min_yield <= exact_yield(pick.strength) < min_yield + 6 * sampling_error
         assert pick.yield_low >= min_yield
@@ -74,7 +69,7 @@ def test_the_pick_has_the_yield_and_gives_up_little_more_than_it_must(min_yield)
 def test_screening_costs_a_few_evaluations_a_design():
     study, designs = study_of("strength"), designs_near_the_limit(50_000, 0.1)
     scatter = scatter_of(study, {"a": 0.09, "b": 0.02}, "normal")
-    found = best_survivors(designs, Preferences(), scatter, 0.99, 1)
+    found = best_survivors(designs, Preferences(), scatter, 0.99)
     slack = found.ranking.designs["strength"][0] - 1
     assert 0.99 < norm.cdf(slack / np.hypot(0.03, 0.02 / 3)) < 0.996
     assert found.passed_over > 35_000
@@ -83,10 +78,12 @@ def test_screening_costs_a_few_evaluations_a_design():
 
 def test_the_reported_yield_is_that_of_tolerance():
     study, designs = study_of("a", "b"), designs_near_the_limit(2000, 0.12)
-    found = best_survivors(designs, Preferences(), scatter_of(study, BOTH), 0.95, 3).ranking.designs
+    found = best_survivors(
+        designs, Preferences(top=3), scatter_of(study, BOTH), 0.95
+    ).ranking.designs
     assert len(found) == 3
     for row in range(3):
-        again = tolerate(found.iloc[[row]], scatter_of(study, {"B": "0.05", "A": "0.05"}))
+        again = Tolerated(found.iloc[[row]], scatter_of(study, {"B": "0.05", "A": "0.05"}))
         assert again.feasible / 10_000 == found["yield"][row] < 1
 
 
@@ -101,12 +98,12 @@ def test_the_reported_yield_is_that_of_tolerance():
 )
 def test_methods_agree_with_the_plain_ranking_and_pick_nothing_dominated(preferences):
     study, designs = study_of("a", "b"), designs_near_the_limit(1500, 0.5)
-    front = front_of(designs, study)
-    tiny = best_survivors(designs, preferences, scatter_of(study, {"a": 1e-13}), 0.99, 3)
+    front, preferences = front_of(designs, study), replace(preferences, top=3)
+    tiny = best_survivors(designs, preferences, scatter_of(study, {"a": 1e-13}), 0.99)
     plain = rank(front, study, preferences).designs.head(3)
     assert tiny.ranking.designs["design_id"].tolist() == plain["design_id"].tolist()
 
-    found = best_survivors(designs, preferences, scatter_of(study, BOTH), 0.99, 3)
+    found = best_survivors(designs, preferences, scatter_of(study, BOTH), 0.99)
     safe = pd.concat([designs[exact_yield(designs.strength) > 0.996], found.ranking.designs])
     assert len(found.ranking.designs) == 3
     for pick in found.ranking.designs.itertuples():
@@ -121,14 +118,14 @@ def test_weights_count_behind_a_front_of_one_design():
     for method in ("knee", "topsis", "weighted"):
         for name, expected in (("a", 1), ("b", 2)):
             wishes = Preferences(method, {name: 2})
-            found = best_survivors(designs, wishes, scatter_of(study, BOTH), 0.99, 1)
+            found = best_survivors(designs, wishes, scatter_of(study, BOTH), 0.99)
             assert found.ranking.designs["design_id"].tolist() == [expected]
 
 
 def test_a_design_at_zero_does_not_survive_by_never_being_varied():
     designs = evaluate(pd.DataFrame({"a": [0, 0.5], "b": [1.0, 0.7], "design_id": [0, 1]}))
     study = study_of("strength")
-    found = best_survivors(designs, Preferences(), scatter_of(study, {"a": "2%"}), 0.99, 1)
+    found = best_survivors(designs, Preferences(), scatter_of(study, {"a": "2%"}), 0.99)
     assert (found.ranking.designs["design_id"][0], found.left_out) == (1, 1)
 
 
@@ -140,11 +137,11 @@ def test_a_thin_flaw_under_a_probe_does_not_hide_every_survivor():
     study = study_of("b")
     designs = evaluate(pd.DataFrame({"a": [0.5], "b": [0.9], "design_id": [7]}))
     scatter = scatter_of(study, {"a": 0.1}, model=flawed)
-    found = best_survivors(designs, Preferences(), scatter, 0.9, 1)
+    found = best_survivors(designs, Preferences(), scatter, 0.9)
     assert found.ranking.designs["yield"][0] == pytest.approx(0.96, abs=0.006)
 
 
 def test_without_a_survivor_the_best_yield_is_named():
     study, designs = study_of("strength"), designs_near_the_limit(500, 0.05)
     with pytest.raises(NoFeasibleDesign, match=r"best yield seen is 8[678]\.\d+ %"):  # of 87.5
-        best_survivors(designs, Preferences(), scatter_of(study, BOTH), 0.99, 1)
+        best_survivors(designs, Preferences(), scatter_of(study, BOTH), 0.99)

@@ -110,9 +110,8 @@ def _print_misses(misses: Misses, study: Study) -> None:
             f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
             f"break it, and the nearest miss has {nearest}."
         )
-        if any(
-            c.equality and not c.tolerance for c in study.constraints if str(c) == blocker.condition
-        ):
+        own = [item for item in study.constraints if str(item) == blocker.condition]
+        if any(item.equality and not item.tolerance for item in own):
             say("That leaves no room. Unless it is a count, give it `within`.")
 
 

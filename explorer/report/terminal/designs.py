@@ -39,9 +39,8 @@ def print_designs(designs: pd.DataFrame, study: Study, labels: Sequence[str] = (
     headings = [design_name(design).replace(", ", ",\n") for design in rows]
     if labels:
         headings = [f"{label}\n{heading}" for label, heading in zip(labels, headings, strict=True)]
-    print_columns(
-        headings, [cells(row, names, study.input_names) for row in rows], names, study.unit
-    )
+    columns = [cells(row, names, study.input_names) for row in rows]
+    print_columns(headings, columns, names, study.unit)
     print_cautions(rows, study.model)
 
 
@@ -49,10 +48,9 @@ def print_cautions(designs: Sequence[Design], model: ModelRecord) -> None:
     """Designs are named by their `design_id`, or else by their row."""
     concerned: dict[str, list[str]] = {}
     for row, design in enumerate(designs, 1):
+        name = str(design.get("rounded_from", design.get("design_id", row)))
         for text in cautions(design, model.cautions):
-            concerned.setdefault(text, []).append(
-                str(design.get("rounded_from", design.get("design_id", row)))
-            )
+            concerned.setdefault(text, []).append(name)
     for text, ids in concerned.items():
         which = f" (design {', '.join(ids)})" if len(designs) > 1 else ""
         say(f"Caution{which}: {text}", style="yellow")

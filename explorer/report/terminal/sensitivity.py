@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from explorer.analysis.evaluation import values_text
 from explorer.analysis.sensitivity import Holes, Indices, Sensitivity, Slopes
-from explorer.display import figure
+from explorer.display import figure, signed
 from explorer.report.terminal.printing import console, print_table, say
 
 BAR = 16
@@ -61,41 +61,29 @@ def _print_indices(found: Indices) -> None:
     if found.constant:
         say("It is constant over the box: no variable moves it.")
         return
-    rows = [
-        [
-            *(
-                name,
-                f"{found.first[name]:.3f}",
-                "{:.3f}-{:.3f}".format(*found.first_interval[name]),
-            ),
-            *(f"{found.total[name]:.3f}", "{:.3f}-{:.3f}".format(*found.total_interval[name])),
-            _bar(found.first[name], found.total[name]),
-        ]
-        for name in sorted(found.total, key=lambda name: -found.total[name])
-    ]
+    rows = []
+    for name in sorted(found.total, key=lambda name: -found.total[name]):
+        first, total = found.first[name], found.total[name]
+        cells = [f"{first:.3f}", "{:.3f}-{:.3f}".format(*found.first_interval[name])]
+        cells += [f"{total:.3f}", "{:.3f}-{:.3f}".format(*found.total_interval[name])]
+        rows.append([name, *cells, _bar(first, total)])
     print_table(["variable", "first", "95 %", "total", "95 %", ""], rows, left=(0, 5))
 
 
 def _print_slopes(found: Slopes) -> None:
-    if local := found.local:
-        largest = max(map(abs, local.values())) or 1.0
-        rows = [
-            [
-                *(name, _signed(local[name]), _signed(found.slope[name]), found.slope_unit[name]),
-                _bar(abs(local[name]) / largest, 0),
-            ]
-            for name in sorted(local, key=lambda name: -abs(local[name]))
-        ]
+    largest, rows = max(map(abs, found.local.values()), default=0) or 1.0, []
+    for name, local in sorted(found.local.items(), key=lambda item: -abs(item[1])):
+        slope, bar = signed(found.slope[name], 4), _bar(abs(local) / largest, 0)
+        rows.append([name, signed(local, 4), slope, found.slope_unit[name], bar])
+    if rows:
         print_table(["variable", "for +1 %", "slope", "unit", ""], rows, left=(0, 3, 4))
     for name in found.uneven:
-        below, above = _signed(found.slope_below[name]), _signed(found.slope_above[name])
+        below, above = signed(found.slope_below[name], 4), signed(found.slope_above[name], 4)
         say(f"The slope in {name} is {below} below and {above} above.")
     for name, changes in found.switches.items():
         for choice, change in list(changes.items())[:MOST_SWITCHES]:
-            say(f"With {name}={choice} instead: {'a hole' if change is None else _signed(change)}")
+            say(
+                f"With {name}={choice} instead: {'a hole' if change is None else signed(change, 4)}"
+            )
         if len(changes) > MOST_SWITCHES:
             say(f"--json has all {len(changes):,} other choices of {name}.")
-
-
-def _signed(value: float) -> str:
-    return f"{'+' if value > 0 else ''}{figure(value, 4)}"

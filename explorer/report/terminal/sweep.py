@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from collections import Counter
-
 import numpy as np
 
-from explorer.analysis.evaluation import values_text
+from explorer.analysis.evaluation import commonest, values_text
 from explorer.analysis.sweep import Sweep
 from explorer.display import exact, figure, records
-from explorer.report.terminal.designs import print_columns
+from explorer.report.terminal.designs import cells, print_columns
 from explorer.report.terminal.printing import console, print_table, say, say_item
 
 MOST_ROWS = 25
@@ -51,12 +49,10 @@ def _print_safe_ranges(sweep: Sweep) -> None:
         print_table(["variable", "lowest", "value", "highest", "unit"], rows, left=(0, 4))
         say("\nInside these ranges every limit holds, if only one variable moves at a time.")
     for name, found in ranges.items():
-        for side, end, reason in (
-            ("below", found.low, found.below),
-            ("above", found.high, found.above),
-        ):
-            if reason:
-                say_item(f"With {name} {side} {exact(end)}: {reason}")
+        if found.below:
+            say_item(f"With {name} below {exact(found.low)}: {found.below}")
+        if found.above:
+            say_item(f"With {name} above {exact(found.high)}: {found.above}")
     if any(not (found.below and found.above) for found in ranges.values()):
         say("The other ends are those of the study's ranges.")
     for name in sweep.safe.keys() - ranges.keys():
@@ -74,10 +70,7 @@ def _print_values(sweep: Sweep) -> None:
         say(f"One in {stride} of the {len(designs):,} values:")
         designs = designs.iloc[sorted({*range(0, len(designs), stride), len(designs) - 1})]
     names = [*sweep.over, *sweep.shown, "feasible"]
-    rows = [
-        {name: (exact if name in study.input_names else figure)(design[name]) for name in names}
-        for design in records(designs)
-    ]
+    rows = [cells(design, names, study.input_names) for design in records(designs)]
     if sweep.optimized or sum(max(len(name), 9) + 2 for name in names) > console().width:
         headings = [", ".join(row.pop(name) for name in sweep.over) for row in rows]
         say(f"A column for each {' and '.join(sweep.over)}:")
@@ -107,5 +100,5 @@ def _print_map(sweep: Sweep) -> None:
 def _print_reasons(sweep: Sweep) -> None:
     designs = sweep.designs
     say(f"\n{designs['feasible'].sum():,} of the {len(designs):,} designs are feasible.")
-    for reason, count in Counter(designs["reason"][~designs["feasible"]]).most_common(5):
-        say_item(f"{count:,}: {reason}")
+    for item in commonest(designs["reason"][~designs["feasible"]], len(designs)):
+        say_item(f"{item.count:,}: {item.reason}")

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from explorer.analysis.advice import Advice
 from explorer.analysis.survivors import Survivors
-from explorer.analysis.tolerance import DEFAULT_SAMPLES, DISTRIBUTIONS, Sampling, Tolerated
+from explorer.analysis.tolerance import DEFAULT_SAMPLES, DISTRIBUTIONS, Scatter, Tolerated
 from explorer.display import exact, figure, records
 from explorer.platforms import command_line
 from explorer.report.terminal.designs import print_cautions, print_designs
@@ -22,26 +22,22 @@ def _percent(share: float, samples: int, rounding: Callable[[float], int] = math
     return f"{rounding(round(share * 10 ** (decimals + 2), 6)) / 10**decimals:.{decimals}f} %"
 
 
-def _interval(low: float, high: float, samples: int) -> str:
-    return f"{_percent(low, samples)} to {_percent(high, samples, math.ceil)}"
-
-
 def _print_yield(share: float, low: float, high: float, samples: int) -> None:
-    interval = _interval(low, high, samples)
+    interval = f"{_percent(low, samples)} to {_percent(high, samples, math.ceil)}"
     say(f"Yield: {_percent(share, samples)} (95 % interval: {interval})", style="bold")
 
 
-def _print_sampling(sampling: Sampling, study: Study) -> None:
-    how = DISTRIBUTIONS[sampling.distribution]
-    say(f"{sampling.samples:,} samples; each input is independent and {how}.")
-    if study.model.tolerance_note:
-        say(f"Note: {study.model.tolerance_note}", style="yellow")
+def _print_sampling(scatter: Scatter) -> None:
+    how = DISTRIBUTIONS[scatter.distribution]
+    say(f"{scatter.samples:,} samples; each input is independent and {how}.")
+    if note := scatter.study.model.tolerance_note:
+        say(f"Note: {note}", style="yellow")
 
 
 def print_tolerance(found: Tolerated) -> None:
-    study, design, samples = found.study, found.design, found.sampling.samples
+    study, design, samples = found.study, found.design, found.scatter.samples
     say(f"Tolerances of {study.name}, {found.origin}", style="bold")
-    _print_sampling(found.sampling, study)
+    _print_sampling(found.scatter)
     if not design["feasible"]:
         say(f"The design itself is not feasible: {design['reason']}", style="yellow")
     print_cautions([design], study.model)
@@ -67,7 +63,7 @@ def _print_costs(found: Tolerated, study: Study) -> None:
     for name, cost in found.costs.items():
         low, high = cost.deviations
         ends = f"±{figure(high)}" if low == -high else f"{high:+.5g}/{low or -0.0:+.5g}"
-        if_exact = _percent(cost.yield_if_exact, found.sampling.samples)
+        if_exact = _percent(cost.yield_if_exact, found.scatter.samples)
         rows.append([name, exact(cost.nominal), ends, study.unit(name), if_exact])
     print_table(["input", "nominal", "tolerance", "unit", "yield if exact"], rows, left=(0, 3))
     costliest, limit = found.costliest_in_yield, found.tightest_limit
@@ -89,32 +85,29 @@ def _print_spreads(found: Tolerated, study: Study) -> None:
     if not found.built:
         say("No sample can be built, so the outputs have no spread.")
         return
-    if found.built < found.sampling.samples:
+    if found.built < found.scatter.samples:
         say(f"The spread is of the {found.built:,} samples that can be built.")
-    rows = [
-        [
-            *(name, figure(spread.nominal), figure(spread.mean), figure(spread.std, 3)),
-            *(figure(spread.min), figure(spread.max), study.unit(name)),
-        ]
-        for name, spread in found.spreads.items()
-    ]
+    rows = []
+    for name, spread in found.spreads.items():
+        middle = figure(spread.nominal), figure(spread.mean), figure(spread.std, 3)
+        rows.append([name, *middle, figure(spread.min), figure(spread.max), study.unit(name)])
     print_table(["output", "nominal", "mean", "std", "min", "max", "unit"], rows, left=(0, 6))
     say()
     say("What costs most in spread, as shares of the variance:")
     for output in found.spreads:
-        ranked = sorted(found.shares(output).items(), key=lambda item: -item[1])
+        ranked = sorted(found.shares[output].items(), key=lambda item: -item[1])
         parts = [f"{name} {_share(share)}" for name, share in ranked if share >= 0.005]
         say(f"  {output}: {', '.join(parts) or 'no tolerance moves it'}")
 
 
 def print_survivors(advice: Advice, found: Survivors) -> None:
-    study, sampling, designs = advice.run.study, found.sampling, records(advice.designs)
+    study, scatter, designs = advice.run.study, found.scatter, records(advice.designs)
     say()
     best = designs[0]
-    _print_yield(best["yield"], best["yield_low"], best["yield_high"], sampling.samples)
-    written = [f"{t.name} {'±' * (t.lower == -t.upper)}{t.text}" for t in sampling.tolerances]
+    _print_yield(best["yield"], best["yield_low"], best["yield_high"], scatter.samples)
+    written = [f"{t.name} {'±' * (t.lower == -t.upper)}{t.text}" for t in scatter.tolerances]
     say(f"Tolerances: {', '.join(written)}")
-    _print_sampling(sampling, study)
+    _print_sampling(scatter)
     if found.passed_over:
         say(
             f"It steps back past {found.passed_over:,} of the {found.candidates:,} feasible "
@@ -124,27 +117,26 @@ def print_survivors(advice: Advice, found: Survivors) -> None:
         say(f"{found.left_out:,} designs are left out: a percentage of their 0 is no tolerance.")
     before = " before rounding" if advice.rounding else ""
     say(f"For the spread{before}, and the tolerance that costs most:")
-    say(f"  {_tolerance_command(advice.run, advice.origin['design_id'], sampling)}", wrap=False)
+    say(f"  {_tolerance_command(advice.run, advice.origin['design_id'], scatter)}", wrap=False)
     if len(designs) > 1:
         say()
         labels = [
-            f"rank {place}\nyield {_percent(design['yield'], sampling.samples)}"
+            f"rank {place}\nyield {_percent(design['yield'], scatter.samples)}"
             for place, design in enumerate(designs, 1)
         ]
         print_designs(advice.designs, study, labels)
-    if len(designs) < advice.top:
+    if len(designs) < advice.shortlist.preferences.top:
         say("\nEvery other design misses the yield, or is no better in any objective.")
 
 
-def _tolerance_command(run: Run, design_id: int, sampling: Sampling) -> str:
+def _tolerance_command(run: Run, design_id: int, scatter: Scatter) -> str:
     words = ["tolerance", str(run.path), "--design", str(design_id)]
-    for tolerance in sampling.tolerances:
+    for tolerance in scatter.tolerances:
         words += ["--vary", str(tolerance)]
-    for option, value, default in (
-        ("--distribution", sampling.distribution, "uniform"),
-        ("--samples", sampling.samples, DEFAULT_SAMPLES),
-        ("--seed", sampling.seed, run.study.seed),
-    ):
-        if value != default:
-            words += [option, str(value)]
+    if scatter.distribution != "uniform":
+        words += ["--distribution", scatter.distribution]
+    if scatter.samples != DEFAULT_SAMPLES:
+        words += ["--samples", str(scatter.samples)]
+    if scatter.seed != run.study.seed:
+        words += ["--seed", str(scatter.seed)]
     return command_line(*words)
