@@ -1,34 +1,53 @@
 """How a search got to its front, and what each engine gave to it."""
 
-from __future__ import annotations
-
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from explorer.pareto import REFERENCE, hypervolume, non_dominated, scaled
-from explorer.store.runs import costs_of
+from explorer.pareto import REFERENCE, hypervolume, hypervolume_is_exact, non_dominated, scaled
+from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import Study
+from explorer.study.outcome import Rows
 from objectives.model import Floats
 
 CHECKPOINTS = 36
 
 
-@dataclass(frozen=True)
-class Curve:
+class Curve(NamedTuple):
     evaluations: list[int]
     values: list[float]
 
 
+def convergence(runs: Sequence[Run]) -> dict[str, Any]:
+    """A curve for each run that has a front and its evaluations, all on one scale."""
+    study, curves = runs[0].study, []
+    fronts = [costs_of(run.pareto, study) for run in runs]
+    exact = hypervolume_is_exact(max(map(len, fronts)), len(study.objectives))
+    for place, run in enumerate(runs):
+        if run.pareto.empty or all_designs(run) is run.pareto:
+            continue
+        if len(study.objectives) == 1:
+            curve = best_so_far(run.evaluations, study)
+        else:
+            curve = hypervolume_so_far(run.evaluations, study, np.vstack(fronts), exact=exact)
+        curves.append({"run": place} | curve._asdict())
+    return {"curves": curves, "exact": exact}
+
+
+def improvements(evaluations: pd.DataFrame, study: Study) -> Rows:
+    """For one objective: the rows that are feasible, and better than all before them."""
+    costs = np.where(evaluations["feasible"], costs_of(evaluations, study)[:, 0], np.inf)
+    return np.flatnonzero(costs < np.minimum.accumulate(np.append(np.inf, costs[:-1])))
+
+
 def best_so_far(evaluations: pd.DataFrame, study: Study) -> Curve:
     """For one objective: its value at each improvement, and at the end."""
-    costs = np.where(evaluations["feasible"], costs_of(evaluations, study)[:, 0], np.inf)
-    best = np.minimum.accumulate(costs)
-    rows = np.flatnonzero(best < np.append(np.inf, best[:-1]))
-    if len(rows):
-        rows = np.union1d(rows[:: 1 + len(rows) // 1000], [rows[-1], len(best) - 1])
-    return Curve((rows + 1).tolist(), (best[rows] * study.objectives[0].sign + 0.0).tolist())
+    rows = improvements(evaluations, study)
+    shown = np.union1d(rows[:: 1 + len(rows) // 1000], [rows[-1], len(evaluations) - 1])
+    values = evaluations[study.objective_names[0]].to_numpy(float)[np.minimum(shown, rows[-1])]
+    return Curve((shown + 1).tolist(), values.tolist())
 
 
 def hypervolume_so_far(
@@ -36,8 +55,6 @@ def hypervolume_so_far(
 ) -> Curve:
     """The hypervolume of the first so many evaluations, on the scale of the final `fronts`."""
     rows = np.flatnonzero(evaluations["feasible"])
-    if not len(rows):
-        return Curve([], [])
     costs = costs_of(evaluations, study)[rows]
     # Where the fronts have no extent, they would make every design look ideal.
     flat = scaled(fronts).max(axis=0) == 0
@@ -54,8 +71,7 @@ def hypervolume_so_far(
 
 def engine_contributions(evaluations: pd.DataFrame, front: pd.DataFrame) -> pd.DataFrame:
     """A row for each engine, in the order of first use."""
-    table = evaluations.groupby("engine", sort=False)["feasible"].agg(
-        evaluations="size", feasible="sum"
-    )
+    feasible = evaluations.groupby("engine", sort=False)["feasible"]
+    table = feasible.agg(evaluations="size", feasible="sum")
     table["on_front"] = front["engine"].value_counts().reindex(table.index, fill_value=0)
     return table.reset_index()

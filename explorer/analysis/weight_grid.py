@@ -1,7 +1,5 @@
 """What `rank` puts first, for every combination of weights at once."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Sequence
 from functools import cache
@@ -11,12 +9,12 @@ from numpy.typing import NDArray
 
 from explorer.analysis.recommend import Ranking, closeness, first
 
+Ids = NDArray[np.int64]
+
 NO_PICK = -1  # where every weight is 0
 
 
-def picks_by_position(
-    ranking: Ranking, stops: Sequence[Sequence[float]]
-) -> dict[str, NDArray[np.int64]]:
+def picks_by_position(ranking: Ranking, stops: Sequence[Sequence[float]]) -> dict[str, Ids]:
     """For each method, the id picked at each combination of `stops`; the last varies quickest."""
     scoring, designs = ranking.scoring, ranking.designs
     designs = designs.iloc[np.lexsort((designs["design_id"], scoring.evenly(designs)))]
@@ -38,10 +36,6 @@ def picks_by_position(
         pairs = zip(scoring.methods, scores, strict=True)
         return [ids[first(method, found, misses, weights)] for method, found in pairs]
 
-    table = [
-        picks(*np.divide(weights, max(weights)))
-        if any(weights)
-        else [NO_PICK] * len(scoring.methods)
-        for weights in itertools.product(*stops)
-    ]
+    nothing, positions = [NO_PICK] * len(scoring.methods), itertools.product(*stops)
+    table = [picks(*np.divide(at, max(at))) if any(at) else nothing for at in positions]
     return dict(zip(scoring.methods, np.array(table).T, strict=True))

@@ -1,18 +1,17 @@
 """`report`: gather what there is to say about runs, and write it as one page."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pandas as pd
 
 from explorer.analysis.compare import best_for_each_objective, require_comparable, run_summary
+from explorer.analysis.evaluation import Design
 from explorer.analysis.recommend import Preferences
 from explorer.api.arguments import (
     Choice,
@@ -20,7 +19,7 @@ from explorer.api.arguments import (
     PathLike,
     design_id_of,
     one_or_several,
-    path_of,
+    optional_path,
     preferences_of,
     whole,
 )
@@ -31,14 +30,12 @@ from explorer.display import records
 from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.files import require_writable, write_output
 from explorer.platforms import command_line
-from explorer.report.html.findings import Design, Drawing, Findings, Key, Subject, argument_of
-from explorer.report.html.page import Page, build_page
+from explorer.report.html.data import chart_data
+from explorer.report.html.findings import Findings, Key, Subject, argument_of
+from explorer.report.html.page import build_page
+from explorer.report.html.sample import Sample
 from explorer.store.runs import Run, designs_by_id
-from objectives.drawing import CannotDraw, Chart
-
-if TYPE_CHECKING:
-    from explorer.analysis.sensitivity import Sensitivity
-    from explorer.analysis.sweep import Sweep
+from objectives.drawing import CannotDraw
 
 DEFAULT_NAME = "report.html"
 PROMPT_DESIGN_S = 0.02
@@ -51,27 +48,17 @@ class Report:
     """A page that has been written."""
 
     path: Path
-    page: Page
-    preferences: Preferences
+    size: int  # in bytes
+    runs: list[dict[str, Any]]
     notes: list[str]  # what the page lacks, and its warnings
 
     def to_dict(self) -> dict[str, Any]:
-        about = {"report": str(self.path), "bytes": len(self.page.content)}
-        return about | {"runs": self._runs(), "notes": self.notes}
+        about = {"report": str(self.path), "bytes": self.size}
+        return about | {"runs": self.runs, "notes": self.notes}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each run."""
-        return pd.DataFrame(self._runs())
-
-    def _runs(self) -> list[dict[str, Any]]:
-        rows = []
-        for sample in self.page.samples:
-            run, advice = sample.subject.run, sample.subject.advice
-            rounded = advice.pick if advice and advice.rounding else None
-            pick = rounded if self.preferences.rounds else advice and advice.origin
-            designs = {"recommended": pick, "rounded": rounded, "baseline": run.baseline}
-            rows.append(run_summary(run) | {"front_plotted": sample.front.plotted} | designs)
-        return rows
+        return pd.DataFrame(self.runs)
 
 
 def report_on(
@@ -90,24 +77,35 @@ def report_on(
         raise InputError("--design names designs of one run. Give one run, or leave it out.")
     with contextlib.ExitStack() as stack:
         models = [stack.enter_context(RunModel(run, model, jobs)) for run in runs]
-        subjects = _subjects(models, preferences)
+        subjects = [_subject(opened, preferences) for opened in models]
+        # A run without a front is worth a report; a --where that leaves nothing is a slip.
+        filtered_out = [s for s in subjects if s.refusal and len(s.run.pareto)]
+        if filtered_out and not any(subject.advice for subject in subjects):
+            raise NoFeasibleDesign(filtered_out[0].refusal)
         if design_ids:
             subjects = [replace(subjects[0], pinned=records(designs_by_id(runs[0], [*design_ids])))]
-        lead = Findings(subjects, preferences).lead
-        findings = Findings(
-            subjects,
-            preferences,
-            *_drawings(subjects, models, lead),
-            _safe_ranges(subjects[lead], models[lead], sensitivity),
-            *_sensitivity(subjects[lead], models[lead], sensitivity),
-        )
-    page = build_page(findings)
-    write_output(path, page.content)
+        findings = Findings(subjects, preferences)
+        for place, opened in enumerate(models):
+            if "charts" in opened.study.model.hooks:
+                _add_drawings(findings, place, opened)
+        findings.drawings.sort(key=lambda drawing: "Recommended" not in drawing["roles"])
+        _add_safe_ranges(findings, models[findings.lead], sensitivity)
+        _add_sensitivity(findings, models[findings.lead], sensitivity)
+    content, samples = build_page(findings)
+    write_output(path, content)
     notes = [*(subject.refusal for subject in subjects if subject.refusal), *findings.drawing_notes]
     notes += [text for subject in subjects if subject.advice for text in subject.advice.warnings]
     if sensitivity and not findings.sensitivity:
         notes.append(f"The report has no sensitivity. {findings.sensitivity_note}")
-    return Report(path, page, preferences, notes)
+    return Report(path, len(content), [_summary(item, preferences) for item in samples], notes)
+
+
+def _summary(sample: Sample, preferences: Preferences) -> dict[str, Any]:
+    run, advice = sample.subject.run, sample.subject.advice
+    rounded = advice.pick if advice and advice.rounding else None
+    pick = rounded if preferences.rounds else advice and advice.origin
+    designs = {"recommended": pick, "rounded": rounded, "baseline": run.baseline}
+    return run_summary(run) | {"front_plotted": sample.front["plotted"]} | designs
 
 
 def _destination(runs: Sequence[Run], out: Path | None) -> Path:
@@ -120,98 +118,77 @@ def _destination(runs: Sequence[Run], out: Path | None) -> Path:
     return out
 
 
-def _subjects(models: Sequence[RunModel], preferences: Preferences) -> list[Subject]:
-    subjects = []
-    for model in models:
-        # An own model's file is code, and is not run unless that is asked for.
-        quick = model.run.study.model.abilities.quick
-        try:
-            advice = advise(model, preferences)
-            if quick and not advice.rounding:
-                advice = rounded_if_possible(advice, model)
-            subjects.append(Subject(model.run, confirmed(advice, model)))
-        except NoFeasibleDesign as refusal:
-            subjects.append(Subject(model.run, None, str(refusal)))
-    # A run without a front is worth a report; a --where that leaves nothing is a slip.
-    filtered_out = [s for s in subjects if s.refusal and len(s.run.pareto)]
-    if filtered_out and not any(subject.advice for subject in subjects):
-        raise NoFeasibleDesign(filtered_out[0].refusal)
-    return subjects
+def _subject(model: RunModel, preferences: Preferences) -> Subject:
+    try:
+        advice = advise(model, preferences)
+    except NoFeasibleDesign as refusal:
+        return Subject(model.run, None, str(refusal))
+    # An own model's file is code, and is not run unless that is asked for.
+    if model.study.model.abilities.quick and not advice.rounding:
+        advice = rounded_if_possible(advice, model)
+    return Subject(model.run, confirmed(advice, model))
 
 
-def _drawings(
-    subjects: Sequence[Subject], models: Sequence[RunModel], lead: int
-) -> tuple[list[Drawing], list[str]]:
-    """The drawings, with each run's pick first; and why any run has none."""
-    drawings, notes = [], []
-    for place, (subject, model) in enumerate(zip(subjects, models, strict=True)):
-        if "charts" not in subject.run.study.model.hooks:
-            continue
-        wanted = _worth_drawing(subject, place == lead)
-        try:
-            for key in dict.fromkeys(Key.of(design) for _, design in wanted):
-                same = {role: design for role, design in wanted if Key.of(design) == key}
-                charts = charts_of(model, next(iter(same.values())))
-                drawings.append(Drawing(place, key, list(same), *charts))
-        except ExplorerError as error:
-            notes.append(f"No drawings of {subject.run.path}. {error}")
-    return sorted(drawings, key=lambda item: "Recommended" not in item.roles), notes
-
-
-def _worth_drawing(subject: Subject, leads: bool) -> list[tuple[str, Design]]:
-    """Designs with their roles, the most important first."""
-    study, baseline = subject.run.study, subject.run.baseline
+def _add_drawings(findings: Findings, place: int, model: RunModel) -> None:
+    """Each design is drawn once, with all its roles. The most important come first."""
+    subject, baseline = findings.subjects[place], model.run.baseline
     wanted = [("Recommended", design) for design in subject.offered[:1]]
     wanted += [("Pinned", design) for design in subject.pinned]
     wanted += [("Alternative", design) for design in subject.offered[1:]]
-    if leads and subject.ranking:
+    if place == findings.lead and subject.ranking:
         wanted += [("Baseline", baseline)] if baseline else []
-        extremes = records(best_for_each_objective(subject.ranking.designs, study))
+        extremes = records(best_for_each_objective(subject.ranking.designs, model.study))
         wanted += [(f"Best {design['best_for']}", design) for design in extremes]
-    return wanted
+    try:
+        for key in dict.fromkeys(Key.of(design) for _, design in wanted):
+            same = {role: design for role, design in wanted if Key.of(design) == key}
+            drawing = drawing_of(model, next(iter(same.values())))
+            findings.drawings.append({"run": place, "key": key, "roles": list(same)} | drawing)
+    except ExplorerError as error:
+        findings.drawing_notes.append(f"No drawings of {model.run.path}. {error}")
 
 
-def charts_of(model: RunModel, design: Design) -> tuple[Sequence[Chart], str]:
+def drawing_of(model: RunModel, design: Design) -> dict[str, Any]:
     """The model's charts of a design, or else why there are none."""
-    inputs = {name: design[name] for name in model.run.study.input_names}
+    inputs = model.study.inputs_in(design)
     try:
-        return model.loaded.draw("charts", inputs), ""
+        return {"charts": [*map(chart_data, model.loaded.draw("charts", inputs))], "refusal": ""}
     except CannotDraw as refusal:
-        return (), str(refusal)
+        return {"charts": [], "refusal": str(refusal)}
 
 
-def _safe_ranges(subject: Subject, model: RunModel, wanted: bool | None) -> Sweep | None:
-    abilities, progress = subject.run.study.model.abilities, subject.run.metadata["progress"]
+def _add_safe_ranges(findings: Findings, model: RunModel, wanted: bool | None) -> None:
+    advice, abilities = findings.subjects[findings.lead].advice, model.study.model.abilities
     if wanted is None:  # these take few calls, so a small workbook gets them unasked too
-        prompt = (progress.get("design_s") or math.inf) < PROMPT_DESIGN_S
+        prompt = (model.run.metadata["progress"].get("design_s") or math.inf) < PROMPT_DESIGN_S
         wanted = abilities.quick or (abilities.trusted and prompt)
-    if not (wanted and subject.advice and abilities.evaluates):
-        return None
-    from explorer.api.sweep import sweep_design  # this loads the evaluation
+    if wanted and advice and abilities.evaluates:
+        from explorer.api.sweep import sweep_design  # this loads the evaluation
 
-    try:
-        return sweep_design(model, subject.advice.pick)
-    except ExplorerError as error:
-        log.warning("The report has no safe ranges. %s", error)
-        return None
+        try:
+            findings.sweep = sweep_design(model, advice.pick)
+        except ExplorerError as error:
+            log.warning("The report has no safe ranges. %s", error)
 
 
-def _sensitivity(
-    subject: Subject, model: RunModel, wanted: bool | None
-) -> tuple[Sensitivity | None, str]:
-    if subject.advice is None:
-        return None, "It is not computed for a run without a feasible design."
-    if not subject.run.study.model.abilities.evaluates:
-        return None, "It needs a model, and this run has only measurements."
-    if not (subject.run.study.model.abilities.quick if wanted is None else wanted):
-        command = command_line("report", argument_of(subject.run.path), "--sensitivity")
-        return None, f"It was not computed, as it evaluates the model many times. Use: {command}"
-    from explorer.api.sensitivity import sensitivity_at  # this loads the search
+def _add_sensitivity(findings: Findings, model: RunModel, wanted: bool | None) -> None:
+    advice, abilities = findings.subjects[findings.lead].advice, model.study.model.abilities
+    why_not = ""
+    if advice is None:
+        why_not = "It is not computed for a run without a feasible design."
+    elif not abilities.evaluates:
+        why_not = "It needs a model, and this run has only measurements."
+    elif not (abilities.quick if wanted is None else wanted):
+        command = command_line("report", argument_of(model.run.path), "--sensitivity")
+        why_not = f"It was not computed, as it evaluates the model many times. Use: {command}"
+    else:
+        from explorer.api.sensitivity import sensitivity_at  # this loads the search
 
-    try:
-        return sensitivity_at(model, subject.advice.origin), ""
-    except ExplorerError as error:
-        return None, f"It could not be computed. {error}"
+        try:
+            findings.sensitivity = sensitivity_at(model, advice.origin)
+        except ExplorerError as error:
+            why_not = f"It could not be computed. {error}"
+    findings.sensitivity_note = why_not
 
 
 @brief_errors
@@ -247,7 +224,7 @@ def write_report(
     """
     if not (runs := [load(item) for item in one_or_several(run)]):
         raise InputError("There is nothing to report on. Give at least one run.")
-    path = None if out is None else path_of("out", out)
+    path = optional_path("out", out)
     ids = [design_id_of(item) for item in one_or_several(design)]
     report = report_on(runs, path, preferences_of(choice), sensitivity, whole(jobs), model, ids)
     for note in report.notes:

@@ -3,8 +3,6 @@
 Paths come from a browser, so each goes through `inside`.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os

@@ -157,7 +157,7 @@ def report(
     print_partial_notice(runs)
     for note in written.notes:
         say(note, style="yellow")
-    say(f"Wrote {written.path} ({len(written.page.content) / 1e6:.1f} MB)", wrap=False)
+    say(f"Wrote {written.path} ({written.size / 1e6:.1f} MB)", wrap=False)
 
 
 def serve(

@@ -241,7 +241,7 @@ def fit_force(
         encoding=encoding,
     )
     if plot is not None:
-        from explorer.report.files.force_plot import write_force_plot
+        from explorer.report.files.pictures import write_force_plot
 
         write_force_plot(fit.pulse, table.name, plot)
         say(f"Wrote {plot}", wrap=False, stderr=True)

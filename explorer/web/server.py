@@ -1,7 +1,5 @@
 """The server. It can run the user's models, so it answers only the page that it has served."""
 
-from __future__ import annotations
-
 import logging
 import os
 import secrets
@@ -16,7 +14,8 @@ from typing import Any
 import jinja2
 import uvicorn
 from fastapi import FastAPI, HTTPException, Request, Response
-from fastapi.responses import HTMLResponse, JSONResponse, PlainTextResponse
+from fastapi.responses import JSONResponse, PlainTextResponse
+from plotly.offline import get_plotlyjs
 from pydantic import ValidationError, validate_call
 
 from explorer.api import views, workspace
@@ -25,7 +24,11 @@ from explorer.errors import ExplorerError, InputError
 
 LOOPBACK = "127.0.0.1"
 MOST_REQUEST_BYTES = 2_000_000
-SCRIPTS = ("study", "run", "what_if", "app")  # after the report's, in one scope
+# The page is built on the report's scripts, style and markup. The scripts share one scope.
+SCRIPTS = (
+    *(f"report/html/scripts/{name}.js" for name in ("common", "designs", "front", "parallel")),
+    *(f"web/scripts/{name}.js" for name in ("study", "run", "what_if", "app")),
+)
 HEADERS = {
     # Plotly compiles its 3-D code as it runs, and sets styles on the elements.
     "Content-Security-Policy": "default-src 'none'; script-src 'self' 'unsafe-eval'; "
@@ -71,13 +74,12 @@ def refusal(request: Request, port: int, token: str) -> tuple[int, str] | None:
 def application(port: int, token: str) -> FastAPI:
     """Serves the working folder."""
     app = FastAPI(openapi_url=None)
-    shared = views.shared_parts()
-    template = jinja2.Template(_asset("page.html"), autoescape=True)
-    scripts = [shared["script"], *(_asset(f"scripts/{name}.js") for name in SCRIPTS)]
+    templates = jinja2.Environment(loader=jinja2.FunctionLoader(_text), autoescape=True)
     files = {
-        "page.js": ("\n".join(scripts), "text/javascript"),
-        "plotly.js": (shared["plotly"], "text/javascript"),
-        "page.css": (shared["style"] + _asset("page.css"), "text/css"),
+        "": (templates.get_template("web/page.html").render(token=token), "text/html"),
+        "page.js": (_text(*SCRIPTS), "text/javascript"),
+        "plotly.js": (get_plotlyjs(), "text/javascript"),
+        "page.css": (_text("report/html/report.css", "web/page.css"), "text/css"),
     }
 
     @app.middleware("http")
@@ -87,11 +89,7 @@ def application(port: int, token: str) -> FastAPI:
         response.headers.update(HEADERS)
         return response
 
-    @app.get("/")
-    def page() -> Response:
-        return HTMLResponse(template.render(shared, token=token))
-
-    @app.get("/{name}")
+    @app.get("/{name:path}")
     def file(name: str) -> Response:
         if name not in files:
             raise HTTPException(404)
@@ -111,8 +109,8 @@ def application(port: int, token: str) -> FastAPI:
     return app
 
 
-def _asset(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _text(*files: str) -> str:
+    return "\n".join((resources.files("explorer") / file).read_text("utf-8") for file in files)
 
 
 def serve(folder: Path, port: int = 0, *, open_browser: bool = True) -> None:

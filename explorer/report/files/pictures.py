@@ -1,4 +1,4 @@
-"""Pictures as .html, .png or .svg: a sweep's curves and maps, and a model's own charts."""
+"""Pictures by Matplotlib: a sweep's curves and maps, a model's own charts, and a force fit."""
 
 from __future__ import annotations
 
@@ -14,13 +14,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_numeric_dtype
 
 from explorer.analysis.evaluation import design_limits, in_holes
-from explorer.analysis.sweep import Axis, Sweep, grid
+from explorer.analysis.sweep import Sweep, grid
 from explorer.display import exact, printable
 from explorer.errors import InputError
 from explorer.files import write_output
 from objectives.drawing import Chart
+from objectives.force_pulse import PulseFit
 from objectives.model import Floats
 
 if TYPE_CHECKING:
@@ -28,67 +30,94 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PICTURE_SUFFIXES = (".html", ".png", ".svg")
+FORCE_PLOT_SUFFIXES = (".png", ".svg", ".pdf", ".html")
 
 # These stay apart for colour-blind readers.
 BLUE, VERMILION, GREY = "#0072B2", "#D55E00", "#777777"
 COLOURS = (VERMILION, "#000000", "#CC79A7", "#009E73", "#E69F00", "#56B4E9")
 SHADE: Any = {"color": GREY, "alpha": 0.25, "linewidth": 0}
-STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "svg.hashsalt": "", "text.parse_math": False}
+FORCE_STYLE: Any = {"savefig.dpi": 150, "svg.hashsalt": "", "text.parse_math": False}
+STYLE: Any = FORCE_STYLE | {"savefig.dpi": 110, "font.size": 9, "svg.fonttype": "none"}
+MOST_VECTOR_POINTS = 3000  # of a force trace
 MOST_MARKED = 25  # points on a curve
 FEWEST_COLOURED = 20  # feasible values that may set a map's colours
+
+PAGE = b"""<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<title>%b</title>
+<style>svg { display: block; margin: auto; max-width: 100%%; height: auto }</style>
+%b</html>
+"""
 
 _drawing = threading.Lock()  # Matplotlib's settings are shared by all threads
 
 
-def write_picture(subject: Sweep | Sequence[Chart], path: Path, title: str = "") -> None:
-    suffix = path.suffix.lower()
-    if suffix not in PICTURE_SUFFIXES:
-        raise InputError(f"{path}: end a picture's name in one of {', '.join(PICTURE_SUFFIXES)}.")
-    if suffix == ".html":
-        write_output(path, page_of(svg_of(subject), title))
-    else:
-        write_output(path, _rendered(subject, suffix[1:]))
+def write_picture(subject: Sweep | PulseFit | Sequence[Chart], path: Path, title: str) -> None:
+    kind = path.suffix.lower()[1:]
+    picture = picture_of(subject, "svg" if kind == "html" else kind, title)
+    if kind == "html":
+        picture = PAGE % (html.escape(title).encode(), picture[picture.index(b"<svg") :])
+    write_output(path, picture)
 
 
-def svg_of(subject: Sweep | Sequence[Chart]) -> str:
-    """The picture as an element for a web page."""
-    svg = _rendered(subject, "svg").decode()
-    return svg[svg.index("<svg") :].replace("<svg", '<svg style="max-width:100%;height:auto"', 1)
+def write_force_plot(pulse: PulseFit, title: str, path: Path) -> None:
+    if path.suffix.lower() not in FORCE_PLOT_SUFFIXES:
+        raise InputError(f"--plot {path}: end the name in one of {', '.join(FORCE_PLOT_SUFFIXES)}.")
+    write_picture(pulse, path, title)
 
 
-def page_of(svg: str, title: str) -> bytes:
-    return (
-        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">\n'
-        f"<title>{html.escape(title)}</title>\n"
-        "<style>svg { display: block; margin: auto; max-width: 100%; height: auto }</style>\n"
-        f"{svg[svg.index('<svg') :]}</html>\n"
-    ).encode()
-
-
-def _rendered(subject: Sweep | Sequence[Chart], kind: str) -> bytes:
+def picture_of(subject: Sweep | PulseFit | Sequence[Chart], kind: str, title: str = "") -> bytes:
     import matplotlib  # slow to import
     from matplotlib.figure import Figure
 
     stream = io.BytesIO()
-    with _drawing, matplotlib.rc_context(STYLE):
+    with _drawing, matplotlib.rc_context(FORCE_STYLE if isinstance(subject, PulseFit) else STYLE):
         figure = Figure(layout="constrained")
         if isinstance(subject, Sweep):
             _draw_sweep(figure, subject)
+        elif isinstance(subject, PulseFit):
+            _draw_force_fit(figure, subject, title)
         else:
-            for chart, axes in zip(subject, _panels(figure, len(subject), 2, (5, 4)), strict=True):
+            panels = _panels(figure, 1, len(subject), large=True)
+            for axes, chart in zip(panels, subject, strict=True):
                 _draw_chart(axes, chart)
         no_stamp = dict.fromkeys(("Date", "Creator", "Format", "Type") * (kind == "svg"))
-        figure.savefig(stream, format=kind, dpi=110, metadata=no_stamp)
+        figure.savefig(stream, format=kind, metadata=no_stamp)
     return stream.getvalue()
 
 
-def _panels(
-    figure: Figure, count: int, most_across: int, inches: tuple[float, float]
-) -> list[Axes]:
-    down = max(math.ceil(count / most_across), 1)
-    across = max(math.ceil(count / down), 1)
-    figure.set_size_inches(max(inches[0] * across, 5.5), inches[1] * down + 0.6)
-    return [figure.add_subplot(down, across, place + 1) for place in range(count)]
+def _panels(figure: Figure, groups: int, each: int, *, large: bool) -> Iterator[Axes]:
+    """So many groups of panels. Each group gets whole rows, so that its panels stand together."""
+    down = max(math.ceil(each / (2 if large else 5)), 1)
+    across = math.ceil(each / down)
+    width, height = (5, 4) if large else (3.1, 2.4)  # in inches
+    figure.set_size_inches(max(width * across, 5.5), height * down * groups + 0.6)
+    for group, place in itertools.product(range(groups), range(each)):
+        yield figure.add_subplot(down * groups, across, group * down * across + place + 1)
+
+
+def _draw_force_fit(figure: Figure, pulse: PulseFit, title: str) -> None:
+    """The trace and its fit, and below them what is left between the two."""
+    figure.set_size_inches(8, 5.5)
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+    time_ms, force_n, used = 1000 * pulse.time_s, pulse.force_n, pulse.used
+    # A long lead-in or tail would squeeze the pulse into a spike.
+    trimmed = ~used & (abs(pulse.time_s - pulse.duration_s / 2) < 1.5 * pulse.duration_s)
+    dense = used.sum() + trimmed.sum() > MOST_VECTOR_POINTS
+    dots = {"linestyle": "", "marker": ".", "markersize": 2 if dense else 6, "rasterized": dense}
+    top.plot(time_ms[used], force_n[used], color=BLUE, label="Measured", **dots)
+    if trimmed.any():
+        top.plot(time_ms[trimmed], force_n[trimmed], color="#999999", label="Trimmed", **dots)
+    fit_time_s, fit_force_n = pulse.polynomial.linspace(300, [0, pulse.duration_s])
+    top.plot(1000 * fit_time_s, fit_force_n, color=VERMILION, label="Fitted quartic")
+    top.set(title=title, ylabel="Force (N)")
+    top.legend(loc="upper right")
+    bottom.plot(time_ms[used], pulse.residuals_n, color=BLUE, **dots)
+    bottom.set(xlabel="Time from first contact (ms)", ylabel="Measured − fit (N)")
+    for axes in (top, bottom):
+        axes.axhline(0, color="black", linewidth=0.6)
+        axes.grid(alpha=0.25)
 
 
 def _draw_chart(axes: Axes, chart: Chart) -> None:
@@ -108,26 +137,16 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
 
 def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
     parts = [sweep.of_variable(name) for name in sweep.over] if sweep.in_turn else [sweep]
-    is_map = len(parts[0].axes) == 2 and all(
-        not axis.categorical and len(axis.values) > 1 for axis in sweep.axes
-    )
-    names = sweep.shown or ["feasible"]
-    if is_map:
-        if not (sweep.optimized or sweep.show):  # the limited outputs are there as lines
-            names = [name for name in names if name in sweep.study.objective_names] or names
-        names = [n for n in names if pd.api.types.is_numeric_dtype(sweep.designs[n])] or [
-            "feasible"
-        ]
-    # Each variable gets whole rows, so that its curves stand side by side.
-    across = math.ceil(len(names) / math.ceil(len(names) / (2 if is_map else 5)))
-    each = across * math.ceil(len(names) / across)
-    panels = iter(_panels(figure, each * len(parts), across, (5, 4) if is_map else (3.1, 2.4)))
-    for part in parts:
-        for name, axes in zip([*names, *[""] * (each - len(names))], panels, strict=False):
-            if name:
-                (_draw_map if is_map else _draw_curves)(axes, part, name)
-            else:
-                axes.remove()
+    ranges = [axis for axis in parts[0].axes if not axis.categorical and len(axis.values) > 1]
+    is_map, names = len(ranges) == 2, sweep.shown
+    if is_map and not (sweep.optimized or sweep.show):  # the limited outputs are there as lines
+        names = [name for name in names if name in sweep.study.objective_names] or names
+    names = [name for name in names if not is_map or is_numeric_dtype(sweep.designs[name])]
+    names = names or ["feasible"]
+    panels = _panels(figure, len(parts), len(names), large=is_map)
+    for axes, (part, name) in zip(panels, itertools.product(parts, names), strict=True):
+        (_draw_map if is_map else _draw_curves)(axes, part, name)
+        axes.set_title(printable(sweep.study.label(name)), fontsize="medium")
     title = "the best design at each value" if sweep.optimized else f"from {sweep.origin}"
     letters = int(12 * figure.get_figwidth())
     figure.suptitle(textwrap.fill(printable(f"{sweep.study.name}, {title}"), letters))
@@ -138,34 +157,23 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
         figure.legend(legend.values(), legend, loc=place, ncols=max(room, 1), frameon=False)
 
 
-def _label(sweep: Sweep, name: str) -> str:
-    unit = sweep.study.unit(name)
-    return printable(f"{name} ({unit})" if unit else name)
-
-
 def _numbers(sweep: Sweep, designs: pd.DataFrame, name: str) -> Floats:
     """What cannot be built has no outputs to trust."""
     return np.where(in_holes(designs, sweep.study), np.nan, designs[name].to_numpy(float))
 
 
-def _families(sweep: Sweep) -> Iterator[tuple[Axis, str, pd.DataFrame]]:
-    """The axis to draw along, with the label and the rows of each curve."""
-    along, *others = sorted(sweep.axes, key=lambda a: a.categorical or len(a.values) == 1)
-    if not others:
-        yield along, "", sweep.designs
+def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
+    """One curve, or one for each value of a second axis."""
+    along, *others = sorted(sweep.axes, key=lambda axis: axis.categorical or len(axis.values) == 1)
+    curves = {"": sweep.designs}
     for other in others:
         # Where a design does not have a variable, the table has no value of it.
-        designs = sweep.designs.assign(**grid({}, sweep.axes))
-        for value in other.values:
-            rows = designs[designs[other.name] == value]
-            yield along, printable(f"{other.name} = {exact(value)}"), rows
-
-
-def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
-    for (along, label, rows), colour in zip(_families(sweep), itertools.cycle((BLUE, *COLOURS))):
+        groups = sweep.designs.assign(**grid({}, sweep.axes)).groupby(other.name, sort=False)
+        curves = {printable(f"{other.name} = {exact(value)}"): rows for value, rows in groups}
+    for (label, rows), colour in zip(curves.items(), itertools.cycle((BLUE, *COLOURS))):
         x = np.arange(len(rows)) if along.categorical else rows[along.name].to_numpy(float)
         bad = ~rows["feasible"].to_numpy(bool)
-        worded = not pd.api.types.is_numeric_dtype(rows[name])
+        worded = not is_numeric_dtype(rows[name])
         y = np.array([exact(v) for v in rows[name]]) if worded else _numbers(sweep, rows, name)
         line = "" if along.categorical or worded else "-"
         marker = "o" if not line or (len(x) <= MOST_MARKED and sweep.optimized) else ""
@@ -188,8 +196,8 @@ def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
     if at is not None and x.min() <= at <= x.max() and not sweep.optimized:
         axes.axvline(at, color="black", linewidth=0.8, linestyle=":", label="the design")
     _draw_limits(axes, sweep, name)
-    axes.set(xlabel=_label(sweep, along.name), xscale="log" if along.log else "linear")
-    axes.set_title(_label(sweep, name), fontsize="medium")
+    axes.set_xlabel(printable(sweep.study.label(along.name)))
+    axes.set_xscale("log" if along.log else "linear")
     axes.grid(alpha=0.25)
 
 
@@ -208,7 +216,7 @@ def _draw_limits(axes: Axes, sweep: Sweep, name: str) -> None:
 def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
     from matplotlib.ticker import MaxNLocator
 
-    (across, up), designs = sweep.axes, sweep.designs
+    designs = sweep.designs
     x, y = (np.array(axis.values, float) for axis in sweep.axes)
 
     def plane(values: Any) -> Any:
@@ -239,10 +247,10 @@ def _draw_map(axes: Axes, sweep: Sweep, name: str) -> None:
     at = np.array([sweep.design.get(axis.name) for axis in sweep.axes], float)
     if not sweep.optimized and x[0] <= at[0] <= x[-1] and y[0] <= at[1] <= y[-1]:
         axes.plot(*at, "*", color="white", mec="black", ms=13, clip_on=False, label="the design")
-    axes.set(xscale="log" if across.log else "linear", yscale="log" if up.log else "linear")
-    axes.set(xlabel=_label(sweep, across.name), ylabel=_label(sweep, up.name))
+    x_label, y_label = (printable(sweep.study.label(axis.name)) for axis in sweep.axes)
+    x_scale, y_scale = ("log" if axis.log else "linear" for axis in sweep.axes)
+    axes.set(xlabel=x_label, ylabel=y_label, xscale=x_scale, yscale=y_scale)
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    axes.set_title(_label(sweep, name), fontsize="medium")
 
 
 def _crossed_limits(sweep: Sweep, designs: pd.DataFrame) -> list[tuple[str, Floats]]:

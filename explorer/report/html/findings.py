@@ -3,29 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
-from explorer.analysis.advice import Advice
+from explorer.analysis.advice import Finished
 from explorer.analysis.compare import Comparison, compare_runs
 from explorer.analysis.convergence import engine_contributions
-from explorer.analysis.reasons import Misses, nearest_misses
+from explorer.analysis.evaluation import Design
 from explorer.analysis.recommend import Preferences, Ranking
 from explorer.display import records
 from explorer.pareto import dominated_by
 from explorer.report.note import Section, sections
-from explorer.store.runs import Run, all_designs, costs_of
-from objectives.drawing import Chart
+from explorer.store.runs import all_designs, costs_of
+from objectives.model import Caution
 
 if TYPE_CHECKING:
     from explorer.analysis.sensitivity import Sensitivity
     from explorer.analysis.sweep import Sweep
-
-Design = Mapping[str, Any]
 
 
 class Key(NamedTuple):
@@ -41,10 +39,8 @@ class Key(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Subject:
-    run: Run
-    advice: Advice | None  # None if there is nothing to choose from
-    refusal: str = ""  # and then why
+class Subject(Finished):
+    refusal: str = ""  # why there is no advice
     pinned: Sequence[Design] = ()  # asked for by their ids
 
     @property
@@ -74,32 +70,21 @@ class Subject:
         """Whether pareto.parquet came without the evaluations."""
         return all_designs(self.run) is self.run.pareto
 
-    @cached_property
-    def misses(self) -> Misses | None:
-        if len(self.run.pareto) or all_designs(self.run).empty:
-            return None
-        return nearest_misses(self.run.evaluations, self.run.study)
+    @property
+    def cautions(self) -> list[Caution]:
+        return [item for item in self.run.study.model.cautions if item.name in self.run.pareto]
 
     @property
     def engines(self) -> list[dict[str, Any]]:
         return records(engine_contributions(all_designs(self.run), self.run.pareto))
 
 
-@dataclass(frozen=True)
-class Drawing:
-    run: int  # its place among the subjects
-    key: Key
-    roles: Sequence[str]  # why it is drawn
-    charts: Sequence[Chart] = ()
-    refusal: str = ""  # why there are no charts
-
-
-@dataclass(frozen=True)
+@dataclass
 class Findings:
     subjects: Sequence[Subject]
     preferences: Preferences
-    drawings: Sequence[Drawing] = ()
-    drawing_notes: Sequence[str] = ()
+    drawings: list[dict[str, Any]] = field(default_factory=list)  # the most important first
+    drawing_notes: list[str] = field(default_factory=list)  # why a run has none
     sweep: Sweep | None = None  # around the lead run's pick
     sensitivity: Sensitivity | None = None  # of the lead run
     sensitivity_note: str = ""  # why there is none
@@ -125,20 +110,14 @@ class Findings:
         ]
 
 
-class Options(NamedTuple):
-    """Preferences as the words that would be typed for them."""
-
-    choice: list[str]  # with the filters, but without the rounding
-    filters: list[str]
-    rounding: list[str]
-
-
-def options_of(wishes: Preferences) -> Options:
+def options_of(wishes: Preferences) -> dict[str, list[str]]:
+    """Preferences as the words that would be typed. `choice` has the filters, but no rounding."""
     filters = [word for condition in wishes.where for word in ("--where", condition)]
     filters += ["--better"] * wishes.better
     choice = ["--method", wishes.method] if wishes.method else []
     choice += assignments("--weight", wishes.weights) + assignments("--target", wishes.targets)
-    return Options(choice + filters, filters, assignments("--step", wishes.steps) or ["--round"])
+    rounding = assignments("--step", wishes.steps) or ["--round"]
+    return {"choice": choice + filters, "filters": filters, "rounding": rounding}
 
 
 def argument_of(path: Path) -> str:

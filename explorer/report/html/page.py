@@ -1,9 +1,7 @@
 """Putting the page together: templates, style, scripts, Plotly and the data."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Iterator
 from functools import cache
 from importlib import resources
 from typing import Any
@@ -13,67 +11,74 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from explorer.analysis.compare import designs_beating_baseline, headline_names, spent_text
+from explorer.analysis.convergence import convergence
 from explorer.display import exact, figure, figure_beside, printable, records
 from explorer.platforms import command_name
-from explorer.report.html import data
+from explorer.report.html.data import range_charts
 from explorer.report.html.findings import Findings, Key
-from explorer.report.html.sample import Sample, sample_run
+from explorer.report.html.sample import Sample, designs_data, quantities
 from explorer.study.definition import setting_text
 
 PAGE_BYTES = 10_000_000
+DRAWING_BYTES = 2_000_000  # for all drawings together
 PROSE_BYTES = 700_000  # a first guess at all but Plotly, the drawings and the designs
+BYTES_PER_NUMBER = 8 * 4 / 3  # at most
 FEWEST_DESIGNS = 30  # of a run
 # The scripts share one scope, in this order. `explorer serve` uses the first four as well.
-SHARED_SCRIPTS = ("common", "designs", "front", "parallel")
-SCRIPTS = (*SHARED_SCRIPTS, "weights", "report")
+SCRIPTS = ("common", "designs", "front", "parallel", "weights", "report")
 
 
-@dataclass(frozen=True)
-class Page:
-    content: bytes
-    samples: list[Sample]
-
-
-def build_page(findings: Findings) -> Page:
+def build_page(findings: Findings) -> tuple[bytes, list[Sample]]:
+    """The page, and the designs of each run that found room in it."""
     subjects, plotly = findings.subjects, get_plotlyjs()
     extras = {
-        "drawings": data.drawings_data(findings.drawings),
-        "ranges": data.range_charts(findings.sweep) if findings.sweep else [],
-        "convergence": data.convergence_data(subjects),
+        "drawings": list(_within_room(findings.drawings)),
+        "ranges": range_charts(findings.sweep) if findings.sweep else [],
+        "convergence": convergence([subject.run for subject in subjects]),
     }
-    free = PAGE_BYTES - PROSE_BYTES - len(plotly) - len(data.script_json(extras))
-    design_bytes = data.BYTES_PER_NUMBER * (len(data.quantities(subjects)) + 2)
+    free = PAGE_BYTES - PROSE_BYTES - len(plotly) - len(_script_json(extras))
+    design_bytes = BYTES_PER_NUMBER * (len(quantities(subjects)) + 2)
     room = max(int(free / design_bytes / len(subjects)), FEWEST_DESIGNS)
     while True:
-        samples = [sample_run(subject, room, len(subjects)) for subject in subjects]
+        samples = [Sample(subject, room, len(subjects)) for subject in subjects]
         content = render(
             "page.html",
-            findings,
+            findings=findings,
             samples=samples,
-            sweep=findings.sweep,
             convergence=extras["convergence"],
-            style=Markup(asset("report.css")),
+            style=_asset("report.css"),
             plotly=Markup(plotly),
-            data=Markup(data.script_json(data.designs_data(findings, samples) | extras)),
-            scripts=Markup(scripts(SCRIPTS)),
+            data=_script_json(designs_data(findings, samples) | extras),
+            scripts=[_asset(f"scripts/{name}.js") for name in SCRIPTS],
         ).encode(errors="replace")
         if len(content) < PAGE_BYTES or room == FEWEST_DESIGNS:
-            return Page(content, samples)
+            return content, samples
         room = max(room // 2, FEWEST_DESIGNS)
 
 
-def render(template: str, findings: Findings, **values: Any) -> str:
-    subjects = findings.subjects
-    about = {"findings": findings, "subjects": subjects, "lead": subjects[findings.lead]}
-    return _templates().get_template(template).render(about, several=len(subjects) > 1, **values)
+def _within_room(drawings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+    """The drawings come in order of importance, and take their room in that order."""
+    room, too_large = DRAWING_BYTES, "Its charts have more points than the page has room left for."
+    for drawing in drawings:
+        if (size := len(_script_json(drawing["charts"]))) > room:
+            yield drawing | {"charts": [], "refusal": too_large}
+        else:
+            room -= size
+            yield drawing
 
 
-def asset(name: str) -> str:
-    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+def _script_json(document: Any) -> Markup:
+    """JSON that cannot end the script element that holds it."""
+    text = json.dumps(document, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return Markup(text.replace("<", "\\u003c"))
 
 
-def scripts(names: Sequence[str]) -> str:
-    return "\n".join(asset(f"scripts/{name}.js") for name in names)
+def _asset(name: str) -> Markup:
+    return Markup(resources.files(__package__).joinpath(name).read_text(encoding="utf-8"))
+
+
+def render(template: str, **values: Any) -> str:
+    return _templates().get_template(template).render(values)
 
 
 @cache
@@ -87,9 +92,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"program": command_name(), "key_of": Key.of}
-    filters: list[Callable[..., Any]] = [
-        *(exact, figure, figure_beside, records, setting_text),
-        *(spent_text, headline_names, designs_beating_baseline),
-    ]
+    filters: list[Callable[..., Any]] = [exact, figure, figure_beside, records, setting_text]
+    filters += [spent_text, headline_names, designs_beating_baseline]
     environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment

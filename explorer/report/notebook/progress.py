@@ -1,7 +1,5 @@
 """The progress bar of a search: one output of a cell, updated in place, with no widgets."""
 
-from __future__ import annotations
-
 import contextlib
 import sys
 import threading

@@ -32,18 +32,12 @@ function showProblem(text, kind = "error") {
 
 /** `work` for events that come faster than it ends: one call at a time, and one more after the last event. */
 function inTurn(work) {
-  let running, again;
-  async function loop() {
-    try {
-      do {
-        again = false;
-        await work();
-      } while (again);
-    } finally {
-      running = undefined;
-    }
+  let running, next;
+  function start() {
+    [running, next] = [work(), undefined];
+    return running;
   }
-  return () => ((again = true), (running ??= loop()));
+  return () => (next ??= Promise.allSettled([running]).then(start));
 }
 
 /** Repeats `work` until it returns false, or the user leaves the screen. */
@@ -54,13 +48,15 @@ async function poll(work, pauseMs) {
 
 const addressOf = (screen, values) => `#${screen}?${encodeURIComponent(JSON.stringify(values))}`;
 const go = (screen, values) => (location.hash = addressOf(screen, values));
-const quiet = (text) => element("span", { className: "quiet small" }, text);
+const loading = (text) => element("p", { className: "quiet loading" }, text);
 
-function openScreen(name, title) {
+function openScreen(name, title, about = "") {
   screenNumber++;
   document.title = `${title} · mechanism-explorer`;
   clearPlots(byId("screen"));
   byId("screen").append(byId(`${name}-screen`).content.cloneNode(true));
+  byId("name")?.append(title);
+  byId("about")?.append(about);
   byId("screen").focus({ preventScroll: true });
   scrollTo(0, 0);
 }
@@ -73,54 +69,48 @@ async function download(name, request) {
   showProblem(ask.warnings.join("\n"), "warning");
 }
 
+function showFolder({ folder, studies, runs }) {
+  const link = (href, name, ...more) => element("a", { href }, element("strong", {}, name), ...more);
+  const runLink = ({ path, name, state, spent, status }) => {
+    const about = quiet([path, status ? progressText(status) : spent].filter(Boolean).join(" · "));
+    return link(addressOf("run", { paths: [path] }), name, element("span", { className: `state ${state}` }, state), about);
+  };
+  const focused = document.activeElement.getAttribute("href");
+  const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", {}, quiet(none))]));
+  fill("studies", studies.map(({ path, title }) => link(addressOf("study", { path }), path, quiet(title))), "None yet.");
+  fill("runs", runs.map(runLink), "None yet. Open a study, and press Run.");
+  [...byId("yours").querySelectorAll("a")].find((item) => item.getAttribute("href") === focused)?.focus();
+  byId("folder").textContent = folder;
+  byId("welcome").hidden = !(byId("yours").hidden = !studies.length && !runs.length);
+}
+
+function sourceButton([source, title]) {
+  const onclick = async () => go("study", { path: await ask("new_study", { source }) });
+  return element("button", { type: "button", onclick }, element("strong", {}, source), element("span", { className: "quiet" }, title));
+}
+
 async function showHome() {
   openScreen("home", "Studies and runs");
   let shown;
   await poll(async () => {
-    const folder = await ask("contents", {}, { quietly: Boolean(shown) });
-    const first = !shown;
-    if (shown === (shown = JSON.stringify(folder))) return;
-    const { studies, models, runs, built_in } = folder;
-    const link = (href, name, ...more) => element("a", { href }, element("strong", {}, name), ...more);
-    const runLink = ({ path, name, state, spent, status }) =>
-      link(
-        addressOf("run", { paths: [path] }),
-        name,
-        element("span", { className: `state ${state}` }, state),
-        quiet([path, status ? progressText(status) : spent].filter(Boolean).join(" · ")),
-      );
-    const source = ([name, title]) =>
-      element(
-        "button",
-        { type: "button", onclick: async () => go("study", { path: await ask("new_study", { source: name }) }) },
-        element("strong", {}, name),
-        element("span", { className: "quiet" }, title),
-      );
-    const focused = document.activeElement.getAttribute("href");
-    const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", {}, quiet(none))]));
-    fill("studies", studies.map(({ path, title }) => link(addressOf("study", { path }), path, quiet(title))), "None yet.");
-    fill("runs", runs.map(runLink), "None yet. Open a study, and press Run.");
-    [...byId("yours").querySelectorAll("a")].find((item) => item.getAttribute("href") === focused)?.focus();
-    byId("folder").textContent = folder.folder;
-    byId("welcome").hidden = !(byId("yours").hidden = !studies.length && !runs.length);
-    const own = models.map((path) => [path, "A first study of this model of yours"]);
-    if (first) byId("sources").append(...[...Object.entries(built_in), ...own].map(source));
+    const found = await ask("contents", {}, { quietly: Boolean(shown) });
+    const own = found.models.map((path) => [path, "A first study of this model of yours"]);
+    if (!shown) byId("sources").append(...[...Object.entries(found.built_in), ...own].map(sourceButton));
+    if (shown !== JSON.stringify(found)) showFolder(found);
+    shown = JSON.stringify(found);
   }, 2000);
 }
 
 // A pin is what the api calls `Wanted`. The browser keeps them while its tab is open.
 
 const pins = () => JSON.parse(sessionStorage.pins ?? "[]");
-const isPinned = (wanted) => pins().some((pin) => JSON.stringify(pin) === JSON.stringify(wanted));
+const otherPins = (wanted) => pins().filter((pin) => JSON.stringify(pin) !== JSON.stringify(wanted));
+const isPinned = (wanted) => otherPins(wanted).length < pins().length;
+const togglePin = (wanted) => keepPins(isPinned(wanted) ? otherPins(wanted) : [...pins(), wanted]);
 
-function togglePin(wanted) {
-  const others = pins().filter((pin) => JSON.stringify(pin) !== JSON.stringify(wanted));
-  sessionStorage.pins = JSON.stringify(isPinned(wanted) ? others : [...others, wanted]);
-  countPins();
-}
-
-function countPins() {
-  byId("pinned-link").textContent = `Pinned designs${pins().length ? ` (${pins().length})` : ""}`;
+function keepPins(list) {
+  sessionStorage.pins = JSON.stringify(list);
+  byId("pinned-link").textContent = `Pinned designs${list.length ? ` (${list.length})` : ""}`;
 }
 
 async function showPinned() {
@@ -161,7 +151,7 @@ async function route() {
   [unsaved, screenNumber] = [() => false, screenNumber + 1];
   showProblem("");
   clearPlots(byId("screen"));
-  byId("screen").append(element("p", { className: "quiet loading" }, "Loading…"));
+  byId("screen").append(loading("Loading…"));
   try {
     await (screens[name] ?? showHome)(JSON.parse(decodeURIComponent(values)));
   } finally {
@@ -179,5 +169,5 @@ addEventListener("hashchange", ({ oldURL }) => {
   if (unsaved() && !confirm("Leave without saving your changes?")) history.replaceState(null, "", oldURL);
   else route();
 });
-countPins();
+keepPins(pins());
 route();

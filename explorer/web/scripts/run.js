@@ -1,6 +1,5 @@
 // A run's screen: its progress while it lasts, and then the choice of a design, with the report's plots.
 
-const WEIGHT_STOPS = [0, 0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.5, 2, 3, 5, 7, 10];
 const isLive = ({ state }) => state === "starting" || state === "running";
 const progressText = ({ evaluations, total }) => `${grouped(evaluations)} of ${grouped(total)} evaluations`;
 
@@ -11,8 +10,7 @@ async function showRun({ paths, choice }) {
 
 async function showLive({ path, name }) {
   const progress = { x: [], y: [] }; // with one objective, the best value so far
-  openScreen("live", name);
-  [byId("name").textContent, byId("about").textContent] = [name, path];
+  openScreen("live", name, path);
   byId("stop").onclick = ({ target }) => {
     Object.assign(target, { disabled: true, textContent: "Stopping…" });
     return ask("stop_run", { path });
@@ -49,37 +47,28 @@ async function showLive({ path, name }) {
 }
 
 /** Fills the form from `choice`, and returns a function that reads it as the arguments of `recommend`. */
-function choiceForm({ quantities, abilities, baseline }, choice) {
+function choiceForm({ quantities, abilities, baseline, stops }, choice) {
   const { method, where, better, round } = byId("choice").elements;
   const aims = quantities.filter(({ sign }) => sign);
-  const weights = aims.map(({ name, description }) => {
-    const output = element("output");
-    const input = element("input", { type: "range", min: 0, max: WEIGHT_STOPS.length - 1, ariaLabel: `Weight of ${name}` });
-    const read = () => WEIGHT_STOPS[input.value];
-    input.value = WEIGHT_STOPS.indexOf(choice.weights?.[name] ?? 1);
-    (input.oninput = () => (output.value = input.ariaValueText = `× ${read()}`))();
-    byId("sliders").append(element("label", { title: description }, element("span", {}, name), output, input));
-    return () => [name, read()];
-  });
-  const steps = quantities.filter(({ range }) => range && !range.values).map((variable) => {
-    const input = element("input", { value: choice.steps?.[variable.name] ?? "", placeholder: "any" });
-    byId("steps").append(element("label", { className: "line" }, titleOf(variable), input));
-    return () => [variable.name, input.value.trim()];
-  });
+  const sliders = aims.map((aim) => weightSlider(aim, stops, choice.weights?.[aim.name] ?? 1));
+  const ranges = quantities.filter(({ range }) => range && !range.values);
+  const steps = ranges.map(({ name }) => element("input", { value: choice.steps?.[name] ?? "", placeholder: "any" }));
+  byId("sliders").append(...sliders);
+  byId("steps").append(...ranges.map((item, k) => element("label", { className: "line" }, titleOf(item), steps[k])));
   [method.value, where.value] = [choice.method ?? "", choice.where?.join("\n") ?? ""];
   [better.checked, round.checked] = [choice.better, choice.round];
   where.placeholder = `one on each line, such as\n${aims[0].name} ${aims[0].sign > 0 ? "<=" : ">="} 40`;
   byId("sliders").hidden = method.parentNode.hidden = aims.length < 2;
   byId("better-control").hidden = !baseline;
   byId("round-control").hidden = !abilities.evaluates;
-  const gather = (readers, usual) => Object.fromEntries(readers.map((read) => read()).filter(([, value]) => value !== usual));
+  const unusual = (pairs, usual) => Object.fromEntries(pairs.filter(([, value]) => value !== usual));
   return () => ({
     method: method.value || null,
-    weights: gather(weights, 1),
+    weights: unusual(aims.map(({ name }, k) => [name, sliders[k].weight()]), 1),
     where: where.value.split("\n").map((line) => line.trim()).filter(Boolean),
     better: better.checked,
     round: round.checked,
-    steps: gather(steps, ""),
+    steps: unusual(ranges.map(({ name }, k) => [name, steps[k].value.trim()]), ""),
   });
 }
 
@@ -101,11 +90,10 @@ function downloadButtons({ hooks, abilities }, name, request, kinds = {}) {
 }
 
 async function showChoice(now, paths, opening) {
-  const facts = [];
-  for (const run of paths) facts.push(await ask("run_view", { run }));
-  const [{ title, study, abilities }] = facts;
-  openScreen("run", now.name);
-  const readChoice = choiceForm(facts[0], opening ?? { round: abilities.quick });
+  const facts = await ask("run_view", { run: paths[0] });
+  const { title, study, abilities } = facts;
+  openScreen("run", now.name, [title, ...paths, paths.length === 1 && now.spent].filter(Boolean).join(" · "));
+  const readChoice = choiceForm(facts, opening ?? { round: abilities.quick });
   let choice; // the last that the server took
 
   function wantedOf(row) {
@@ -126,10 +114,10 @@ async function showChoice(now, paths, opening) {
 
   function showActions() {
     const row = state.selected;
-    const [wanted, own] = [wantedOf(row), facts[runOf[row]]];
-    const file = own.hooks.includes("outline") ? ["--out", "design.dxf"] : [own.abilities.recalculates ? "--into" : "--out", "design.xlsx"];
+    const [wanted, own] = [wantedOf(row), runs[runOf[row]]];
+    const table = `${own.abilities.recalculates ? "--into" : "--out"} design.xlsx`;
     byId("actions-name").textContent = nameOf(row);
-    byId("export-command").textContent = commandLine("export", runs[runOf[row]].argument, ...designOptions(row), ...file);
+    byId("export-command").textContent = exportCommand(row, own.hooks.includes("outline") ? "--out design.dxf" : table);
     byId("pin").textContent = isPinned(wanted) ? "Unpin" : "Pin";
     byId("pin").onclick = () => (togglePin(wanted), showPins());
     Object.assign(byId("try"), { href: addressOf("what-if", { wanted, paths, choice }), hidden: !own.abilities.evaluates });
@@ -153,19 +141,13 @@ async function showChoice(now, paths, opening) {
     loadDesigns(view.data);
     for (const id of ["front", "selected", "all-designs", "actions"]) byId(id).hidden = !allRows.length;
     if (!allRows.length) return;
-    startSelected(byId("selected"));
-    startFront();
-    startParallel();
-    startTable();
+    showPins();
+    startViews(byId("selected"));
     watch(["selected", "pinned"], showActions);
     watch(["selected"], draw);
-    showPins();
-    draw();
   });
 
   const whole = (kind, name, wishes) => download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind, others: paths.slice(1) });
-  byId("name").textContent = now.name;
-  byId("about").textContent = [title, ...paths, paths.length === 1 && now.spent].filter(Boolean).join(" · ");
   Object.assign(byId("run-error"), { hidden: !now.error || now.state !== "stopped", textContent: now.error });
   Object.assign(byId("edit-study"), { hidden: !study, href: addressOf("study", { path: study }) });
   if (now.state === "finished") Object.assign(byId("resume"), { className: "", textContent: "Search twice as long" });
@@ -179,6 +161,6 @@ async function showChoice(now, paths, opening) {
   await choose();
   const aimsOf = (run) => run.objectives?.map(titleOf).sort().join();
   const others = (await ask("contents")).runs.filter((run) => !paths.includes(run.path) && aimsOf(run) === aimsOf(now));
-  byId("other-run").append(...others.map(({ path }) => new Option(path)));
+  byId("other-run").append(...optionsOf(others.map(({ path }) => path)));
   byId("other-run").hidden = !others.length;
 }

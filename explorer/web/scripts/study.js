@@ -9,17 +9,13 @@ function studyForm(values, model, edit) {
   const { variables = {}, fixed = {}, objectives: aims = {}, constraints = {}, baseline } = values;
   const declared = [...model.inputs, ...model.outputs];
   const about = (name) => declared.find((item) => folded(item.name) === folded(name)) ?? { name, unit: "" };
-  const cell = (content, more = {}) => element("td", more, content);
-  const heads = (...texts) => element("tr", {}, ...texts.map((text) => element("th", {}, text)));
-  const row = (name, ...cells) =>
-    element("tr", {}, nameCell(about(name)), ...cells.map((item) => (item.tagName === "TD" ? item : cell(item))));
-  const unit = (name) => cell(about(name).unit, { className: "unit" });
+  const heads = (...texts) => tableRow(texts.map((text) => headCell(text)));
+  const row = (name, ...cells) => tableRow([nameCell(about(name)), ...cells]);
+  const unit = (name) => cell(about(name).unit, "unit");
   const remove = (...keys) => button("Remove", () => edit([[keys, null]], true), { className: "link" });
 
-  function choice(label, options, chosen, onchange) {
-    const items = [...new Set([...options, chosen])].map((text) => new Option(text, text, false, text === chosen));
-    return element("select", { ariaLabel: label, onchange: ({ target }) => onchange(target.value) }, ...items);
-  }
+  const choice = (ariaLabel, options, chosen, set) =>
+    element("select", { ariaLabel, onchange: ({ target }) => set(target.value) }, ...optionsOf([...new Set([...options, chosen])], chosen));
 
   function field(keys, more = {}) {
     const value = keys.reduce(entryOf, values) ?? "";
@@ -48,7 +44,7 @@ function studyForm(values, model, edit) {
     const [range, usual] = [entryOf(variables, name), about(name).default ?? undefined];
     const role = range ? "varies" : entryOf(fixed, name) === undefined ? "default" : "fixed";
     const roles = ["varies", "fixed", ...(usual === undefined ? [] : ["default"])];
-    const wide = (content) => [cell(content, { colSpan: 3 })];
+    const wide = (content) => [element("td", { colSpan: 3 }, content)];
     let cells = wide(role === "fixed" ? field(["fixed", name]) : element("span", { className: "quiet" }, String(usual ?? "")));
     if (range) cells = ["min", "max", "step"].map((key) => field(["variables", name, key]));
     for (const key of ["values", "table"]) if (range?.[key]) cells = wide(field(["variables", name, key], { className: "wide" }));
@@ -65,7 +61,7 @@ function studyForm(values, model, edit) {
       ? choice(what, [what, ...names.filter((name) => !entryOf(table, name))], what, add)
       : element("input", { placeholder: what, ariaLabel: what, onchange: ({ target }) => add(target.value.trim()) });
     control.classList.add("adder", "wide");
-    return element("tr", {}, cell(control, { colSpan: 5 }));
+    return tableRow([element("td", { colSpan: 5 }, control)]);
   }
 
   const focused = document.activeElement.ariaLabel;
@@ -91,8 +87,7 @@ function studyForm(values, model, edit) {
     }),
     adder("Add a limit…", constraints, (name) => edit([[["constraints", name], "{}"]], true)),
   );
-  const setting = (name, description, keys) =>
-    element("tr", {}, nameCell({ name, description }), cell(field(keys, { placeholder: "default" })));
+  const setting = (name, description, keys) => tableRow([nameCell({ name, description }), field(keys, { placeholder: "default" })]);
   byId("search-settings").replaceChildren(
     setting("budget", "The most designs to evaluate", ["search", "budget"]),
     setting("seed", "The same seed and budget give the same results", ["seed"]),
@@ -116,7 +111,7 @@ function showFault(message) {
   ].map((test) => fields.filter((item) => test(keysOf(item)))).find((found) => found.length) ?? [];
   for (const item of fields) item.ariaInvalid = named.includes(item) && (item.value !== "" || !named.some(({ value }) => value));
   const text = element("td", { className: "error", colSpan: 7, role: "alert" }, message.replace(/^.*?\.toml: /, ""));
-  named[0]?.closest("tr").after(element("tr", { className: "fault" }, text));
+  named[0]?.closest("tr").after(tableRow([text], { className: "fault" }));
   byId("study-problem").textContent = named.length && !byId("form").hidden ? "" : message;
 }
 
@@ -193,7 +188,6 @@ async function showStudy({ path }) {
     show(ok ? "The study is ready to run" : "The study is not ready to run", `${file.commands.check}\n\n${words}`);
   }
 
-  byId("name").textContent = path;
   byId("study-command").textContent = file.commands.run;
   byId("as-form").onclick = () => showAs(true);
   byId("as-text").onclick = () => showAs(false);

@@ -10,7 +10,7 @@ function sliderValues({ range, whole }, value) {
   const [low, high] = range ? [range.min, range.max] : [value / 2, value * 2 || 1].sort((a, b) => a - b);
   const shares = Array.from({ length: SLIDER_STOPS + 1 }, (_, place) => place / SLIDER_STOPS);
   if (range?.log) return shares.map((share) => Number(figure(low * (high / low) ** share, 3)));
-  const step = range?.step ?? (whole ? 1 : 10 ** Math.floor(Math.log10((high - low) / 50)));
+  const step = range?.step ?? (whole ? 1 : decadeOf((high - low) / 50));
   const origin = range?.step ? low : 0;
   const onGrid = (share) => Number((origin + Math.round((low + share * (high - low) - origin) / step) * step).toPrecision(12));
   return [...new Set(shares.map(onGrid))].filter((stop) => stop >= low && stop <= high);
@@ -22,7 +22,7 @@ function knob(quantity, value, set, sweep) {
   const text = String(value ?? "");
   const listed = typeof value === "boolean" ? [false, true] : [choices, range?.values].find((list) => typeof list?.[0] === "string");
   const field = listed
-    ? element("select", {}, ...[...new Set([text, ...listed.map(String)])].map((item) => new Option(item)))
+    ? element("select", {}, ...optionsOf([...new Set([text, ...listed.map(String)])]))
     : element("input", { value: text });
   const link = button("sweep", sweep, { className: "link small", ariaLabel: `Sweep ${name}` });
   const node = element("div", { className: "knob", title: description }, element("span", {}, titleOf(quantity)), field, quiet(description), link);
@@ -36,7 +36,7 @@ function knob(quantity, value, set, sweep) {
   if (listed || typeof value === "string") return node;
   const stops = sliderValues(quantity, value);
   const slider = element("input", { type: "range", min: 0, max: stops.length - 1, ariaLabel: `Drag ${name}` });
-  const follow = () => (slider.value = nearestRow([...stops.keys()], (k) => Math.abs(stops[k] - field.value), Infinity) ?? 0);
+  const follow = () => (slider.value = least(stops.keys(), (k) => Math.abs(stops[k] - field.value)) ?? 0);
   slider.oninput = () => {
     field.value = slider.ariaValueText = stops[slider.value];
     changed();
@@ -59,7 +59,7 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
     const cost = `This evaluates up to ${grouped(designs)} designs. One at a time, that takes ${figure(seconds / 60, 2)} min. Go on?`;
     if (seconds > WORTH_ASKING_S && !confirm(cost)) return;
     clearPlots(byId("swept"));
-    byId("swept").append(element("p", { className: "quiet loading" }, "Sweeping…"));
+    byId("swept").append(loading("Sweeping…"));
     byId("sweep").scrollIntoView();
     const view = await ask("sweep_view", { wanted, changes, over }).catch((error) => ({ error }));
     byId("sweep-problem").textContent = view.error?.message ?? "";
@@ -82,7 +82,7 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
   }
 
   for (const [select, span] of [[first, firstSpan], [second, secondSpan]]) {
-    select.append(...inputs.map(({ name }) => new Option(name)));
+    select.append(...optionsOf(inputs.map(({ name }) => name)));
     select.onchange = () => offerSpan(select, span);
   }
   form.onsubmit = (event) => {
@@ -107,7 +107,7 @@ async function showWhatIf({ wanted, paths, choice }) {
   const prompt = facts.abilities.quick || (facts.design_s ?? Infinity) < PROMPT_S;
   const changes = {};
   let charts, curve;
-  openScreen("what-if", "What if");
+  openScreen("what-if", "What if", `Starting from ${start.name}, of ${wanted.run}`);
 
   /** The design's own curves stay in view, dashed, so that the change can be seen. */
   function showCurve() {
@@ -125,14 +125,10 @@ async function showWhatIf({ wanted, paths, choice }) {
     const outputs = quantities.filter(({ input, sign }) => !input || sign);
     const table = (items) => sideBySide(items.map((item) => ({ ...item, description: "" })), designs);
     const isMain = (limit) => quantities.some(({ name, main }) => main && name === limit.name);
-    const limitRow = ({ condition, name, holds }) =>
-      element(
-        "tr",
-        {},
-        element("td", {}, ...breakable(condition)),
-        element("td", { className: "number" }, name in design ? valueText({}, design[name]) : ""),
-        element("td", { className: holds ? "better" : "worse" }, holds ? "holds" : "broken"),
-      );
+    const limitRow = ({ condition, name, holds }) => {
+      const value = cell(name in design ? valueText({}, design[name]) : "", "number");
+      return tableRow([breakable(condition), value, holds ? cell("holds", "better") : cell("broken", "worse")]);
+    };
     Object.assign(byId("verdict"), design.feasible ? { className: "better", textContent: "Feasible" } : { className: "worse", textContent: "Not feasible" });
     byId("reason").textContent = [design.reason, ...warnings].filter(Boolean).join("\n");
     byId("outputs").replaceChildren(table(outputs.filter(({ main }) => main)));
@@ -143,8 +139,7 @@ async function showWhatIf({ wanted, paths, choice }) {
     byId("what-if-command").textContent = command;
     byId("drawing-note").textContent = refusal;
     charts = drawn;
-    const option = ({ title }) => new Option(title, title, false, title === curve);
-    byId("curve-choice").replaceChildren(...charts.slice(1).map(option));
+    byId("curve-choice").replaceChildren(...optionsOf(charts.slice(1).map(({ title }) => title), curve));
     byId("curve-choice").hidden = charts.length < 2;
     showCharts(byId("mechanism"), charts.slice(0, 1));
     showCurve();
@@ -180,7 +175,6 @@ async function showWhatIf({ wanted, paths, choice }) {
   }
 
   const sweepOne = sweepForm({ ...facts, quantities }, wanted, changes, start.design);
-  byId("about").textContent = `Starting from ${start.name}, of ${wanted.run}`;
   byId("back").href = addressOf("run", { paths, choice });
   byId("pictures").hidden = !facts.hooks.includes("charts");
   byId("evaluate").hidden = prompt;

@@ -14,12 +14,12 @@ function element(tag, properties = {}, ...children) {
 
 const button = (text, onclick, more = {}) => element("button", { type: "button", onclick, ...more }, text);
 const notice = (text) => element("p", { className: "notice" }, text);
+const quiet = (text) => element("span", { className: "quiet small" }, text);
+const optionsOf = (texts, chosen) => texts.map((text) => new Option(text, text, false, text === chosen));
 const titleOf = ({ name, unit }) => (unit ? `${name} (${unit})` : name);
 
 /** A name as nodes that may wrap after each underscore. */
-function breakable(name) {
-  return name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
-}
+const breakable = (name) => name.split(/(?<=_)/).flatMap((part) => [part, element("wbr")]);
 
 /** A result, rounded for reading as in the terminal. */
 function figure(value, digits = 5) {
@@ -31,15 +31,11 @@ function figure(value, digits = 5) {
 }
 
 /** Plotly reads tags, entities and %{templates} in whatever it is given. */
-function plotText(text) {
-  return text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
-}
+const plotText = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+/** Its 3-D labels read tags but no entities, so they get look-alike brackets. */
+const sceneText = (text) => text.replaceAll("<", "‹").replaceAll(">", "›");
 
-/** Plotly's 3-D labels read tags but no entities, so they get look-alike brackets. */
-function sceneText(text) {
-  return text.replaceAll("<", "‹").replaceAll(">", "›");
-}
-
+/** The numbers that `pack` in data.py has made into text. */
 function unpack(packed) {
   const types = { u1: Uint8Array, i4: Int32Array, f4: Float32Array, f8: Float64Array };
   const text = atob(packed.slice(3));
@@ -48,13 +44,31 @@ function unpack(packed) {
   return new types[packed.slice(0, 2)](bytes.buffer);
 }
 
-function extent(column, rows) {
+function extent(values) {
   let [low, high] = [Infinity, -Infinity];
-  for (const row of rows) {
-    const value = column.values[row];
-    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
+  for (const value of values) if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
   return [low, high];
+}
+
+/** The first of the items with the least score, if that is below `limit`. A missing score is never the least. */
+function least(items, scoreOf, limit = Infinity) {
+  let best;
+  for (const item of items) {
+    const score = scoreOf(item);
+    if (score < limit) [best, limit] = [item, score];
+  }
+  return best;
+}
+
+/** A slider with its label, whose `weight()` is the stop at which it stands. */
+function weightSlider({ name, description }, stops, start) {
+  const input = element("input", { type: "range", min: 0, max: stops.length - 1, ariaLabel: `Weight of ${name}` });
+  const output = element("output");
+  const weight = () => stops[input.value];
+  input.value = stops.indexOf(start);
+  input.oninput = () => (output.value = input.ariaValueText = `× ${weight()}`);
+  input.oninput();
+  return element("label", { title: description, weight }, element("span", {}, name), output, input);
 }
 
 // Plots
@@ -157,7 +171,7 @@ function lineTrace({ name, x, y, dashed, ghost }, place) {
 
 /** Corners that nobody sees, to hold the axes still while the lines move. */
 function cornersTrace(animation) {
-  const [x, y] = [animation.x, animation.y].map(unpack).map((values) => extent({ values }, values.keys()));
+  const [x, y] = [animation.x, animation.y].map(unpack).map(extent);
   return { x, y, mode: "markers", marker: { opacity: 0 }, hoverinfo: "skip" };
 }
 
@@ -186,17 +200,13 @@ function chartFigure() {
     Plotly.restyle(holder, update, lines.map((_, place) => still.length + place));
   }
 
-  function advance() {
-    if (!holder.isConnected || controls.hidden) return play(false);
-    scrubber.value = (Number(scrubber.value) + 1) % frames.length;
-    showFrame();
-    timer = setTimeout(advance, FRAME_MS);
-  }
-
   function play(playing) {
     clearTimeout(timer);
     toggle.textContent = playing ? "Pause" : "Play";
-    if (playing) advance();
+    if (!playing) return;
+    scrubber.value = (Number(scrubber.value) + 1) % frames.length;
+    showFrame();
+    timer = setTimeout(() => play(holder.isConnected && !controls.hidden), FRAME_MS);
   }
 
   function show(chart) {
@@ -226,7 +236,12 @@ function showCharts(parent, charts) {
   charts.forEach((chart, place) => parent.children[place].show(chart));
 }
 
-// Designs side by side
+// Tables
+
+const cell = (content, className = "") => element("td", { className }, ...[content].flat());
+const headCell = (content, className = "") => element("th", { className }, ...[content].flat());
+const asCell = (item) => (item instanceof HTMLTableCellElement ? item : cell(item));
+const tableRow = (items, more = {}) => element("tr", more, ...items.map(asCell));
 
 /** Inputs keep all their digits: rounded, a design on a limit may no longer be feasible. */
 function valueText(quantity, value) {
@@ -236,30 +251,30 @@ function valueText(quantity, value) {
 
 function nameCell({ name, description, sign }) {
   const words = description ? [element("div", { className: "quiet small" }, description)] : [];
-  return element("td", {}, element(sign ? "strong" : "span", {}, ...breakable(name)), ...words);
+  return cell([element(sign ? "strong" : "span", {}, ...breakable(name)), ...words]);
 }
 
 /** How a value differs from the first design's. It is coloured where the quantity is an objective. */
 function changeCell({ sign }, value, first) {
-  if (!Number.isFinite(value) || !Number.isFinite(first) || figure(value) === figure(first)) return element("td");
+  if (!Number.isFinite(value) || !Number.isFinite(first) || figure(value) === figure(first)) return cell("");
   const change = value - first;
   const inPercent = Math.abs(change) < 10 * Math.abs(first);
   const size = inPercent ? `${figure((100 * change) / Math.abs(first), 2)} %` : figure(change, 3);
-  const className = `change small ${sign ? (sign * change < 0 ? "better" : "worse") : "quiet"}`;
-  return element("td", { className }, change > 0 ? `+${size}` : size);
+  const verdict = sign * change < 0 ? "better" : "worse";
+  return cell(change > 0 ? `+${size}` : size, `change small ${sign ? verdict : "quiet"}`);
 }
 
 /** Quantities down and designs across. A design has a `heading`, `valueOf(quantity)`, and no changes if `alone`. */
 function sideBySide(quantities, designs) {
-  const headings = designs.flatMap(({ heading }) => [element("th", { className: "number" }, ...heading), element("th")]);
+  const headings = designs.flatMap(({ heading }) => [headCell(heading, "number"), headCell("")]);
   const lines = quantities.map((quantity) => {
     const values = designs.map((design) => design.valueOf(quantity));
     const cells = values.flatMap((value, place) => [
-      element("td", { className: "number" }, valueText(quantity, value)),
+      cell(valueText(quantity, value), "number"),
       changeCell(quantity, value, designs[place].alone ? value : values[0]),
     ]);
-    return element("tr", {}, nameCell(quantity), ...cells, element("td", { className: "unit" }, quantity.unit));
+    return tableRow([nameCell(quantity), ...cells, cell(quantity.unit, "unit")]);
   });
-  const head = element("thead", {}, element("tr", {}, element("th"), ...headings, element("th", {}, "Unit")));
+  const head = element("thead", {}, tableRow([headCell(""), ...headings, headCell("Unit")]));
   return element("table", { className: "side-by-side" }, head, element("tbody", {}, ...lines));
 }

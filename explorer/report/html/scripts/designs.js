@@ -3,7 +3,7 @@
 const [CANDIDATE, EXCLUDED, DOMINATED, INFEASIBLE, ROUNDED] = [0, 1, 2, 3, 4];
 const KIND_NAMES = ["on the front", "on the front, filtered out", "dominated", "infeasible", "rounded"];
 
-let DATA, runs, several, columns, objectives, runOf, idOf, kindOf, engines, reasons;
+let DATA, runs, several, columns, objectives, objectivesFirst, runOf, idOf, kindOf, engines, reasons;
 let allRows, plottedRows, baselineRows, alternativeRows, firstPicks, state, watchers;
 
 /** Takes the document of `designs_data`. The views are to be started anew after it. */
@@ -13,6 +13,7 @@ function loadDesigns(data) {
   [DATA, runs, several, watchers] = [data, data.runs, data.runs.length > 1, []];
   columns = data.columns.map(unpackColumn);
   objectives = runs[0].objectives.map((place) => columns[place]);
+  objectivesFirst = [...new Set([...objectives, ...columns])];
   [runOf, idOf, kindOf] = ["run", "id", "kind"].map((key) => unpack(data.designs[key]));
   [engines, reasons] = [data.designs.engine, data.designs.reason].map(unpackColumn);
   const isPlotted = unpack(data.designs.plotted);
@@ -20,7 +21,7 @@ function loadDesigns(data) {
   allRows = Array.from(idOf.keys());
   plottedRows = allRows.filter((row) => isPlotted[row]);
   baselineRows = known(runs.map((run, place) => rowOf(place, run.baseline)));
-  alternativeRows = rowsOf("offered").flatMap((rows) => rows.filter((row) => row !== rows[0]));
+  alternativeRows = rowsOf("offered").flatMap((rows) => rows.slice(1));
   firstPicks = rowsOf("offered").map((rows) => rows[0]);
   const link = document.querySelector("button[data-design]"); // without a pick, the nearest miss
   state = {
@@ -32,13 +33,15 @@ function loadDesigns(data) {
   };
 }
 
-function watch(keys, show) {
-  watchers.push({ keys, show });
+/** Calls `show` at once, and `showAgain` whenever one of these keys of the state changes. */
+function watch(keys, show, showAgain = show) {
+  watchers.push({ keys, showAgain });
+  show();
 }
 
 function change(changes) {
   Object.assign(state, changes);
-  for (const { keys, show } of watchers) if (keys.some((key) => key in changes)) show();
+  for (const { keys, showAgain } of watchers) if (keys.some((key) => key in changes)) showAgain();
 }
 
 const known = (rows) => rows.filter((row) => row !== undefined);
@@ -51,6 +54,7 @@ const linkedRow = ({ dataset }) => rowOf(Number(dataset.run), ...JSON.parse(data
 const nameOf = (row) =>
   `${several ? `Run ${runOf[row] + 1}, design` : "Design"} ${idOf[row]}${isRounded(row) ? ", rounded" : ""}`;
 const valueOf = ({ labels, values }, row) => (labels ? labels[values[row]] : values[row]);
+const valuesOf = ({ values }, rows) => rows.map((row) => values[row]);
 const cellText = (column, row) => valueText(column, valueOf(column, row));
 
 function inBrushes(row) {
@@ -67,22 +71,30 @@ function roleOf(row) {
   return baselineRows.includes(row) ? "baseline" : KIND_NAMES[kindOf[row]];
 }
 
-/** An explorer command for the shell that the report was made in, as explorer/platforms.py has it. */
-function commandLine(...words) {
-  const { command, windows } = DATA.shell;
-  const plain = windows ? /^[\w+=:./\\-]+$/ : /^[\w@%+=:,./-]+$/;
-  const quote = (word) =>
-    windows
-      ? `"${word.replace(/(\\*)("|$)/g, (_, slashes, mark) => slashes + slashes + (mark && '\\"'))}"`
-      : `'${word.replaceAll("'", `'"'"'`)}'`;
-  return [command, ...words.map(String).map((word) => (plain.test(word) ? word : quote(word)))].join(" ");
+/** A command about one run. Users' text in it comes from Python, already quoted for the shell. */
+const commandLine = (verb, run, ...words) => [DATA.program, verb, runs[run].argument, ...words].join(" ");
+
+/** The command that writes this very design, rounded or not. */
+function exportCommand(row, file) {
+  const { choice, filters, rounding } = DATA.options;
+  const design = ["--design", idOf[row]];
+  const rounded = [...(firstPicks.includes(row) ? choice : [...design, ...filters]), ...rounding];
+  return commandLine("export", runOf[row], ...(isRounded(row) ? rounded : design), file);
 }
 
-/** The options with which a command finds this very design, rounded or not. */
-function designOptions(row) {
-  const { choice, filters, rounding } = DATA.options;
-  if (!isRounded(row)) return ["--design", idOf[row]];
-  return [...(firstPicks.includes(row) ? choice : ["--design", idOf[row], ...filters]), ...rounding];
+/** What the report and the served page share. A click on a design's name in the text brings `shownIn` into view. */
+function startViews(shownIn) {
+  for (const link of document.querySelectorAll("button[data-design]")) {
+    link.onclick = () => {
+      change({ selected: linkedRow(link) });
+      shownIn.focus({ preventScroll: true });
+      shownIn.scrollIntoView();
+    };
+  }
+  watch(["selected"], showSelected);
+  startFront();
+  startParallel();
+  startTable();
 }
 
 // The selected design
@@ -95,22 +107,13 @@ function originText(row) {
 
 function showSelected() {
   const row = state.selected;
-  const notices = [
-    ...(kindOf[row] === INFEASIBLE ? [`Not feasible: ${cellText(reasons, row)}`] : []),
-    ...runs[runOf[row]].cautions
-      .filter((caution) => columns[caution.column].values[row] > caution.above)
-      .map((caution) => `Caution: ${caution.text}`),
-  ];
-  const present = [...new Set([...objectives, ...columns])].filter((column) => cellText(column, row) !== "-");
-  const lines = present.map((column) =>
-    element(
-      "tr",
-      { title: column.description },
-      nameCell({ ...column, description: "" }),
-      element("td", { className: "number" }, cellText(column, row)),
-      element("td", { className: "unit" }, column.unit),
-    ),
-  );
+  const cautions = runs[runOf[row]].cautions.filter(({ column, above }) => columns[column].values[row] > above);
+  const notices = cautions.map(({ text }) => `Caution: ${text}`);
+  if (kindOf[row] === INFEASIBLE) notices.unshift(`Not feasible: ${cellText(reasons, row)}`);
+  const lines = objectivesFirst.filter((column) => cellText(column, row) !== "-").map((column) => {
+    const { name, sign, unit, description } = column;
+    return tableRow([nameCell({ name, sign }), cell(cellText(column, row), "number"), cell(unit, "unit")], { title: description });
+  });
   byId("selected-name").textContent = `◯ ${nameOf(row)}`;
   byId("selected-values").replaceChildren(
     element("p", { className: "quiet small" }, `Selected; ${roleOf(row)}; ${originText(row)}`),
@@ -118,19 +121,6 @@ function showSelected() {
     element("div", { className: "scroll tall" }, element("table", {}, ...lines)),
   );
   for (const link of document.querySelectorAll("button[data-design]")) link.ariaCurrent = linkedRow(link) === row;
-}
-
-/** A click on a design's name in the text selects it, and brings the element `shownIn` into view. */
-function startSelected(shownIn) {
-  for (const link of document.querySelectorAll("button[data-design]")) {
-    link.onclick = () => {
-      change({ selected: linkedRow(link) });
-      shownIn.focus({ preventScroll: true });
-      shownIn.scrollIntoView();
-    };
-  }
-  showSelected();
-  watch(["selected"], showSelected);
 }
 
 // The sortable table, a page at a time
@@ -142,33 +132,28 @@ function startTable() {
     ...(several ? [{ name: "Run", values: runOf, labels: runs.map((_, run) => String(run + 1)) }] : []),
     { name: "Design", values: idOf, input: true },
     { name: "Status", values: kindOf, labels: KIND_NAMES },
-    ...new Set([...objectives, ...columns]),
+    ...objectivesFirst,
     { name: "Engine", ...engines },
   ];
   const alignment = (column) => (column.labels ? "" : "number");
-  let [sortedBy, direction] = [objectives[0], objectives[0].sign];
   let sorted, rows, page;
 
-  const headings = shown.map((column) => {
-    const onclick = () => {
-      [sortedBy, direction] = [column, column === sortedBy ? -direction : 1];
-      sort();
-      filter();
-    };
+  const headings = shown.map((column, place) => {
+    const onclick = () => sort(column, headings[place].ariaSort === "ascending" ? -1 : 1);
     const link = element("button", { className: "link", type: "button", onclick }, ...breakable(titleOf(column)));
     return element("th", { className: alignment(column), title: column.description ?? "" }, link);
   });
 
-  function sort() {
-    const { values, labels } = sortedBy;
+  function sort(column, direction) {
+    const { values, labels } = column;
     const alphabet = labels?.toSorted(new Intl.Collator("en", { numeric: true }).compare);
     const ranks = labels?.map((label) => alphabet.indexOf(label));
     const key = (row) => direction * (ranks ? ranks[values[row]] : values[row]);
     const missing = (row) => Number.isNaN(values[row]);
     sorted = allRows.toSorted((a, b) => missing(a) - missing(b) || key(a) - key(b) || a - b);
-    headings.forEach((heading, place) => {
-      heading.ariaSort = shown[place] !== sortedBy ? null : direction > 0 ? "ascending" : "descending";
-    });
+    for (const heading of headings) heading.ariaSort = null;
+    headings[shown.indexOf(column)].ariaSort = direction > 0 ? "ascending" : "descending";
+    filter();
   }
 
   function filter() {
@@ -177,11 +162,10 @@ function startTable() {
   }
 
   function line(row) {
-    const cells = shown.map((column) => element("td", { className: alignment(column) }, cellText(column, row)));
-    const select = () => change({ selected: row });
-    const onkeydown = (event) => event.key === "Enter" && select();
-    const className = row === state.selected ? "selected" : "";
-    return element("tr", { className, tabIndex: 0, onclick: select, onkeydown }, ...cells);
+    const cells = shown.map((column) => cell(cellText(column, row), alignment(column)));
+    const onclick = () => change({ selected: row });
+    const onkeydown = (event) => event.key === "Enter" && onclick();
+    return tableRow(cells, { className: row === state.selected ? "selected" : "", tabIndex: 0, onclick, onkeydown });
   }
 
   function turnTo(wanted) {
@@ -202,17 +186,9 @@ function startTable() {
     byId("table-next").disabled = start + PAGE_ROWS >= rows.length;
   }
 
-  function turnToSelected() {
-    const place = rows.indexOf(state.selected);
-    turnTo(place < 0 ? page : Math.floor(place / PAGE_ROWS));
-  }
-
-  byId("table").tHead.replaceChildren(element("tr", {}, ...headings));
+  byId("table").tHead.replaceChildren(tableRow(headings));
   byId("table-previous").onclick = () => turnTo(page - 1);
   byId("table-next").onclick = () => turnTo(page + 1);
-  sort();
-  filter();
-  turnToSelected();
-  watch(["brushes", "withOthers"], filter);
-  watch(["selected"], turnToSelected);
+  watch(["brushes", "withOthers"], () => sort(objectives[0], objectives[0].sign), filter);
+  watch(["selected"], () => turnTo(rows.includes(state.selected) ? Math.floor(rows.indexOf(state.selected) / PAGE_ROWS) : page));
 }

@@ -1,48 +1,44 @@
 // The front over the other designs: one plot, or three objectives in space and in pairs.
 
 // Shapes tell the runs apart where colours do not.
-const RUN_SHAPES = [["circle", "●"], ["square", "■"], ["diamond", "◆"]];
+const shapeAt = (run) => [["circle", "●"], ["square", "■"], ["diamond", "◆"]][run % 3];
+const KIND_COLOURS = { [EXCLUDED]: "#7d8b98", [DOMINATED]: "#aeb7c0", [INFEASIBLE]: "#dcbf94", [ROUNDED]: "#f0c419" };
 const BASELINE_COLOUR = "#7b3294"; // no run has it
 const REACH = 11; // pixels from a point within which a click selects it
 
 /** What is plotted, from back to front. */
 function frontLayers() {
   const ofKind = (kind) => plottedRows.filter((row) => kindOf[row] === kind && inBrushes(row));
-  const layer = (name, rows, color, symbol, glyph, size, more = {}) => (
-    { name, rows, glyph, marker: { color, symbol, size, line: { width: 0 }, ...more } }
-  );
+  const layer = (name, rows, color, symbol, glyph, size, line = { width: 0 }) =>
+    ({ name, rows, glyph, marker: { color, symbol, size, line } });
   const candidates = ofKind(CANDIDATE);
   const fine = objectives.length > 2 ? 3.5 : 5; // a surface needs smaller points than a curve
   const size = candidates.length > 200 ? fine : 8;
   const fronts = runs.map((_, run) => {
     const rows = candidates.filter((row) => runOf[row] === run);
-    const shape = RUN_SHAPES[run % RUN_SHAPES.length];
-    return layer(several ? `run ${run + 1}` : "front", rows, colourAt(run), ...shape, size);
+    return layer(several ? `run ${run + 1}` : "front", rows, colourAt(run), ...shapeAt(run), size);
   });
   const outside = plottedRows.filter((row) => !inBrushes(row) && !isRounded(row));
-  const edged = { line: { color: INK, width: 1 } };
+  const edged = { color: INK, width: 1 };
   const placed = (row) => objectives.every(({ values }) => Number.isFinite(values[row]));
   return [
     layer("outside the ranges", outside, "#e4e8ec", "circle", "●", fine),
-    layer("infeasible", ofKind(INFEASIBLE), "#dcbf94", "x", "✖", fine),
-    layer("dominated", ofKind(DOMINATED), "#aeb7c0", "circle", "●", fine),
-    layer("filtered out", ofKind(EXCLUDED), "#7d8b98", "circle-open", "○", 5, { line: { width: 1 } }),
+    layer("infeasible", ofKind(INFEASIBLE), KIND_COLOURS[INFEASIBLE], "x", "✖", fine),
+    layer("dominated", ofKind(DOMINATED), KIND_COLOURS[DOMINATED], "circle", "●", fine),
+    layer("filtered out", ofKind(EXCLUDED), KIND_COLOURS[EXCLUDED], "circle-open", "○", 5, { width: 1 }),
     ...fronts,
     layer("pinned", state.pinned.filter(placed), "#5b6875", "diamond", "◆", 11, edged),
     layer("alternative", alternativeRows, "#f0c419", "circle", "●", 10.5, edged),
     layer("baseline", baselineRows.filter(placed), BASELINE_COLOUR, "cross", "✚", 14, edged),
     layer("recommended", known(state.picks), "#f0c419", "star", "★", 16, edged),
-    layer("selected", known([state.selected]), INK, "circle-open", "◯", 22, { line: { width: 2 } }),
+    layer("selected", known([state.selected]), INK, "circle-open", "◯", 22, { width: 2 }),
   ];
 }
 
 function layerTrace({ name, rows, marker }, axes) {
-  const describe = (row) =>
-    [`${nameOf(row)}: ${roleOf(row)}`, ...axes.map((c) => `${titleOf(c)}: ${cellText(c, row)}`)]
-      .map(plotText)
-      .join("<br>");
-  const [x, y, z] = axes.map((column) => rows.map((row) => column.values[row]));
-  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe) };
+  const lines = (row) => [`${nameOf(row)}: ${roleOf(row)}`, ...axes.map((axis) => `${titleOf(axis)}: ${cellText(axis, row)}`)];
+  const [x, y, z] = axes.map((column) => valuesOf(column, rows));
+  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map((row) => lines(row).map(plotText).join("<br>")) };
   trace.hoverinfo = name === "selected" ? "skip" : "text";
   if (!z) return { ...trace, type: "scatter", marker };
   // In space there are no stars, small crosses vanish, and large marks come out larger.
@@ -53,29 +49,28 @@ function layerTrace({ name, rows, marker }, axes) {
 
 /** The front's extent, some of what lies beyond it, the baseline and the selected design. */
 function nearFront(column) {
-  const rows = plottedRows.filter(onFront);
-  const [low, high] = extent(column, rows);
+  const [low, high] = extent(valuesOf(column, plottedRows.filter(onFront)));
   if (!byId("zoom").checked || !column.sign || !(high - low > 1e-9 * Math.abs(high))) return undefined;
   const [below, above] = (column.sign > 0 ? [0.02, 0.25] : [0.25, 0.02]).map((share) => share * (high - low));
   const near = plottedRows.filter((row) => column.values[row] >= low - below && column.values[row] <= high + above);
-  const [least, most] = extent(column, [...near, ...baselineRows, state.selected]);
-  const border = 0.05 * (most - least);
-  return [least - border, most + border];
+  const [from, to] = extent(valuesOf(column, [...near, ...baselineRows, state.selected]));
+  const border = 0.05 * (to - from);
+  return [from - border, to + border];
 }
 
-function frontAxis(column, inSpace = false) {
+function frontAxis(column) {
   const range = nearFront(column);
-  const more = range ? { range, autorange: false } : { autorange: true };
-  more.type = column.log && !column.sign ? "log" : "linear";
-  more.uirevision = `${column.name} ${range}`;
-  if (column.labels) {
-    Object.assign(more, { tickvals: [...column.labels.keys()], ticktext: column.labels.map(plotText) });
-  }
-  if (inSpace) {
-    more.title = { text: sceneText(titleOf(column)), font: { size: 11 } };
-    Object.assign(more, { tickfont: { size: 10 }, nticks: 6, showspikes: false });
-  }
-  return plotAxis(titleOf(column), more);
+  return plotAxis(titleOf(column), {
+    ...(range ? { range, autorange: false } : { autorange: true }),
+    ...(column.labels && { tickvals: [...column.labels.keys()], ticktext: column.labels.map(plotText) }),
+    type: column.log && !column.sign ? "log" : "linear",
+    uirevision: `${column.name} ${range}`,
+  });
+}
+
+function spaceAxis(column) {
+  const title = { text: sceneText(titleOf(column)), font: { size: 11 } };
+  return { ...frontAxis(column), title, tickfont: { size: 10 }, nticks: 6, showspikes: false };
 }
 
 function hasWebGl() {
@@ -92,7 +87,7 @@ function axisChoice(redraw) {
   if (!offered.length) return () => [objectives[0], objectives[0]];
   if (!single && objectives.length <= 3) return () => objectives;
   const selects = (single ? ["x"] : ["x", "y", "z"]).map((axis, place) => {
-    const select = element("select", { onchange: redraw }, ...offered.map((c) => new Option(titleOf(c))));
+    const select = element("select", { onchange: redraw }, ...optionsOf(offered.map(titleOf)));
     select.selectedIndex = place;
     byId("axes").append(element("label", {}, `${axis} `, select));
     return select;
@@ -102,13 +97,6 @@ function axisChoice(redraw) {
 
 const markedRows = () => known([...state.picks, ...alternativeRows, ...baselineRows, ...state.pinned]);
 
-/** The row nearest by `gapTo`, if it is within `reach`. */
-function nearestRow(rows, gapTo, reach) {
-  let nearest;
-  for (const row of rows) if (gapTo(row) < reach) [nearest, reach] = [row, gapTo(row)];
-  return nearest;
-}
-
 /** Plotly prefers the small points under a large mark. A reader who points at the mark means the mark. */
 function selectByClick(holder, axesOf) {
   function rowAt(event, rows) {
@@ -116,7 +104,7 @@ function selectByClick(holder, axesOf) {
     const { left, top } = holder.querySelector(".nsewdrag").getBoundingClientRect();
     const gapTo = (row) =>
       Math.hypot(left + xaxis.d2p(x.values[row]) - event.clientX, top + yaxis.d2p(y.values[row]) - event.clientY);
-    return nearestRow(rows, gapTo, REACH);
+    return least(rows, gapTo, REACH);
   }
 
   holder.onclick = (event) => {
@@ -141,7 +129,7 @@ function selectByClickInSpace(space, axesOf) {
     if (!press || Math.hypot(x - press.x, y - press.y) >= 4 || hovered === undefined) return;
     const ranges = ["xaxis", "yaxis", "zaxis"].map((axis) => space._fullLayout.scene[axis].range);
     const shares = (row) => axesOf().map(({ values }, k) => (values[row] - values[hovered]) / (ranges[k][1] - ranges[k][0]));
-    change({ selected: nearestRow(markedRows(), (row) => Math.hypot(...shares(row)), 0.03) ?? hovered });
+    change({ selected: least(markedRows(), (row) => Math.hypot(...shares(row)), 0.03) ?? hovered });
   };
 }
 
@@ -176,7 +164,7 @@ function startFront() {
       plot(holders[place], traces, { xaxis: frontAxis(x), yaxis: frontAxis(y), uirevision: 1 });
     });
     if (!space) return;
-    const [xaxis, yaxis, zaxis] = axes.map((column) => frontAxis(column, true));
+    const [xaxis, yaxis, zaxis] = axes.map(spaceAxis);
     plot(space, layers.map((layer) => layerTrace(layer, axes)), {
       scene: { xaxis, yaxis, zaxis, camera: camera(), aspectmode: "cube", dragmode: "turntable" },
       margin: { l: 0, r: 0, t: 0, b: 0 },
@@ -184,9 +172,8 @@ function startFront() {
     });
   }
 
-  draw();
+  watch(["selected", "picks", "pinned", "brushes"], draw, whenSettled(draw));
   holders.forEach((holder, place) => selectByClick(holder, () => pairs[place].map((axis) => chosenAxes()[axis])));
   if (space) selectByClickInSpace(space, chosenAxes);
   byId("zoom").onchange = handheld.onchange = draw;
-  watch(["selected", "picks", "pinned", "brushes"], whenSettled(draw));
 }

@@ -4,15 +4,17 @@ const AXIS_WIDTH = 80; // pixels, at least
 const GRIP = 7; // pixels from the end of a range within which a drag moves that end
 const WIDEST_CANVAS = 16000; // pixels; browsers refuse much more
 
+const decadeOf = (value) => 10 ** Math.floor(Math.log10(value));
+
 function multiples(step, low, high) {
   const [first, last] = [Math.ceil(low / step), Math.floor(high / step)];
   return Array.from({ length: last - first + 1 }, (_, place) => (first + place) * step);
 }
 
 function roundValues(low, high) {
-  const least = (high - low) / 7;
-  const steps = [1, 2, 5, 10].map((factor) => factor * 10 ** Math.floor(Math.log10(least)));
-  return multiples(steps.find((step) => step >= least), low, high);
+  const finest = (high - low) / 7;
+  const steps = [1, 2, 5, 10].map((factor) => factor * decadeOf(finest));
+  return multiples(steps.find((step) => step >= finest), low, high);
 }
 
 function powersOfTen(low, high) {
@@ -22,7 +24,8 @@ function powersOfTen(low, high) {
 
 /** How a column's values map to shares of its axis, from 0 at the foot to 1 at the head. */
 function axisScale(column, rows) {
-  const [low, high] = column.labels ? [0, column.labels.length - 1] : extent(column, rows);
+  const levels = [...new Set(column.labels?.keys() ?? valuesOf(column, rows))];
+  const [low, high] = extent(levels);
   const log = column.log && low > 0;
   const [warp, unwarp] = log ? [Math.log, Math.exp] : [Number, Number];
   const length = warp(high) - warp(low);
@@ -34,17 +37,17 @@ function axisScale(column, rows) {
   /** With no more digits than a pixel resolves. */
   function valueAt(share) {
     const [value, next] = [share, share + 0.004].map((part) => unwarp(warp(low) + part * length));
-    const step = 10 ** Math.floor(Math.log10(next - value));
+    const step = decadeOf(next - value);
     return Number((Math.round(value / step) * step).toPrecision(15));
   }
-  const levels = [...new Set(column.labels?.keys() ?? rows.map((row) => column.values[row]))];
-  const few = levels.length <= 20 && (column.labels || levels.every(Number.isInteger));
+  const few = levels.length <= 20 && levels.every(Number.isInteger);
   const decades = log && high > 100 * low;
   const ticks = few ? levels : decades ? powersOfTen(low, high) : roundValues(low, high);
   return { ticks, digits: 14, valueAt, shareOf: (value) => (warp(log ? Math.max(value, 0) : value) - warp(low)) / length };
 }
 
-function parallelAxis(column, scale) {
+function parallelAxis(column, rows) {
+  const scale = axisScale(column, rows);
   const ticks = scale.ticks.map((value) => {
     const text = column.labels ? column.labels[value] : figure(value, scale.digits);
     return element("span", { className: "tick", style: `bottom: ${100 * scale.shareOf(value)}%` }, text);
@@ -130,23 +133,12 @@ function startParallel() {
     const kept = rows.filter(inBrushes);
     const alpha = Math.min(0.8, 3.5 / Math.sqrt(kept.length));
     for (const row of rows) if (!inBrushes(row)) stroke(row, "#edf0f3", 1, 1);
-    for (const row of kept) {
-      const colour = [colourAt(runOf[row]), "#7d8b98", "#aeb7c0", "#dcbf94", "#f0c419"][kindOf[row]];
-      stroke(row, colour, alpha, 1);
-    }
+    for (const row of kept) stroke(row, KIND_COLOURS[kindOf[row]] ?? colourAt(runOf[row]), alpha, 1);
     for (const row of baselineRows) stroke(row, BASELINE_COLOUR, 1, 2);
     stroke(state.selected, "white", 1, 5);
     stroke(state.selected, INK, 1, 2.5);
     for (const axis of axes) axis.show();
     byId("brushes-clear").disabled = !state.brushes.size;
-  }
-
-  function layOut() {
-    const listed = [...allRows.filter(isListed), ...baselineRows];
-    rows = plottedRows.filter(isListed).sort((a, b) => kindOf[b] - kindOf[a]);
-    axes = columns.map((column) => parallelAxis(column, axisScale(column, listed)));
-    holder.replaceChildren(canvas, ...axes.map((axis) => axis.node));
-    draw();
   }
 
   canvas.onclick = (event) => {
@@ -155,15 +147,19 @@ function startParallel() {
     if (left < 0 || left >= axes.length - 1) return;
     const y = (event.offsetY * canvas.height) / canvas.clientHeight;
     const gapTo = (row) => Math.abs((1 - part) * heightOf(axes[left], row) + part * heightOf(axes[left + 1], row) - y);
-    const nearest = nearestRow(rows.filter(inBrushes), gapTo, canvas.height / 30);
+    const nearest = least(rows.filter(inBrushes), gapTo, canvas.height / 30);
     if (nearest !== undefined) change({ selected: nearest });
   };
   byId("brushes-clear").onclick = () => change({ brushes: new Map() });
   byId("with-others").checked = state.withOthers;
   byId("with-others").onchange = ({ target }) => change({ withOthers: target.checked });
   holder.style.minWidth = `${AXIS_WIDTH * columns.length}px`;
-  layOut();
-  watch(["withOthers"], layOut);
-  watch(["selected", "brushes"], draw);
+  watch(["withOthers"], () => {
+    const listed = [...allRows.filter(isListed), ...baselineRows];
+    rows = plottedRows.filter(isListed).sort((a, b) => kindOf[b] - kindOf[a]);
+    axes = columns.map((column) => parallelAxis(column, listed));
+    holder.replaceChildren(canvas, ...axes.map((axis) => axis.node));
+  });
+  watch(["withOthers", "selected", "brushes"], draw);
   window.onresize = whenSettled(draw);
 }

@@ -14,16 +14,8 @@ const SCORES = {
   },
 };
 const rounded = (score) => Math.round(score * 10 ** DATA.scoring.decimals);
-
-/** The first of the items with the least score. A missing score is never the least. */
-function least(items, scoreOf) {
-  let [best, lowest] = [items[0], Infinity];
-  for (const item of items) {
-    const score = rounded(scoreOf(item));
-    if (score < lowest) [best, lowest] = [item, score];
-  }
-  return best;
-}
+const bestOf = (items, scoreOf) => least(items, (item) => rounded(scoreOf(item))) ?? items[0];
+const candidateRows = (run) => allRows.filter((row) => runOf[row] === run && kindOf[row] === CANDIDATE);
 
 /** Of the designs that are as near to the ideal as `nearest`, the one in their middle. */
 function middleOfKnee(candidates, nearest, weights) {
@@ -33,17 +25,17 @@ function middleOfKnee(candidates, nearest, weights) {
     .filter(({ misses }) => distance(misses, weights) <= limit)
     .map(({ row, misses }) => ({ row, point: times(misses, weights) }));
   const middle = weights.map((_, k) => {
-    const [low, high] = extent({ values: near.map(({ point }) => point[k]) }, near.keys());
+    const [low, high] = extent(near.map(({ point }) => point[k]));
     return (low + high) / 2;
   });
   const squares = (point) => point.reduce((sum, x, k) => sum + x * x + pull * (x - middle[k]) ** 2, 0);
-  return least(near, ({ point }) => Math.sqrt(squares(point)));
+  return bestOf(near, ({ point }) => Math.sqrt(squares(point)));
 }
 
 /** A function from method and weights to the run's pick. The scale is the whole front's. */
 function picker(run) {
-  const { regret, aim, counted, targets, stops, picks } = runs[run].choice;
-  if (Object.keys(picks).length) {
+  const { regret, aim, counted, targetWords, stops, picks } = runs[run].choice;
+  if (picks) {
     const position = (weights) => stops.reduce((at, list, k) => at * list.length + list.indexOf(weights[k]), 0);
     return (method, weights) => rowOf(run, unpack(picks[method])[position(weights)]);
   }
@@ -53,90 +45,66 @@ function picker(run) {
       return ((signed ? sign : 1) * values[row] - origin[k]) / (spans[k] || Infinity);
     });
   const worst = aim.extent.map(Math.sign);
-  const candidates = allRows
-    .filter((row) => runOf[row] === run && kindOf[row] === CANDIDATE)
+  const candidates = candidateRows(run)
     .map((row) => ({
       row,
-      misses: measure(aim, counted, row, !targets.length),
+      misses: measure(aim, counted, row, !targetWords.length),
       evenly: rounded(norm(measure(regret, runs[run].objectives, row, true))),
     }))
     .sort((a, b) => a.evenly - b.evenly || idOf[a.row] - idOf[b.row]);
   return (method, weights) => {
     const factors = weights.map((weight) => weight / Math.max(...weights));
-    const best = least(candidates, ({ misses }) => SCORES[method](misses, factors, worst));
+    const best = bestOf(candidates, ({ misses }) => SCORES[method](misses, factors, worst));
     return (method === "knee" ? middleOfKnee(candidates, best, factors) : best).row;
   };
 }
 
 function weightsNote(run) {
-  const { exact, candidates } = runs[run].choice;
-  const carried = allRows.filter((row) => runOf[row] === run && kindOf[row] === CANDIDATE).length;
-  return exact
+  const { picks, candidates } = runs[run].choice;
+  const carried = candidateRows(run).length;
+  return picks || carried === candidates
     ? `It is the pick among all ${grouped(candidates)} designs, as this command gives it.`
     : `It is the pick only among the ${grouped(carried)} designs in this page. ` +
         `This command picks among all ${grouped(candidates)}, and may find a better one.`;
 }
 
-function slider(aim, stops, weight, oninput) {
-  const input = element("input", { type: "range", min: 0, max: stops.length - 1, oninput });
-  input.value = stops.indexOf(weight);
-  const output = element("output");
-  return {
-    name: aim.name,
-    label: element("label", {}, element("span", {}, aim.name), output, input),
-    read() {
-      output.value = input.ariaValueText = `× ${stops[input.value]}`;
-      return stops[input.value];
-    },
-  };
-}
-
 function startWeights() {
   const open = [...runs.keys()].filter((run) => runs[run].choice?.candidates > 1);
   if (!open.length) return;
-  let run, pick, sliders;
+  let run, choice, pick;
 
   function show() {
-    const [method, weights] = [byId("method").value, sliders.map((item) => item.read())];
-    const { choice } = runs[run];
+    const [method, weights] = [byId("method").value, [...byId("sliders").children].map((slider) => slider.weight())];
     // The pick that the page opened with may be rounded, or come from more of the front than the page holds.
     const untouched = method === choice.method && weights.every((weight, k) => weight === choice.weights[k]);
     const row = untouched ? firstPicks[run] : weights.some(Boolean) ? pick(method, weights) : undefined;
-    const options = [
-      ...sliders.flatMap(({ name }, k) => (weights[k] === 1 ? [] : ["--weight", `${name}=${weights[k]}`])),
-      ...choice.targets.flatMap(([name, value]) => ["--target", `${name}=${value}`]),
-      ...DATA.options.filters,
-      ...(isRounded(row) ? DATA.options.rounding : []),
-    ];
+    const words = weights.flatMap((weight, k) => (weight === 1 ? [] : ["--weight", choice.weightWords[k][choice.stops[k].indexOf(weight)]]));
+    words.push(...choice.targetWords, ...DATA.options.filters, ...(isRounded(row) ? DATA.options.rounding : []));
     byId("weights-pick").replaceChildren(
       row === undefined ? "Give at least one objective a weight above 0." : element("strong", {}, `★ ${nameOf(row)}`),
     );
     byId("weights-note").hidden = byId("recommend-command").hidden = row === undefined;
-    byId("recommend-command").textContent =
-      commandLine("recommend", runs[run].argument, "--method", method, ...options);
+    byId("recommend-command").textContent = commandLine("recommend", run, "--method", method, ...words);
     return row;
-  }
-
-  function move() {
-    const row = show();
-    change({ picks: firstPicks.with(run, row), selected: row ?? state.selected });
   }
 
   function setUp() {
     run = open[byId("weights-run").selectedIndex];
-    pick = picker(run);
-    const { method, methods, counted, stops, weights } = runs[run].choice;
-    sliders = counted.map((place, k) => slider(columns[place], stops[k], weights[k], move));
-    byId("sliders").replaceChildren(...sliders.map((item) => item.label));
-    byId("method").replaceChildren(...methods.map((name) => new Option(name, name, false, name === method)));
+    [choice, pick] = [runs[run].choice, picker(run)];
+    const { method, methods, counted, stops, weights } = choice;
+    byId("sliders").replaceChildren(...counted.map((place, k) => weightSlider(columns[place], stops[k], weights[k])));
+    byId("method").replaceChildren(...optionsOf(methods, method));
     byId("weights-note").textContent = weightsNote(run);
     show();
   }
 
   byId("weights").hidden = false;
   byId("weights-run").hidden = !several;
-  byId("weights-run").append(...open.map((place) => new Option(`Run ${place + 1}`)));
-  byId("method").onchange = move;
+  byId("weights-run").append(...optionsOf(open.map((place) => `Run ${place + 1}`)));
+  byId("sliders").oninput = byId("method").onchange = () => {
+    const row = show();
+    change({ picks: firstPicks.with(run, row), selected: row ?? state.selected });
+  };
   byId("weights-run").onchange = byId("weights-reset").onclick = () => {
     setUp();
     change({ picks: firstPicks, selected: firstPicks[run] });
