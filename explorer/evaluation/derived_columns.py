@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -12,35 +11,36 @@ from numpy.typing import NDArray
 
 from explorer.study.constraints import Constraint, governing
 from explorer.study.definition import Study
-from explorer.study.derived import Derived, Scope, blanked
+from explorer.study.derived import Derived, Values, blanked
 from explorer.study.formulas import Formula, is_text
 from explorer.study.judge import Judge, governing_elements
 from explorer.study.outcome import Failure, Outcome, Rows, Several, Unusable, is_null, missing_text
-from objectives.model import Columns
+from objectives.model import Columns, Floats
 
 
 def with_formulas(
-    study: Study, scopes: Mapping[str, Scope], results: Mapping[str, Columns], size: int
+    study: Study, known: Values, results: Mapping[str, Columns], size: int
 ) -> Columns:
     """A table's output columns, from what was known before and from each case's results."""
     derived, judge = study.derived, Judge.of(study)
-    found = _worked_out(derived, scopes, results, size)
+    values = _worked_out(derived, known, results, size)
     if derived.conditions:
         # A dimension of an absent part is not shown. What is judged must always have its value.
-        inputs = {
-            k: v for k, v in next(iter(scopes.values())).maps[-1].items() if k in study.input_names
-        }
-        gapped = _worked_out(derived, derived.with_gaps(inputs), results, size, gaps=True)
-        judged = set(map(derived.bare, judge.required))
-        for case, columns in found.items():
-            for name in {*derived.variable_of, *derived.formulas} - judged:
-                if (gaps := is_null(gapped[case][name])).any():
-                    columns[name] = blanked(columns[name], gaps)
-    first = next(iter(found.values()))
+        inputs = {name: known[name] for name in study.input_names if name in known}
+        gapped = _worked_out(
+            derived, derived.before_call(inputs, gaps=True), results, size, gaps=True
+        )
+        optional = {*derived.variable_of, *derived.formulas} - set(
+            map(derived.bare, judge.required)
+        )
+        for column in values:
+            if derived.bare(column) in optional and (gaps := is_null(gapped[column])).any():
+                values[column] = blanked(values[column], gaps)
+    found = {case: results[case] | derived.scope(values, case, derived.names) for case in results}
     names = dict.fromkeys(name for columns in found.values() for name in columns)
     shown = [k for k in names if k not in derived.case_inputs or k in judge.required]
     if not derived.cases:
-        return {name: first[name] for name in shown}
+        return found[""]
     signs = {
         caution.name: 1.0 for caution in study.model.cautions if not judge.limits_on(caution.name)
     }
@@ -63,42 +63,28 @@ def with_formulas(
 
 def _worked_out(
     derived: Derived,
-    scopes: Mapping[str, Scope],
+    known: Values,
     results: Mapping[str, Columns],
     size: int,
     *,
     gaps: bool = False,
-) -> dict[str, Columns]:
-    """For each case its results and all derived values. One design never disturbs another."""
-    sources = {
-        (case, name): columns.get(name, np.full(size, Unusable(missing_text(name)), object))
-        for case, columns in results.items()
-        for name in (*derived.results, *derived.solve, *columns.keys() & derived.formulas.keys())
-    }
-    parts: dict[str, list[tuple[Rows, Outcome]]] = {case: [] for case in scopes}
+) -> Columns:
+    """All derived values, by column. One design never disturbs another."""
+    sources = {}
+    for case, columns in results.items():
+        for name in (*derived.results, *derived.solve, *columns.keys() & derived.formulas.keys()):
+            missing = np.broadcast_to(np.array(Unusable(missing_text(name))), size)
+            sources[derived.column(case, name)] = columns.get(name, missing)
+    parts = []
     for rows, alike, faults in _groups(sources, size):
-        shared = rows_of(ChainMap(next(iter(scopes.values())).maps[-1]), rows).maps[0]
-        own = {
-            case: rows_of(ChainMap(*scope.maps[:-1]), rows).maps[0]
-            for case, scope in scopes.items()
-        }
-        group = {case: ChainMap(own[case], shared) for case in scopes}
-        for (case, name), values in alike.items():
-            derived.put(group[case], case, name, values)
-        derived.work_out(group, gaps=gaps, faults=faults)
-        for case, scope in group.items():
-            names = [name for name in derived.names if name in scope]
-            columns = {k: _cells(k, scope[k], len(rows), faults.get((case, k))) for k in names}
-            parts[case].append((rows, Outcome(len(rows), columns)))
-    return {
-        case: results[case] | (Outcome.in_order(found).outputs if found else {})
-        for case, found in parts.items()
-    }
+        values = derived.worked_out(rows_of(known, rows) | alike, gaps=gaps, faults=faults)
+        names = {k: derived.bare(k) for k in values if derived.bare(k) in derived.names}
+        cells = {k: _cells(name, values[k], len(rows), faults.get(k)) for k, name in names.items()}
+        parts.append((rows, Outcome(len(rows), cells)))
+    return Outcome.in_order(parts).outputs if parts else {}
 
 
-def _groups(
-    sources: Mapping[tuple[str, str], NDArray[Any]], size: int
-) -> Iterator[tuple[Rows, dict[tuple[str, str], Any], dict[tuple[str, str], str]]]:
+def _groups(sources: Columns, size: int) -> Iterator[tuple[Rows, Values, dict[str, str]]]:
     """The rows whose results are alike in kind, those as arrays, and why some are missing."""
     mixed = {key: list(map(_kind, c.tolist())) for key, c in sources.items() if c.dtype == object}
     by_kinds: dict[tuple[Any, ...], list[int]] = {} if mixed else {(): list(range(size))}
@@ -134,27 +120,41 @@ def _cells(name: str, values: Any, size: int, fault: str | None) -> NDArray[Any]
     return column
 
 
-def sides_of(
-    derived: Derived, equations: Sequence[Formula], scope: Scope, outcome: Outcome
-) -> tuple[NDArray[Any], dict[int, Failure]]:
-    """Both sides of each equation for each design, and why some are NaN."""
-    formulas = {
-        f"side {place} of {equation.text}": Formula(equation.text, side)
-        for equation in equations
-        for place, side in enumerate(getattr(equation.tree, "arguments", ()), start=1)
-    }
-    with_sides = replace(derived, formulas=derived.formulas | formulas, cases={}, solve={})
-    scopes = {"": ChainMap({}, dict(scope))}
-    found = _worked_out(with_sides, scopes, {"": outcome.outputs}, outcome.size)[""]
-    sides, failures = np.empty((outcome.size, 2 * len(equations))), {}
-    names = [f"side {place} of {equation.text}" for equation in equations for place in (1, 2)]
-    for place, name in enumerate(names):
-        cells = found[name].tolist()
-        sides[:, place] = [cell if isinstance(cell, float) else np.nan for cell in cells]
-        for row in (row for row, cell in enumerate(cells) if not isinstance(cell, float)):
-            failures[row] = Failure(getattr(cells[row], "text", f"{name} is not a number"))
-    sides[list(outcome.failures)] = np.nan
-    return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
+class Equations:
+    """Those of `[solve]`, within any one case."""
+
+    def __init__(self, derived: Derived) -> None:
+        equations = [unknown.until for unknown in derived.solve.values()]
+        self._sides = [
+            (f"side {place} of {equation.text}", Formula(equation.text, side))
+            for equation in equations
+            for place, side in enumerate(equation.tree.arguments, start=1)
+        ]
+        part = derived.part([name for equation in equations for name in equation.names])
+        self._whole = replace(derived, cases={})
+        self._part = replace(part, formulas=part.formulas | dict(self._sides), cases={})
+        self.need_model = bool(part.results)
+        ranges = [f"{k} from {u.low:.15g} to {u.high:.15g}" for k, u in derived.solve.items()]
+        texts = " and ".join(equation.text for equation in equations)
+        self.no_root = Failure(f"no {' and '.join(ranges)} was found with {texts}")
+
+    def at(self, scope: Values, points: Any) -> Values:
+        """The scope with a row of values of the unknowns for each design, and what follows."""
+        unknowns = zip(self._whole.solve, np.array(points, float).T.copy(), strict=True)
+        return self._whole.worked_out(scope | dict(unknowns))
+
+    def sides(self, scope: Values, outcome: Outcome) -> tuple[Floats, dict[int, Failure]]:
+        """Both sides of each equation for each design, and why some are NaN."""
+        found = _worked_out(self._part, scope, {"": outcome.outputs}, outcome.size)
+        sides, failures = np.full((outcome.size, len(self._sides)), np.nan), {}
+        for place, (name, _) in enumerate(self._sides):
+            for row, cell in enumerate(found[name].tolist()):
+                if isinstance(cell, float):
+                    sides[row, place] = cell
+                else:
+                    failures[row] = Failure(getattr(cell, "text", f"{name} is not a number"))
+        sides[list(outcome.failures)] = np.nan
+        return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
 
 
 def _across(columns: Sequence[NDArray[Any]], limits: Sequence[Constraint], sign: float) -> Any:
@@ -175,8 +175,8 @@ def _across(columns: Sequence[NDArray[Any]], limits: Sequence[Constraint], sign:
     return found
 
 
-def rows_of(scope: Scope, rows: Rows) -> Scope:
-    return ChainMap({name: v[rows] if np.ndim(v) else v for name, v in scope.items()})
+def rows_of(values: Values, rows: Rows) -> Values:
+    return {name: value[rows] if np.ndim(value) else value for name, value in values.items()}
 
 
 def as_column(values: Any, size: int) -> NDArray[Any]:

@@ -28,7 +28,7 @@ _EDGE_LOOKS = 10
 _NUDGE = 0.01  # of the range, for a slope
 
 
-class Trial(NamedTuple):
+class Sample(NamedTuple):
     """A value of one unknown, and the sides of its equation there."""
 
     x: float
@@ -44,44 +44,37 @@ class Trial(NamedTuple):
         return max(abs(self.left), abs(self.right))
 
 
-Probe = Callable[[float], Generator[Point, Sides, Trial]]
+Probe = Callable[[float], Generator[Point, Sides, Sample]]
 
 
 def solution(ranges: Sequence[tuple[float, float]]) -> Search:
     """The values that meet all equations, or None. They are the last that it has tried."""
-    found = (yield from _broyden(ranges)) if len(ranges) > 1 else None
-    return found or (yield from _nested(ranges, ()))
+    if len(ranges) > 1 and (point := (yield from _broyden(ranges))):
+        return point
+    found = yield from _nested(ranges, ())
+    return found[0] if found else None
 
 
-def _nested(ranges: Sequence[tuple[float, float]], outer: Point) -> Search:
+def _nested(
+    ranges: Sequence[tuple[float, float]], outer: Point
+) -> Generator[Point, Sides, tuple[Point, Sides] | None]:
     """One unknown for its own equation, with the later ones solved anew at each of its values."""
-    point: Point = outer
-    sides: Sides = ()
+    if len(outer) == len(ranges):
+        return outer, (yield outer)
+    last = None
 
-    def probe(x: float) -> Generator[Point, Sides, Trial]:
-        nonlocal point, sides
-        if len(outer) + 1 == len(ranges):
-            point = (*outer, x)
-            sides = yield point
-        else:
-            inner = _nested(ranges, (*outer, x))
-            try:
-                asked = next(inner)
-                while True:
-                    point, sides = asked, (yield asked)
-                    asked = inner.send(sides)
-            except StopIteration as end:
-                if end.value is None:
-                    return Trial(x)
-        trial = Trial(x, *sides[len(outer)])
-        return trial if math.isfinite(trial.miss) else Trial(x)
+    def probe(x: float) -> Generator[Point, Sides, Sample]:
+        nonlocal last
+        last = yield from _nested(ranges, (*outer, x))
+        sample = Sample(x, *last[1][len(outer)]) if last else Sample(x)
+        return sample if math.isfinite(sample.miss) else Sample(x)
 
-    return point if (yield from _root(probe, *ranges[len(outer)])) else None
+    return last if (yield from _root(probe, *ranges[len(outer)])) else None
 
 
 def _root(probe: Probe, low: float, high: float) -> Generator[Point, Sides, bool]:
     """Look for a change of sign, at the ends first, and then close in on it."""
-    tried: dict[float, Trial] = {}
+    tried: dict[float, Sample] = {}
     barren: list[float] = []  # where the sign changes with no root
     for look in range(len(_LOOKS) + _EDGE_LOOKS):
         if look < len(_LOOKS):
@@ -104,7 +97,7 @@ def _root(probe: Probe, low: float, high: float) -> Generator[Point, Sides, bool
     return False
 
 
-def _closed_in(probe: Probe, a: Trial, b: Trial) -> Generator[Point, Sides, tuple[bool, float]]:
+def _closed_in(probe: Probe, a: Sample, b: Sample) -> Generator[Point, Sides, tuple[bool, float]]:
     """Whether there is a root between the two, and the last value tried.
 
     A secant solves a linear equation, and then one in logarithms solves a power law. After that

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from explorer.display import exact
-from explorer.errors import InputError, ModelError, suggestion
+from explorer.errors import InputError, ModelError, located, suggestion
 from explorer.evaluation.derived import with_derived
 from explorer.models import loading
 from explorer.models.base import LoadedModel, ModelOptions
@@ -26,15 +26,15 @@ from explorer.study.formulas import parse
 from explorer.study.outcome import Outcome
 from explorer.study.overrides import Overrides
 from explorer.study.parse import resolve
-from explorer.study.parse_derived import mentions, nearly, stated_names, without_case
+from explorer.study.parse_derived import Draft, nearly
 from explorer.study.schema import MAX_VALUES, read_study_data, read_study_file
 from explorer.study.space import Space
+from explorer.tables import Column, Table, read_table
+from explorer.tables.numbers import is_numeric, is_written_whole, read_numbers
+from explorer.tables.table import is_empty
 from explorer.text import find_name
 from objectives import MODELS
 from objectives.units import unit_of
-
-if TYPE_CHECKING:
-    from explorer.tables import Column, Table
 
 StudyReference = str | Mapping[str, Any]  # a built-in name, a file, or a dict with a file's keys
 
@@ -79,44 +79,19 @@ def load_study(
         for name, variable in written.variables.items()
         if variable.table is not None
     }
-    stated, mentioned = stated_names(written, catalogues), mentions(written, where)
-    judged = [without_case(k, written.cases) for k in (*written.objectives, *written.constraints)]
-    # What the study does not give itself must come from the model, or else be measured.
-    results = [word for word in (*judged, *mentioned) if not find_name(word, stated)]
-    inputs = [*written.variables, *written.fixed]
-    texts = [k for k, limits in written.constraints.items() if isinstance(limits.equals, str)]
-    texts += [name for text in written.formulas.values() for name in parse(text, where).texts]
-    options = ModelOptions(
-        folder=folder,
-        vectorized=written.vectorized,
-        timeout_s=written.search.timeout_s,
-        fresh_folder=written.search.fresh_folder,
-        cells=written.cells,
-        inputs=tuple(stated),
-        measures=tuple(dict.fromkeys([*(k for k in judged if find_name(k, inputs)), *results])),
-        texts=tuple(without_case(name, written.cases) for name in texts),
-        where=f"{where}: model",
-    )
-    overrides = overrides or Overrides()
-    if written.model is not None:
-        model = load_model(written.model, options)
-    else:
-        model = Measurements() if results else FormulasAlone()
-
-    def resolved(model: LoadedModel, outputs: Sequence[str] | None = None) -> Study:
-        return resolve(study_name(reference), written, model, overrides, where, outputs, catalogues)
-
+    draft = Draft(study_name(reference), where, written, catalogues)
+    model, overrides = _model_of(draft, folder), overrides or Overrides()
     try:
         if written.cells and not model.record.abilities.recalculates:
             raise InputError(f"{where}: [cells] is for a workbook as the model. Remove it.")
-        taken = [item.name for item in model.declaration.inputs]
-        for name in (k for k in faults if find_name(k, [*mentioned, *judged, *taken])):
+        used = [*draft.mentions, *draft.judged, *model.inputs_by_name]
+        for name in (name for name in faults if find_name(name, used)):
             raise faults[name]
-        study = resolved(model)
+        study = resolve(draft, model, overrides)
         if not study.model.abilities.evaluates:
-            _check_bench(study, mentioned, where)
-        elif not model.declaration.outputs and _in_doubt([*judged, *mentioned], study):
-            study = resolved(model, output_names(with_derived(model, study), study) or None)
+            _check_bench(study, draft)
+        elif written.model is not None and not model.output_names and _in_doubt(study, draft):
+            study = resolve(draft, model, overrides, _seen_outputs(model, study) or None)
     except BaseException:
         model.close()
         raise
@@ -126,33 +101,69 @@ def load_study(
     return study, with_derived(model, study)
 
 
+def _model_of(draft: Draft, folder: Path) -> LoadedModel:
+    written = draft.written
+    # What the study does not give itself must come from the model, or else be measured.
+    results = [k for k in (*draft.judged, *draft.mentions) if not find_name(k, draft.stated)]
+    if written.model is None:
+        return Measurements() if results else FormulasAlone()
+    judged_inputs = [k for k in draft.judged if find_name(k, [*written.variables, *written.fixed])]
+    texts = [k for k, limits in written.constraints.items() if isinstance(limits.equals, str)]
+    texts += [name for text in written.formulas.values() for name in parse(text, draft.where).texts]
+    options = ModelOptions(
+        folder=folder,
+        vectorized=written.vectorized,
+        timeout_s=written.search.timeout_s,
+        fresh_folder=written.search.fresh_folder,
+        cells=written.cells,
+        inputs=tuple(draft.stated),
+        measures=tuple(dict.fromkeys([*judged_inputs, *results])),
+        texts=tuple(map(draft.bare, texts)),
+        where=f"{draft.where}: model",
+    )
+    return load_model(written.model, options)
+
+
 def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
     """The model that made a run, as its study has it. `given` is the user's `model=`."""
     return with_derived(loading.reload_model(study, run_folder, given), study)
 
 
-def _in_doubt(words: Sequence[str], study: Study) -> bool:
+def _in_doubt(study: Study, draft: Draft) -> bool:
     """Whether only a call of a plain function can show what a name means.
 
     `T` passes for the input `t`, unless the function returns a `T`. And `widht` may be an output.
     """
     known = [*study.input_names, *study.derived.names]
-    loose = [word for word in words if find_name(word, known) not in (word, None)]
-    doubtful = loose or [name for name in study.derived.results if nearly(name, known)]
-    return bool(doubtful) and study.model.kind != "formulas"
+    loose = any(find_name(k, known) not in (k, None) for k in (*draft.judged, *draft.mentions))
+    return loose or any(nearly(name, known) for name in study.derived.results)
 
 
-def _check_bench(study: Study, places: Mapping[str, str], where: str) -> None:
+def _seen_outputs(model: LoadedModel, study: Study) -> list[str]:
+    """The names that the model returns for the first design on which it works."""
+    space, derived, model = Space.of(study), study.derived, with_derived(model, study)
+    points = np.random.default_rng(0).random((FIRST_DESIGNS, space.dimensions))
+    for design in space.coordinates(space.spread(points)):
+        outputs = map(derived.bare, model.evaluate(inputs_of(study, space, design[None])).outputs)
+        if names := [name for name in dict.fromkeys(outputs) if name not in derived.names]:
+            return names
+    return []
+
+
+def _check_bench(study: Study, draft: Draft) -> None:
     """With no model, a misspelt name would pass for something that is to be measured."""
     derived, known = study.derived, [*study.input_names, *study.derived.names]
     for name in derived.results:
-        fact = f"{where}: {places.get(name, 'formulas')}: '{name}' is not an input or a formula"
+        place = draft.mentions.get(name, "formulas")
+        fact = f"{draft.where}: {place}: '{name}' is not an input or a formula"
         if derived.solve or not study.measured_outputs:
             raise InputError(f"{fact}, and there is no model to give it. {suggestion(name, known)}")
         if meant := nearly(name, known):
             log.warning("%s, so it counts as a measured result. Did you mean '%s'?", fact, meant)
     if derived.solve:
-        raise InputError(f"{where}: [solve] cannot be used with measured results. Add a model.")
+        raise InputError(
+            f"{draft.where}: [solve] cannot be used with measured results. Add a model."
+        )
 
 
 def _catalogue(
@@ -162,14 +173,9 @@ def _catalogue(
 
     A column with a bad number stays text and enters `faults`, since the study may not use it.
     """
-    from explorer.tables import Table, read_table  # these load pandas
-    from explorer.tables.table import is_empty
-
     if isinstance(source, str):
-        try:
+        with located(where):
             table = read_table(folder / source.strip().replace("\\", "/"), lambda _: False)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
     elif hasattr(source, "reset_index") and hasattr(source, "columns") and source.size:
         labelled = source.index.name is not None or source.index.dtype.kind == "O"
         table = Table.from_frame(source.reset_index(drop=not labelled), where, source.index)
@@ -207,9 +213,6 @@ def _catalogue(
 
 def _cells(table: Table, column: Column, name: str, faults: dict[str, InputError]) -> list[Any]:
     """Numbers if most cells are, and None where there is a blank."""
-    from explorer.tables.numbers import is_numeric, is_written_whole, read_numbers
-    from explorer.tables.table import is_empty
-
     cells, unit = column.cells.tolist(), unit_of(name)
     rows = [r for r, c in enumerate(cells) if not (is_empty(c) or str(c).lower() in _BLANKS)]
     values: list[Any] = [str(cells[row]).strip() for row in rows]
@@ -260,14 +263,3 @@ def require_some_success(study: Study, outcome: Outcome) -> None:
         "Mend the model and run again. If it fails only on these, go on with --resume. "
         "If the cause lay outside the model, such as a licence, use --resume --retry-failed."
     )
-
-
-def output_names(model: LoadedModel, study: Study) -> list[str]:
-    """The names that the model returns for the first design on which it works."""
-    space, derived = Space.of(study), study.derived
-    points = np.random.default_rng(0).random((FIRST_DESIGNS, space.dimensions))
-    for design in space.coordinates(space.spread(points)):
-        outputs = map(derived.bare, model.evaluate(inputs_of(study, space, design[None])).outputs)
-        if names := [name for name in dict.fromkeys(outputs) if name not in derived.names]:
-            return names
-    return []

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from collections import ChainMap
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.errors import InputError
-from explorer.study.formulas import Call, Formula
+from explorer.study.formulas import Formula, Name
 from objectives.model import Columns, Floats
 
 Value = float | int | str | bool
-Scope = ChainMap[str, Any]  # one case's own values, before those that all cases share
+Values = dict[str, Any]  # by name: columns, or single values
 
 
 @dataclass(frozen=True)
@@ -78,6 +77,11 @@ class Derived:
     def __bool__(self) -> bool:
         return bool(self.names or self.conditions or self.catalogues or self.withheld)
 
+    @property
+    def each_case(self) -> list[str]:
+        """The names of the cases. A study without any has one, whose name is empty."""
+        return list(self.cases) or [""]
+
     @cached_property
     def case_inputs(self) -> list[str]:
         return list(next(iter(self.cases.values()), ()))
@@ -90,6 +94,12 @@ class Derived:
     @cached_property
     def names(self) -> list[str]:
         return [*self.variable_of, *self.case_inputs, *self.solve, *self.formulas]
+
+    @cached_property
+    def mentioned(self) -> list[str]:
+        """The names in formulas and equations."""
+        formulas = [*self.formulas.values(), *(unknown.until for unknown in self.solve.values())]
+        return list(dict.fromkeys(name for formula in formulas for name in formula.names))
 
     @cached_property
     def by_case(self) -> set[str]:
@@ -107,32 +117,43 @@ class Derived:
         origins |= dict.fromkeys(self.formulas, "it is a formula of the study")
         origins |= dict.fromkeys(self.solve, "[solve] finds it")
         for name in self.case_inputs:
-            origins[name] = (
-                f"each case has its own. Name one, as in {next(iter(self.cases))}.{name}"
-            )
+            origins[name] = f"each case has its own. Name one, as in {self.each_case[0]}.{name}"
         return origins | {own: origins[name] for name, own in self.given.items()}
 
     def whole(self, name: str) -> bool:
         """Whether a formula ends in rounding, or a catalogue's column has only whole numbers."""
         if name in self.variable_of:
             return float not in map(type, self.catalogues[self.variable_of[name]].columns[name])
-        tree = self.formulas[name].tree if name in self.formulas else None
-        rounding = ("floor", "ceil", "round")
-        return isinstance(tree, Call) and tree.function in rounding and len(tree.arguments) == 1
+        tree = self.formulas[name].tree if name in self.formulas else Name(name)
+        return tree.function in ("floor", "ceil", "round") and len(tree.arguments) == 1
 
     def part(self, names: Sequence[str]) -> Derived:
-        """Only the formulas and catalogues that these names need."""
-        needed = set(map(self.bare, self.behind(names)))
+        """Only the formulas, catalogues and cases that these names need."""
+        behind = set(self.behind(names))
+        needed = set(map(self.bare, behind))
         formulas = {name: item for name, item in self.formulas.items() if name in needed}
         tables = {k: v for k, v in self.catalogues.items() if needed.intersection(v.columns)}
-        cases = self.cases if needed & self.by_case or needed != set(self.behind(names)) else {}
-        results = [name for name in self.results if name in needed]
-        return Derived(formulas, tables, cases=cases, results=results)
+        cases = self.cases if needed & self.by_case or needed != behind else {}
+        return Derived(
+            formulas, tables, cases=cases, results=[k for k in self.results if k in needed]
+        )
 
     def bare(self, name: str) -> str:
         """The name without its case."""
         case, dot, rest = name.partition(".")
         return rest if dot and case in self.cases else name
+
+    def with_cases(self, names: Iterable[str]) -> dict[str, None]:
+        """The names, and then each of them with each case."""
+        plain = dict.fromkeys(names)
+        return plain | dict.fromkeys(f"{case}.{name}" for case in self.cases for name in plain)
+
+    def column(self, case: str, name: str) -> str:
+        """The column that a name stands for in a case: fast.stress, or width if all share that."""
+        bare = self.bare(name)
+        if bare not in self.by_case:
+            return bare
+        return f"{case}.{name}" if case and bare == name else name
 
     def behind(self, names: Iterable[str]) -> list[str]:
         """These names, and all that their formulas and catalogues lead back to."""
@@ -146,85 +167,73 @@ class Derived:
             seen.update(further)
         return found
 
+    # Working out values
+
     @cached_property
-    def _with_case(self) -> set[str]:
-        names = [name for formula in self.formulas.values() for name in formula.names]
-        return {*self.case_inputs, *(self.bare(k) for k in names if self.bare(k) != k)}
-
-    def scopes(self, inputs: Mapping[str, Any], *, gaps: bool = False) -> dict[str, Scope]:
-        """For each case, all that is known before the call. Without cases there is one, "".
-
-        Values may be columns or single. With `gaps`, NaN stands for what is absent.
-        """
-        shared = {name: np.asarray(inputs[name]) for name in inputs.keys()}  # noqa: SIM118
-        for variable, catalogue in self.catalogues.items():
-            if variable in shared:
-                shared |= catalogue.of(shared[variable])
-        scopes = {
-            case: ChainMap(
-                {name: shared.get(f"{case}.{name}", v) for name, v in own.items()}, shared
-            )
-            for case, own in (self.cases or {"": {}}).items()
+    def _steps(self) -> dict[str, tuple[Formula, dict[str, str]]]:
+        """For each column of a formula, the formula and the columns that its names stand for."""
+        return {
+            self.column(case, name): (formula, {k: self.column(case, k) for k in formula.names})
+            for name, formula in self.formulas.items()
+            for case in self.each_case
         }
-        for case in self.cases:  # a name that all cases share may be written with a case too
-            for name in self._with_case:
-                if name in scopes[case]:
-                    self.put(scopes[case], case, name, scopes[case][name])
-        self.work_out(scopes, gaps=gaps)
-        return scopes
 
-    def work_out(
-        self,
-        scopes: Mapping[str, Scope],
-        *,
-        gaps: bool = False,
-        faults: dict[tuple[str, str], str] | None = None,
-    ) -> None:
-        """Add each formula that the scopes now have the values for.
+    def before_call(self, inputs: Mapping[str, Any], *, gaps: bool = False) -> Values:
+        """The inputs and all that follows from them, by column.
 
-        `faults` say why a name has no value in a case, and gain the formulas that then have none.
+        With `gaps`, what depends on an absent variable is NaN.
+        """
+        values = self.shown(inputs) if gaps else self.filled(inputs)
+        for variable, catalogue in self.catalogues.items():
+            if variable in values:
+                values |= catalogue.of(values[variable])
+        for case, own in self.cases.items():
+            values = {f"{case}.{name}": value for name, value in own.items()} | values
+        return self.worked_out(values, gaps=gaps)
+
+    def worked_out(
+        self, values: Values, *, gaps: bool = False, faults: dict[str, str] | None = None
+    ) -> Values:
+        """The values, with each formula that they are enough for.
+
+        `faults` say why a column has no value, and gain the formulas that then have none.
         Without them, a formula that cannot be evaluated is refused.
         """
-        for name, formula in self.formulas.items():
-            found = None
-            for case, scope in scopes.items():
-                if name in scope or not all(other in scope for other in formula.names):
-                    continue
-                if found is None or name in self.by_case:
-                    found = _attempt(formula, scope, GAPS if gaps else LISTS)
-                self.put(scope, case, name, found[0])
-                if faults is not None:
-                    keys = [self._key(case, other) for other in formula.names]
-                    faults[case, name] = next(filter(None, map(faults.get, keys)), found[1])
-                elif found[1]:
-                    raise InputError(f"formulas.{name}: {found[1]}")
+        values = dict(values)
+        for column, (formula, sources) in self._steps.items():
+            if column in values or not all(source in values for source in sources.values()):
+                continue
+            scope = {name: values[source] for name, source in sources.items()}
+            values[column], fault = _attempt(formula, scope, GAPS if gaps else LISTS)
+            if faults is not None:
+                faults[column] = next(filter(None, map(faults.get, sources.values())), fault)
+            elif fault:
+                raise InputError(f"formulas.{self.bare(column)}: {fault}")
+        return values
 
-    def _key(self, case: str, name: str) -> tuple[str, str]:
-        return case if self.bare(name) == name else name.partition(".")[0], self.bare(name)
-
-    def put(self, scope: Scope, case: str, name: str, value: Any) -> None:
-        scope[name] = value
-        if case:
-            scope.maps[-1][f"{case}.{name}"] = value
+    def scope(self, values: Values, case: str, names: Iterable[str]) -> Values:
+        """What these names stand for in a case, as far as the values go."""
+        columns = {name: self.column(case, name) for name in names}
+        return {name: values[column] for name, column in columns.items() if column in values}
 
     def known(self, inputs: Mapping[str, Any]) -> Columns:
-        """The catalogues' columns and the formulas of inputs, named as in a run's table."""
-        scopes = self.scopes(self.filled(inputs))
-        return {
-            f"{case}.{name}" if case and name in self.by_case else name: scope[name]
-            for case, scope in scopes.items()
-            for name in (*self.variable_of, *self.formulas)
-            if name in scope
-        }
+        """The catalogues' columns and the formulas of inputs."""
+        values = self.before_call(inputs)
+        return {k: values[k] for k in (*self.variable_of, *self._steps) if k in values}
 
     # Variables with a `when`
+
+    @property
+    def deciding(self) -> list[str]:
+        """The names that decide which variables a design has."""
+        return self.behind(name for when in self.conditions.values() for name in when.names)
 
     def absent(self, inputs: Mapping[str, Any]) -> dict[str, NDArray[np.bool_]]:
         """For each such variable, the designs that do not have it."""
         values, absent = self._without_nulls(inputs), dict[str, NDArray[np.bool_]]()
         for name, condition in self.conditions.items():
             part = self._condition_parts[name]
-            scope = next(iter(part.scopes(values, gaps=True).values())) if part else values
+            scope = part.before_call(values, gaps=True) if part else values
             # A condition on a variable that is itself absent is not met.
             truth = condition.evaluate(scope, operations=GAPS)
             absent[name] = np.isnan(truth) | (truth == 0)
@@ -235,13 +244,13 @@ class Derived:
     def _condition_parts(self) -> dict[str, Derived]:
         return {name: self.part(condition.names) for name, condition in self.conditions.items()}
 
-    def _without_nulls(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
-        values = {name: np.asarray(inputs[name]) for name in inputs.keys()}  # noqa: SIM118
+    def _without_nulls(self, inputs: Mapping[str, Any]) -> Values:
+        values = {name: np.asarray(column) for name, column in inputs.items()}
         for name, stand_in in self.stand_ins.items():
             values[name] = without_nulls(values.get(name, np.asarray(stand_in)), stand_in)
         return values
 
-    def filled(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    def filled(self, inputs: Mapping[str, Any]) -> Values:
         """The inputs as a model gets them: an absent variable has its lowest or first value."""
         values = self._without_nulls(inputs)
         for name, absent in self.absent(values).items():
@@ -249,14 +258,10 @@ class Derived:
                 values[name] = np.where(absent, self.stand_ins[name], values[name])
         return values
 
-    def shown(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    def shown(self, inputs: Mapping[str, Any]) -> Values:
         """The inputs as tables have them: an absent variable is NaN or None."""
         values = self._without_nulls(inputs)
         return values | {k: blanked(values[k], rows) for k, rows in self.absent(values).items()}
-
-    def with_gaps(self, inputs: Mapping[str, Any]) -> dict[str, Scope]:
-        """As `scopes`, but what depends on an absent variable is NaN."""
-        return self.scopes(self.shown(inputs), gaps=True)
 
     # Comparing and storing
 
@@ -315,7 +320,7 @@ class Derived:
         return cls(**data | typed)
 
 
-def _attempt(formula: Formula, scope: Scope, operations: Any) -> tuple[Any, str]:
+def _attempt(formula: Formula, scope: Values, operations: Any) -> tuple[Any, str]:
     """The formula's value, or NaN and the reason."""
     try:
         return formula.evaluate(scope, operations=operations), ""
@@ -325,15 +330,11 @@ def _attempt(formula: Formula, scope: Scope, operations: Any) -> tuple[Any, str]
         return np.float64("nan"), f'"{formula.text}" joins lists of different lengths'
 
 
-def _over_list(extreme: np.ufunc) -> Callable[..., Any]:
+def _extreme(of_two: np.ufunc, *values: Any) -> Any:
     """A list has its elements along the first of two axes. max(list) is the largest of them."""
-
-    def operation(*values: Any) -> Any:
-        if len(values) == 1 and np.ndim(values[0]) == 2:
-            return extreme.reduce(values[0])
-        return reduce(extreme, values)
-
-    return operation
+    if len(values) == 1 and np.ndim(values[0]) == 2:
+        return of_two.reduce(values[0])
+    return reduce(of_two, values)
 
 
 def _product(a: Any, b: Any) -> Any:
@@ -342,7 +343,7 @@ def _product(a: Any, b: Any) -> Any:
     return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
 
 
-LISTS = {"min": _over_list(np.minimum), "max": _over_list(np.maximum)}
+LISTS = {"min": partial(_extreme, np.minimum), "max": partial(_extreme, np.maximum)}
 GAPS = LISTS | {"*": _product}
 _CELLS = (str, int, float, np.generic)
 

@@ -6,14 +6,14 @@ which does not exist never picks a branch unnoticed.
 
 from __future__ import annotations
 
-import functools
 import graphlib
 import math
 import operator
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from functools import cached_property, partial, reduce
+from typing import Any, NamedTuple, NoReturn, TypeGuard
 
 import numpy as np
 
@@ -25,13 +25,18 @@ MAX_DEPTH = 64
 NAME = r"[^\W\d]\w*"
 
 
+class _Leaf:
+    function = ""
+    arguments: tuple[Node, ...] = ()
+
+
 @dataclass(frozen=True)
-class Constant:
+class Constant(_Leaf):
     value: float | str
 
 
 @dataclass(frozen=True)
-class Name:
+class Name(_Leaf):
     name: str
 
 
@@ -63,16 +68,16 @@ class Formula:
     text: str
     tree: Node = field(compare=False, repr=False)
 
-    @functools.cached_property
+    @cached_property
     def names(self) -> tuple[str, ...]:
         return names_in(self.tree)
 
     @property
     def texts(self) -> list[str]:
         """The names that it compares with a quoted text."""
-        calls = [n for n in walk(self.tree) if isinstance(n, Call) and n.function in ("==", "!=")]
-        quoted = [c for c in calls if any(type(getattr(a, "value", 0)) is str for a in c.arguments)]
-        return [a.name for call in quoted for a in call.arguments if isinstance(a, Name)]
+        pairs = [node.arguments for node in walk(self.tree) if node.function in ("==", "!=")]
+        sides = [side for pair in pairs if any(map(_is_quoted, pair)) for side in pair]
+        return [side.name for side in sides if isinstance(side, Name)]
 
     def evaluate(self, values: Mapping[str, Any], operations: Operations | None = None) -> Any:
         try:
@@ -97,11 +102,14 @@ def _node(data: Mapping[str, Any]) -> Node:
     return Name(**data) if "name" in data else Constant(**data)
 
 
+def _is_quoted(node: Node) -> TypeGuard[Constant]:
+    return isinstance(node, Constant) and isinstance(node.value, str)
+
+
 def walk(node: Node) -> Iterator[Node]:
     yield node
-    if isinstance(node, Call):
-        for argument in node.arguments:
-            yield from walk(argument)
+    for argument in node.arguments:
+        yield from walk(argument)
 
 
 def names_in(node: Node) -> tuple[str, ...]:
@@ -125,7 +133,8 @@ def in_order(needs: Mapping[str, Collection[str]], where: str) -> list[str]:
 
 
 class _TextAsNumber(TypeError):
-    pass
+    def __init__(self, column: Any) -> None:
+        super().__init__(repr(next((str(c) for c in column.flat if isinstance(c, str)), "")))
 
 
 def evaluate(node: Node, values: Mapping[str, Any], operations: Operations | None = None) -> Any:
@@ -139,7 +148,7 @@ def evaluate(node: Node, values: Mapping[str, Any], operations: Operations | Non
         arguments = [value(argument) for argument in node.arguments]
         numbers = arguments[: {"==": 0, "!=": 0, "if": 1}.get(node.function)]
         for argument in filter(is_text, numbers):
-            raise _TextAsNumber(_a_text(argument))
+            raise _TextAsNumber(argument)
         operation = (operations or {}).get(node.function, _OPERATIONS[node.function])
         return _plain(operation(*arguments))
 
@@ -163,24 +172,22 @@ def is_text(value: Any) -> bool:
     return value.dtype.kind == "U" or any(isinstance(cell, str) for cell in value.flat)
 
 
-def _a_text(column: Any) -> str:
-    return repr(next((str(cell) for cell in column.flat if isinstance(cell, str)), ""))
-
-
 def _unknown(value: Any) -> Any:
     if not is_text(value):
         return np.isnan(value)
     return np.reshape([not isinstance(cell, str) for cell in value.flat], value.shape).astype(bool)
 
 
-def _comparison(compare: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any]:
-    def truth(a: Any, b: Any) -> Any:
-        unknown = _unknown(a) | _unknown(b)
-        if is_text(a) != is_text(b) and not np.all(unknown):
-            raise _TextAsNumber(_a_text(a if is_text(a) else b))
-        return np.where(unknown, np.nan, is_text(a) == is_text(b) and compare(a, b))
+def _either_unknown(a: Any, b: Any) -> Any:
+    """Of two values that must be of one kind. A column of nulls alone may be of either."""
+    unknown = _unknown(a) | _unknown(b)
+    if is_text(a) != is_text(b) and not np.all(unknown):
+        raise _TextAsNumber(a if is_text(a) else b)
+    return unknown
 
-    return truth
+
+def _compared(compare: Callable[[Any, Any], Any], a: Any, b: Any) -> Any:
+    return np.where(_either_unknown(a, b), np.nan, is_text(a) == is_text(b) and compare(a, b))
 
 
 def _not(a: Any) -> Any:
@@ -192,9 +199,7 @@ def _and(a: Any, b: Any) -> Any:
 
 
 def _if(condition: Any, a: Any, b: Any) -> Any:
-    if is_text(a) != is_text(b) and not np.all(_unknown(a) | _unknown(b)):
-        raise _TextAsNumber(_a_text(a if is_text(a) else b))
-    if is_text(a) != is_text(b):
+    if is_text(a) != is_text(b) and np.all(_either_unknown(a, b)):
         a, b = np.asarray(a, object), np.asarray(b, object)
     chosen, unknown = np.where(condition != 0, a, b), np.isnan(condition)
     if not unknown.any():
@@ -210,7 +215,7 @@ def _round(value: Any, decimals: Any = 0.0) -> Any:
 
 
 def _folded(operation: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return lambda *arguments: functools.reduce(operation, arguments)
+    return lambda *arguments: reduce(operation, arguments)
 
 
 COMPARISONS = {
@@ -221,18 +226,15 @@ COMPARISONS = {
     "==": operator.eq,
     "!=": operator.ne,
 }
-_OF_ONE = {
-    **{name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "floor", "ceil")},
-    **{name: getattr(np, name) for name in ("sin", "cos", "tan", "radians", "degrees")},
-    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
-}
+_ANGULAR = ("sin", "cos", "tan", "radians", "degrees", "asin", "acos", "atan")
+_OF_ONE = ("abs", "sqrt", "exp", "log", "log10", "floor", "ceil", *_ANGULAR)
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": _folded(operator.add),
     "neg": operator.neg,
     "*": operator.mul,
     "/": operator.truediv,
     "^": np.power,
-    **{sign: _comparison(compare) for sign, compare in COMPARISONS.items()},
+    **{sign: partial(_compared, compare) for sign, compare in COMPARISONS.items()},
     "not": _not,
     "and": _folded(_and),
     "or": _folded(lambda a, b: _not(_and(_not(a), _not(b)))),
@@ -242,7 +244,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "hypot": _folded(np.hypot),
     "atan2": np.arctan2,
     "round": _round,
-    **_OF_ONE,
+    **{name: getattr(np, name) for name in _OF_ONE},
 }
 FUNCTIONS = {
     **dict.fromkeys(_OF_ONE, Function()),
@@ -303,30 +305,27 @@ def parse(
     return Formula(text, parser.whole())
 
 
-@dataclass(frozen=True)
-class _Token:
+class _Token(NamedTuple):
     kind: str
     text: str
     place: int
 
 
+@dataclass
 class _Parser:
     """Precedence climbing."""
 
-    def __init__(
-        self,
-        text: str,
-        where: str,
-        names: Collection[str] | None,
-        functions: Mapping[str, Function],
-        choices: Mapping[str, Collection[str]],
-    ) -> None:
-        self.text, self.where = text, where
-        self.names, self.functions, self.choices = names, functions, choices
-        self.tokens = [_Token("end", "", len(text))]  # the next one is the last
-        for found in reversed(list(_TOKEN.finditer(text))):
+    text: str
+    where: str
+    names: Collection[str] | None
+    functions: Mapping[str, Function]
+    choices: Mapping[str, Collection[str]]
+
+    def __post_init__(self) -> None:
+        self.tokens = [_Token("end", "", len(self.text))]  # the next one is the last
+        for found in reversed(list(_TOKEN.finditer(self.text))):
             kind, word = str(found.lastgroup), _SPELLINGS.get(found[0], found[0])
-            if word.lower() in ("and", "or", "not") and word not in (names or ()):
+            if word.lower() in ("and", "or", "not") and word not in (self.names or ()):
                 kind, word = "sign", word.lower()
             self.tokens.append(_Token(kind, word, found.start()))
 
@@ -386,7 +385,7 @@ class _Parser:
         if signs[0].text not in COMPARISONS:
             return Call(signs[0].text.replace("-", "+"), tuple(parts))
         # Each middle term of a < b < c stands twice, so nesting these would double the work.
-        if any(getattr(n, "function", "") in COMPARISONS for p in parts[1:-1] for n in walk(p)):
+        if any(node.function in COMPARISONS for part in parts[1:-1] for node in walk(part)):
             self.refuse(signs[1], "too many comparisons meet here. Join them with and.")
         pairs = [
             Call(sign.text, (self.choice(a, b, sign), self.choice(b, a, sign)))
@@ -396,11 +395,9 @@ class _Parser:
 
     def choice(self, node: Node, other: Node, sign: _Token) -> Node:
         """A quoted choice, as the name that it is compared with spells it."""
-        if not (isinstance(node, Constant) and isinstance(node.value, str)):
+        if not (_is_quoted(node) and isinstance(other, Name) and self.choices.get(other.name)):
             return node
-        if not (isinstance(other, Name) and self.choices.get(other.name)):
-            return node
-        word = _Token("text", node.value, sign.place)
+        word = _Token("text", str(node.value), sign.place)
         return Constant(self.spelt(word, self.choices[other.name], f"a choice for {other.name}"))
 
     def spelt(self, token: _Token, known: Collection[str], what: str) -> str:

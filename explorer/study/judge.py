@@ -12,15 +12,7 @@ from numpy.typing import NDArray
 
 from explorer.study.constraints import Constraint, governing
 from explorer.study.definition import RESERVED_COLUMNS, Study
-from explorer.study.outcome import (
-    Failure,
-    Outcome,
-    Several,
-    Unusable,
-    is_null,
-    missing_text,
-    non_finite_text,
-)
+from explorer.study.outcome import Failure, Outcome, Several, Unusable, is_null, missing_text
 from explorer.study.rules import Rule, broken_rules
 from explorer.text import find_name
 from objectives.model import Columns, Floats, Margin
@@ -44,10 +36,11 @@ class Judge:
 
     @classmethod
     def of(cls, study: Study) -> Judge:
-        required = study.required_outputs
-        used = {*required, *study.objective_names, *(item.name for item in study.constraints)}
-        margins, objectives, cases = study.model.margins, study.objective_names, study.derived.cases
-        return cls(margins, study.constraints, required, used, study.rules, objectives, cases)
+        required, margins = study.required_outputs, study.model.margins
+        used, cases = {*required, *study.judged_names}, study.derived.cases
+        return cls(
+            margins, study.constraints, required, used, study.rules, study.objective_names, cases
+        )
 
     @cached_property
     def _strict(self) -> NDArray[np.bool_]:
@@ -56,12 +49,33 @@ class Judge:
     def screen(self, inputs: Mapping[str, Any], outcome: Outcome) -> Outcome:
         """The outcome with a failure for each design whose outputs cannot be trusted."""
         outputs = named_as_required(outcome.outputs, self.required, inputs)
-        for name, column in outputs.items():
-            if column.dtype == object and name not in self.objectives:
-                outputs[name] = governing_elements(column, self.limits_on(name))
+        failures = set_clashes_aside(outputs, inputs, self.used) | outcome.failures
         texts = [item.name for item in self.constraints if item.text is not None]
-        outcome = Outcome(outcome.size, outputs, outcome.failures)
-        return screen(inputs, outcome, self.margins, self.required, self.used, texts)
+        faults: dict[str, Faults] = {}
+        for name, column in outputs.items():
+            if column.dtype == object:
+                if name not in self.objectives:
+                    column = governing_elements(column, self.limits_on(name))
+                number = name in self.required and name not in texts
+                outputs[name], faults[name] = cleaned(name, column, number=number)
+        # Where a margin fails, it is the reason why other outputs do not exist.
+        unexplained = np.ones(outcome.size, bool)
+        for margin in self.margins:
+            if margin.name in outputs:
+                unexplained &= margin.holds(outputs[margin.name]) | np.isnan(outputs[margin.name])
+        for name in dict.fromkeys([*self.required, *outputs]):
+            column = outputs[name] if name in outputs else outcome.column(name)
+            if column.dtype == object:
+                lacking = is_null(column) if name in texts else np.False_
+            elif (lacking := ~np.isfinite(column)).any() and name in outputs:
+                outputs[name] = np.where(lacking, np.nan, column)
+            if lacking.any() and (self.used is None or name in self.used):
+                for row in np.flatnonzero(lacking & unexplained).tolist():
+                    text = _not_finite(name, column[row]) if name in outputs else missing_text(name)
+                    text = faults.get(name, {}).get(row, text)
+                    if name in self.required or text != missing_text(name):
+                        failures.setdefault(row, Failure(text))
+        return Outcome(outcome.size, outputs, failures)
 
     def limits_on(self, *names: str) -> list[Constraint]:
         margins = [Constraint(margin.name, "min", 0.0) for margin in self.margins]
@@ -89,22 +103,18 @@ class Judge:
     def verdicts(self, inputs: Columns, outcome: Outcome) -> Columns:
         """The outputs, `feasible` and `reason` of screened designs, as a table's columns."""
         slacks = self.slacks(inputs | outcome.outputs, outcome.size)
-        reasons = self._reasons(slacks, outcome.failures)
+        # The first thing that is wrong with each design; "" for a feasible one.
+        texts = [limit.reason for limit in (*self.margins, *self.constraints)]
+        first = np.column_stack([~self.holds(slacks), np.ones(outcome.size, bool)]).argmax(axis=1)
+        reasons = np.array([*texts, ""], object)[first]
+        for row, failure in outcome.failures.items():
+            reasons[row] = FAILED + failure.text
         if self.rules:
             broken = broken_rules(self.rules, inputs, outcome.size)
             reasons = np.where(broken == "", reasons, broken)
         outputs = {name: _one_kind(column) for name, column in outcome.outputs.items()}
         absent = {name: outcome.column(name) for name in self.required if name not in outputs}
         return outputs | absent | {"feasible": reasons == "", "reason": reasons}
-
-    def _reasons(self, slacks: Floats, failures: Mapping[int, Failure]) -> NDArray[np.object_]:
-        """The first thing that is wrong with each design; "" for a feasible one."""
-        texts = [margin.reason for margin in self.margins] + [c.reason for c in self.constraints]
-        broken = np.column_stack([~self.holds(slacks), np.ones(len(slacks), bool)])
-        reasons = np.array([*texts, ""], object)[broken.argmax(axis=1)]
-        for row, failure in failures.items():
-            reasons[row] = FAILED + failure.text
-        return reasons
 
 
 def governing_elements(column: NDArray[Any], limits: Sequence[Constraint]) -> NDArray[Any]:
@@ -125,45 +135,8 @@ def _one_kind(column: NDArray[Any]) -> NDArray[Any]:
     return np.array([None if c is None or c != c else str(c) for c in column.tolist()], object)
 
 
-def screen(
-    inputs: Mapping[str, Any],
-    outcome: Outcome,
-    margins: Sequence[Margin],
-    required: Sequence[str],
-    used: Collection[str] | None,
-    texts: Collection[str] = (),
-) -> Outcome:
-    """Only the `used` names can fail a design. With no study that is None, and all can."""
-    outputs = dict(outcome.outputs)
-    clashes = set_clashes_aside(outputs, inputs, used)
-    faults: dict[str, Faults] = {name: {} for name in required}
-    numbers = set(required).difference(texts)
-    for name, column in outputs.items():
-        if column.dtype == object:
-            outputs[name], faults[name] = _cleaned(name, column, name in numbers)
-    # Where a margin fails, it is the reason why other outputs do not exist.
-    unexplained = np.ones(outcome.size, bool)
-    for margin in margins:
-        if margin.name in outputs:
-            unexplained &= margin.holds(outputs[margin.name]) | np.isnan(outputs[margin.name])
-    failures = clashes | outcome.failures
-    for name in dict.fromkeys([*required, *outputs]):
-        column = outputs.get(name, outcome.column(name))
-        if column.dtype == object and name in texts:
-            column = np.where(is_null(column), np.nan, 0.0)
-        if column.dtype == object or np.isfinite(column).all():
-            continue
-        if name in outputs and outputs[name].dtype != object:
-            outputs[name] = np.where(np.isinf(column), np.nan, column)
-        if used is None or name in used:
-            for row in np.flatnonzero(~np.isfinite(column) & unexplained).tolist():
-                text = non_finite_text(name, np.isnan(column[row]))
-                text = faults.get(name, {}).get(
-                    row, text if name in outputs else missing_text(name)
-                )
-                if name in required or text != missing_text(name):
-                    failures.setdefault(row, Failure(text))
-    return Outcome(outcome.size, outputs, failures)
+def _not_finite(name: str, cell: float | None) -> str:
+    return f"its output '{name}' is {'infinite' if cell in (np.inf, -np.inf) else 'NaN'}"
 
 
 def named_as_required(
@@ -182,9 +155,8 @@ def set_clashes_aside(
     """A model may echo an input, but another value under a column's name would be lost."""
     failures: dict[int, Failure] = {}
     for name in [name for name in outputs if name in inputs or name in RESERVED_COLUMNS]:
-        column = _cleaned(name, outputs.pop(name), number=False)[0]
-        clash = (column == column) & np.not_equal(column, None)  # type: ignore[call-overload]
-        clash &= column != inputs.get(name)
+        column = cleaned(name, outputs.pop(name))[0]
+        clash = ~is_null(column) & (column != inputs.get(name))
         # A model's own verdict on a design must never be passed over.
         if used is None or name in used or name == "feasible":
             failure = Failure(f"its output '{name}' has the name of another column; rename it")
@@ -194,13 +166,15 @@ def set_clashes_aside(
     return failures
 
 
-def _cleaned(name: str, column: NDArray[Any], number: bool) -> tuple[NDArray[Any], Faults]:
+def cleaned(
+    name: str, column: NDArray[Any], *, number: bool = False
+) -> tuple[NDArray[Any], Faults]:
     """The column without its unusable cells, and without text if it must be a `number`."""
     if column.dtype != object:
         return column, {}
     cells, faults = column.tolist(), {}
     kinds = set(map(type, cells))
-    if Unusable not in kinds and str in kinds and not number:
+    if kinds.isdisjoint((Unusable, Several)) and str in kinds and not number:
         return column, {}
     for row, cell in enumerate(cells):
         if isinstance(cell, Unusable):

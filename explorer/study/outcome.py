@@ -132,10 +132,6 @@ def missing_text(name: str) -> str:
     return f"its output '{name}' is missing"
 
 
-def non_finite_text(name: str, nan: bool) -> str:
-    return f"its output '{name}' is {'NaN' if nan else 'infinite'}"
-
-
 def is_null(column: NDArray[Any]) -> NDArray[np.bool_]:
     if column.dtype != object:
         return column != column

@@ -12,24 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.errors import InputError
+from explorer.study import formulas
 from explorer.study.constraints import ROUNDING
-from explorer.study.derived import GAPS, Derived
-from explorer.study.formulas import (
-    COMPARISONS,
-    Call,
-    Constant,
-    Formula,
-    Name,
-    Node,
-    evaluate,
-    is_text,
-    parse,
-)
+from explorer.study.derived import GAPS, Derived, Values
+from explorer.study.formulas import COMPARISONS, Call, Constant, Formula, Name, Node, is_text
 from explorer.study.outcome import is_null
 
 NEARLY_EQUAL = 1e-9  # the sides of an equality that is not linear, as a share of its terms
 
 Terms = dict[str, float]  # a factor for each name, and under "" the plain number
+Measure = Callable[[Node, Values], Any]
 
 
 @dataclass(frozen=True)
@@ -58,11 +50,9 @@ class Rule:
         if self.formula is None:
             return list(self.coefficients)
         part = self._part
-        conditions = [name for condition in part.conditions.values() for name in condition.names]
-        names = part.behind([*self.formula.names, *conditions])
-        cases = [f"{case}.{k}" for case in part.cases for k in part.case_inputs if k in names]
-        made = set(part.names) - set(part.case_inputs)
-        return [k for k in names if k not in part.names and part.bare(k) not in made] + cases
+        names = [*part.behind(self.formula.names), *part.deciding]
+        columns = dict.fromkeys(part.column(case, k) for k in names for case in part.each_case)
+        return [k for k in columns if part.bare(k) not in (*part.variable_of, *part.formulas)]
 
     @cached_property
     def _part(self) -> Derived:
@@ -76,35 +66,37 @@ class Rule:
 
     def holds(self, inputs: Mapping[str, Any]) -> Any:
         """For one design, or for columns of them."""
-        if self.formula is None:
-            terms = [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
-            excess = sum(terms) - self.bound
-            rounding = ROUNDING * (sum(map(np.abs, terms)) + abs(self.bound))
-            return (np.abs(excess) if self.equality else excess) <= rounding
-        return reduce(np.logical_and, self._in_each_case(inputs, _holds, True))
+        if self.formula:
+            return reduce(np.logical_and, self._in_each_case(self.formula, inputs, _holds, True))
+        terms = self._terms(inputs)
+        excess = sum(terms) - self.bound
+        rounding = ROUNDING * (sum(map(np.abs, terms)) + abs(self.bound))
+        return (np.abs(excess) if self.equality else excess) <= rounding
 
     def slack(self, inputs: Mapping[str, Any]) -> Any:
         """How far inside the rule the designs are; for an equality, the signed miss."""
         if self.formula is None:
-            terms = [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
-            return self.bound - sum(terms)
+            return self.bound - sum(self._terms(inputs))
         measure, idle = (_difference, 0.0) if self.equality else (_slack, 1.0)
-        return reduce(np.minimum, self._in_each_case(inputs, measure, idle))
+        return reduce(np.minimum, self._in_each_case(self.formula, inputs, measure, idle))
+
+    def _terms(self, inputs: Mapping[str, Any]) -> list[Any]:
+        return [c * np.asarray(inputs[name], float) for name, c in self.coefficients.items()]
 
     def _in_each_case(
-        self, inputs: Mapping[str, Any], measure: Callable[[Any, Any], Any], idle: Any
+        self, formula: Formula, inputs: Mapping[str, Any], measure: Measure, idle: float
     ) -> list[Any]:
-        assert self.formula is not None
-        tree, part, found = self.formula.tree, self._part, []
-        shown = part.shown({name: inputs[name] for name in self.names if name in inputs})
-        absent = [is_null(shown[name]) for name in part.conditions]
-        with np.errstate(all="ignore"):
-            for scope in part.scopes(shown, gaps=True).values():
-                values = measure(tree, scope)
-                if any(rows.any() for rows in absent):
-                    unknown = np.isnan(_value(tree, scope))
-                    values = np.where(unknown & reduce(np.logical_or, absent), idle, values)
-                found.append(values)
+        """The measure of each design, or `idle` for one to which the rule does not apply."""
+        part, found = self._part, []
+        known = part.before_call({k: inputs[k] for k in self.names if k in inputs}, gaps=True)
+        absent = reduce(np.logical_or, [is_null(known[k]) for k in part.conditions], np.False_)
+        for case in part.each_case:
+            scope = part.scope(known, case, formula.names)
+            with np.errstate(all="ignore"):
+                values = measure(formula.tree, scope)
+            if absent.any():
+                values = np.where(np.isnan(_value(formula.tree, scope)) & absent, idle, values)
+            found.append(values)
         return found
 
     @property
@@ -113,7 +105,8 @@ class Rule:
 
     def as_metadata(self) -> dict[str, Any]:
         data = asdict(replace(self, derived=Derived()))
-        return {key: value for key, value in data.items() if key != "derived"}
+        del data["derived"]  # the study stores that once
+        return data
 
     @classmethod
     def from_metadata(cls, data: dict[str, Any], derived: Derived) -> Rule:
@@ -129,11 +122,11 @@ def broken_rules(rules: Sequence[Rule], inputs: Mapping[str, Any], size: int) ->
     return reasons
 
 
-def _value(node: Node, scope: Mapping[str, Any]) -> Any:
-    return evaluate(node, scope, operations=GAPS)
+def _value(node: Node, scope: Values) -> Any:
+    return formulas.evaluate(node, scope, operations=GAPS)
 
 
-def _difference(node: Call, scope: Mapping[str, Any]) -> Any:
+def _difference(node: Node, scope: Values) -> Any:
     """The right side less the left; for text, 0 where they are equal."""
     left, right = (_value(side, scope) for side in node.arguments)
     if is_text(left) or is_text(right):
@@ -141,36 +134,35 @@ def _difference(node: Call, scope: Mapping[str, Any]) -> Any:
     return right - left
 
 
-def _addends(node: Node) -> tuple[Node, ...]:
-    return node.arguments if isinstance(node, Call) and node.function == "+" else (node,)
-
-
-def _holds(node: Node, scope: Mapping[str, Any]) -> Any:
+def _holds(node: Node, scope: Values) -> Any:
     """As the formula says, but rounding does not break <=, >= or ==."""
-    function = node.function if isinstance(node, Call) else ""
-    if isinstance(node, Call) and function in ("and", "or"):
-        join = np.logical_and if function == "and" else np.logical_or
+    if node.function in ("and", "or"):
+        join = np.logical_and if node.function == "and" else np.logical_or
         return reduce(join, [_holds(argument, scope) for argument in node.arguments])
-    if isinstance(node, Call) and function in ("<=", ">=", "=="):
-        left, right = ([_value(t, scope) for t in _addends(side)] for side in node.arguments)
+    if node.function in ("<=", ">=", "=="):
+        sides = [side.arguments if side.function == "+" else [side] for side in node.arguments]
+        left, right = ([_value(term, scope) for term in terms] for terms in sides)
         if not any(map(is_text, (*left, *right))):
             excess, size = sum(left) - sum(right), sum(map(np.abs, (*left, *right)))
-            excess = {"<=": excess, ">=": -excess, "==": np.abs(excess)}[function]
-            rounding = (NEARLY_EQUAL if function == "==" else ROUNDING) * size
+            excess = {"<=": excess, ">=": -excess, "==": np.abs(excess)}[node.function]
+            rounding = (NEARLY_EQUAL if node.function == "==" else ROUNDING) * size
             return (excess <= 0) | ((excess <= rounding) & np.isfinite(rounding))
     return np.abs(_value(node, scope)) > 0
 
 
-def _slack(node: Node, scope: Mapping[str, Any]) -> Any:
-    if isinstance(node, Call) and node.function in ("and", "or", "not"):
-        parts = [_slack(argument, scope) for argument in node.arguments]
-        join = np.minimum if node.function == "and" else np.fmax
-        return -parts[0] if node.function == "not" else reduce(join, parts)
-    if isinstance(node, Call) and node.function in ("<", "<=", ">", ">=", "=="):
-        difference = _difference(node, scope)
-        if node.function == "==":
-            return -np.abs(difference)
-        return difference if "<" in node.function else -difference
+def _slack(node: Node, scope: Values) -> Any:
+    match node.function:
+        case "and" | "or":
+            join = np.minimum if node.function == "and" else np.fmax
+            return reduce(join, [_slack(argument, scope) for argument in node.arguments])
+        case "not":
+            return -_slack(node.arguments[0], scope)
+        case "<" | "<=":
+            return _difference(node, scope)
+        case ">" | ">=":
+            return -_difference(node, scope)
+        case "==":
+            return -np.abs(_difference(node, scope))
     return 2 * np.sign(np.abs(_value(node, scope))) - 1
 
 
@@ -185,24 +177,22 @@ def parse_rule(
     """`inputs` are the names that a rule may use. Those with `choices` are not numbers."""
     derived, choices, inputs = derived or Derived(), choices or {}, list(inputs)
     try:
-        formula = parse(text, where, inputs, choices=choices)
+        formula = formulas.parse(text, where, inputs, choices=choices)
     except InputError as error:
-        parse(text, where)  # a fault of another kind needs no further hint
+        formulas.parse(text, where)  # a fault of another kind needs no further hint
         raise InputError(f"{error} A limit on an output belongs in [constraints].") from None
     tree = formula.tree
     while isinstance(tree, Name) and tree.name in derived.formulas:
         tree = derived.formulas[tree.name].tree
-    function = tree.function if isinstance(tree, Call) else ""
-    if function not in ("and", "or", "not", "if", *COMPARISONS) and not (
-        isinstance(tree, Name) and tree.name in choices
-    ):
+    function, switch = tree.function, isinstance(tree, Name) and tree.name in choices
+    if function not in ("and", "or", "not", "if", *COMPARISONS) and not switch:
         raise InputError(f'{where}: "{text}" compares nothing. Write it as in "a + 2 * b <= 10".')
     numbers = set(inputs) - {*choices, *derived.names, *derived.conditions}
     known: dict[str, Terms | None] = {k: {k: 1.0} for k in numbers if derived.bare(k) == k}
     for key, other in derived.formulas.items():
         known[key] = _terms(other.tree, known)
     terms = None
-    if isinstance(tree, Call) and function in ("<=", ">=", "=="):
+    if function in ("<=", ">=", "=="):
         less, more = tree.arguments[:: -1 if function == ">=" else 1]
         terms = _terms(Call("+", (less, Call("neg", (more,)))), known)
     if terms is None:
@@ -226,7 +216,7 @@ def _terms(node: Node, known: Mapping[str, Terms | None]) -> Terms | None:
     plain = [terms.keys() == {""} for terms in parts]
     if all(plain):
         numbers = tuple(Constant(terms[""]) for terms in parts)
-        return {"": float(evaluate(Call(node.function, numbers), {}))}
+        return {"": float(formulas.evaluate(Call(node.function, numbers), {}))}
     if node.function == "+":
         total: Terms = {}
         for key, factor in (item for terms in parts for item in terms.items()):

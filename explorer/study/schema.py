@@ -8,15 +8,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import (
-    BeforeValidator,
-    Field,
-    ValidationError,
-)
+from pydantic import BeforeValidator, Field
 
 from explorer.encoding import decode
 from explorer.errors import InputError
-from explorer.study.toml_tables import MAX_NESTING, Table, as_list, explain, parse_toml
+from explorer.study.toml_tables import MAX_NESTING, Table, as_list, parse_toml
 from explorer.text import fold, is_number
 from objectives.model import Model
 
@@ -139,10 +135,7 @@ def read_study_file(path: Path, where: str) -> StudyFile:
 
 def read_study_data(data: Mapping[str, Any], where: str) -> StudyFile:
     """A study from a dict with the keys of a file."""
-    try:
-        return StudyFile.model_validate(_as_toml_would(data, MAX_NESTING))
-    except ValidationError as error:
-        raise InputError(explain(error.errors()[0], where)) from None
+    return StudyFile.checked(_as_toml_would(data, MAX_NESTING), where)
 
 
 def _as_toml_would(value: Any, depth: int) -> Any:

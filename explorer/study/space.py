@@ -9,19 +9,16 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.errors import InputError
 from explorer.study.definition import Study, Value, Variable
-from explorer.study.derived import Derived, blanked, without_nulls
+from explorer.study.derived import Derived, without_nulls
 from explorer.study.rules import Rule
 from objectives.model import Columns, Floats
-
-if TYPE_CHECKING:
-    from explorer.study.region import Region
 
 DIGITS = 7  # of a continuous value
 _TIED_DIGITS = 12  # of the variables in an equality that is not linear, so that it can be met
@@ -49,7 +46,7 @@ class Space:
         constants: Mapping[str, Value] | None = None,
         derived: Derived | None = None,
     ) -> None:
-        self._constants, self._derived = dict(constants or {}), derived or Derived()
+        self.constants, self._derived = dict(constants or {}), derived or Derived()
         self.variables = tuple(variables)
         self.dimensions = len(variables)
         self.continuous = np.array([variable.continuous for variable in variables])
@@ -67,7 +64,6 @@ class Space:
         padding = np.where(self.continuous | self._log, 0, self._step / 2)
         self._origin = self._warp(self._low - padding)
         self._extent = self._warp(self._high + padding) - self._origin
-        self.region: Region | None = None
         names = {variable.name for variable in variables}
         self.rules = [rule for rule in rules if names.intersection(rule.names)]
         self.ruled = bool(self.rules)
@@ -75,10 +71,11 @@ class Space:
         tied = {name for rule in curved if rule.equality for name in rule.names}
         self._digits = np.array([_TIED_DIGITS if v.name in tied else DIGITS for v in variables])
         self._curved = CurvedRules(self, curved) if curved else None
+        self.region = None
         if linear := [rule for rule in self.rules if rule.linear]:
-            from explorer.study import region
+            from explorer.study.region import Region  # this loads SciPy
 
-            self.region = region.Region(variables, linear, self._constants, self._kept_decimals)
+            self.region = Region(self, linear)
 
     @classmethod
     def of(cls, study: Study, *, rules: bool = True) -> Space:
@@ -115,16 +112,12 @@ class Space:
         return np.where(self.present(coordinates), coordinates, self._low + 0.0)
 
     def inputs(self, coordinates: Floats) -> dict[str, Any]:
-        return self._constants | self.columns(coordinates)
+        return self.constants | self.columns(coordinates)
 
     def shown(self, coordinates: Floats) -> Columns:
         """As `columns`, but null where a design does not have the variable."""
-        columns = self.columns(coordinates)
-        if self._derived.conditions:
-            for variable, present in zip(self.variables, self.present(coordinates).T, strict=True):
-                if variable.when:
-                    columns[variable.name] = blanked(columns[variable.name], ~present)
-        return columns
+        shown = self._derived.shown(self.inputs(coordinates))
+        return {variable.name: shown[variable.name] for variable in self.variables}
 
     @property
     def size(self) -> float:
@@ -140,58 +133,35 @@ class Space:
         return self.canonical(self._curved.mended(coordinates) if self._curved else coordinates)
 
     def _in_region(self, unit: Floats) -> Floats:
-        coordinates = self._in_box(unit)
-        if self.region is None:
-            return coordinates
-        return self._with_values(coordinates, self.region.nearest(self.ruled_values(coordinates)))
+        return self.region.mended(self.in_box(unit)) if self.region else self.in_box(unit)
 
     def spread(self, unit: Floats) -> Floats:
         """Points that cover the unit cube evenly, moved to cover what the rules leave of it."""
         return self._curved.spread(unit) if self._curved else self._over_region(unit)
 
     def _over_region(self, unit: Floats) -> Floats:
-        if self.region is None:
-            return unit
-        coordinates, columns = self._in_box(unit), self.region.columns
-        moved = self.unit(self._with_values(coordinates, self.region.spread(unit[:, columns])))
-        return np.where(self.region.allows(self.ruled_values(coordinates))[:, None], unit, moved)
+        return self.region.spread(unit) if self.region else unit
 
     def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
         """Which designs keep the rules."""
-        allowed = (
-            self._curved.allows(coordinates) if self._curved else np.ones(len(coordinates), bool)
-        )
-        if self.region is None:
-            return allowed
-        return allowed & self.region.allows(self.ruled_values(coordinates))
+        allowed = np.ones(len(coordinates), bool)
+        for rules in filter(None, (self._curved, self.region)):
+            allowed &= rules.allows(coordinates)
+        return allowed
 
-    def ruled_values(self, coordinates: Floats) -> Floats:
-        """The values of the variables that rules name, as the region takes them."""
-        assert self.region is not None
-        columns = self.columns(coordinates)
-        return np.column_stack([columns[v.name] for v in self.region.variables]).astype(float)
-
-    def _with_values(self, coordinates: Floats, values: Floats) -> Floats:
-        assert self.region is not None
-        coordinates = coordinates.copy()
-        for column, found in zip(self.region.columns, values.T, strict=True):
-            listed = np.array(self.variables[column].values, float)
-            between = (listed[1:] + listed[:-1]) / 2
-            coordinates[:, column] = np.searchsorted(between, found) if len(listed) else found
-        return coordinates + 0.0
-
-    def _kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
+    def kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
         """The decimals that leave each value its digits, unless it is tiny or huge in its range."""
         smallest, largest = self._smallest_magnitude[columns], self._largest_magnitude[columns]
         return (
             self._digits[columns] - 1 - np.floor(np.log10(np.abs(values).clip(smallest, largest)))
         )
 
-    def _in_box(self, unit: Floats) -> Floats:
+    def in_box(self, unit: Floats) -> Floats:
+        """The nearest designs on the steps and in the ranges, whatever the rules say."""
         values = self._origin + np.fmin(np.fmax(unit, 0), 1) * self._extent
         if self._log.any():
             np.exp(values, out=values, where=self._log)
-        decimals = self._kept_decimals(values)
+        decimals = self.kept_decimals(values)
         if not self.continuous.all():
             stepped = self._low + np.round((values - self._low) / self._step) * self._step
             values = np.where(self.continuous, values, stepped)
@@ -263,14 +233,13 @@ class CurvedRules:
         space, points, rows = self._space, self._space._over_region(unit), np.arange(len(unit))
         first = points.copy()
         for _ in range(0 if any(rule.equality for rule in self._rules) else _REDRAWS):
-            rows = rows[~self.allows(space._in_box(points[rows]))]
+            rows = rows[~self.allows(space.in_box(points[rows]))]
             if not len(rows):
                 break
-            unit = np.where(
-                self._named, (unit * 97 + np.roll(unit, 1, axis=1) * 31 + 0.618) % 1, unit
-            )
+            scrambled = (unit * 97 + np.roll(unit, 1, axis=1) * 31 + 0.618) % 1
+            unit = np.where(self._named, scrambled, unit)
             points[rows] = space._over_region(unit[rows])
-        return np.where(self.allows(space._in_box(points))[:, None], points, first)
+        return np.where(self.allows(space.in_box(points))[:, None], points, first)
 
     def mended(self, coordinates: Floats) -> Floats:
         """Each remedy is cruder than the last, and is tried only on what is still broken."""
@@ -292,9 +261,8 @@ class CurvedRules:
             slopes = np.empty((*slacks.shape, len(columns)))
             for place, column in enumerate(columns.tolist()):
                 moved, nudge = now.copy(), np.where(unit[:, column] < 0.5, 1e-7, -1e-7)
-                moved[:, column] += (
-                    nudge * space._extent[column] * (now[:, column] if space._log[column] else 1)
-                )
+                stretch = now[:, column] if space._log[column] else 1
+                moved[:, column] += nudge * space._extent[column] * stretch
                 with np.errstate(invalid="ignore"):
                     slopes[:, :, place] = (self._slacks(moved) - slacks) / nudge[:, None]
             slopes[~np.isfinite(slopes)] = 0
@@ -309,7 +277,7 @@ class CurvedRules:
                 stuck = np.where(step < 0, unit[:, columns] <= 0, unit[:, columns] >= 1)
                 slopes *= ~stuck[:, None, :]
             unit[:, columns] += step
-            coordinates[rows] = space._in_box(unit)
+            coordinates[rows] = space.in_box(unit)
             if self._equal.any() and space.region is not None:
                 coordinates[rows] = space._in_region(unit)
             rows = rows[~space.allows(coordinates[rows]) & (coordinates[rows] != now).any(axis=1)]
@@ -326,8 +294,7 @@ class CurvedRules:
     @cached_property
     def _groups(self) -> list[RuleGroup]:
         """Rules that share variables. One that decides which others exist joins none, and stays."""
-        derived, names = self._space._derived, {v.name for v in self._space.variables}
-        deciding = derived.behind(k for when in derived.conditions.values() for k in when.names)
+        deciding, names = self._space._derived.deciding, {v.name for v in self._space.variables}
         groups: list[tuple[set[str], list[Rule]]] = []
         for rule in self._space.rules:
             moving = names.intersection(rule.names)
@@ -348,7 +315,7 @@ class CurvedRules:
         near = space.unit(found)
         for _ in range(_HALVINGS):
             middle = (near + far) / 2
-            tried = space._in_box(middle)
+            tried = space.in_box(middle)
             kept = space.allows(tried)[:, None]
             found, near, far = np.where(kept, (tried, middle, far), (found, near, middle))
         return found
@@ -358,7 +325,7 @@ class CurvedRules:
         """Some designs that keep all rules. If none is found, this refuses the rules."""
         space, rng = self._space, np.random.default_rng(0)
         points = space._over_region(rng.random((_POOL, space.dimensions)))
-        tried, scale = space._in_box(points), None
+        tried, scale = space.in_box(points), None
         for generation in range(_GENERATIONS):
             slacks = self._slacks(tried)
             slacks[~np.isfinite(slacks)] = np.nan
@@ -373,9 +340,8 @@ class CurvedRules:
             points = np.repeat(space.unit(best), 16, axis=0)
             widths = 0.3 * 0.01 ** (rng.random((len(points), 1)) * generation / _GENERATIONS)
             moves = rng.normal(size=points.shape) * np.maximum(widths, 0.7 / space.levels)
-            tried = np.vstack(
-                [best, space._in_box(points + moves * (rng.random(points.shape) < 0.5))]
-            )
+            points += moves * (rng.random(points.shape) < 0.5)
+            tried = np.vstack([best, space.in_box(points)])
         texts = " and ".join(f"{rule.name} ({rule.text})" for rule in space.rules)
         raise InputError(
             f"no design was found in the variables' ranges and on their steps that meets {texts}. "
@@ -390,16 +356,15 @@ class RuleGroup:
         names = {name for rule in rules for name in rule.names}
         self.columns = [column for column, v in enumerate(space.variables) if v.name in names]
         variables = [space.variables[column] for column in self.columns]
-        self._box, self._rules = Space(variables, (), space._constants, space._derived), rules
+        self._box, self._rules = Space(variables, (), space.constants, space._derived), rules
         self._moving = np.array([variable.name in moving for variable in variables])
         lines = []
         for column in np.flatnonzero(self._moving).tolist():
             levels = self._box.levels[column]
             count = int(min(levels, _MOST_LEVELS)) if np.isfinite(levels) else _CONTINUOUS_LEVELS
             unit = np.repeat(self._box.unit_of_levels(column, count)[:, None], len(variables), 1)
-            lines.append(
-                np.where(np.arange(len(variables)) == column, self._box._in_box(unit), np.nan)
-            )
+            own = np.arange(len(variables)) == column
+            lines.append(np.where(own, self._box.in_box(unit), np.nan))
         self._moves = np.vstack(lines)  # each sets one variable, and has NaN for the others
         self._known: dict[bytes, Floats] = {}
 
@@ -418,7 +383,7 @@ class RuleGroup:
         """For few designs it is quicker to judge them all once."""
         box, shape = self._box, self._box.levels.astype(int).tolist()
         places = np.indices(shape).reshape(box.dimensions, -1).T
-        return self._counted(box._in_box(box.unit(box._low + places * box._step))).reshape(shape)
+        return self._counted(box.in_box(box.unit(box._low + places * box._step))).reshape(shape)
 
     def _counted(self, coordinates: Floats) -> NDArray[np.intp]:
         inputs, count = self._box.inputs(coordinates), np.zeros(len(coordinates), np.intp)
@@ -450,7 +415,7 @@ class RuleGroup:
             away = np.abs(box.unit(flat).reshape(tried.shape) - home[rows, None]).mean(axis=2)
             best = np.arange(len(rows)), (counts + away / 2).argmin(axis=1)
             shift = rng.normal(size=box.dimensions) * np.maximum(0.02 * (turn + 1), 1 / box.levels)
-            shifted = np.where(self._moving, box._in_box(home[rows] + shift), start[rows])
+            shifted = np.where(self._moving, box.in_box(home[rows] + shift), start[rows])
             found[rows] = np.where((counts[best] < broken)[:, None], tried[best], shifted)
             broken = self.broken(found[rows])
             rows, broken = rows[broken > 0], broken[broken > 0]

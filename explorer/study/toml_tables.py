@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import re
 import tomllib
-from typing import Any
+from typing import Any, Self
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    model_validator,
-)
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from explorer.errors import InputError, suggestion
 from explorer.text import find_name
@@ -38,6 +34,13 @@ class Table(BaseModel):
                 raise ValueError(f"'{name}' is given twice. Keep one of them.")
             known[name] = value
         return known
+
+    @classmethod
+    def checked(cls, data: Any, where: str) -> Self:
+        try:
+            return cls.model_validate(data)
+        except ValidationError as error:
+            raise InputError(explain(error.errors()[0], where)) from None
 
 
 def as_list(sources: Any) -> list[Any]:

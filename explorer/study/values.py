@@ -11,6 +11,7 @@ import numpy as np
 
 from explorer.errors import InputError, suggestion
 from explorer.study.definition import RESERVED_COLUMNS, ModelRecord, Value, Variable
+from explorer.study.derived import Derived
 from explorer.text import find_name, is_number, match_name, parse_number
 from objectives.model import Input, Model
 
@@ -23,8 +24,16 @@ class ModelInterface:
     declared = True  # False for a plain function, which states neither ranges nor outputs
     any_input = False
 
+    @property
+    def inputs_by_name(self) -> dict[str, Input]:
+        return {item.name: item for item in self.declaration.inputs}
+
+    @property
+    def output_names(self) -> list[str]:
+        return [item.name for item in self.declaration.outputs]
+
     def find_input(self, word: str, where: str) -> Input:
-        inputs = {item.name: item for item in self.declaration.inputs}
+        inputs = self.inputs_by_name
         if self.any_input:
             name = find_name(word, inputs) or word
         else:
@@ -46,26 +55,25 @@ class ModelInterface:
 class StudyInputs(ModelInterface):
     """A model's inputs as a study has them: with the study's `own`, and less the `derived` ones."""
 
-    def __init__(
-        self, model: ModelInterface, own: Iterable[Input], derived: Mapping[str, str] | None = None
-    ) -> None:
-        """`derived` says of each such name where its value comes from."""
-        self._model, self._derived = model, derived or {}
-        self._own = {item.name: item for item in own}
+    def __init__(self, model: ModelInterface, own: Iterable[Input], derived: Derived) -> None:
+        self._model, self._taken, self._origins = model, model.inputs_by_name, derived.origins
+        self._own = {item.name: item for item in own if item.name not in self._origins}
+        for case, values in derived.cases.items():
+            for name, value in values.items():
+                item = self._taken.get(name, Input(name))
+                self._own[f"{case}.{name}"] = replace(item, name=f"{case}.{name}", default=value)
         self.declared, self.any_input = model.declared, model.any_input
-        taken = {i.name: i for i in model.declaration.inputs if i.name not in self._derived}
-        self.declaration = replace(model.declaration, inputs=tuple((taken | self._own).values()))
+        inputs = {k: v for k, v in self._taken.items() if k not in self._origins} | self._own
+        self.declaration = replace(model.declaration, inputs=tuple(inputs.values()))
 
     @property
     def record(self) -> ModelRecord:  # type: ignore[override]
         return self._model.record
 
     def find_input(self, word: str, where: str) -> Input:
-        name = find_name(
-            word, dict.fromkeys([*(i.name for i in self.declaration.inputs), *self._derived])
-        )
-        if name and name in self._derived:
-            raise InputError(f"{where}: '{name}' cannot be set here, as {self._derived[name]}.")
+        name = find_name(word, self.inputs_by_name | self._origins)
+        if name and name in self._origins:
+            raise InputError(f"{where}: '{name}' cannot be set here, as {self._origins[name]}.")
         if name in self._own and name not in RESERVED_COLUMNS:
             return self._own[name]
         try:
@@ -75,12 +83,11 @@ class StudyInputs(ModelInterface):
             raise InputError(f"{error} {hint}" if hint.startswith("Did") else error) from None
 
     def declares(self, name: str) -> bool:
-        taken = {item.name for item in self._model.declaration.inputs}
-        return self.declared and bool(taken & {name, name.partition(".")[2]})
+        return self.declared and (name in self._taken or name.partition(".")[2] in self._taken)
 
     def require_inputs(self, given: Collection[str], remedy: str) -> None:
         optional = [name for name, item in self._own.items() if item.optional]
-        self._model.require_inputs([*given, *self._derived, *optional], remedy)
+        self._model.require_inputs([*given, *self._origins, *optional], remedy)
         super().require_inputs(given, remedy)
 
 
@@ -103,6 +110,11 @@ def checked_value(item: Input, value: Any, where: str, *, declared: bool) -> Val
     if abs(value) > 2**53:
         raise InputError(f"{where}: {item.name} is too large for a whole number. Keep below 9e15.")
     return int(value)
+
+
+def checked_ends(item: Input, low: float, high: float, where: str) -> tuple[float, float]:
+    low, high = (float(checked_value(item, end, where, declared=True)) for end in (low, high))
+    return low, high
 
 
 def value_of_variable(variable: Variable, value: Value, where: str) -> Value:
