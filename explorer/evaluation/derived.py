@@ -42,6 +42,7 @@ class DerivedModel(StudyInputs, LoadedModel):
         self._derived = derived = study.derived
         self._equations = Equations(derived)
         self._warned: set[str] = set()
+        self.ledger = model.ledger
         own = {name: Input(name) for name in derived.withheld}
         own |= {k: Input(k, choices=tuple(v.labels)) for k, v in derived.catalogues.items()}
         items = model.inputs_by_name | own
@@ -230,16 +231,6 @@ class DerivedModel(StudyInputs, LoadedModel):
 
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         return self._model.changed_files(earlier)
-
-    def worker_report(self) -> Any:
-        return self._model.worker_report()
-
-    def accepts(self, report: Any) -> bool:
-        return self._model.accepts(report)
-
-    @property
-    def uses_scratch_files(self) -> bool:
-        return self._model.uses_scratch_files
 
     def close(self) -> None:
         self._model.close()

@@ -33,9 +33,9 @@ def with_formulas(
         optional = {*derived.variable_of, *derived.formulas} - set(
             map(derived.bare, judge.required)
         )
-        for column in values:
-            if derived.bare(column) in optional and (gaps := is_null(gapped[column])).any():
-                values[column] = blanked(values[column], gaps)
+        for name in values:
+            if derived.bare(name) in optional and (gaps := is_null(gapped[name])).any():
+                values[name] = blanked(values[name], gaps)
     found = {case: results[case] | derived.scope(values, case, derived.names) for case in results}
     names = dict.fromkeys(name for columns in found.values() for name in columns)
     shown = [k for k in names if k not in derived.case_inputs or k in judge.required]

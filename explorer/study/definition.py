@@ -194,7 +194,7 @@ class Study:
     @property
     def judged_names(self) -> list[str]:
         """Those of the objectives and the constraints, each once."""
-        return list(dict.fromkeys(item.name for item in (*self.objectives, *self.constraints)))
+        return list(dict.fromkeys([*self.objective_names, *(c.name for c in self.constraints)]))
 
     @property
     def constants(self) -> dict[str, Value]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.study.definition import BASELINE, RESERVED_COLUMNS, START, Study
-from explorer.study.judge import FAILED, Judge
+from explorer.study.judge import Judge, failures_in
 from explorer.study.outcome import Failure, Outcome, Rows, is_null
 from explorer.study.space import Space
 from objectives.model import Columns, Floats
@@ -68,11 +68,6 @@ class Evaluated:
 
     @classmethod
     def of_table(cls, study: Study, table: Columns) -> Evaluated:
-        failures = {
-            row: Failure(reason.removeprefix(FAILED))
-            for row, reason in enumerate(table["reason"].tolist())
-            if reason.startswith(FAILED)
-        }
         other = {*RESERVED_COLUMNS, *study.input_names}
         outputs = {name: column for name, column in table.items() if name not in other}
         # A required output that no design has yet was only a placeholder in the table.
@@ -84,7 +79,7 @@ class Evaluated:
                 and np.isnan(column).all()
             ):
                 del outputs[name]
-        outcome = Outcome(len(table["reason"]), outputs, failures)
+        outcome = Outcome(len(table["reason"]), outputs, failures_in(table["reason"].tolist()))
         return cls(Space.of(study, rules=False).coordinates_of(table), table["engine"], outcome)
 
     def as_data(self) -> dict[str, Any]:

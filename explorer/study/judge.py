@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -104,7 +104,7 @@ class Judge:
         """The outputs, `feasible` and `reason` of screened designs, as a table's columns."""
         slacks = self.slacks(inputs | outcome.outputs, outcome.size)
         # The first thing that is wrong with each design; "" for a feasible one.
-        texts = [limit.reason for limit in (*self.margins, *self.constraints)]
+        texts = [margin.reason for margin in self.margins] + [c.reason for c in self.constraints]
         first = np.column_stack([~self.holds(slacks), np.ones(outcome.size, bool)]).argmax(axis=1)
         reasons = np.array([*texts, ""], object)[first]
         for row, failure in outcome.failures.items():
@@ -115,6 +115,12 @@ class Judge:
         outputs = {name: _one_kind(column) for name, column in outcome.outputs.items()}
         absent = {name: outcome.column(name) for name in self.required if name not in outputs}
         return outputs | absent | {"feasible": reasons == "", "reason": reasons}
+
+
+def failures_in(reasons: Iterable[str]) -> dict[int, Failure]:
+    """Those that a table's `reason` column tells of."""
+    failed = ((row, text) for row, text in enumerate(reasons) if text.startswith(FAILED))
+    return {row: Failure(text.removeprefix(FAILED)) for row, text in failed}
 
 
 def governing_elements(column: NDArray[Any], limits: Sequence[Constraint]) -> NDArray[Any]:

@@ -165,16 +165,16 @@ def _with_baseline(
 ) -> Study:
     """The study with the design in use, and with variables that are able to hold its values."""
     given = checked_values(inputs, written, where, study.input_names)
-    for name, value in given.items():
+    for name in given:
         variable = study.variable(name)
-        if not variable and value != study.constants.get(name):
+        if not variable and given[name] != study.constants.get(name):
             raise InputError(
                 f"{where}: '{name}' is not a variable of this study. Remove it from [baseline], "
                 "or add it to [variables]."
             )
         if variable and variable.table:
             rows = map(str, variable.values)
-            given[name] = match_name(str(value), rows, f"a row of {variable.table}", where)
+            given[name] = match_name(str(given[name]), rows, f"a row of {variable.table}", where)
     absent = study.derived.absent(study.example | given)
     variables, baseline = [], {}
     for variable in study.variables:
@@ -322,10 +322,8 @@ def _with_rules(study: Study, written: Mapping[str, str], where: str) -> Study:
     cased = {derived.bare(name) for name in derived.mentioned if derived.bare(name) != name}
     cased.update(derived.formulas, derived.case_inputs)
     names = plain | derived.with_cases(name for name in plain if name in cased)
-    # A fixed text may be compared with any text.
-    choices = choices_of(study.variables, derived) | {
-        k: [] for k in constants if study.is_choice(k)
-    }
+    choices = choices_of(study.variables, derived)
+    choices |= {name: [] for name in constants if study.is_choice(name)}  # any text will do
     rules = []
     for key, text in written.items():
         rule = parse_rule(key, text, names, f"{where}: rules.{key}", derived, choices)

@@ -89,13 +89,15 @@ class Rule:
         """The measure of each design, or `idle` for one to which the rule does not apply."""
         part, found = self._part, []
         known = part.before_call({k: inputs[k] for k in self.names if k in inputs}, gaps=True)
-        absent = reduce(np.logical_or, [is_null(known[k]) for k in part.conditions], np.False_)
+        absent: Any = sum(is_null(known[name]) for name in part.conditions)
         for case in part.each_case:
             scope = part.scope(known, case, formula.names)
             with np.errstate(all="ignore"):
                 values = measure(formula.tree, scope)
-            if absent.any():
-                values = np.where(np.isnan(_value(formula.tree, scope)) & absent, idle, values)
+            if np.any(absent):
+                values = np.where(
+                    np.isnan(_value(formula.tree, scope)) & (absent > 0), idle, values
+                )
             found.append(values)
         return found
 

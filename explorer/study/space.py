@@ -144,10 +144,10 @@ class Space:
 
     def allows(self, coordinates: Floats) -> NDArray[np.bool_]:
         """Which designs keep the rules."""
-        allowed = np.ones(len(coordinates), bool)
-        for rules in filter(None, (self._curved, self.region)):
-            allowed &= rules.allows(coordinates)
-        return allowed
+        allowed = (
+            self.region.allows(coordinates) if self.region else np.ones(len(coordinates), bool)
+        )
+        return allowed & self._curved.allows(coordinates) if self._curved else allowed
 
     def kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
         """The decimals that leave each value its digits, unless it is tiny or huge in its range."""
@@ -198,17 +198,17 @@ class Space:
         return columns
 
     def coordinates_of(self, columns: Mapping[str, Any]) -> Floats:
-        """The inverse of `columns`."""
+        """The inverse of `columns`. Single values stand for one design."""
         found = []
         for variable in self.variables:
-            values = columns[variable.name]
+            values = np.atleast_1d(columns[variable.name])
             if variable.when:
-                values = without_nulls(np.asarray(values), variable.first)
+                values = without_nulls(values, variable.first)
             if variable.values:
                 places = {value: place for place, value in enumerate(variable.every_value)}
                 values = [places[value] for value in values.tolist()]
             found.append(np.asarray(values, float))
-        return self.canonical(np.column_stack(found))
+        return self.canonical(np.column_stack(found)) + 0.0
 
 
 class CurvedRules:
