@@ -121,12 +121,11 @@ class Array:
     @cached_property
     def ranked(self) -> dict[type, tuple[list[Any], list[int], bool]]:
         """For each type: its values in rising order, their places, and whether they stood so."""
-        places = [*enumerate(self.items)]
+        places: list[tuple[int, Any]] = [*enumerate(self.items)]
         places += [(self.height - 1, self.items[-1])] * (self.listed < self.height)
         found: dict[type, Any] = {}
         for kind in (float, str, bool):
-            alike: list[tuple[Any, int]] = [(v, n) for n, v in places if type(v) is kind]
-            pairs = [(text.lower(), n) for text, n in alike] if kind is str else alike
+            pairs = [(v.lower() if kind is str else v, n) for n, v in places if type(v) is kind]
             ranked = sorted(pairs)
             found[kind] = [v for v, _ in ranked], [n for _, n in ranked], ranked == pairs
         return found
@@ -209,6 +208,10 @@ def each(function: Callable[..., Content], *values: Value) -> Array:
     return Array(list(map(function, *columns)), width, height)
 
 
+def first_of(value: Value) -> Content:
+    return value.at(0, 0) if isinstance(value, Array) else value
+
+
 def numbers(*values: Value) -> list[float]:
     """The arguments as numbers. In a range or an array, whatever is no number is passed over."""
     found: list[float] = []
@@ -225,26 +228,21 @@ def require(condition: object, error: Error = Error.NUM) -> None:
         raise Failed(error)
 
 
-def _unchanged(value: Value) -> Value:
-    return value
-
-
 # A function's signature has a letter for each argument. Those after | are optional, and those
 # after * repeat. An argument that is left empty is blank; with a capital, it takes its default.
-# @ asks for the workbook's day 0.
-_ONE_VALUE: dict[str, Callable[[Content], Any]] = {
+# A leading @ asks for the workbook's day 0.
+_CONVERTERS: dict[str, Callable[[Value], Any]] = {
     "n": as_number,
     "i": as_whole,
     "t": as_text,
     "b": as_truth,
     "v": checked,
-    "e": _unchanged,  # even an error
-}
-_MANY_VALUES: dict[str, Callable[[Value], Any]] = {
+    "e": lambda value: value,  # even an error
     "r": as_array,
     "a": as_array,  # calculated as an array even in a plain formula
-    "s": _unchanged,  # a range, an array or one value, as SUM takes them
+    "s": lambda value: value,  # a range, an array or one value, as SUM takes them
 }
+MANY_VALUES = "ras"  # an array that is given for any other letter is taken element by element
 
 
 class Function(NamedTuple):
@@ -275,13 +273,13 @@ def define(signature: str, functions: dict[str, Callable[..., Value]]) -> None:
 
 def caller(function: Callable[..., Value], letters: str) -> Callable[..., Value]:
     """The function as a formula calls it: on any values, and with errors as values."""
-    converters = [(_ONE_VALUE | _MANY_VALUES).get(letter, _unchanged) for letter in letters]
-    single = [place for place, letter in enumerate(letters) if letter in _ONE_VALUE]
+    converters = [_CONVERTERS[letter] for letter in letters]
+    single = [place for place, letter in enumerate(letters) if letter not in MANY_VALUES]
 
     def call(*values: Value) -> Value:
         for place in single:
             if isinstance(values[place], Array):
-                return _for_each_element(call, values, single)
+                return _by_element(call, list(values), single)
         try:
             result = function(*map(operator.call, converters, values))
             if type(result) in (int, float, np.float64):
@@ -308,15 +306,10 @@ def caller(function: Callable[..., Value], letters: str) -> Callable[..., Value]
     return call_on_two if letters in ("nn", "vv") else call
 
 
-def _for_each_element(
-    call: Callable[..., Value], values: Iterable[Value], places: list[int]
-) -> Array:
-    arguments = list(values)
-
+def _by_element(call: Callable[..., Value], arguments: list[Value], places: list[int]) -> Array:
     def element(*items: Content) -> Content:
         for place, item in zip(places, items, strict=True):
             arguments[place] = item
-        result = call(*arguments)
-        return result.at(0, 0) if isinstance(result, Array) else result
+        return first_of(call(*arguments))
 
     return each(element, *(arguments[place] for place in places))

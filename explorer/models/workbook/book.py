@@ -21,16 +21,7 @@ from xml.etree.ElementTree import Element, ParseError, fromstring, iterparse, to
 
 from explorer.encoding import unescape_from_xlsx
 from explorer.errors import InputError
-from explorer.models.workbook.cells import (
-    LAST_COLUMN,
-    LAST_ROW,
-    Area,
-    Cell,
-    Content,
-    Error,
-    number_in,
-    parse_area,
-)
+from explorer.models.workbook.cells import Area, Cell, Content, Error, number_in, parse_area
 from explorer.tables.table import NOT_XLSX, check_size, refusing
 
 _OLD_OR_ENCRYPTED = b"\xd0\xcf\x11\xe0"
@@ -39,6 +30,7 @@ _ROW = re.compile(rb"""<(\w+:|)row\s(?:[^>]*\s)?r=["'](\d+)""")
 _FORMULA_CELL = re.compile(rb'<c r="([A-W]?[A-Z]{1,2})\d+"[^>]*><f')
 _BLOCK_BYTES = 16_384
 _TRUE = ("1", "true")
+_NO_SHEET = b"<none/>"
 
 
 class Formula(NamedTuple):
@@ -72,7 +64,7 @@ class DropDown(NamedTuple):
 class Sheet:
     """One sheet's constants, its formulas, and the values that are stored for those."""
 
-    def __init__(self, book: Book, index: int, xml: bytes = b"<none/>") -> None:
+    def __init__(self, book: Book, index: int, xml: bytes) -> None:
         self._book, self._index = book, index
         self.values: dict[Cell, Content] = {}
         self.formulas: dict[Cell, Formula] = {}
@@ -128,7 +120,7 @@ class Sheet:
     def put(self, cell: Cell, value: Content, formula: Formula | None = None) -> None:
         self.load(cell.row, cell.row).values[cell] = value
         self.formulas.pop(cell, None)
-        self.formulas.update({cell: formula} if formula else {})
+        self.formulas |= {cell: formula} if formula else {}
         self._filled.setdefault(cell.row, set()).add(cell.column)
         self.last_row = max(self.last_row, cell.row)
 
@@ -180,10 +172,8 @@ class Sheet:
         if kind in ("array", "dataTable"):
             extent = area_at(element.get("ref", cell.address), cell.sheet)
             check_size(f"The array formula at {cell.address}", extent.height, extent.width)
-            # LibreOffice's name for what Excel calls a data table.
-            return Formula(
-                text if kind == "array" else "MULTIPLE.OPERATIONS()", cell, extent, spills
-            )
+            text = text if kind == "array" else "MULTIPLE.OPERATIONS()"  # LibreOffice's name for it
+            return Formula(text, cell, extent, spills)
         if kind != "shared":
             return Formula(text, cell) if text else None  # Excel leaves empty ones inside arrays
         key = element.attrib["si"]
@@ -208,25 +198,21 @@ class Book:
             check_size(source, unpacked_bytes=sum(p.file_size for p in self.archive.infolist()))
             self._parts = {n.replace("\\", "/").lower(): n for n in self.archive.namelist()}
             [self.part] = self.linked("", "officeDocument")
-            self._root, links = self._xml(self.part), self._links(self.part)
+            self._root = self._xml(self.part)
             entries = self._root.findall("{*}sheets/{*}sheet")
             self.titles = [unescape_from_xlsx(entry.attrib["name"]) for entry in entries]
-            self.sheet_parts = [links.get(_link_id(entry), ("", ""))[1] for entry in entries]
-            others = self._root.iterfind("{*}externalReferences/*")
-            self._other_files = [links.get(_link_id(entry), ("", ""))[1] for entry in others]
+            self.sheet_parts = self._parts_of(entries)
+            self._other_files = self._parts_of(self._root.findall("{*}externalReferences/*"))
             self._by_title = {title.casefold(): n for n, title in enumerate(self.titles)}
             self.names_sheet = range(1, len(entries) + 1)[-1]  # there must be a sheet
-            self._sheets = {self.names_sheet: Sheet(self, self.names_sheet)}
+            self._sheets = {self.names_sheet: Sheet(self, self.names_sheet, _NO_SHEET)}
             self.names: list[Name] = []
             for entry in self._root.iterfind("{*}definedNames/{*}definedName"):
                 word, scope = entry.attrib["name"], entry.get("localSheetId")
-                self.define(
-                    word,
-                    None if scope is None else range(len(entries))[int(scope)],
-                    (entry.text or "#REF!").strip().removeprefix("="),
-                    unescape_from_xlsx(entry.get("comment", "")),
-                    entry.get("hidden") in _TRUE or word.startswith("_xl"),
-                )
+                sheet = None if scope is None else range(len(entries))[int(scope)]
+                text = (entry.text or "#REF!").strip().removeprefix("=")
+                hidden = entry.get("hidden") in _TRUE or word.startswith("_xl")
+                self.define(word, sheet, text, unescape_from_xlsx(entry.get("comment", "")), hidden)
         self._by_scope = {(name.scope, name.name.casefold()): name for name in self.names}
         self.dates_from_1904 = self._setting("workbookPr", "date1904") in _TRUE
         self.rounds_as_displayed = self._setting("calcPr", "fullPrecision") in ("0", "false")
@@ -245,17 +231,15 @@ class Book:
         cell = Cell(self.names_sheet, len(self.names) + 1, 1)
         self.names.append(name := Name(word, scope, text, comment, hidden, cell))
         constant = text[1:-1] if re.fullmatch('"[^"]*"', text) else number_in(text)
-        self.sheet(cell.sheet).put(
-            cell, constant, Formula(text, cell) if constant is None else None
-        )
+        formula = Formula(text, cell) if constant is None else None
+        self.sheet(cell.sheet).put(cell, constant, formula)
         return name
 
     def sheet(self, index: int) -> Sheet:
         if index not in self._sheets:
             with self.reading():
                 part = self.sheet_parts[index]
-                xml = [self.archive.read(self._parts[part.lower()])] if part else []
-                self._sheets[index] = Sheet(self, index, *xml)
+                self._sheets[index] = Sheet(self, index, self._read(part) if part else _NO_SHEET)
         return self._sheets[index]
 
     def is_own(self, sheet: int) -> bool:
@@ -273,7 +257,7 @@ class Book:
         return self.sheet(area.sheet).filled_in(area)
 
     def formula_cells(self) -> list[Cell]:
-        wholes = (Area(sheet, 1, 1, LAST_ROW, LAST_COLUMN) for sheet in range(self.names_sheet))
+        wholes = (area_at("A:XFD", sheet) for sheet in range(self.names_sheet))
         return [cell for whole in wholes for cell in self.filled_in(whole) if self.formula(cell)]
 
     def find_sheet(self, title: str) -> int | None:
@@ -337,8 +321,17 @@ class Book:
             for link in (self._xml(listing) if listing.lower() in self._parts else ())
         }
 
+    def _parts_of(self, entries: list[Element]) -> list[str]:
+        """The part that each of these entries of the workbook refers to, if any."""
+        targets = {key: target for key, (_, target) in self._links(self.part).items()}
+        keys = (next((v for k, v in e.items() if k.endswith("}id")), "") for e in entries)
+        return [targets.get(key, "") for key in keys]
+
+    def _read(self, part: str) -> bytes:
+        return self.archive.read(self._parts[part.lower()])
+
     def _xml(self, part: str) -> Element:
-        return fromstring(self.archive.read(self._parts[part.lower()]))
+        return fromstring(self._read(part))
 
     def _setting(self, tag: str, key: str) -> str | None:
         return next((element.get(key) for element in self._root.iterfind("{*}" + tag)), None)
@@ -358,7 +351,7 @@ class Book:
     def _strings(self) -> list[str]:
         texts = []
         for part in self.linked(self.part, "sharedStrings"):
-            for _, element in iterparse(io.BytesIO(self.archive.read(self._parts[part.lower()]))):
+            for _, element in iterparse(io.BytesIO(self._read(part))):
                 if element.tag.endswith("}si"):
                     texts.append(_text_of(element))
                     element.clear()
@@ -366,14 +359,9 @@ class Book:
 
 
 def area_at(address: str, sheet: int) -> Area:
-    area = parse_area(address, sheet)
-    if area is None:
+    if (area := parse_area(address, sheet)) is None:
         raise ValueError(address)
     return area
-
-
-def _link_id(entry: Element) -> str:
-    return next((value for key, value in entry.attrib.items() if key.endswith("}id")), "")
 
 
 def _text_of(element: Element) -> str:

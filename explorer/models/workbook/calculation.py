@@ -1,7 +1,5 @@
 """Calculating the cells that outputs depend on, in order, and checking them against the file."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial, reduce
@@ -20,6 +18,7 @@ MAX_SCANNED_CELLS = 20_000_000
 MAX_ITERATIONS = 10_000
 _SETTLED = 1e-12
 _ROWS_OF_A_LEAF = 32
+_TOO_DEEP = "has a formula that is nested too deeply. Split it"
 
 # A range is a node of its own, so that many formulas over one table cost no more than one.
 Node = Cell | Area
@@ -126,7 +125,7 @@ class Calculation(Values):
             except Refusal as refusal:
                 self._refuse(cell, refusal)
             except RecursionError:
-                self._refuse(cell, Refusal("has a formula that is nested too deeply. Split it"))
+                self._refuse(cell, Refusal(_TOO_DEEP))
 
     def _refuse(self, cell: Cell, refusal: Refusal) -> None:
         refusal.cell = refusal.cell or cell
@@ -136,9 +135,7 @@ class Calculation(Values):
         """Calculate a circle over and over, from its stored values and in the sheet's order."""
         cells = sorted(node for node in circle if isinstance(node, Cell))
         areas = (node if isinstance(node, Area) else Area.of(node) for node in circle)
-        ranges = [
-            self.range(area) for area in areas if _node(area) in self._ranges or area.size > 1
-        ]
+        ranges = [self.range(a) for a in areas if _node(a) in self._ranges or a.size > 1]
         holding = {cell: [r for r in ranges if r.area.holds(cell)] for cell in cells}
         new: list[Any] = [self.book.value(cell) for cell in cells]
         self.update((c, None if type(v) is Error else v) for c, v in zip(cells, new, strict=True))
@@ -170,9 +167,8 @@ class Calculation(Values):
                 found.add(node)
                 self._follow(node)
                 stack += (reads or self._last_read)(node)
-        return sorted(
-            (node for node in found if isinstance(node, Cell)), key=self._rank.__getitem__
-        )
+        found_cells = (node for node in found if isinstance(node, Cell))
+        return sorted(found_cells, key=self._rank.__getitem__)
 
     def _last_read(self, node: Any) -> list[Node]:
         reached = self.compiled[node].reached.values() if node in self.compiled else ()
@@ -260,19 +256,16 @@ class Calculation(Values):
         compiler = self.compiled[cell] = Compiler(self)
         try:
             thunk = compiler.formula(cell, formula)
-        except Refusal as cause:
+        except (Refusal, RecursionError) as error:
+            cause = error if isinstance(error, Refusal) else Refusal(_TOO_DEEP)
             self._thunks[cell] = self._flawed(cell, cause)
-            return []
-        except RecursionError:
-            self._thunks[cell] = self._flawed(cell, Refusal("is nested too deeply. Split it"))
             return []
         if compiler.uncopied and self.book.value(cell) is None:
             thunk = self._flawed(cell, OtherFile())
         elif compiler.uncopied:
             thunk = partial(self._as_stored, cell)
-        self._thunks[cell] = (
-            partial(self._fill, cell, formula, thunk) if formula.extent else partial(_first, thunk)
-        )
+        shown = partial(self._fill, cell, formula) if formula.extent else _first
+        self._thunks[cell] = partial(shown, thunk)
         self._check_size(compiler)
         return compiler.reads
 

@@ -101,14 +101,6 @@ class Area(NamedTuple):
         within = self.top <= cell.row <= self.bottom and self.left <= cell.column <= self.right
         return within and cell.sheet == self.sheet
 
-    def spanning(self, other: Area) -> Area:
-        """The smallest area around both."""
-        if self.sheet != other.sheet:
-            raise Refusal("has a range over several sheets. Name each sheet's range by itself")
-        top, left = min(self.top, other.top), min(self.left, other.left)
-        bottom, right = max(self.bottom, other.bottom), max(self.right, other.right)
-        return Area(self.sheet, top, left, bottom, right)
-
 
 @lru_cache(maxsize=4096)
 def parse_area(text: str, sheet: int, shift: tuple[int, int] = (0, 0)) -> Area | None:

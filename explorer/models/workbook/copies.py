@@ -1,8 +1,5 @@
 """Copies of a workbook: one with a design typed in, and those that LibreOffice converts."""
 
-from __future__ import annotations
-
-import contextlib
 import io
 import os
 import re
@@ -15,12 +12,11 @@ from functools import partial
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-import psutil
-
 from explorer.encoding import escape_for_xlsx
 from explorer.errors import InputError
 from explorer.models.workbook.book import Book, area_at
 from explorer.models.workbook.cells import Cell, Content, Error
+from explorer.platforms import end_tree, start_process
 
 OWN_ENDINGS = (".xlsx", ".xlsm")
 _LIBREOFFICE_TIMEOUT_S = 120
@@ -63,20 +59,15 @@ def _filled_workbook(book: Book, typed: Mapping[Cell, Content], xml: str) -> str
     def defined(found: re.Match[str]) -> str:
         if (cell := Cell(book.names_sheet, next(rows), 1)) not in typed:
             return found[0]
-        value = typed[cell]
-        text = (
-            '"' + value.replace('"', '""') + '"' if isinstance(value, str) else str(value).upper()
-        )
+        value, quoted = typed[cell], '"' + str(typed[cell]).replace('"', '""') + '"'
+        text = quoted if isinstance(value, str) else str(value).upper()
         return f"<{prefix}definedName{found[1]}>{escape(text)}</{prefix}definedName>"
 
     xml = _elements(prefix + "definedName").sub(defined, xml)
-    if not (settings := _elements(prefix + "calcPr").search(xml)):
-        place = re.search(f"<{prefix}({_AFTER_CALC_PR})\\b|</{prefix}workbook>", xml)
-        start = end = place.start() if place else len(xml)
-    else:
-        start, end = settings.span()
-    kept = _without("fullCalcOnLoad", settings[1]) if settings else ""
-    return f'{xml[:start]}<{prefix}calcPr{kept} fullCalcOnLoad="1"/>{xml[end:]}'
+    kept = settings[1] if (settings := _elements(prefix + "calcPr").search(xml)) else ""
+    fresh = f'<{prefix}calcPr{_without("fullCalcOnLoad", kept)} fullCalcOnLoad="1"/>'
+    place = settings or re.search(rf"(?=<{prefix}({_AFTER_CALC_PR})\b|</{prefix}workbook>)", xml)
+    return xml[: place.start()] + fresh + xml[place.end() :] if place else xml + fresh
 
 
 def _filled_sheet(
@@ -174,21 +165,13 @@ def converted(content: bytes, source: str, ending: str = ".xlsx") -> bytes:
         # With a profile of its own it runs no macro, and leaves an open LibreOffice alone.
         profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
         options = ["--headless", "--convert-to", ending[1:], "--outdir", str(folder / "saved")]
+        silent = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
         try:
-            _run([program, profile, *options, str(given)])
+            process = start_process([program, profile, *options, str(given)], **silent)
+            try:
+                process.wait(_LIBREOFFICE_TIMEOUT_S)
+            finally:
+                end_tree(process)
             return (folder / "saved" / f"book{ending}").read_bytes()
-        except (OSError, psutil.TimeoutExpired):
+        except (OSError, subprocess.TimeoutExpired):
             raise InputError(f"LibreOffice could not read {source}. {remedy}") from None
-
-
-def _run(command: list[str]) -> None:
-    quiet = subprocess.DEVNULL
-    process = psutil.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-    try:
-        process.wait(_LIBREOFFICE_TIMEOUT_S)
-    except BaseException:
-        with contextlib.suppress(psutil.Error):
-            for each in (*process.children(recursive=True), process):
-                each.kill()
-            process.wait()
-        raise

@@ -1,22 +1,22 @@
 """From a formula's text to a tree, and from the tree to a function that calculates it."""
 
-from __future__ import annotations
-
 import operator
 import re
 from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 from explorer.models.workbook import lookups, numeric, texts  # noqa: F401  (they define functions)
 from explorer.models.workbook.arrays import (
     FUNCTIONS,
+    MANY_VALUES,
     Array,
     Range,
     Value,
     Values,
     caller,
     each,
+    first_of,
     require,
 )
 from explorer.models.workbook.book import Book, Formula, Name, Table
@@ -35,6 +35,7 @@ from explorer.models.workbook.cells import (
 # Reading. A node is a Reference, a Call, a Chain, a constant, or None for an empty argument.
 
 Node = Any
+Thunk = Callable[[], Value]  # calculates a node
 _LETTER = r"""[^\s"'!#%&()*+,\-/:;<=>@\[\]^{}]"""
 _SHEET = rf"(?:'(?:[^']|'')+'|\[\d+\]{_LETTER}*|{_LETTER}+(?::{_LETTER}+)?)!"
 _COLUMN, _ROW = r"\$?[A-Z]{1,3}", r"\$?\d+"
@@ -182,7 +183,7 @@ class Scope(NamedTuple):
     within: tuple[Name, ...] = ()  # the names that are being written out
 
     @classmethod
-    def of(cls, cell: Cell, formula: Formula, book: Book) -> Scope:
+    def of(cls, cell: Cell, formula: Formula, book: Book) -> Self:
         if cell.sheet == book.names_sheet:
             return cls(cell, book.names[cell.row - 1].scope, array=True)
         shift = cell.row - formula.origin.row, cell.column - formula.origin.column
@@ -237,16 +238,13 @@ def _part_of(table: Table, text: str, cell: Cell) -> Area | None:
     named = [re.sub(r"'(.)", r"\1", part) for part in parts if part and not part.startswith("#")]
     if not (set(named) <= set(table.columns) and whole.top <= top <= bottom <= whole.bottom):
         return None
-    columns = [whole.left + table.columns.index(name) for name in named] or [
-        whole.left,
-        whole.right,
-    ]
-    return Area(whole.sheet, top, min(columns), bottom, max(columns))
+    columns = [whole.left + table.columns.index(name) for name in named]
+    left, right = min(columns, default=whole.left), max(columns, default=whole.right)
+    return Area(whole.sheet, top, left, bottom, right)
 
 
 # Compiling
 
-Thunk = Callable[[], Value]
 _MOST_NODES = 100_000  # in one formula, with its names written out
 _PLACE_ONLY = ("ROW", "COLUMN", "ROWS", "COLUMNS", "OFFSET")  # of their first argument
 _QUICK_ON_RANGES = ("SUM", "COUNT", "AVERAGE", "MIN", "MAX", "INDEX", ":")
@@ -305,8 +303,12 @@ class Compiler:
                 self.reads.append(found)
                 self.scanned += [found] * (scanned and found.size > 1)
                 found = self.values.range(found)
+            case Reference() if variable := scope.variables.get(_bare(found.text)):
+                return variable
             case Reference():
-                return scope.variables.get(_bare(found.text)) or self._named(found.text, scope)
+                name = resolve(found.text, self.values.book, scope)
+                assert isinstance(name, Name)
+                return self._operand(parse(name.text), _inside(name, scope))
             case Chain():
                 return self._chain(found, scope)
             case Call():
@@ -336,11 +338,6 @@ class Compiler:
         self.linked |= not book.is_own(found.sheet)
         return found
 
-    def _named(self, text: str, scope: Scope) -> Thunk:
-        name = resolve(text, self.values.book, scope)
-        assert isinstance(name, Name)
-        return self._operand(parse(name.text), _inside(name, scope))
-
     def _function(self, name: str, letters: str) -> Callable[..., Value]:
         return _function(name, letters, _DAY_ZERO_OF_1904 * self.values.book.dates_from_1904)
 
@@ -363,9 +360,8 @@ class Compiler:
         if name in SPECIAL_FORMS and len(nodes) in SPECIAL_FORMS[name][1]:
             return SPECIAL_FORMS[name][0](self, name, nodes, scope)
         if name not in FUNCTIONS and name not in SPECIAL_FORMS:
-            raise (
-                OtherFile() if "[" in name else Refusal(_REFUSALS.get(name, _UNKNOWN).format(name))
-            )
+            cause = _REFUSALS.get(name, _UNKNOWN).format(name)
+            raise OtherFile() if "[" in name else Refusal(cause)
         if name in ("ROW", "COLUMN") and not nodes:
             formula = self.values.book.formula(scope.cell)
             nodes = [(formula and not formula.spills and formula.extent) or Area.of(scope.cell)]
@@ -392,9 +388,9 @@ class Compiler:
         self, name: str, place: int, letter: str, node: Node, scope: Scope
     ) -> tuple[str, Thunk]:
         if node is None and letter.isupper():
-            return "_", self._operand(FUNCTIONS[name].default(place), scope)
+            return "s", self._operand(FUNCTIONS[name].default(place), scope)
         letter, node = letter.lower(), self._resolved(node, scope)
-        if letter not in "ras":
+        if letter not in MANY_VALUES:
             return letter, self.value(node, scope)
         if place == 0 and name in _PLACE_ONLY and isinstance(node, Area):
             return letter, self._operand(Range(node, self.values), scope)
@@ -459,7 +455,7 @@ class Compiler:
 
     def _single(self, name: str, nodes: list[Node], scope: Scope) -> Thunk:
         thunk = self.value(nodes[0], scope._replace(array=False))
-        return lambda: value.at(0, 0) if isinstance(value := thunk(), Array) else value
+        return lambda: first_of(thunk())
 
     def _spill(self, name: str, nodes: list[Node], scope: Scope) -> Thunk:
         area = self._resolved(nodes[0], scope)

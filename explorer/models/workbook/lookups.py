@@ -1,12 +1,11 @@
 """The functions that test and choose: comparisons, lookups, criteria, sorting and filtering."""
 
-from __future__ import annotations
-
 import operator
 import re
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from functools import cmp_to_key, lru_cache, partial, reduce
+from itertools import compress
 from typing import Any
 
 from explorer.models.workbook.arrays import (
@@ -23,6 +22,7 @@ from explorer.models.workbook.cells import (
     LAST_COLUMN,
     LAST_ROW,
     NOISE,
+    Area,
     Content,
     Error,
     Failed,
@@ -52,6 +52,7 @@ def _truths(*values: Value) -> list[bool]:
 
 
 def _odd_count(*values: Value) -> bool:
+    """Unlike AND and OR, it must see each repeat of an array's last row."""
     whole = (Array(v.flat((float, bool))) if isinstance(v, Array) else v for v in values)
     return sum(_truths(*whole)) % 2 == 1
 
@@ -78,9 +79,8 @@ define("i", {"ISEVEN": lambda number: number % 2 == 0, "ISODD": lambda number: n
 define("e", {"ISBLANK": lambda v: v is None, "ISNUMBER": lambda v: type(v) is float})
 define("e", {"ISTEXT": lambda v: type(v) is str, "ISNONTEXT": lambda v: type(v) is not str})
 define("e", {"ISLOGICAL": lambda v: type(v) is bool, "ISERROR": lambda v: type(v) is Error})
-define(
-    "e", {"ISNA": lambda v: v is Error.NA, "ISERR": lambda v: type(v) is Error and v != Error.NA}
-)
+define("e", {"ISNA": lambda v: v is Error.NA})
+define("e", {"ISERR": lambda v: type(v) is Error and v is not Error.NA})
 
 # Lookups. A place counts from 0 here.
 
@@ -120,9 +120,7 @@ def _exact(wanted: Content, keys: Array, mode: int = 0, direction: int = 1) -> i
         found = [place for place, key in enumerate(keys.items) if key is None]
     elif mode == 2 and isinstance(wanted, str) and re.search("[*?~]", wanted):
         texts, places, _ = keys.ranked[str]
-        found = [
-            n for n, text in zip(places, texts, strict=True) if pattern(wanted).fullmatch(text)
-        ]
+        found = list(compress(places, map(pattern(wanted).fullmatch, texts)))
     else:
         places, start, end = _equal_keys(wanted, keys)
         nearest = start - 1 if mode == -1 else end
@@ -143,9 +141,8 @@ def _match(wanted: Content, keys: Array, order: float = 1.0) -> int:
     if order > 0 and keys.ranked[type(wanted)][2]:
         require(end, Error.NA)
         return places[end - 1]
-    reached, beyond = (
-        (places[:end], places[end:]) if order > 0 else (places[start:], places[:start])
-    )
+    reached = places[:end] if order > 0 else places[start:]
+    beyond = places[end:] if order > 0 else places[:start]
     require(reached, Error.NA)
     if not beyond or max(reached) < min(beyond):
         return max(reached)
@@ -209,14 +206,11 @@ def _index(table: Array, row: int, column: int | None = None, area: int = 1) -> 
 
 
 def _offset(
-    start: Array, down: int, across: int, height: int | None = None, width: int | None = None
+    start: Range, down: int, across: int, height: int | None = None, width: int | None = None
 ) -> Range:
-    if not isinstance(start, Range):
-        raise Failed(Error.VALUE)
-    height, width = (
-        start.height if height is None else height,
-        start.width if width is None else width,
-    )
+    require(isinstance(start, Range), Error.VALUE)
+    height = start.height if height is None else height
+    width = start.width if width is None else width
     if height < 0 or width < 0:
         raise Refusal("gives OFFSET a size below 0, on which spreadsheets differ. Avoid that")
     found = start.part(down, across, height, width)
@@ -225,18 +219,20 @@ def _offset(
     return found
 
 
-def _numbered(vertical: bool, cells: Array) -> Array:
-    if not isinstance(cells, Range):
-        raise Failed(Error.VALUE)
+def _numbered(vertical: bool, cells: Range) -> Array:
+    require(isinstance(cells, Range), Error.VALUE)
     _, top, left, bottom, right = cells.area
     found = range(top, bottom + 1) if vertical else range(left, right + 1)
     return Array([*map(float, found)], 1 if vertical else len(found))
 
 
-def _span(first: Array, last: Array) -> Range:
-    if not (isinstance(first, Range) and isinstance(last, Range)):
-        raise Failed(Error.VALUE)
-    return Range(first.area.spanning(last.area), first.source)
+def _span(first: Range, last: Range) -> Range:
+    """The smallest range around both."""
+    require(isinstance(first, Range) and isinstance(last, Range), Error.VALUE)
+    sheets, tops, lefts, bottoms, rights = zip(first.area, last.area, strict=True)
+    if sheets[0] != sheets[1]:
+        raise Refusal("has a range over several sheets. Name each sheet's range by itself")
+    return Range(Area(sheets[0], min(tops), min(lefts), max(bottoms), max(rights)), first.source)
 
 
 define("vr|n", {"MATCH": lambda *arguments: _match(*arguments) + 1})
@@ -313,10 +309,8 @@ def _filter(table: Array, kept: Array, otherwise: Value = Error.CALC) -> Value:
     vertical = kept.shape == (table.height, 1)
     require(vertical or kept.shape == (1, table.width), Error.VALUE)
     flags = [as_truth(item) for item in kept.items]
-    places = [
-        n for n, flag in enumerate(map(as_truth, kept.flat()) if flags[-1] else flags) if flag
-    ]
-    if not places:
+    flags = list(map(as_truth, kept.flat())) if flags[-1] else flags  # the last one may repeat
+    if not (places := [place for place, flag in enumerate(flags) if flag]):
         return otherwise
     if vertical:
         return Array([table.at(n, c) for n in places for c in range(table.width)], table.width)

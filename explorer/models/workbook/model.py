@@ -1,7 +1,5 @@
 """A workbook behind the protocol of models."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import re
@@ -16,13 +14,7 @@ import pandas as pd
 from explorer.display import figure
 from explorer.errors import InputError
 from explorer.files import fingerprint, write_output
-from explorer.models.base import (
-    LoadedModel,
-    ModelOptions,
-    batch_length,
-    read_model_file,
-    record_of,
-)
+from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
 from explorer.models.workbook.arrays import Array, numbers
 from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import UNITS_TOLERANCE, Calculation, StoredValues, agree
@@ -202,9 +194,8 @@ class WorkbookModel(LoadedModel):
         label, unit = label_of(cell, self._book)
         words = next(comments, f"{label} ({unit})" if label and unit else label)
         place = "" if cell.sheet == self._book.names_sheet else self._book.label(cell)
-        return ": ".join(
-            part for part in (place, " ".join(words.split())) if part not in ("", name)
-        )
+        parts = place, " ".join(words.split())
+        return ": ".join(part for part in parts if part not in ("", name))
 
     def find_input(self, word: str, where: str) -> Input:
         try:
@@ -232,19 +223,16 @@ class WorkbookModel(LoadedModel):
 
     def evaluate(self, inputs: Columns) -> Outcome:
         columns = {name: self._contents(name, column.tolist()) for name, column in inputs.items()}
-        rows = range(batch_length(inputs))
+        designs = [{n: v[row] for n, v in columns.items()} for row in range(batch_length(inputs))]
         with self._lock:
-            return Outcome.of_rows(
-                [self._row({n: v[row] for n, v in columns.items()}) for row in rows]
-            )
+            return Outcome.of_rows(list(map(self._row, designs)))
 
     def _contents(self, name: str, given: list[Any]) -> list[Content]:
         cell, drop_down = self._ports.inputs[name], self._lists[name]
+        entries = drop_down.entries if drop_down else ()
         # To a spreadsheet any text, "40" too, is larger than any number.
-        for text in (value for value in given if isinstance(value, str)):
-            if isinstance(self._book.value(cell), float) and not (
-                drop_down and text in drop_down.entries
-            ):
+        for text in (value for value in given if isinstance(value, str) and value not in entries):
+            if isinstance(self._book.value(cell), float):
                 raise InputError(
                     f"{self.record.reference}: {name} is {self._book.label(cell)}, which "
                     f"holds a number. Give it a number, not the text '{text}'."
@@ -254,14 +242,11 @@ class WorkbookModel(LoadedModel):
     def _row(self, design: dict[str, Content]) -> Row:
         for name, value in design.items():
             drop_down = self._lists[name]
-            if (
-                drop_down
-                and drop_down.enforced
-                and all(compare(value, e) for e in drop_down.entries)
-            ):
+            entries = drop_down.entries if drop_down and drop_down.enforced else ()
+            if entries and all(compare(value, entry) for entry in entries):
                 return Failure(
                     f"{name} is {_shown(value)}, but its cell takes only the entries of its "
-                    f"drop-down list: {_listed([*map(_shown, drop_down.entries)])}"
+                    f"drop-down list: {_listed([*map(_shown, entries)])}"
                 )
         changed = {self._ports.inputs[name]: value for name, value in design.items()}
         self._values.recalculate(changed, list(self._outputs.values()))
@@ -281,20 +266,21 @@ class WorkbookModel(LoadedModel):
     # Copies with a design typed in
 
     def _typed(self, design: Mapping[str, Any]) -> dict[Cell, Content]:
-        plain = {n: v.item() if hasattr(v, "item") else v for n, v in design.items()}
-        given = {n: v for n, v in plain.items() if n in self._ports.inputs and v is not None}
-        typed = {
-            self._ports.inputs[n]: self._contents(n, [v])[0] for n, v in given.items() if v == v
-        }
+        """The cells whose content a design changes."""
+        typed = {}
+        for name, given in design.items():
+            if name in self._ports.inputs and not pd.isna(given):
+                value = given.item() if hasattr(given, "item") else given
+                typed[self._ports.inputs[name]] = self._contents(name, [value])[0]
         return {c: v for c, v in typed.items() if repr(v) != repr(self._book.value(c))}
 
     def write_filled(self, design: Mapping[str, Any], path: Path) -> None:
         own, ending = self._path.suffix.lower(), path.suffix.lower()
-        endings = [own] if own in OWN_ENDINGS else [".xlsx", own][: 1 + (own != ".xlsb")]
+        endings = [own] if own in OWN_ENDINGS else [".xlsx", own]
+        endings = [each for each in endings if each != ".xlsb"]  # LibreOffice cannot write that
         if ending not in endings:
-            raise InputError(
-                f"{path}: a copy of {self._path.name} must end in {' or '.join(endings)}."
-            )
+            allowed = " or ".join(endings)
+            raise InputError(f"{path}: a copy of {self._path.name} must end in {allowed}.")
         if path.exists() and self._path.exists() and path.samefile(self._path):
             raise InputError(f"{path} is the model itself, which is never written. Name a copy.")
         book, typed = Book(self._content, self._path.name), self._typed(design)
@@ -304,9 +290,8 @@ class WorkbookModel(LoadedModel):
         with contextlib.suppress(InputError):  # too large: the spreadsheet calculates it anyway
             values.recalculate(typed, book.formula_cells())
         content = filled_copy(Book(self._content, self._path.name), typed, values)
-        write_output(
-            path, content if ending in OWN_ENDINGS else converted(content, "a.xlsx", ending)
-        )
+        content = content if ending in OWN_ENDINGS else converted(content, "a.xlsx", ending)
+        write_output(path, content)
 
     def confirm(self, design: Mapping[str, Any], outputs: Mapping[str, Any]) -> str:
         single = (name for name in self._outputs if name not in self._ports.ranges)

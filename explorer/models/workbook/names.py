@@ -1,7 +1,5 @@
 """Which cells are a workbook's inputs and outputs, and what they are called."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import keyword
@@ -25,6 +23,7 @@ _NUMBERS_ALONE = re.compile(r"(?:[\d.]E|[\d\s.,+*/^()%-]|(?!ROW|COL)[A-Z][A-Z\d.
 _LABEL_REACH = 6  # columns
 _LONGEST_NAME = 32
 _SHORT_SUM = 20  # cells
+_NO_CELL = "is not a cell. Give one such as \"'Sheet 2'!B7\""
 
 
 class Ports(NamedTuple):
@@ -155,7 +154,7 @@ def _cell_of(name: Name, book: Book, depth: int = 0) -> Cell:
     if isinstance(found, Name) and depth < len(book.names):
         return _cell_of(found, book, depth + 1)
     if not isinstance(found, Area):
-        raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
+        raise Refusal(_NO_CELL)
     if found.size > 1:
         raise _ManyCells(found, node.text)
     return found.first if book.is_own(found.sheet) else name.cell
@@ -168,7 +167,7 @@ def _cell_at(word: str, text: str, book: Book) -> Cell:
     if book.find_sheet(title) is not None:  # a title need not be in quotes here
         text = "'" + title.replace("'", "''") + f"'!{rest}"
     if not text or number_in(text) is not None:
-        raise Refusal("is not a cell. Give one such as \"'Sheet 2'!B7\"")
+        raise Refusal(_NO_CELL)
     scope = 0 if len(book.titles) == 1 else None
     return _cell_of(book.define(word, scope, text), book)
 
@@ -280,9 +279,7 @@ def cells_line(name: str, cell: Cell, book: Book) -> str:
 
 def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Iterator[str]:
     """Solver leaves its last problem in hidden names. `frozen` feed results, and never move."""
-    names = {
-        c: name for name, c in (ports.outputs | ports.inputs).items() if name not in ports.found
-    }
+    names = {c: n for n, c in (ports.outputs | ports.inputs).items() if n not in ports.found}
     for sheet in range(len(book.titles)):
         setting = {n.name.lower(): n for n in book.names if n.scope in (sheet, None)}
         adjusted = _solver_cells(setting.get("solver_adj"), book)
@@ -294,16 +291,16 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
         new = _new_names([cell for cell in cells if cell not in names], book)
         words = names | {cell: word for word, cell in new.items()}
         lines = ["[cells]", *(cells_line(word, c, book) for word, c in new.items())] * bool(new)
-        lines.append("[solve]" if len(goals) == len(adjusted) else "[variables]")
+        solvable = len(goals) == len(adjusted)
+        lines.append("[solve]" if solvable else "[variables]")
         for place, cell in enumerate(adjusted):
             saved = value if isinstance(value := book.value(cell), float) else 0.0
             low, high = sorted((saved / 10, saved * 10)) if saved else (-10, 10)
-            sides = goals[place] if len(goals) == len(adjusted) else ()
-            until = " == ".join(words[s] if isinstance(s, Cell) else as_text(s) for s in sides)
-            ending = f', until = "{until}"' if until else ""
-            lines.append(
-                f"{toml_key(words[cell])} = {{ min = {low:.3g}, max = {high:.3g}{ending} }}"
-            )
+            keys = f"min = {low:.3g}, max = {high:.3g}"
+            if solvable:
+                sides = (words[s] if isinstance(s, Cell) else as_text(s) for s in goals[place])
+                keys += f', until = "{" == ".join(sides)}"'
+            lines.append(f"{toml_key(words[cell])} = {{ {keys} }}")
         yield (
             f"Solver found {', '.join(map(book.label, adjusted))} for the saved "
             "design. Solver does not run here, so other designs may get wrong results. To have "
@@ -313,11 +310,11 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
 
 
 def _solver_cells(name: Name | None, book: Book) -> list[Cell]:
-    texts = re.findall(r"(?:'[^']*'|[^,()])+", name.text) if name else []
+    if name is None:
+        return []
+    texts = re.findall(r"(?:'[^']*'|[^,()])+", name.text)
     try:
-        found = [
-            resolve(text.strip(), book, Scope(name.cell, name.scope)) for text in texts if name
-        ]
+        found = [resolve(text.strip(), book, Scope(name.cell, name.scope)) for text in texts]
     except Refusal:
         return []
     areas = [area for area in found if isinstance(area, Area) and area.size <= MOST_FOUND]

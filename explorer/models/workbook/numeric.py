@@ -1,18 +1,14 @@
 """The functions of numbers: arithmetic, rounding, statistics, fits, matrices and money."""
 
-from __future__ import annotations
-
 import math
 import operator
 import statistics
 from collections.abc import Callable
 from decimal import ROUND_DOWN, ROUND_HALF_UP, ROUND_UP, Decimal
 from functools import partial, reduce
-from importlib import import_module
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from explorer.models.workbook.arrays import (
     FUNCTIONS,
@@ -60,13 +56,10 @@ def _angle(x: float, y: float) -> float:
     return math.atan2(y + 0.0, x)  # a spreadsheet has no -0
 
 
-def _counted(count: Callable[..., int]) -> Callable[..., int]:
-    def function(total: int, chosen: int) -> int:
-        # The second bound spares working out a number that no float can hold.
-        require(0 <= chosen <= total and min(chosen, total - chosen) < 1030)
-        return count(total, chosen if count is math.comb else min(chosen, 171))
-
-    return function
+def _ways(ordered: bool, total: int, chosen: int) -> int:
+    # The bounds 1030 and 171 spare working out a number that no float can hold.
+    require(0 <= chosen <= total and min(chosen, total - chosen) < 1030)
+    return math.perm(total, min(chosen, 171)) if ordered else math.comb(total, chosen)
 
 
 def _whole_numbers(*values: Value) -> list[int]:
@@ -100,7 +93,7 @@ define("nn", {"^ POWER": _power, "ATAN2": _angle, "QUOTIENT": lambda a, b: as_wh
 define("nn", {"MOD": lambda a, b: add(a, -b * _floor(a / b))})
 define("", {"PI": lambda: math.pi})
 define("n", {"FACT": lambda n: math.factorial(min(_floor(n), 171))})
-define("ii", {"COMBIN": _counted(math.comb), "PERMUT": _counted(math.perm)})
+define("ii", {"COMBIN": partial(_ways, False), "PERMUT": partial(_ways, True)})
 define("s*s", {"GCD": lambda *values: math.gcd(*_whole_numbers(*values))})
 define("s*s", {"LCM": lambda *values: math.lcm(*_whole_numbers(*values))})
 define("nnna", {"SERIESSUM": _series})
@@ -114,21 +107,15 @@ def rounded(rounding: str, number: float, decimals: int = 0) -> float:
     return float(scaled.to_integral_value(rounding).scaleb(-decimals))
 
 
-def _floor_to(number: float, step: float) -> float:
+def _to_step(up: bool, number: float, step: float) -> float:
     require(not number > 0 > step)
+    if up:
+        return step and without_noise(-_floor(-number / step) * step)
     return number and without_noise(_floor(number / step) * step)
 
 
-def _ceiling_to(number: float, step: float) -> float:
-    require(not number > 0 > step)
-    return step and without_noise(-_floor(-number / step) * step)
-
-
-def _either_way(to_step: Callable[[float, float], float]) -> Callable[..., float]:
-    def function(number: float, step: float = 1.0, mirrored: float = 0.0) -> float:
-        return step and to_step(number, -abs(step) if mirrored and number < 0 else abs(step))
-
-    return function
+def _to_any_step(up: bool, number: float, step: float = 1.0, mirrored: float = 0.0) -> float:
+    return step and _to_step(up, number, -abs(step) if mirrored and number < 0 else abs(step))
 
 
 def _nearest_multiple(number: float, step: float) -> float:
@@ -144,10 +131,12 @@ def _away_from_zero(remainder: int, number: float) -> float:
 
 define("n|i", {"ROUND": partial(rounded, ROUND_HALF_UP), "ROUNDUP": partial(rounded, ROUND_UP)})
 define("n|i", {"ROUNDDOWN TRUNC": partial(rounded, ROUND_DOWN)})
-define("nn", {"FLOOR": _floor_to, "CEILING": _ceiling_to, "MROUND": _nearest_multiple})
-define("n|Nn", {"FLOOR.MATH": _either_way(_floor_to), "CEILING.MATH": _either_way(_ceiling_to)})
-define("n|N", {"FLOOR.PRECISE": _either_way(_floor_to)})
-define("n|N", {"CEILING.PRECISE ISO.CEILING": _either_way(_ceiling_to)})
+define("nn", {"FLOOR": partial(_to_step, False), "CEILING": partial(_to_step, True)})
+define("n|Nn", {"FLOOR.MATH": partial(_to_any_step, False)})
+define("n|Nn", {"CEILING.MATH": partial(_to_any_step, True)})
+define("n|N", {"FLOOR.PRECISE": partial(_to_any_step, False)})
+define("n|N", {"CEILING.PRECISE ISO.CEILING": partial(_to_any_step, True)})
+define("nn", {"MROUND": _nearest_multiple})
 define("n", {"EVEN": partial(_away_from_zero, 0), "ODD": partial(_away_from_zero, 1)})
 
 # Sums and statistics
@@ -177,11 +166,12 @@ def _deviations(found: list[float]) -> list[float]:
     return [add(number, -mean) for number in found]
 
 
-def _variance(lost: int, found: list[float]) -> float:
-    return math.fsum(d * d for d in _deviations(found)) / (len(found) - lost)
+def _variance(lost_freedom: int, found: list[float]) -> float:
+    return math.fsum(d * d for d in _deviations(found)) / (len(found) - lost_freedom)
 
 
-def _positive(found: list[float]) -> list[float]:
+def _positive(*values: Value) -> list[float]:
+    found = numbers(*values)
     require(found and min(found) > 0)
     return found
 
@@ -216,16 +206,17 @@ def _sum_of_products(*arrays: Array) -> float:
     return _total(_summary(arrays[0] if len(arrays) == 1 else each(product, *arrays)))
 
 
-_AGGREGATES = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP MEDIAN - LARGE SMALL "
-_AGGREGATES += "PERCENTILE QUARTILE"
+# By AGGREGATE's number for each, from 1.
+_AGGREGATES = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP MEDIAN MODE LARGE "
+_AGGREGATES += "SMALL PERCENTILE QUARTILE PERCENTILE.EXC QUARTILE.EXC"
 
 
 def _aggregate(kind: int, options: int, *values: Array) -> Value:
     require(1 <= kind <= 19 and 0 <= options <= 7, Error.VALUE)
-    if not (function := FUNCTIONS.get([*_AGGREGATES.split(), "", ""][kind - 1])) or kind == 13:
+    if not (function := FUNCTIONS.get(_AGGREGATES.split()[kind - 1])):
         raise Refusal(f"uses AGGREGATE({kind}), which is not recalculated here. Use another kind")
     arrays = list(values)
-    if options & 2:
+    if options & 2:  # pass over errors
         arrays = [each(lambda item: None if type(item) is Error else item, a) for a in arrays]
     if kind < 14:
         return function.apply(*arrays)
@@ -239,36 +230,24 @@ def _subtotal(kind: int, *ranges: Array) -> Value:
     return _aggregate(kind % 100, 0, *ranges)
 
 
-def _of_all(gather: Callable[..., Any], functions: dict[str, Callable[[Any], Value]]) -> None:
+def _define_of(gather: Callable[..., Any], functions: dict[str, Callable[[Any], Value]]) -> None:
+    """Add functions of any number of values, which `gather` makes into one argument."""
     for names, function in functions.items():
         define("s*s", {names: lambda *values, apply=function: apply(gather(*values))})
 
 
-_of_all(
-    _summary,
-    {
-        "SUM": _total,
-        "AVERAGE": lambda found: _total(found) / found.size,
-        "MIN": lambda found: found.size and found.least,
-        "MAX": lambda found: found.size and found.most,
-    },
-)
-_of_all(
-    numbers,
-    {
-        "SUMSQ": lambda found: math.fsum(number * number for number in found),
-        "PRODUCT": lambda found: reduce(operator.mul, found or [0.0]),
-        "MEDIAN": statistics.median,
-        "GEOMEAN": lambda found: statistics.geometric_mean(_positive(found)),
-        "HARMEAN": lambda found: len(found) / math.fsum(1 / x for x in _positive(found)),
-        "VAR VAR.S": partial(_variance, 1),
-        "VARP VAR.P": partial(_variance, 0),
-        "STDEV STDEV.S": lambda found: math.sqrt(_variance(1, found)),
-        "STDEVP STDEV.P": lambda found: math.sqrt(_variance(0, found)),
-        "DEVSQ": lambda found: _variance(0, found) * len(found),
-        "AVEDEV": lambda found: statistics.fmean(map(abs, _deviations(found))),
-    },
-)
+_define_of(_summary, {"SUM": _total, "AVERAGE": lambda found: _total(found) / found.size})
+_define_of(_summary, {"MIN": lambda found: found.size and found.least})
+_define_of(_summary, {"MAX": lambda found: found.size and found.most})
+_define_of(numbers, {"SUMSQ": lambda found: math.fsum(number * number for number in found)})
+_define_of(numbers, {"PRODUCT": lambda found: math.prod(found or [0]), "MEDIAN": statistics.median})
+_define_of(_positive, {"GEOMEAN": statistics.geometric_mean})
+_define_of(_positive, {"HARMEAN": lambda found: len(found) / math.fsum(1 / x for x in found)})
+_define_of(numbers, {"VAR VAR.S": partial(_variance, 1), "VARP VAR.P": partial(_variance, 0)})
+_define_of(numbers, {"STDEV STDEV.S": lambda found: math.sqrt(_variance(1, found))})
+_define_of(numbers, {"STDEVP STDEV.P": lambda found: math.sqrt(_variance(0, found))})
+_define_of(numbers, {"DEVSQ": lambda found: _variance(0, found) * len(found)})
+_define_of(numbers, {"AVEDEV": lambda found: statistics.fmean(map(abs, _deviations(found)))})
 define("s*s", {"COUNT": _count})
 define("ai", {"SMALL": partial(_smallest, 1), "LARGE": partial(_smallest, -1)})
 define("an", {"PERCENTILE PERCENTILE.INC": _percentile})
@@ -318,7 +297,7 @@ def _matrix(array: Array, *, square: bool = False) -> Floats:
     return np.array(array.flat(), float).reshape(array.shape)
 
 
-def _array(matrix: NDArray[Any]) -> Array:
+def _array(matrix: Floats) -> Array:
     items = matrix.ravel().tolist()
     return Array([item if math.isfinite(item) else Error.NUM for item in items], matrix.shape[1])
 
@@ -329,58 +308,55 @@ def _product(left: Array, right: Array) -> Array:
     return _array(_matrix(left) @ _matrix(right))
 
 
-def _observations(y: Floats, known_x: Array | None) -> Floats:
-    """The x of a fit, with a row for each y and a column for each variable."""
-    x = np.arange(1.0, y.size + 1).reshape(y.shape) if known_x is None else _matrix(known_x)
-    if x.shape == y.shape:
-        return x.reshape(-1, 1)
-    require(y.shape in ((len(x), 1), (1, x.shape[1])), Error.REF)
-    return x if y.shape[1] == 1 else x.T
+class _Fit:
+    """Least squares. `x` has a row for each y, and a column for each variable."""
 
-
-def _fit(y: Floats, x: Floats, constant: bool) -> tuple[Floats, float, Floats]:
-    """Least squares: the slopes, the constant, and the pseudo-inverse of the centred x."""
-    mean_x, mean_y = x.mean(axis=0) * constant, y.mean() * constant
-    scale = np.linalg.norm(x - mean_x, axis=0)
-    if not scale.all() or np.linalg.matrix_rank((x - mean_x) / scale, 1e-11) < x.shape[1]:
-        raise Refusal("fits x that depend on each other, or too few of them. Fit fewer terms")
-    inverse = np.linalg.pinv((x - mean_x) / scale) / scale[:, None]
-    slopes = inverse @ (y.ravel() - mean_y)
-    return slopes, mean_y - mean_x @ slopes, inverse
+    def __init__(self, known_y: Array, known_x: Array | None, constant: bool) -> None:
+        self.y = y = _matrix(known_y)
+        x = np.arange(1.0, y.size + 1).reshape(y.shape) if known_x is None else _matrix(known_x)
+        require(y.shape in (x.shape, (len(x), 1), (1, x.shape[1])), Error.REF)
+        if x.shape == y.shape:
+            x = x.reshape(-1, 1)
+        elif y.shape[1] > 1:
+            x = x.T
+        self.x, mean_x, mean_y = x, x.mean(axis=0) * constant, y.mean() * constant
+        scale = np.linalg.norm(x - mean_x, axis=0)
+        if not scale.all() or np.linalg.matrix_rank((x - mean_x) / scale, 1e-11) < x.shape[1]:
+            raise Refusal("fits x that depend on each other, or too few of them. Fit fewer terms")
+        self.inverse = np.linalg.pinv((x - mean_x) / scale) / scale[:, None]  # of the centred x
+        self.slopes = self.inverse @ (y.ravel() - mean_y)
+        self.intercept = mean_y - mean_x @ self.slopes
 
 
 def _linest(
-    known_y: Array, known_x: Array | None = None, constant: bool = True, statistics: bool = False
+    known_y: Array, known_x: Array | None = None, constant: bool = True, details: bool = False
 ) -> Array:
-    y = _matrix(known_y)
-    x = _observations(y, known_x)
-    slopes, intercept, inverse = _fit(y, x, constant)
-    rows = [[*slopes[::-1], intercept]]
-    if statistics:
-        freedom = np.float64(y.size - len(slopes) - constant)
-        residual = np.sum((y.ravel() - x @ slopes - intercept) ** 2)
-        explained = np.sum((y - y.mean() * constant) ** 2) - residual
+    fit = _Fit(known_y, known_x, constant)
+    rows, terms = [[*fit.slopes[::-1], fit.intercept]], len(fit.slopes)
+    if details:
+        freedom = np.float64(fit.y.size - terms - constant)
+        residual = np.sum((fit.y.ravel() - fit.x @ fit.slopes - fit.intercept) ** 2)
+        explained = np.sum((fit.y - fit.y.mean() * constant) ** 2) - residual
         error = np.sqrt(residual / freedom)
-        weights = np.vstack([inverse[::-1], 1 / y.size - x.mean(axis=0) @ inverse])
-        rows.append([*error * np.linalg.norm(weights, axis=1)][: len(slopes) + constant])
+        weights = np.vstack([fit.inverse[::-1], 1 / fit.y.size - fit.x.mean(axis=0) @ fit.inverse])
+        rows.append([*error * np.linalg.norm(weights, axis=1)][: terms + constant])
         rows.append([explained / (explained + residual), error])
-        rows += [[explained / len(slopes) / error**2, freedom], [explained, residual]]
-    found = [_array(np.array([row])).items + [Error.NA] * (len(rows[0]) - len(row)) for row in rows]
+        rows += [[explained / terms / error**2, freedom], [explained, residual]]
+    found = [_array(np.array([row])).items + [Error.NA] * (terms + 1 - len(row)) for row in rows]
     return Array.of_rows(found)
 
 
 def _trend(
     known_y: Array, known_x: Array | None = None, new_x: Array | None = None, constant: bool = True
 ) -> Array:
-    y = _matrix(known_y)
-    x = _observations(y, known_x)
-    slopes, intercept, _ = _fit(y, x, constant)
+    fit = _Fit(known_y, known_x, constant)
     if new_x is None:
-        return _array((x @ slopes + intercept).reshape(y.shape))
+        return _array((fit.x @ fit.slopes + fit.intercept).reshape(known_y.shape))
     new = _matrix(new_x)
-    if len(slopes) == 1:
-        return _array(new * slopes + intercept)
-    return _array((new @ slopes[:, None] if y.shape[1] == 1 else slopes[None] @ new) + intercept)
+    if len(fit.slopes) == 1:
+        return _array(new * fit.slopes + fit.intercept)
+    rises = new @ fit.slopes[:, None] if known_y.width == 1 else fit.slopes[None] @ new
+    return _array(rises + fit.intercept)
 
 
 def _growth(
@@ -403,10 +379,6 @@ define("a", {"MINVERSE": lambda a: _array(np.linalg.inv(_matrix(a, square=True))
 define("a", {"MDETERM": lambda a: np.linalg.det(_matrix(a, square=True))})
 
 # Distributions
-
-
-def _special(name: str, *arguments: float) -> float:
-    return float(getattr(import_module("scipy.special"), name)(*arguments))  # slow to import
 
 
 def _normal(x: float, mean: float = 0.0, deviation: float = 1.0, cumulative: bool = True) -> float:
@@ -432,19 +404,21 @@ def _weibull(x: float, shape: float, scale: float, cumulative: bool) -> float:
     return shape / scale * (x / scale) ** (shape - 1) * math.exp(-power)
 
 
-def _binomial(count: int, trials: int, chance: float, cumulative: bool) -> float:
-    require(0 <= count <= trials and 0 <= chance <= 1)
+def _binomial(count: int, draws: int, chance: float, cumulative: bool) -> float:
+    from scipy.special import betaincc, betaln, xlog1py, xlogy  # slow to import
+
+    require(0 <= count <= draws and 0 <= chance <= 1)
     if cumulative:
-        return _special("betaincc", count + 1, trials - count, chance) if count < trials else 1.0
-    ways = -math.log(trials + 1) - _special("betaln", count + 1, trials - count + 1)
-    return math.exp(
-        ways + _special("xlogy", count, chance) + _special("xlog1py", trials - count, -chance)
-    )
+        return betaincc(count + 1, draws - count, chance) if count < draws else 1.0
+    log_ways = -math.log(draws + 1) - betaln(count + 1, draws - count + 1)
+    return math.exp(log_ways + xlogy(count, chance) + xlog1py(draws - count, -chance))
 
 
 def _student_inverse(share: float, freedom: int) -> float:
+    from scipy.special import stdtrit  # slow to import
+
     require(0 < share < 1 and freedom >= 1)
-    return 0.0 if share == 0.5 else _special("stdtrit", freedom, share)
+    return 0.0 if share == 0.5 else float(stdtrit(freedom, share))
 
 
 def _student_two_tailed(share: float, freedom: int) -> float:
@@ -490,9 +464,8 @@ def _payment(rate: float, periods: float, now: float, end: float = 0, early: boo
 def _periods(rate: float, paid: float, now: float, end: float = 0, early: bool = False) -> float:
     if not rate:
         return -(now + end) / paid
-    return math.log1p(-rate * (now + end) / (paid * (1 + rate * early) + now * rate)) / math.log1p(
-        rate
-    )
+    gain = -rate * (now + end) / (paid * (1 + rate * early) + now * rate)
+    return math.log1p(gain) / math.log1p(rate)
 
 
 def _net_present(rate: float, *values: Value) -> float:

@@ -1,7 +1,5 @@
 """The functions of text, and of what a spreadsheet keeps as text: complex numbers and units."""
 
-from __future__ import annotations
-
 import calendar
 import cmath
 import datetime
@@ -172,14 +170,10 @@ def _argument(z: complex) -> float:
     return cmath.phase(z)
 
 
-_OF_ONE: dict[str, Callable[[complex], complex | float]] = {
-    "IMABS": abs,
-    "IMREAL": lambda z: z.real,
-    "IMAGINARY": lambda z: z.imag,
-    "IMARGUMENT": _argument,
-    "IMSQRT": cmath.sqrt,
-}
-define("t", {name: partial(_of_complex, function) for name, function in _OF_ONE.items()})
+define("t", {"IMABS": partial(_of_complex, abs), "IMARGUMENT": partial(_of_complex, _argument)})
+define("t", {"IMREAL": partial(_of_complex, lambda z: z.real)})
+define("t", {"IMAGINARY": partial(_of_complex, lambda z: z.imag)})
+define("t", {"IMSQRT": partial(_of_complex, cmath.sqrt)})
 define("nn|t", {"COMPLEX": _complex_text})
 define("tt", {"IMDIV": partial(_of_complex, operator.truediv)})
 define("tt", {"IMSUB": partial(_of_complex, lambda a, b: _complex_sum(a, -b))})
@@ -215,9 +209,8 @@ _SIZES_BY_KIND: dict[str, dict[str, float]] = {
 }
 _DEGREES_AT_ZERO = {"C": 273.15, "cel": 273.15, "F": 459.67, "fah": 459.67}  # above absolute zero
 _PREFIXES = dict(zip("TGMkhedcmunp", (12, 9, 6, 3, 2, 1, -1, -2, -3, -6, -9, -12), strict=True))
-_METRIC = (
-    "m m2 m3 l L lt g s sec m/s m/sec m/h m/hr N dyn pond Pa p atm at mmHg J c cal Wh wh W w T"
-)
+_METRIC = "m m2 m3 l L lt g s sec m/s m/sec m/h m/hr N dyn pond "  # these take a prefix
+_METRIC += "Pa p atm at mmHg J c cal Wh wh W w T"
 _PLAIN_UNITS = {
     unit: (kind, size)
     for kind, sizes in _SIZES_BY_KIND.items()
