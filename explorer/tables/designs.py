@@ -75,7 +75,14 @@ match_designs = read_designs
 def read_table_of(path: Path, model: Model, encoding: str | None) -> Table:
     """The table in a file whose headings name inputs of the model."""
     table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)
-    refuse_inputs_above_header(table, model)
+    for row in table.preamble:  # a setting or a second table there has been skipped as a title
+        filled = [str(cell) for cell in row.cells if cell is not None]
+        for name, *value in (text.replace("=", ":").split(":") for text in filled):
+            if (value or len(filled) > 1) and (named := named_by(name, model.inputs)):
+                raise InputError(
+                    f"{table.source}, row {row.number}: {named[0].name} stands above the header, "
+                    "where it would be ignored. Give it a column in the table, or delete the row."
+                )
     return table
 
 
@@ -127,19 +134,6 @@ def lookalike_problem(heading: str, item: Input) -> str:
         f"column '{heading}' is not an input. Did you mean '{item.name}'? "
         f"If it is only a remark, name it 'note {heading}'."
     )
-
-
-def refuse_inputs_above_header(table: Table, model: Model) -> None:
-    """A setting or a second table above the header would be skipped as a title."""
-    for row in table.preamble:
-        filled = [str(cell) for cell in row.cells if cell is not None]
-        for text in filled:
-            name, *value = text.replace("=", ":").split(":")
-            if (value or len(filled) > 1) and (named := named_by(name, model.inputs)):
-                raise InputError(
-                    f"{table.source}, row {row.number}: {named[0].name} stands above the header, "
-                    "where it would be ignored. Give it a column in the table, or delete the row."
-                )
 
 
 def named_by(heading: str, quantities: Sequence[AnyQuantity]) -> list[AnyQuantity]:

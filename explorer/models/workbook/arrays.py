@@ -212,17 +212,6 @@ def first_of(value: Value) -> Content:
     return value.at(0, 0) if isinstance(value, Array) else value
 
 
-def numbers(*values: Value) -> list[float]:
-    """The arguments as numbers. In a range or an array, whatever is no number is passed over."""
-    found: list[float] = []
-    for value in values:
-        if isinstance(value, Array):
-            found += [item for item in map(checked, value.flat(float)) if type(item) is float]
-        else:
-            found.append(as_number(value))
-    return found
-
-
 def require(condition: object, error: Error = Error.NUM) -> None:
     if not condition:
         raise Failed(error)

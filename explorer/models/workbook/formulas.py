@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple, Self
 
-from explorer.models.workbook import lookups, numeric, texts  # noqa: F401  (they define functions)
+from explorer.models.workbook import numeric, texts  # noqa: F401  (they define functions)
 from explorer.models.workbook.arrays import (
     FUNCTIONS,
     MANY_VALUES,
@@ -20,17 +20,8 @@ from explorer.models.workbook.arrays import (
     require,
 )
 from explorer.models.workbook.book import Book, Formula, Name, Table
-from explorer.models.workbook.cells import (
-    Area,
-    Cell,
-    Content,
-    Error,
-    Failed,
-    Refusal,
-    as_truth,
-    as_whole,
-    parse_area,
-)
+from explorer.models.workbook.cells import Area, Cell, Content, Error, Refusal, parse_area
+from explorer.models.workbook.lookups import chosen
 
 # Reading. A node is a Reference, a Call, a Chain, a constant, or None for an empty argument.
 
@@ -411,21 +402,17 @@ class Compiler:
 
     def _choice(self, name: str, nodes: list[Node], scope: Scope) -> Thunk:
         """IF and its like calculate only the branch that they take."""
-        choose, nodes = _CHOOSERS[name], nodes + [False] * (name == "IF" and len(nodes) == 2)
+        nodes = [*nodes, False] if name == "IF" and len(nodes) == 2 else nodes
         subject = self.value(nodes[0], scope)
         branches = [self._operand(0.0 if node is None else node, scope) for node in nodes[1:]]
 
-        def pick(value: Content, *options: Any) -> Any:
-            try:
-                place = choose(value)
-            except Failed as failure:
-                return failure.args[0]
-            return (value, *options)[place] if 0 <= place <= len(options) else Error.VALUE
+        def element(*values: Content) -> Content:
+            return 0.0 if (value := chosen(name, *values)) is None else value
 
         def choice() -> Value:
             if isinstance(value := subject(), Array):
-                return each(lambda *v: _or_zero(pick(*v)), value, *(b() for b in branches))
-            return picked() if callable(picked := pick(value, *branches)) else picked
+                return each(element, value, *(branch() for branch in branches))
+            return picked() if callable(picked := chosen(name, value, *branches)) else picked
 
         return choice
 
@@ -479,13 +466,6 @@ class Compiler:
         return self._reaching(lambda: call(address()))
 
 
-# Each gives the place of the argument to take, from the value of the first.
-_CHOOSERS: dict[str, Callable[[Content], int]] = {
-    "IF": lambda value: 1 if as_truth(value) else 2,
-    "CHOOSE": lambda value: as_whole(value) or -1,
-    "IFERROR": lambda value: isinstance(value, Error),
-    "IFNA": lambda value: value is Error.NA,
-}
 # The functions that do not simply take their arguments' values, and how many they take.
 SPECIAL_FORMS: dict[str, tuple[Callable[[Compiler, str, list[Node], Scope], Thunk], range]] = {
     "IF": (Compiler._choice, range(2, 4)),
@@ -527,10 +507,6 @@ def _narrowed(array: Array, scope: Scope) -> Value:
         crossing = _in_line(array.area, scope.cell)
         return array.source[crossing.first] if crossing else Error.VALUE
     return array.at(0, 0) if array.shape == (1, 1) else array
-
-
-def _or_zero(value: Content) -> Content:
-    return 0.0 if value is None else value
 
 
 def _require_plain_rows(name: str, areas: list[Area], book: Book) -> None:

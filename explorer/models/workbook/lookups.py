@@ -13,6 +13,7 @@ from explorer.models.workbook.arrays import (
     Array,
     Range,
     Value,
+    caller,
     check_size,
     define,
     each,
@@ -28,6 +29,7 @@ from explorer.models.workbook.cells import (
     Failed,
     Refusal,
     as_truth,
+    as_whole,
     checked,
     compare,
     number_in,
@@ -37,6 +39,18 @@ from explorer.models.workbook.cells import (
 
 _TESTS = {"<=": operator.le, ">=": operator.ge, "<>": operator.ne}
 _TESTS |= {"<": operator.lt, ">": operator.gt, "=": operator.eq}
+
+
+def chosen(name: str, value: Content, *options: Any) -> Any:
+    """What IF, CHOOSE, IFERROR or IFNA gives for this value of its first argument."""
+    if name in ("IFERROR", "IFNA"):
+        caught = type(value) is Error if name == "IFERROR" else value is Error.NA
+        return options[0] if caught else value
+    try:
+        number = as_whole(value) if name == "CHOOSE" else 2 - as_truth(value)
+    except Failed as failure:
+        return failure.args[0]
+    return options[number - 1] if 1 <= number <= len(options) else Error.VALUE
 
 
 def _truths(*values: Value) -> list[bool]:
@@ -235,6 +249,12 @@ def _span(first: Range, last: Range) -> Range:
     return Range(Area(sheets[0], min(tops), min(lefts), max(bottoms), max(rights)), first.source)
 
 
+def _address(row: int, column: int, relative: int = 1) -> str:
+    require(1 <= row <= LAST_ROW and 1 <= column <= LAST_COLUMN and 1 <= relative <= 4, Error.VALUE)
+    letters = Area(0, 1, column, 1, column).address[:-1]
+    return f"{'$' * (relative % 2)}{letters}{'$' * (relative < 3)}{row}"
+
+
 define("vr|n", {"MATCH": lambda *arguments: _match(*arguments) + 1})
 define("va|II", {"XMATCH": lambda v, keys, mode=0, way=1: _exact(v, keys, mode, way) + 1})
 define("vri|b", {"VLOOKUP": _vlookup, "HLOOKUP": _hlookup})
@@ -242,11 +262,12 @@ define("va|a", {"LOOKUP": _lookup})
 define("vaa|SII", {"XLOOKUP": _xlookup})
 define("ai|II", {"INDEX": _index})
 define("rii|II", {"OFFSET": _offset})
+define("ii|I", {"ADDRESS": _address})
 define("rr", {":": _span})
 define("r", {"ROW": partial(_numbered, True), "COLUMN": partial(_numbered, False)})
 define("a", {"ROWS": lambda array: array.height, "COLUMNS": lambda array: array.width})
 
-# Sums and counts by criteria
+# Sums and counts by criteria, and those whose kind is an argument
 
 
 def _criterion(given: Content) -> Callable[[Any], bool]:
@@ -298,6 +319,32 @@ def _where(name: str, tested: Array, criterion: Content, values: Array | None = 
     return _where_all(name, values or tested, tested, criterion)
 
 
+# By AGGREGATE's number for each, from 1.
+_AGGREGATES = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP MEDIAN MODE LARGE "
+_AGGREGATES += "SMALL PERCENTILE QUARTILE PERCENTILE.EXC QUARTILE.EXC"
+
+
+def _aggregate(kind: int, options: int, *values: Array) -> Value:
+    require(1 <= kind <= 19 and 0 <= options <= 7, Error.VALUE)
+    if not (function := FUNCTIONS.get(_AGGREGATES.split()[kind - 1])):
+        raise Refusal(f"uses AGGREGATE({kind}), which is not recalculated here. Use another kind")
+    arrays = list(values)
+    if options & 2:  # pass over errors
+        arrays = [each(lambda item: None if type(item) is Error else item, a) for a in arrays]
+    if kind < 14:
+        return function.apply(*arrays)
+    require(len(arrays) == 2, Error.VALUE)
+    which = values[1] if values[1].shape != (1, 1) else values[1].at(0, 0)
+    return caller(function.apply, function.signature)(arrays[0], which)
+
+
+def _subtotal(kind: int, *ranges: Array) -> Value:
+    require(1 <= kind <= 11 or 101 <= kind <= 111, Error.VALUE)
+    return _aggregate(kind % 100, 0, *ranges)
+
+
+define("iia*a", {"AGGREGATE": _aggregate})
+define("ir*r", {"SUBTOTAL": _subtotal})
 define("re*re", {"COUNTIF COUNTIFS": lambda *conditions: _count_where(bool, _meeting(*conditions))})
 define("re|R", {f"{name}IF": partial(_where, name) for name in ("SUM", "AVERAGE")})
 define("rre*re", {f"{n}IFS": partial(_where_all, n) for n in ("SUM", "AVERAGE", "MIN", "MAX")})

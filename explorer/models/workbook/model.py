@@ -15,7 +15,7 @@ from explorer.display import figure
 from explorer.errors import InputError
 from explorer.files import fingerprint, write_output
 from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
-from explorer.models.workbook.arrays import Array, numbers
+from explorer.models.workbook.arrays import Array
 from explorer.models.workbook.book import Book, DropDown
 from explorer.models.workbook.calculation import UNITS_TOLERANCE, Calculation, StoredValues, agree
 from explorer.models.workbook.cells import (
@@ -36,6 +36,7 @@ from explorer.models.workbook.names import (
     solver_warnings,
     toml_key,
 )
+from explorer.models.workbook.numeric import numbers
 from explorer.study.outcome import Failure, Outcome, Row, Several, Unusable
 from explorer.text import find_name
 from objectives.model import Columns, Input, Model, Output

@@ -10,18 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.models.workbook.arrays import (
-    FUNCTIONS,
-    Array,
-    Summary,
-    Value,
-    caller,
-    check_size,
-    define,
-    each,
-    numbers,
-    require,
-)
+from explorer.models.workbook.arrays import Array, Summary, Value, check_size, define, each, require
 from explorer.models.workbook.cells import (
     NOISE,
     Content,
@@ -37,6 +26,18 @@ from explorer.models.workbook.cells import (
 )
 from objectives.model import Floats
 
+
+def numbers(*values: Value) -> list[float]:
+    """The arguments as numbers. In a range or an array, whatever is no number is passed over."""
+    found: list[float] = []
+    for value in values:
+        if isinstance(value, Array):
+            found += [item for item in map(checked, value.flat(float)) if type(item) is float]
+        else:
+            found.append(as_number(value))
+    return found
+
+
 # Arithmetic
 
 
@@ -49,11 +50,6 @@ def _power(base: float, exponent: float) -> float:
 
 def _floor(number: float) -> int:
     return math.floor(without_noise(number))
-
-
-def _angle(x: float, y: float) -> float:
-    require(x or y, Error.DIV)
-    return math.atan2(y + 0.0, x)  # a spreadsheet has no -0
 
 
 def _ways(ordered: bool, total: int, chosen: int) -> int:
@@ -73,15 +69,11 @@ def _series(x: float, first: float, step: float, coefficients: Array) -> float:
     return math.fsum(factor * math.pow(x, first + n * step) for n, factor in terms)
 
 
-def _log_gamma(x: float) -> float:
-    require(x > 0)
-    return math.lgamma(x)
-
-
 _AS_IN_PYTHON = "SQRT EXP LOG10 RADIANS DEGREES SIN COS TAN ASIN ACOS ATAN ERFC GAMMA "
 _AS_IN_PYTHON += "SINH COSH TANH ASINH ACOSH ATANH"
 define("n", {name: getattr(math, name.lower()) for name in _AS_IN_PYTHON.split()})
-define("n", {"ABS": abs, "LN": math.log, "GAMMALN": _log_gamma, "INT": _floor})
+define("n", {"ABS": abs, "LN": math.log, "INT": _floor})
+define("n", {"GAMMALN": lambda x: math.lgamma(x) if x > 0 else Error.NUM})
 define("n", {"SIGN": lambda x: (x > 0) - (x < 0), "SQRTPI": lambda x: math.sqrt(x * math.pi)})
 define("n", {"SEC": lambda x: 1 / math.cos(x), "CSC": lambda x: 1 / math.sin(x)})
 define("n", {"COT": lambda x: 1 / math.tan(x), "ACOT": lambda x: math.atan2(1, x)})
@@ -89,7 +81,8 @@ define("n|n", {"ERF": lambda x, to=None: math.erf(x) if to is None else math.erf
 define("n|n", {"LOG": lambda x, base=10: math.log10(x) / math.log10(base)})
 define("n|n", {"DELTA": lambda a, b=0: int(a == b), "GESTEP": lambda a, b=0: int(a >= b)})
 define("nn", {"+": add, "-": lambda a, b: add(a, -b), "*": operator.mul, "/": operator.truediv})
-define("nn", {"^ POWER": _power, "ATAN2": _angle, "QUOTIENT": lambda a, b: as_whole(a / b)})
+define("nn", {"^ POWER": _power, "QUOTIENT": lambda a, b: as_whole(a / b)})
+define("nn", {"ATAN2": lambda x, y: math.atan2(y + 0.0, x) if x or y else Error.DIV})  # never -0
 define("nn", {"MOD": lambda a, b: add(a, -b * _floor(a / b))})
 define("", {"PI": lambda: math.pi})
 define("n", {"FACT": lambda n: math.factorial(min(_floor(n), 171))})
@@ -206,30 +199,6 @@ def _sum_of_products(*arrays: Array) -> float:
     return _total(_summary(arrays[0] if len(arrays) == 1 else each(product, *arrays)))
 
 
-# By AGGREGATE's number for each, from 1.
-_AGGREGATES = "AVERAGE COUNT COUNTA MAX MIN PRODUCT STDEV STDEVP SUM VAR VARP MEDIAN MODE LARGE "
-_AGGREGATES += "SMALL PERCENTILE QUARTILE PERCENTILE.EXC QUARTILE.EXC"
-
-
-def _aggregate(kind: int, options: int, *values: Array) -> Value:
-    require(1 <= kind <= 19 and 0 <= options <= 7, Error.VALUE)
-    if not (function := FUNCTIONS.get(_AGGREGATES.split()[kind - 1])):
-        raise Refusal(f"uses AGGREGATE({kind}), which is not recalculated here. Use another kind")
-    arrays = list(values)
-    if options & 2:  # pass over errors
-        arrays = [each(lambda item: None if type(item) is Error else item, a) for a in arrays]
-    if kind < 14:
-        return function.apply(*arrays)
-    require(len(arrays) == 2, Error.VALUE)
-    which = values[1] if values[1].shape != (1, 1) else values[1].at(0, 0)
-    return caller(function.apply, function.signature)(arrays[0], which)
-
-
-def _subtotal(kind: int, *ranges: Array) -> Value:
-    require(1 <= kind <= 11 or 101 <= kind <= 111, Error.VALUE)
-    return _aggregate(kind % 100, 0, *ranges)
-
-
 def _define_of(gather: Callable[..., Any], functions: dict[str, Callable[[Any], Value]]) -> None:
     """Add functions of any number of values, which `gather` makes into one argument."""
     for names, function in functions.items():
@@ -254,8 +223,6 @@ define("an", {"PERCENTILE PERCENTILE.INC": _percentile})
 define("an", {"QUARTILE QUARTILE.INC": lambda values, n: _percentile(values, _floor(n) / 4)})
 define("nr|b", {"RANK RANK.EQ": _rank})
 define("a*a", {"SUMPRODUCT": _sum_of_products})
-define("iia*a", {"AGGREGATE": _aggregate})
-define("ir*r", {"SUBTOTAL": _subtotal})
 
 # Fits and matrices
 

@@ -11,17 +11,7 @@ from decimal import ROUND_HALF_UP, Decimal, localcontext
 from functools import partial, reduce
 
 from explorer.models.workbook.arrays import Array, Value, define, require
-from explorer.models.workbook.cells import (
-    Cell,
-    Content,
-    Error,
-    Failed,
-    Refusal,
-    add,
-    as_number,
-    as_text,
-    number_in,
-)
+from explorer.models.workbook.cells import Error, Refusal, add, as_number, as_text, number_in
 from explorer.models.workbook.lookups import pattern
 from explorer.models.workbook.numeric import rounded
 
@@ -70,13 +60,12 @@ def _substituted(text: str, old: str, new: str, which: int | None = None) -> str
     return old.join(parts[:which]) + new + old.join(parts[which:]) if which < len(parts) else text
 
 
-def _found(wanted: re.Pattern[str], text: str, start: int = 1) -> int:
-    if not (1 <= start <= len(text) + 1 and (found := wanted.search(text, start - 1))):
-        raise Failed(Error.VALUE)
-    return found.start() + 1
+def _found(wanted: re.Pattern[str], text: str, start: int = 1) -> int | Error:
+    found = 1 <= start <= len(text) + 1 and wanted.search(text, start - 1)
+    return found.start() + 1 if found else Error.VALUE
 
 
-def _formatted(value: Content, form: str) -> str:
+def _formatted(value: Value, form: str) -> str:
     if not (found := _FORMAT.fullmatch(form)):
         raise Refusal('uses TEXT with a format unlike "0.00", "0%" or "0.0E+00". Use one of these')
     if isinstance(value, bool) or (isinstance(value, str) and number_in(value) is None):
@@ -101,17 +90,6 @@ def _fixed(number: float, decimals: int = 2, plain: bool = False) -> str:
     return _formatted(rounded(ROUND_HALF_UP, number, decimals), form)
 
 
-def _value(value: Content) -> float:
-    require(not isinstance(value, bool), Error.VALUE)
-    return as_number(value)
-
-
-def _address(row: int, column: int, relative: int = 1) -> str:
-    require(1 <= row <= 2**20 and 1 <= column <= 2**14 and 1 <= relative <= 4, Error.VALUE)
-    letters = Cell(0, 1, column).address[:-1]
-    return f"{'$' * (relative % 2)}{letters}{'$' * (relative < 3)}{row}"
-
-
 define("t*t", {"& CONCATENATE": _concatenated})
 define("s*s", {"CONCAT": partial(_joined, "", True)})
 define("tbs*s", {"TEXTJOIN": _joined})
@@ -126,10 +104,9 @@ define("ttt|i", {"SUBSTITUTE": _substituted})
 define("tt|i", {"FIND": lambda wanted, *where: _found(re.compile(re.escape(wanted)), *where)})
 define("tt|i", {"SEARCH": lambda wanted, *where: _found(pattern(wanted), *where)})
 define("tt", {"EXACT": operator.eq})
-define("v", {"VALUE": _value})
+define("v", {"VALUE": lambda value: Error.VALUE if type(value) is bool else as_number(value)})
 define("vt", {"TEXT": _formatted})
 define("n|Ib", {"FIXED": _fixed})
-define("ii|I", {"ADDRESS": _address})
 
 # Complex numbers
 
@@ -147,7 +124,7 @@ def _complex_text(real: float, imaginary: float, suffix: str = "i") -> str:
     return f"{as_text(real) if real else ''}{sign}{'' if size == '1' else size}{suffix or 'i'}"
 
 
-def _of_complex(function: Callable[..., complex | float], *values: Value) -> Value:
+def _of_complex(function: Callable[..., Value], *values: Value) -> Value:
     texts = [text or "0" for text in _texts(*values)]
     require(all(map(_COMPLEX.fullmatch, texts)))
     result = function(*(complex(text.replace("i", "j")) for text in texts))
@@ -165,15 +142,10 @@ def _complex_product(*values: Value) -> Value:
     return _of_complex(lambda *z: math.prod(z, start=1 + 0j), *factors)
 
 
-def _argument(z: complex) -> float:
-    require(z, Error.DIV)
-    return cmath.phase(z)
-
-
-define("t", {"IMABS": partial(_of_complex, abs), "IMARGUMENT": partial(_of_complex, _argument)})
+define("t", {"IMABS": partial(_of_complex, abs), "IMSQRT": partial(_of_complex, cmath.sqrt)})
 define("t", {"IMREAL": partial(_of_complex, lambda z: z.real)})
 define("t", {"IMAGINARY": partial(_of_complex, lambda z: z.imag)})
-define("t", {"IMSQRT": partial(_of_complex, cmath.sqrt)})
+define("t", {"IMARGUMENT": partial(_of_complex, lambda z: cmath.phase(z) if z else Error.DIV)})
 define("nn|t", {"COMPLEX": _complex_text})
 define("tt", {"IMDIV": partial(_of_complex, operator.truediv)})
 define("tt", {"IMSUB": partial(_of_complex, lambda a, b: _complex_sum(a, -b))})
