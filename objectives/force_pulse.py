@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from objectives import knife_drive
+from objectives.extremes import Indices
 from objectives.model import Floats
 
 DRIVE = knife_drive.MODEL
@@ -234,7 +235,8 @@ class _Ends:
         )
         contacts_s = np.r_[on_samples_s, between_s]
         lasts = np.arange(np.searchsorted(time_s, earliest_end_s) - 1, len(time_s))
-        errors = np.array([self._fits(contact_s, lasts)[0] for contact_s in contacts_s])
+        parts = np.array_split(contacts_s, 20)  # all at once would need 100 MB
+        errors = np.vstack([self._fits(part, lasts)[0] for part in parts])
 
         # An end leaves the edge of the trace, or a sample, only for a gain of three sigma.
         variance = max(errors.min(), 0) / len(time_s)
@@ -243,27 +245,28 @@ class _Ends:
         errors[:, :-1] += trimming_cost
         errors[len(on_samples_s) :] += 9 * variance
         row, column = np.unravel_index(errors.argmin(), errors.shape)
-        return float(contacts_s[row]), self._end_s(contacts_s[row], lasts[column])
+        return float(contacts_s[row]), self._end_s(contacts_s[[row]], lasts[column])
 
-    def _basis(self, time_s: Floats, contact_s: float) -> Floats:
-        scaled = np.maximum(time_s - contact_s, 0) / (self.last_s - self.first_s)
-        return scaled[:, None] ** POWERS
+    def _basis(self, time_s: Floats, contacts_s: Floats) -> Floats:
+        """[contact, sample, power]"""
+        scaled = np.maximum(time_s - contacts_s[:, None], 0) / (self.last_s - self.first_s)
+        return scaled[..., None] ** POWERS
 
-    def _fits(self, contact_s: float, lasts: np.ndarray) -> tuple[Floats, Floats]:
-        """The squared error over the whole trace, and the coefficients, for each last sample."""
-        basis = self._basis(self.time_s, contact_s)
-        normal = np.cumsum(basis[:, :, None] * basis[:, None, :], axis=0)[lasts]
-        moments = np.cumsum(basis * self.force_n[:, None], axis=0)[lasts]
+    def _fits(self, contacts_s: Floats, lasts: Indices) -> tuple[Floats, Floats]:
+        """[contact, last sample]: the squared error over the whole trace, and the coefficients."""
+        basis = self._basis(self.time_s, contacts_s)
+        normal = np.cumsum(basis[..., None] * basis[..., None, :], axis=1)[:, lasts]
+        moments = np.cumsum(basis * self.force_n[:, None], axis=1)[:, lasts]
         # The ridge keeps a candidate with too few samples solvable.
         coefficients = np.linalg.solve(normal + 1e-13 * np.eye(4), moments[..., None])[..., 0]
-        return self.force_n @ self.force_n - np.sum(coefficients * moments, axis=1), coefficients
+        return self.force_n @ self.force_n - np.sum(coefficients * moments, axis=2), coefficients
 
-    def _end_s(self, contact_s: float, last: int) -> float:
+    def _end_s(self, contact_s: Floats, last: int) -> float:
         """Where the fit is nearest zero before the next sample; halfway if the force breaks off."""
         if last == len(self.time_s) - 1:
             return self.last_s
         gap_s = np.linspace(self.time_s[last], self.time_s[last + 1], 41)
-        coefficients = self._fits(contact_s, np.array([last]))[1][0]
-        left_n = np.abs(self._basis(gap_s, contact_s) @ coefficients)
+        coefficients = self._fits(contact_s, np.array([last]))[1][0, 0]
+        left_n = np.abs(self._basis(gap_s, contact_s)[0] @ coefficients)
         breaks_off = left_n.min() > BODY_LEVEL * self.force_n.max()
         return float(gap_s.mean() if breaks_off else gap_s[left_n.argmin()])

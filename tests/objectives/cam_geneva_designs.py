@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from objectives.cam_geneva import MODEL
+from objectives.cam_geneva import MODEL, measures
+from objectives.cam_geneva.linkage import Linkage
 
 LAW_NAMES = ("cycloidal", "poly345", "poly4567", "modified-sine")
 # The 4-slot drive among the reference values.
@@ -72,11 +73,18 @@ def random_drives(count, seed):
     }
 
 
+def closure_margin(designs):
+    """That output alone, which is much quicker than all of them. NaN without a triangle AOC."""
+    k_a, k_v = designs["k_a"], designs["k_v"]
+    assembled = (np.abs(1 - k_a) / (1 + k_a) + 1e-12 < k_v) & (k_v < 1 - 1e-12)
+    return measures.closure_margin(Linkage(designs), assembled)
+
+
 def raise_k_v(designs, closure):
     """The same designs, with k_v raised until only this closure margin is left."""
     low, high = designs["k_v"], np.ones_like(designs["k_v"])
     for _ in range(36):
         middle = (low + high) / 2
-        closes = MODEL.compute(**designs | {"k_v": middle})["closure_margin"] > closure
+        closes = closure_margin(designs | {"k_v": middle}) > closure
         low, high = np.where(closes, middle, low), np.where(closes, high, middle)
     return designs | {"k_v": low}

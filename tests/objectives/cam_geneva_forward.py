@@ -1,14 +1,25 @@
-"""Turn a cam-Geneva drive as its DXF alone gives it, with none of the synthesis."""
+"""Turn a cam-Geneva drive as its drawing alone gives it, with none of the synthesis."""
 
 import ezdxf
 import numpy as np
 
+from objectives import Circle, Polyline
 from tests.objectives.cam_geneva_grid import law
 
 
-def polyline(space, layer):
-    (entity,) = space.query(f'LWPOLYLINE[layer=="{layer}"]')
-    return np.array([complex(x, y) for x, y in entity.get_points("xy")])
+def shapes_in(dxf_path):
+    space = ezdxf.readfile(dxf_path).modelspace()
+    lines = [
+        Polyline(e.dxf.layer, *np.transpose(e.get_points("xy"))) for e in space.query("LWPOLYLINE")
+    ]
+    return lines + [
+        Circle(e.dxf.layer, *e.dxf.center.vec2, e.dxf.radius) for e in space.query("CIRCLE")
+    ]
+
+
+def polyline(shapes, layer):
+    (shape,) = [shape for shape in shapes if shape.layer == layer and isinstance(shape, Polyline)]
+    return shape.x_mm + 1j * shape.y_mm
 
 
 def roller_on_path(path, pin, arm_mm, last):
@@ -22,13 +33,11 @@ def roller_on_path(path, pin, arm_mm, last):
     return cuts[np.abs(cuts - last).argmin()]
 
 
-def assert_drives_by_its_law(dxf_path, design):
-    space = ezdxf.readfile(dxf_path).modelspace()
-    path = polyline(space, "PITCH")
-    pin, driver, follower = polyline(space, "LINK")
-    marks = space.query('CIRCLE[layer=="CENTRES"]')
-    crank_axis, cross_axis = (complex(*mark.dxf.center.vec2) for mark in marks)
-    assert polyline(space, "CRANK").tolist() == [crank_axis, pin]
+def assert_drives_by_its_law(shapes, design):
+    path = polyline(shapes, "PITCH")
+    pin, driver, follower = polyline(shapes, "LINK")
+    crank_axis, cross_axis = (complex(s.x_mm, s.y_mm) for s in shapes if s.layer == "CENTRES")
+    assert polyline(shapes, "CRANK").tolist() == [crank_axis, pin]
     assert (crank_axis, cross_axis) == (0, 200j)
 
     turned_deg = np.arange(0.0, 361.0, 1.5)

@@ -30,6 +30,13 @@ POLYNOMIALS = {
     "poly4567": Polynomial([0, 0, 0, 0, 35, -84, 70, -20]),
 }
 
+# The value and two derivatives of 1, u, ..., u⁵, at u = 0 and at u = 1.
+POWERS_AT_ENDS = [
+    [Polynomial.basis(degree).deriv(order)(end) for degree in range(6)]
+    for end in (0, 1)
+    for order in range(3)
+]
+
 
 def law(name, u):
     """s(u) and its first two derivatives."""
@@ -91,29 +98,28 @@ def trace(design, samples_per_phase):
     root = np.sqrt(arm**2 - h**2)
     psi = beta + pi + np.arcsin(h / arm)
     dpsi, ddpsi = dbeta + dh / root, ddbeta + ddh / root + h * dh**2 / root**3
-    along_slot = ((pin + arm * np.exp(1j * psi) - centre) * unturn).real
+    to_driver = arm * np.exp(1j * psi)
+    along_slot = ((pin + to_driver - centre) * unturn).real
     found["slot_depth_mm"] = (rim - max(along_slot.min(), 0)) * unit_mm
     return_arc = entry + 2 * pi - leave
     if return_arc <= 0:
         return found
 
-    powers = [Polynomial.basis(degree) for degree in range(6)]
-    rows = [[p.deriv(order)(end) for p in powers] for end in (0, 1) for order in range(3)]
     ends = [
         (psi[end] - phi[end], (dpsi[end] - 1) * return_arc, ddpsi[end] * return_arc**2)
         for end in (-1, 0)
     ]
-    quintic = Polynomial(np.linalg.solve(rows, np.ravel(ends)))
+    quintic = Polynomial(np.linalg.solve(POWERS_AT_ENDS, np.ravel(ends)))
     w1, w2 = design["return_shape_1"], design["return_shape_2"]
     fold = quintic + 64 * Polynomial([0, 1, -1]) ** 3 * Polynomial([w1 - w2, 2 * w2])
     phi_return = leave + return_arc * u
-    psi_return = phi_return + fold(u)
-    from_cross = crank * np.exp(1j * phi_return) + arm * np.exp(1j * psi_return) - centre
+    pin = np.append(pin, crank * np.exp(1j * phi_return))
+    to_driver = np.append(to_driver, arm * np.exp(1j * (phi_return + fold(u))))
+    from_cross = (pin + to_driver)[-len(u) :] - centre
     gap = np.abs(from_cross) - rim
     widest_slot_mm = 0.9 * max(along_slot.min(), 0) * np.sin(pi / z) * unit_mm
     roller_a_mm = min(design["roller_radius_mm"], widest_slot_mm)
     found["roller_a_clearance_mm"] = largest_roller(from_cross[1:-1], z) * unit_mm - roller_a_mm
-    phi, psi = np.append(phi, phi_return), np.append(psi, psi_return)
     dpsi = np.append(dpsi, 1 + fold.deriv(1)(u) / return_arc)
     ddpsi = np.append(ddpsi, fold.deriv(2)(u) / return_arc**2)
     in_index = np.append(in_index, np.zeros(len(u), dtype=bool))
@@ -123,12 +129,12 @@ def trace(design, samples_per_phase):
 
     delta = np.arccos(np.clip((1 + k_c**2 - k_b**2) / (2 * k_c), -1, 1))
     delta *= 1 if design["follower_side"] == "left" else -1
-    pin, to_roller = crank * np.exp(1j * phi), k_c * arm * np.exp(1j * (psi + delta))
+    to_roller = to_driver * (k_c * np.exp(1j * delta))
     velocity = 1j * pin + 1j * dpsi * to_roller
     acceleration = -pin + (1j * ddpsi - dpsi**2) * to_roller
     relative = velocity / to_roller
     pressure_deg = np.degrees(np.arctan2(np.abs(relative.imag), np.abs(relative.real)))
-    side = np.sign(np.sin(psi + delta - phi))
+    side = np.sign((to_roller * pin.conj()).imag)
     for phase, part in (("index", in_index), ("idle", ~in_index)):
         dead_point = np.ptp(side[part]) > 0
         found[f"pressure_angle_{phase}_deg"] = 90.0 if dead_point else pressure_deg[part].max()
@@ -145,7 +151,7 @@ def trace(design, samples_per_phase):
             in_index,
             across_slot=np.pad(1j / unturn, (0, len(u))),
             slot_radius=np.pad(along_slot, (0, len(u)), constant_values=np.inf) * metre,
-            arms=(arm * np.exp(1j * psi) * metre, to_roller * metre),
+            arms=(to_driver * metre, to_roller * metre),
             normal=found["groove"][1],
             curvature=curvature / metre,
             rates=(*rates, dpsi, ddpsi),

@@ -11,6 +11,7 @@ from tests.objectives.cam_geneva_designs import (
     LAW_NAMES,
     batch,
     buildable,
+    closure_margin,
     evaluate,
     raise_k_v,
     random_designs,
@@ -45,7 +46,7 @@ TURN_OUTPUTS = FOLLOWER_OUTPUTS | RETURN_OUTPUTS | {"slot_depth_mm", "slot_force
 def test_the_region_that_closes_is_the_published_one(slots):
     steps = np.arange(1, 101) / 100
     designs = batch(slots=slots, k_a=steps[:, None], k_v=steps)
-    closing = take(designs, MODEL.compute(**designs)["closure_margin"] >= 0)
+    closing = take(designs, closure_margin(designs) >= 0)
     for name in ("k_a", "k_v"):
         for end, found in (("min", closing[name].min()), ("max", closing[name].max())):
             published = CLOSURE[f"{name}_{end}"][CLOSURE["slots"].index(slots)]

@@ -6,7 +6,7 @@ import pytest
 from explorer.report.files.dxf import write_dxf
 from objectives.cam_geneva import MODEL
 from tests.objectives.cam_geneva_designs import LAW_NAMES
-from tests.objectives.cam_geneva_forward import assert_drives_by_its_law
+from tests.objectives.cam_geneva_forward import assert_drives_by_its_law, shapes_in
 from tests.objectives.cam_geneva_grid import on_grid
 
 LEADING = {"crank_side": "leading", "follower_side": "right"}
@@ -21,10 +21,15 @@ CASES = {
 
 
 @pytest.mark.parametrize(("case", "law"), list(zip([*CASES] * 2, LAW_NAMES * 3, strict=True)))
-def test_the_drawn_cam_drives_the_cross_by_its_law(case, law, tmp_path):
+def test_the_drawn_cam_drives_the_cross_by_its_law(case, law):
     design = MODEL.defaults | {"motion_law": law, "k_v": 0.87, "roller_radius_mm": 5.0}
-    write_dxf(MODEL.outline(**design | CASES[case]), tmp_path / "cam.dxf")
-    assert_drives_by_its_law(tmp_path / "cam.dxf", design | CASES[case])
+    design |= CASES[case]
+    assert_drives_by_its_law(MODEL.outline(**design).shapes, design)
+
+
+def test_the_cam_in_the_dxf_drives_the_cross_by_its_law(tmp_path):
+    write_dxf(MODEL.outline(), tmp_path / "cam.dxf")
+    assert_drives_by_its_law(shapes_in(tmp_path / "cam.dxf"), MODEL.defaults)
 
 
 @pytest.fixture
@@ -55,4 +60,4 @@ def test_the_study_s_rounded_pick_drives_the_cross_by_its_law(run, cli):
     result = cli("export", run.path, "--round", "--out", "cam.dxf")
     assert (result.status, pick["design_id"]) == (0, None)
     assert "Warning" not in result.err
-    assert_drives_by_its_law("cam.dxf", pick)
+    assert_drives_by_its_law(shapes_in("cam.dxf"), pick)

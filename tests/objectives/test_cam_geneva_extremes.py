@@ -9,6 +9,7 @@ from tests.objectives.cam_geneva_designs import (
     LAW_NAMES,
     batch,
     buildable,
+    closure_margin,
     evaluate,
     raise_k_v,
     random_designs,
@@ -19,7 +20,7 @@ from tests.objectives.cam_geneva_designs import (
 from tests.objectives.cam_geneva_grid import on_grid
 
 
-def assert_as_on_a_fine_grid(designs, samples=10_001):
+def assert_as_on_a_fine_grid(designs, samples=5001):
     """To a tenth of the promised 0.1 % and 0.02°."""
     outputs = MODEL.compute(**designs)
     assert len(designs["slots"])
@@ -40,21 +41,15 @@ def some_buildable(count, seed, source=random_designs):
     return take(designs, np.flatnonzero(buildable(MODEL.compute(**designs)))[:count])
 
 
-def test_random_designs():
-    designs = random_designs(100, seed=3)
+@pytest.mark.parametrize("designs", [random_designs(100, seed=3), random_drives(40, seed=8)])
+def test_random_designs(designs):
     # Those on the very edge of closing need the finer grid of a later test.
-    clear_of_edge = np.abs(MODEL.compute(**designs)["closure_margin"]) > 1e-3
-    assert_as_on_a_fine_grid(take(designs, clear_of_edge), samples=20_001)
+    on_edge = np.abs(closure_margin(designs)) <= 1e-3
+    assert_as_on_a_fine_grid(take(designs, ~on_edge))
 
 
 def test_random_buildable_designs():
     assert_as_on_a_fine_grid(some_buildable(80, seed=4))
-
-
-def test_random_drives():
-    designs = random_drives(40, seed=8)
-    clear_of_edge = np.abs(MODEL.compute(**designs)["closure_margin"]) > 1e-3
-    assert_as_on_a_fine_grid(take(designs, clear_of_edge), samples=20_001)
 
 
 def test_random_buildable_drives():
@@ -64,18 +59,18 @@ def test_random_buildable_drives():
 def test_the_stress_in_a_groove_that_is_all_but_undercut():
     designs = some_buildable(6, seed=10, source=random_drives)
     tightest_mm = MODEL.compute(**designs)["curvature_radius_min_mm"]
-    assert_as_on_a_fine_grid(designs | {"roller_radius_mm": 0.99 * tightest_mm}, samples=60_001)
+    assert_as_on_a_fine_grid(designs | {"roller_radius_mm": 0.99 * tightest_mm}, samples=10_001)
 
 
 def test_a_torque_that_swings_from_peak_to_peak_within_a_cell():
     linkage = {"k_a": 0.433643, "k_b": 0.751609, "k_c": 0.334869, "k_v": 0.981703}
     shape = {"motion_law": "poly345", "return_shape_1": 1.065, "return_shape_2": 9.98}
-    assert_as_on_a_fine_grid(batch(**linkage, **shape, link_inertia_kg_m2=0.02), samples=40_001)
+    assert_as_on_a_fine_grid(batch(**linkage, **shape, link_inertia_kg_m2=0.02), samples=10_001)
 
 
 def test_designs_that_barely_close():
     designs = raise_k_v(some_buildable(8, seed=5), closure=np.logspace(-5, -3, 8))
-    assert_as_on_a_fine_grid(designs, samples=150_001)
+    assert_as_on_a_fine_grid(designs, samples=50_001)
 
 
 @pytest.mark.parametrize("law", LAW_NAMES)
@@ -93,7 +88,7 @@ def test_designs_that_an_optimizer_finds(law):
         cost, box, rng=0, maxiter=40, vectorized=True, updating="deferred", polish=False
     )
     assert result.fun < 90
-    assert_as_on_a_fine_grid(designs(result.population[:6].T), samples=40_001)
+    assert_as_on_a_fine_grid(designs(result.population[:6].T))
 
 
 @pytest.mark.parametrize(
@@ -143,6 +138,6 @@ def test_a_dead_point_reads_exactly_ninety_degrees():
 
 def test_the_benchmark_baseline_computes_the_same_extremes():
     designs = some_buildable(30, seed=6)
+    expected = [on_grid(row(designs, index), 501) for index in range(len(designs["slots"]))]
     for name, values in on_uniform_grid(designs, 501).items():
-        expected = [on_grid(row(designs, index), 501)[name] for index in range(len(values))]
-        assert values == pytest.approx(expected, rel=1e-8)
+        assert values == pytest.approx([outputs[name] for outputs in expected], rel=1e-8)

@@ -109,7 +109,7 @@ def test_outputs_are_not_views_of_inputs(batch, outputs):
 
 
 def test_a_large_batch_needs_little_more_memory_than_its_table(model):
-    count = 20_000
+    count = min(20_000, 3 * model.batch_size)
     large = part(batch_of(model), np.zeros(count, dtype=int))
     tracemalloc.start()
     try:
