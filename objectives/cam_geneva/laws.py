@@ -1,1 +1,0 @@
-from objectives.laws import LAWS as LAWS
