@@ -64,7 +64,8 @@ class DerivedModel(StudyInputs, LoadedModel):
         return DerivedModel, (self._model, self._study)
 
     def evaluate(self, inputs: Columns) -> Outcome:
-        size, derived = batch_length(inputs), self._derived
+        size = batch_length(inputs)
+        derived = self._derived
         known = derived.before_call(self.declaration.defaults | inputs)
         call = self._solved if derived.solve else self._called
         results: dict[str, Columns] = {}
@@ -140,8 +141,10 @@ class DerivedModel(StudyInputs, LoadedModel):
         equations, unknowns = self._equations, self._derived.solve
         searches = [solution([(u.low, u.high) for u in unknowns.values()]) for _ in range(size)]
         points = {row: next(search) for row, search in enumerate(searches)}
-        solved, parts = np.full((size, len(unknowns)), np.nan), list[tuple[Rows, Outcome]]()
-        worked, faults = np.zeros(size, bool), dict[int, Failure]()
+        solved = np.full((size, len(unknowns)), np.nan)
+        parts: list[tuple[Rows, Outcome]] = []
+        worked = np.zeros(size, bool)  # the model gave both sides at least once
+        faults: dict[int, Failure] = {}
         while points:
             rows = np.array(list(points), np.intp)
             at = equations.at(rows_of(scope, rows), list(points.values()))

@@ -146,7 +146,8 @@ class Equations:
     def sides(self, scope: Values, outcome: Outcome) -> tuple[Floats, dict[int, Failure]]:
         """Both sides of each equation for each design, and why some are NaN."""
         found = _worked_out(self._part, scope, {"": outcome.outputs}, outcome.size)
-        sides, failures = np.full((outcome.size, len(self._sides)), np.nan), {}
+        sides = np.full((outcome.size, len(self._sides)), np.nan)
+        failures = {}
         for place, (name, _) in enumerate(self._sides):
             for row, cell in enumerate(found[name].tolist()):
                 if isinstance(cell, float):

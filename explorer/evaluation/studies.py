@@ -26,7 +26,7 @@ from explorer.study.formulas import parse
 from explorer.study.outcome import Outcome
 from explorer.study.overrides import Overrides
 from explorer.study.parse import resolve
-from explorer.study.parse_derived import Draft, nearly
+from explorer.study.parse_derived import Draft, likely_meant
 from explorer.study.schema import MAX_VALUES, read_study_data, read_study_file
 from explorer.study.space import Space
 from explorer.tables import Column, Table, read_table
@@ -80,7 +80,8 @@ def load_study(
         if variable.table is not None
     }
     draft = Draft(study_name(reference), where, written, catalogues)
-    model, overrides = _model_of(draft, folder), overrides or Overrides()
+    model = _model_of(draft, folder)
+    overrides = overrides or Overrides()
     try:
         if written.cells and not model.record.abilities.recalculates:
             raise InputError(f"{where}: [cells] is for a workbook as the model. Remove it.")
@@ -136,12 +137,14 @@ def _in_doubt(study: Study, draft: Draft) -> bool:
     """
     known = [*study.input_names, *study.derived.names]
     loose = any(find_name(k, known) not in (k, None) for k in (*draft.judged, *draft.mentions))
-    return loose or any(nearly(name, known) for name in study.derived.results)
+    return loose or any(likely_meant(name, known) for name in study.derived.results)
 
 
 def _seen_outputs(model: LoadedModel, study: Study) -> list[str]:
     """The names that the model returns for the first design on which it works."""
-    space, derived, model = Space.of(study), study.derived, with_derived(model, study)
+    space = Space.of(study)
+    derived = study.derived
+    model = with_derived(model, study)
     points = np.random.default_rng(0).random((FIRST_DESIGNS, space.dimensions))
     for design in space.coordinates(space.spread(points)):
         outputs = map(derived.bare, model.evaluate(inputs_of(study, space, design[None])).outputs)
@@ -158,7 +161,7 @@ def _check_bench(study: Study, draft: Draft) -> None:
         fact = f"{draft.where}: {place}: '{name}' is not an input or a formula"
         if derived.solve or not study.measured_outputs:
             raise InputError(f"{fact}, and there is no model to give it. {suggestion(name, known)}")
-        if meant := nearly(name, known):
+        if meant := likely_meant(name, known):
             log.warning("%s, so it counts as a measured result. Did you mean '%s'?", fact, meant)
     if derived.solve:
         raise InputError(

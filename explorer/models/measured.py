@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel, batch_length, record_of
@@ -24,9 +24,6 @@ class Measurements(LoadedModel):
         self.record = record_of(self.declaration, "measurements", kind="measured")
 
     def evaluate(self, inputs: Columns) -> NoReturn:
-        raise InputError(NO_MODEL)
-
-    def _call_hook(self, hook: str, design: dict[str, Any]) -> NoReturn:
         raise InputError(NO_MODEL)
 
 

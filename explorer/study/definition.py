@@ -75,8 +75,8 @@ class Variable:
         """A measurement between two steps, or between two listed numbers, is inside."""
         if self.categorical:
             return np.array([value not in self.values for value in values.tolist()], bool)
-        numbers, (least, most) = np.asarray(values, float), self.ends
-        return (numbers < least) | (numbers > most)
+        numbers = np.asarray(values, float)
+        return (numbers < self.ends[0]) | (numbers > self.ends[1])
 
     def as_data(self) -> dict[str, Any]:
         extent = (
@@ -213,8 +213,7 @@ class Study:
     @property
     def required_outputs(self) -> list[str]:
         """The outputs without which a design cannot be judged."""
-        used = [*self.objective_names, *(item.name for item in self.constraints)]
-        used += [margin.name for margin in self.model.margins]
+        used = [*self.judged_names, *(margin.name for margin in self.model.margins)]
         # One column cannot hold the worst case for both sides of a name.
         sides = {(item.name, item.side) for item in self.constraints if item.text is None}
         sides |= {(o.name, "max" if o.sense == "min" else "min") for o in self.objectives}
@@ -239,11 +238,8 @@ class Study:
         derived = self.derived
         own = {*self.input_names, *derived.names}
         names = [k for k in derived.behind(self.required_outputs) if derived.bare(k) not in own]
-        return list(
-            dict.fromkeys(
-                k for name in names for k in self.columns_by_case(name).values() or [name]
-            )
-        )
+        columns = [k for name in names for k in self.columns_by_case(name).values() or [name]]
+        return list(dict.fromkeys(columns))
 
     def columns_by_case(self, name: str) -> dict[str, str]:
         """The column of each case, for a name that may differ between them."""
@@ -321,37 +317,29 @@ class Study:
 
     @classmethod
     def from_metadata(cls, metadata: dict[str, Any]) -> Study:
-        data, model = metadata["study"], metadata["model"]
+        data, model, search = metadata["study"], metadata["model"], metadata["study"]["search"]
         derived = Derived.from_metadata(metadata["derived"])
         declared = {
             "margins": tuple(Margin(**margin) for margin in model["margins"]),
             "cautions": tuple(Caution(**caution) for caution in model["cautions"]),
             "hooks": tuple(model["hooks"]),
         }
+        off_list = metadata.get("off_list", {})
+        variables = [
+            Variable.from_data(name, table).holding(off_list.get(name, ()))
+            for name, table in data["variables"].items()
+        ]
+        limits = data["constraints"]
         return cls(
-            name=data["name"],
             model=ModelRecord(**(model | declared)),
-            variables=tuple(
-                Variable.from_data(name, table).holding(metadata.get("off_list", {}).get(name, ()))
-                for name, table in data["variables"].items()
-            ),
+            variables=tuple(variables),
             objectives=tuple(Objective(*item) for item in data["objectives"].items()),
-            constraints=tuple(
-                constraint
-                for name, limits in data["constraints"].items()
-                for constraint in constraints_from(name, limits)
-            ),
-            fixed=data["fixed"],
-            defaults=data["defaults"],
-            seed=data["seed"],
-            budget=data["search"]["budget"],
-            engines=tuple(data["search"]["engines"]),
-            timeout_s=data["search"]["timeout_s"],
+            constraints=tuple(c for name in limits for c in constraints_from(name, limits[name])),
             rules=tuple(Rule.from_metadata(rule, derived) for rule in metadata["rules"]),
-            baseline=data["baseline"],
-            fresh_folder=data["search"]["fresh_folder"],
-            verify=data["search"]["verify"],
             derived=derived,
+            **{key: data[key] for key in ("name", "seed", "fixed", "defaults", "baseline")},
+            **{key: search[key] for key in ("budget", "timeout_s", "fresh_folder", "verify")},
+            engines=tuple(search["engines"]),
         )
 
 

@@ -230,7 +230,8 @@ class Derived:
 
     def absent(self, inputs: Mapping[str, Any]) -> dict[str, NDArray[np.bool_]]:
         """For each such variable, the designs that do not have it."""
-        values, absent = self._without_nulls(inputs), dict[str, NDArray[np.bool_]]()
+        values = self._without_nulls(inputs)
+        absent = {}
         for name, condition in self.conditions.items():
             part = self._condition_parts[name]
             scope = part.before_call(values, gaps=True) if part else values
@@ -343,12 +344,14 @@ def _product(a: Any, b: Any) -> Any:
     return np.where((a == 0) | (b == 0), 0.0, product) if np.isnan(product).any() else product
 
 
+# In place of the usual operations: for lists, and for the NaN of an absent variable too.
 LISTS = {"min": partial(_extreme, np.minimum), "max": partial(_extreme, np.maximum)}
 GAPS = LISTS | {"*": _product}
 _CELLS = (str, int, float, np.generic)
 
 
 def without_nulls(column: NDArray[Any], stand_in: Value) -> NDArray[Any]:
+    """The column with `stand_in` in its empty cells, and in the type that it has without them."""
     if column.dtype == object or (column.dtype.kind == "f" and np.isnan(column).any()):
         cells = [c if isinstance(c, _CELLS) and c == c else stand_in for c in column.flat]
         column = np.array(cells).reshape(column.shape)

@@ -35,33 +35,39 @@ class Evaluated:
             Outcome.joined([part.outcome for part in parts]),
         )
 
-    def take(self, rows: NDArray[np.intp]) -> Evaluated:
+    def take(self, rows: Rows) -> Evaluated:
         return Evaluated(self.coordinates[rows], self.engines[rows], self.outcome.take(rows))
 
     def without(self, keys: Container[bytes]) -> Evaluated:
         return self.take(np.flatnonzero([key not in keys for key in design_keys(self.coordinates)]))
 
+    @property
+    def given(self) -> Rows:
+        """The designs that came from the user, and not from the search."""
+        return np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
+
     def as_table(self, study: Study) -> Columns:
         space, outcome = Space.of(study, rules=False), self.outcome
         inputs = space.columns(self.coordinates)
         inputs |= {k: np.broadcast_to(value, len(self)) for k, value in study.constants.items()}
-        if not study.model.abilities.has_files:  # a run keeps its columns, if its model gains some
+        if not (study.model.abilities.has_files or study.derived):
+            # A run keeps its columns, though a built-in model may gain outputs in a release.
             kept = {k: outcome.outputs[k] for k in study.model.units if k in outcome.outputs}
-            outcome = replace(outcome, outputs=outcome.outputs if study.derived else kept)
+            outcome = replace(outcome, outputs=kept)
         verdicts = Judge.of(study).verdicts(inputs, outcome)
+        feasible, reasons = verdicts["feasible"], verdicts["reason"]
         # The search keeps to the ranges, but a design that the user gave need not.
-        given = np.flatnonzero((self.engines == BASELINE) | (self.engines == START))
-        outside = space.outside(self.coordinates[given])
-        if not study.model.abilities.evaluates:
-            outside = np.column_stack([v.out_of_range(inputs[v.name]) for v in study.variables])
-            outside = outside[given]
+        given = self.given
+        if study.model.abilities.evaluates:
+            outside = space.outside(self.coordinates[given]).T
+        else:
+            outside = np.array([v.out_of_range(inputs[v.name][given]) for v in study.variables])
             for row, reason in _incomplete_reasons(study, inputs, outcome).items():
-                verdicts["feasible"][row], verdicts["reason"][row] = False, reason
-        for row, columns in zip(given[outside.any(1)], outside[outside.any(1)], strict=True):
-            if verdicts["feasible"][row]:
-                variable = study.variables[columns.argmax()]
-                reason = f"{variable.name} is outside the study's range, {variable.range_text}"
-                verdicts["feasible"][row], verdicts["reason"][row] = False, reason
+                feasible[row], reasons[row] = False, reason
+        for variable, out in zip(study.variables, outside, strict=True):
+            rows = given[out][feasible[given[out]]]
+            reasons[rows] = f"{variable.name} is outside the study's range, {variable.range_text}"
+            feasible[rows] = False
         if study.derived.conditions:
             inputs |= space.shown(self.coordinates)
         return {"design_id": np.arange(len(self))} | inputs | verdicts | {"engine": self.engines}
@@ -71,14 +77,10 @@ class Evaluated:
         other = {*RESERVED_COLUMNS, *study.input_names}
         outputs = {name: column for name, column in table.items() if name not in other}
         # A required output that no design has yet was only a placeholder in the table.
-        for name in study.required_outputs:
-            column = outputs[name]
-            if (
-                study.model.abilities.has_files
-                and column.dtype != object
-                and np.isnan(column).all()
-            ):
-                del outputs[name]
+        if study.model.abilities.has_files:
+            for name in study.required_outputs:
+                if outputs[name].dtype != object and np.isnan(outputs[name]).all():
+                    del outputs[name]
         outcome = Outcome(len(table["reason"]), outputs, failures_in(table["reason"].tolist()))
         return cls(Space.of(study, rules=False).coordinates_of(table), table["engine"], outcome)
 

@@ -25,7 +25,7 @@ class Limit:
     limit: Any  # a number, or a text
     written: str = ""  # as the user knows it
     within: float | None = 0.0  # an equality's tolerance; None for the default
-    columns: tuple[str, ...] = ()  # of each case, since `name` may hold the worst for another side
+    columns: tuple[str, ...] = ()  # of each case. `name` may hold the worst case of another limit
 
     @property
     def side(self) -> str:
@@ -79,7 +79,7 @@ class Limit:
 
 @dataclass(frozen=True, kw_only=True)
 class RuleLimit(Limit):
-    """Its value is the side that must be smaller; for one that is not linear, less the other."""
+    """Its value is the side that must be smaller. Unless it is linear, the other is taken off."""
 
     rule: Rule = field(compare=False)
     study: Study = field(compare=False, repr=False)
@@ -101,17 +101,12 @@ def limits_of(study: Study, *kinds: str) -> list[Limit]:
     found += dict.fromkeys(_of_constraint(item, study) for item in study.constraints)
     for rule in study.rules:
         if set(rule.names) & set(study.variable_names):
-            comparison = "==" if rule.equality else "<="
-            found.append(
-                RuleLimit(
-                    "rule", rule.name, comparison, rule.bound, rule.text, rule=rule, study=study
-                )
-            )
+            as_limit = rule.name, "==" if rule.equality else "<=", rule.bound, rule.text
+            found.append(RuleLimit("rule", *as_limit, rule=rule, study=study))
     for variable in study.variables:
         if not variable.categorical and len(variable.values) != 1:
-            ends = variable.values or (variable.low, variable.high)
-            found.append(Limit("bound", variable.name, ">=", float(ends[0])))
-            found.append(Limit("bound", variable.name, "<=", float(ends[-1])))
+            found.append(Limit("bound", variable.name, ">=", variable.ends[0]))
+            found.append(Limit("bound", variable.name, "<=", variable.ends[1]))
     return [limit for limit in found if not kinds or limit.kind in kinds]
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.study.definition import BASELINE, START
+from explorer.study.definition import BASELINE
 from explorer.study.evaluated import Evaluated, design_keys
 from explorer.study.outcome import Outcome, Rows, is_null
 from objectives.model import Floats
@@ -49,10 +49,7 @@ class Opening:
         engines = np.array(data["waiting"]["engines"], object)
         shape = len(engines), table.coordinates.shape[1]
         coordinates = np.array(data["waiting"]["coordinates"], float).reshape(shape)
-        waiting = set(design_keys(coordinates))
-        given = np.flatnonzero((table.engines == BASELINE) | (table.engines == START))
-        keys = design_keys(table.coordinates[given])
-        known = table.take(given[np.array([key not in waiting for key in keys], bool)])
+        known = table.take(table.given).without(set(design_keys(coordinates)))
         unevaluated = Evaluated(coordinates, engines, Outcome(len(engines)))
         return cls(known, unevaluated, data["free"], data["sources"])
 
@@ -81,7 +78,7 @@ def averaged(
     firsts = np.unique(design, return_index=True)[1]
     if len(firsts) == len(keys):
         return firsts, outcome, firsts[:0]
-    failed = np.isin(np.arange(len(keys)), list(outcome.failures))
+    failed = outcome.failed
     earlier = outcome.column(REPEATS)
     pooled = earlier.dtype != object and any(name + SPREAD in outcome.outputs for name in results)
     weight = np.where(failed, 0, np.nan_to_num(earlier, nan=1) if pooled else 1)

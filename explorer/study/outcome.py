@@ -102,7 +102,7 @@ class Outcome:
         return cls(starts[-1], outputs, failures)
 
     @classmethod
-    def in_order(cls, parts: Sequence[tuple[NDArray[np.intp], Outcome]]) -> Outcome:
+    def in_order(cls, parts: Sequence[tuple[Rows, Outcome]]) -> Outcome:
         """One outcome from parcels that came in any order, each with its rows in the batch."""
         if len(parts) == 1:
             return parts[0][1]
@@ -120,7 +120,7 @@ class Outcome:
         found = self.outputs.get(name)
         return np.full(self.size, np.nan) if found is None else found
 
-    def take(self, rows: NDArray[np.intp]) -> Outcome:
+    def take(self, rows: Rows) -> Outcome:
         failures = {}
         if self.failures:
             places = enumerate(rows.tolist())
@@ -143,7 +143,7 @@ def is_usable(column: NDArray[Any]) -> bool:
 
 
 def as_columns(returned: Any, size: int, lists: Collection[str] | None = None) -> Columns:
-    """A vectorized model's return value as output columns. Only `lists`, if given, may be such."""
+    """A vectorized model's return value as columns. `lists` names those that may hold lists."""
     return {name: _as_column(name, value, size, lists) for name, value in _items(returned)}
 
 

@@ -219,7 +219,8 @@ def _with_aims(study: Study, draft: Draft, declared: list[str], seen: Collection
 
     names = columns(written.objectives, f"{draft.where}: objectives")
     objectives = map(Objective, names, written.objectives.values())
-    names, constraints = columns(written.constraints, f"{draft.where}: constraints"), []
+    names = columns(written.constraints, f"{draft.where}: constraints")
+    constraints: list[Constraint] = []
     for name, limits in zip(names, written.constraints.values(), strict=True):
         constraints += _constraints(name, limits, f"{draft.where}: constraints.{name}")
     return replace(study, objectives=tuple(objectives), constraints=tuple(constraints))

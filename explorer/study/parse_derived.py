@@ -49,7 +49,8 @@ class Draft:
     @cached_property
     def mentions(self) -> dict[str, str]:
         """Each name in a formula, a condition or a rule, and the first place where it stands."""
-        written, found = self.written, dict[str, str]()
+        written = self.written
+        found: dict[str, str] = {}
         texts = {f"formulas.{name}": text for name, text in written.formulas.items()}
         texts |= {f"solve.{name}.until": table.until for name, table in written.solve.items()}
         texts |= {f"variables.{k}.when": v.when for k, v in written.variables.items() if v.when}
@@ -65,7 +66,7 @@ class Draft:
         return rest if dot and find_name(case, self.written.cases) else word
 
 
-def nearly(word: str, known: Iterable[str]) -> str | None:
+def likely_meant(word: str, known: Iterable[str]) -> str | None:
     """The name that `word` may be a misspelling of. Numbered names are meant to differ."""
     others = {k.lower(): k for k in known if re.sub(r"\d", "", k) != re.sub(r"\d", "", word)}
     return next((others[k] for k in difflib.get_close_matches(word.lower(), others, 1, 0.8)), None)
@@ -77,7 +78,7 @@ def own_inputs(draft: Draft, model: ModelInterface, outputs: Collection[str]) ->
     taken = _taken(model, stated)
     used = {*taken, *(find_name(word, stated) for word in draft.judged)}
     for word in draft.mentions:  # one that is misspelt is refused in its formula
-        used.add(find_name(word, stated) or find_name(word, of_model) or nearly(word, stated))
+        used.add(find_name(word, stated) or find_name(word, of_model) or likely_meant(word, stated))
     used |= {name for name, table in draft.catalogues.items() if used.intersection(table.columns)}
     used -= {*taken, *model.output_names}
     return [Input(name) for name in draft.inputs if name in used]
@@ -99,7 +100,9 @@ def parse_cases(
     draft: Draft, inputs: ModelInterface, varied: Collection[str], fixed: dict[str, Value]
 ) -> dict[str, dict[str, Value]]:
     """Each case with a value for every input that any case sets."""
-    where, cases, names = f"{draft.where}: cases", {}, dict[str, Value]()
+    where = f"{draft.where}: cases"
+    cases = {}
+    names: dict[str, Value] = {}
     for case, values in draft.written.cases.items():
         _require_name(case, f"{where}.{case}")
         own = checked_values(inputs, values, f"{where}.{case}", [*varied, *fixed, *names])
@@ -162,7 +165,8 @@ def parse_derived(
     known = [*stated, *(name for name in model.declaration.defaults if name in unset)]
     if outputs is None:
         outputs = [word for word in draft.mentions if not find_name(word, known)]
-    names, choices = derived.with_cases([*known, *outputs]), choices_of(variables, derived)
+    names = derived.with_cases([*known, *outputs])
+    choices = choices_of(variables, derived)
 
     def formula(text: str, key: str, names: Collection[str] = names) -> Formula:
         return parse(text, f"{where}: {key}", names, choices=choices)
@@ -189,9 +193,9 @@ def parse_derived(
     )
     needs = {name: derived.behind(when.names) for name, when in whens.items()}
     conditions = {name: whens[name] for name in in_order(needs, f"{where}: variables")}
-    derived = _in_time(replace(derived, conditions=conditions), model, where)
+    derived = _with_timing_checked(replace(derived, conditions=conditions), model, where)
     for name in (name for name in stated if name not in taken):
-        if (meant := nearly(name, unset)) in known and meant not in used:
+        if (meant := likely_meant(name, unset)) in known and meant not in used:
             log.warning(
                 "%s: the model does not take '%s', and keeps its own value for '%s'. "
                 "If they are the same thing, spell them alike.",
@@ -210,7 +214,7 @@ def _unknown(item: Input, table: SolveTable, until: Formula, where: str) -> Unkn
     return Unknown(*checked_ends(item, table.min, table.max, where), until)
 
 
-def _in_time(derived: Derived, model: ModelInterface, where: str) -> Derived:
+def _with_timing_checked(derived: Derived, model: ModelInterface, where: str) -> Derived:
     """Refuse what is needed before it can be known."""
     after = [*derived.results, *derived.solve]
 

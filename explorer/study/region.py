@@ -38,7 +38,8 @@ class Region:
     """
 
     def __init__(self, space: Space, rules: Sequence[Rule]) -> None:
-        self._space, self._rules, constants = space, rules, space.constants
+        self._space, self._rules = space, rules
+        constants = space.constants
         named = [any(v.name in rule.coefficients for rule in rules) for v in space.variables]
         self.columns = np.flatnonzero(named)
         self._variables = [space.variables[column] for column in self.columns.tolist()]
@@ -55,7 +56,8 @@ class Region:
         self._span = np.where(self._high > self._low, self._high - self._low, 1)
         # How far one variable can move each rule's sum, which makes the rules comparable.
         self._reach = np.abs(self._matrix * self._span).max(axis=1)
-        self._free, self._every = space.continuous[self.columns], np.ones(len(self.columns), bool)
+        self._free = space.continuous[self.columns]
+        self._every = np.ones(len(self.columns), bool)
         self.crowded = len(rules) > _MANY_RULES and self._free.all() and not self._equal.any()
         self._polytopes: dict[bytes, Polytope] = {}
         self._solved: dict[bytes, Floats] = {}
@@ -70,7 +72,8 @@ class Region:
 
     def spread(self, unit: Floats) -> Floats:
         """Points that cover the unit cube evenly, moved to cover the region."""
-        coordinates, shares = self._space.in_box(unit), self._walk.spread(unit[:, self.columns])
+        coordinates = self._space.in_box(unit)
+        shares = self._walk.spread(unit[:, self.columns])
         values = (self._low + shares * self._span).clip(self._low, self._high)
         moved = self._space.unit(self._with_values(coordinates, values))
         return np.where(self.allows(coordinates)[:, None], unit, moved)
@@ -271,7 +274,8 @@ class Region:
             switches.append([[float(bool(variable.values))] * len(own)])
             whole += [not variable.continuous] * len(own)
             most += [round((high - low) / step) if step else 1] * len(own)
-        offsets, count = sparse.block_diag(strides, "csr"), len(self._variables)
+        offsets = sparse.block_diag(strides, "csr")
+        count = len(self._variables)
         # The solver's tolerance is absolute. Scaling the rules up makes it count for little.
         matrix, scale = self._matrix[kept], 1e3 / self._reach[kept]
         sums = sparse.csr_matrix(matrix * scale[:, None]) @ offsets
@@ -398,7 +402,8 @@ class Walk:
 
     def __init__(self, polytope: Polytope, bounds: Floats) -> None:
         self._faces, self._limits = polytope.faces, polytope.limits(bounds[None])[0]
-        self._walkers, along = None, polytope.along
+        self._walkers = None
+        along = polytope.along
         if (centre := polytope.centre(bounds)) is None:
             return
         rng, axes = np.random.default_rng(0), along.T

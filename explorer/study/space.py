@@ -83,7 +83,10 @@ class Space:
 
     def require_room(self) -> None:
         """Refuse rules that no design keeps."""
-        _ = self.region and self.region.anchor, self._curved and self._curved.anchors
+        if self.region:
+            _ = self.region.anchor
+        if self._curved:
+            _ = self._curved.anchors
 
     @cached_property
     def features(self) -> dict[int, Floats]:
@@ -212,7 +215,7 @@ class Space:
 
 
 class CurvedRules:
-    """Keeps designs to the rules that are not linear. Where each one ends depends on it alone."""
+    """Moves designs so that they keep the rules that are not linear, each regardless of others."""
 
     def __init__(self, space: Space, rules: Sequence[Rule]) -> None:
         self._space, self._rules = space, rules
@@ -244,7 +247,8 @@ class CurvedRules:
     def mended(self, coordinates: Floats) -> Floats:
         """Each remedy is cruder than the last, and is tried only on what is still broken."""
         coordinates, rows = coordinates.copy(), np.flatnonzero(~self.allows(coordinates))
-        for remedy in (self._slid, self._scanned, self._towards_anchor)[not len(self._sliding) :]:
+        remedies = [self._slid] if len(self._sliding) else []
+        for remedy in (*remedies, self._scanned, self._towards_anchor):
             if len(rows):
                 found = remedy(coordinates[rows])
                 kept = self._space.allows(found)
@@ -293,7 +297,7 @@ class CurvedRules:
 
     @cached_property
     def _groups(self) -> list[RuleGroup]:
-        """Rules that share variables. One that decides which others exist joins none, and stays."""
+        """Rules that share variables. A variable that a `when` names links none, and stays put."""
         deciding, names = self._space._derived.deciding, {v.name for v in self._space.variables}
         groups: list[tuple[set[str], list[Rule]]] = []
         for rule in self._space.rules:
