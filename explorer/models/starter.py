@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
+import math
 import re
-from collections.abc import Iterator
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -14,12 +15,21 @@ SPREAD = 0.2  # a first range reaches this share of the default to each side
 MOST_VARIED = 8
 
 
-def starter_study(model: Model, reference: str) -> str:
-    """It varies the first inputs around their defaults, which become the baseline."""
-    varied = [item for item in model.inputs if item.default != 0 and not item.optional]
-    varied = [item for item in varied if item.choices or not isinstance(item.default, str | bool)]
-    needed = [item for item in varied if item.default is None]
-    varied = needed + [item for item in varied if item not in needed][: MOST_VARIED - len(needed)]
+def starter_study(
+    model: Model,
+    reference: str,
+    cells: Mapping[str, str] | None = None,
+    listed: Mapping[str, Sequence[float]] | None = None,
+) -> str:
+    """It varies the first inputs around their defaults, which become the baseline.
+
+    A workbook gives the `cells` that it has named, and the values that are `listed` for an input.
+    """
+    inputs = [item for item in model.inputs if not item.optional]
+    needed = [item for item in inputs if item.default is None]
+    others = [item for item in inputs if item.default not in (None, 0)]
+    others = [item for item in others if item.choices or not isinstance(item.default, str | bool)]
+    varied = needed + others[: max(MOST_VARIED - len(needed), 0)]
     margins = {margin.name for margin in model.margins}
     results: list[Quantity] = [
         item for item in model.outputs if not item.text and item.name not in margins
@@ -27,36 +37,51 @@ def starter_study(model: Model, reference: str) -> str:
     results = results or [Quantity("result", "write the name of one of your model's outputs")]
     lines = [
         "# A first study. The ranges and the objective are guesses: change them to suit.",
-        f"model = {_value(reference)}",
+        toml_line("model", reference),
+    ]
+    if cells:
+        lines.append("\n[cells]  # the names are taken from the labels")
+        lines += [toml_line(name, cell) for name, cell in cells.items()]
+    lines += [
         "\n[variables]",
-        *(_line(item, _range(item)) for item in varied),
+        *(_line(item, _range(item, (listed or {}).get(item.name))) for item in varied),
         "\n[fixed]",
-        *_commented(item for item in model.inputs if item not in varied and not item.optional),
+        *("# " + _line(item, _value(item.default)) for item in inputs if item not in varied),
         '\n[objectives]  # "min" or "max"',
         _line(results[0], '"min"'),
         *("# " + _line(item, '"min"') for item in results[1:]),
         "\n[constraints]  # such as: stress_mpa = { max = 250 }",
     ]
     if not needed:
-        lines += ["\n[baseline]", *(f"{_key(i.name)} = {_value(i.default)}" for i in varied)]
+        lines += ["\n[baseline]", *(toml_line(item.name, item.default) for item in varied)]
     return "\n".join(lines) + "\n"
 
 
-def _commented(inputs: Iterator[Input]) -> list[str]:
-    return ["# " + _line(item, _value(item.default)) for item in inputs]
-
-
-def _range(item: Input) -> str:
+def _range(item: Input, listed: Sequence[float] | None) -> str:
     if item.choices:
-        return f"{{ values = {_value(list(item.choices))} }}"
+        return f"{{ values = {_value(item.choices)} }}"
+    if listed:
+        return f"{{ values = [{', '.join(f'{value:.15g}' for value in listed)}] }}"
     if item.default is None:
-        least, most = max(item.at_least, item.above), min(item.at_most, item.below)
-        low = least + 1 if least > -1e300 else min(1, most - 10)
-        low, high = min(low, (least + most) / 2), min(low + 9, most - (most - least) / 10)
+        low, high = _within_limits(item)
     else:
         reach = max(SPREAD * abs(item.default), item.whole)
         low, high = (_admitted(item, item.default + side * reach) for side in (-1, 1))
     return f"{{ min = {low:.6g}, max = {high:.6g} }}"
+
+
+def _within_limits(item: Input) -> tuple[float, float]:
+    """For an input with no default: 1 to 10, or as wide a range beside a physical limit."""
+    least, most = max(item.at_least, item.above), min(item.at_most, item.below)
+    if least == -math.inf:
+        low = min(1, most - 10)
+        return low, low + 9
+    if most == math.inf:
+        return least + 1, least + 10
+    low, high = min(least + 1, (least + most) / 2), min(least + 10, most - (most - least) / 10)
+    if item.whole:
+        return math.floor(low), math.ceil(high) - (math.ceil(high) >= item.below)
+    return low, high
 
 
 def _admitted(item: Input, end: float) -> float:
@@ -66,6 +91,10 @@ def _admitted(item: Input, end: float) -> float:
 
 def _line(item: Quantity, value: str) -> str:
     return f"{_key(item.name)} = {value}" + f"  # {item.description}" * bool(item.description)
+
+
+def toml_line(name: str, value: object) -> str:
+    return f"{_key(name)} = {_value(value)}"
 
 
 def _key(name: str) -> str:
