@@ -160,9 +160,10 @@ class Derived:
         found = list(dict.fromkeys(names))
         seen = set(found)
         for name in found:
-            formula = self.formulas.get(self.bare(name))
-            further = list(formula.names) if formula else []
-            further += [self.variable_of[name]] if name in self.variable_of else []
+            bare = self.bare(name)
+            further = list(self.formulas[bare].names) if bare in self.formulas else []
+            if bare in self.variable_of or bare in self.conditions:
+                further.append(self.variable_of.get(bare, bare))
             found += [other for other in further if other not in seen]
             seen.update(further)
         return found

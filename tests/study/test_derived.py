@@ -182,6 +182,20 @@ def test_a_judged_formula_that_counts_an_absent_variable_gets_a_warning(caplog):
     assert "if(kind == 'ribbed', ..., ...)" in caplog.text
 
 
+@pytest.mark.parametrize("name", ["ribs", "roller_price"])
+def test_a_name_that_all_cases_share_may_be_written_with_a_case(folder, caplog, name):
+    Path("rollers.csv").write_text(ROLLERS)
+    roller = {"table": "rollers.csv", "when": "kind == 'ribbed'"}
+    variables = {"kind": OPTIONS["kind"], "ribs": OPTIONS["ribs"], "roller": roller}
+    formulas = {"y": f"speed * fast.{name}", "idle": "ribs * roller_price"}
+    keys = {"variables": variables, "formulas": formulas, "cases": TWO_CASES}
+    study, _ = load_study(keys | {"objectives": {"y": "min"}, "rules": {"cheap": "y <= 14"}})
+    assert f"formulas.y counts {name.partition('_')[0]} at its lowest" in caplog.text
+    designs = {"kind": ["ribbed", "ribbed", "plain"], "ribs": [1, 5, 5]}
+    designs["roller"] = ["6204", "6205", "6205"]
+    assert study.rules[0].holds(study.constants | designs).tolist() == [True, False, True]
+
+
 def test_an_objective_is_its_worst_case_and_a_limit_holds_in_all():
     table, study, calls = judged(
         lambda x, speed: {"stress": x * speed, "life": 60 / speed, "hz": x * speed, "idle": speed},
