@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.interpolate import RBFInterpolator
 from scipy.stats import qmc
 from threadpoolctl import threadpool_limits
 
 from explorer.search.archive import Archive
 from explorer.search.forecast import Forecast
 from explorer.search.gaussian_process import Features
+from explorer.search.radial_basis import RadialBasis
 from explorer.study.definition import Study, Value
 from explorer.study.evaluated import Evaluated, design_keys, first_rows
 from explorer.study.opening import Measured
@@ -29,7 +29,7 @@ _MOST_FORECAST = 100  # designs chosen or under way; one forecast says little ab
 _LEAST_POOL = 2048  # of candidates for an even spread
 _LARGEST_LISTING = 20_000  # a space up to this size is listed whole, so that none of it is missed
 _SETTING_REACH = 0.1  # in the unit cube: another fixed value is taken to change the shape little
-_MOST_NEIGHBOURS = 200
+_MOST_FITTED = 1000  # rows, from which missing results are filled in; the cost grows with the cube
 _NEAREST_WALL = 0.05  # rules can pin every design to a wall, so a nearer one counts as this far
 
 
@@ -137,23 +137,15 @@ def _filled_in(
         passing = [c.text or c.limit for c in study.constraints if c.name == name] or [1.0]
         kind = object if name in study.text_outputs else float
         return np.where(wanted & ~known, np.array(passing[0], kind), values)
-    places, expected = np.hstack([points, offsets]), values.copy()
-    telling = np.ptp(places[known], axis=0) > 0
-    if wanted.any() and telling.any():
-        targets = np.hstack([points, 0 * offsets])[wanted][:, telling]
-        expected[wanted] = _interpolated(places[known][:, telling], values[known], targets)
-    else:
-        expected[wanted] = values[known].mean()
+    # The fit's plane takes up the shift that another fixed value brings, and its curves the rest.
+    rows = np.flatnonzero(known)[:_MOST_FITTED]
+    places, mean = np.hstack([points, offsets])[rows], values[rows].mean()
+    middle, expected = places.mean(axis=0), values.copy()
+    fit = RadialBasis(places - middle, values[rows, None] - mean, cubic=False, ridge=1e-6)
+    targets = (np.hstack([points, 0 * offsets]) - middle) * (np.ptp(places, axis=0) > 0)
+    for part in np.array_split(np.flatnonzero(wanted), 1 + len(values) // _MOST_FITTED):
+        expected[part] = mean + fit(targets[part])[:, 0]
     return expected
-
-
-def _interpolated(places: Floats, values: Floats, targets: Floats) -> Floats:
-    """A plane takes up the shift that another fixed value brings, and a spline the rest."""
-    middle, mean = places.mean(axis=0), values.mean()
-    slopes = np.linalg.lstsq(places - middle, values - mean, rcond=1e-6)[0]
-    rest = values - mean - (places - middle) @ slopes
-    spline = RBFInterpolator(places, rest, _MOST_NEIGHBOURS, smoothing=1e-6, kernel="linear")
-    return mean + (targets - middle) @ slopes + spline(targets)
 
 
 def suggest(archive: Archive, under_way: Floats, count: int) -> Floats:
