@@ -33,7 +33,7 @@ from explorer.api.runs import Run, say_which_study, written_settings
 from explorer.api.start import affordable_opening
 from explorer.errors import ExplorerError, InputError, ModelError, UnsoundModel
 from explorer.evaluation.checks import QUICK_S, Findings, Verifier, check_before
-from explorer.evaluation.evaluator import Evaluator
+from explorer.evaluation.evaluator import Evaluator, evaluator
 from explorer.evaluation.studies import StudyReference, load_study, reload_model, study_name
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
@@ -51,6 +51,7 @@ from explorer.study.opening import Opening
 from explorer.study.overrides import Overrides
 
 FREE_LOADING_S = 4.0  # what a study takes to open beyond this counts towards its time limit
+_COMPARED_DESIGNS = 200
 
 log = logging.getLogger(__name__)
 
@@ -310,7 +311,9 @@ def _continued(
         f"  {key}: was {setting_text(old)}; is now {setting_text(new)}"
         for key, (old, new) in changed.items()
     ]
-    lines += [f"  model file {n}: is not as it was" for n in model.changed_files(earlier.model)]
+    edited = model.changed_files(earlier.model)
+    if edited and (lines or not built_in or not _same_results(Run(path), model)):
+        lines += [f"  model file {name}: is not as it was" for name in edited]
     if lines:
         raise InputError(
             f"Cannot resume {path}, because this has changed:\n" + "\n".join(lines) + "\n"
@@ -319,6 +322,16 @@ def _continued(
         )
     record = model.record if study.model.abilities.has_files else earlier.model
     return replace(going_on, model=record, budget=study.budget)
+
+
+def _same_results(run: Run, model: LoadedModel) -> bool:
+    """Whether a built-in mechanism, whose file a release has edited, still repeats a run."""
+    if model.record.margins != run.study.model.margins:
+        return False
+    then, names = run.evaluations.tail(_COMPARED_DESIGNS), run.study.required_outputs
+    with evaluator(model, run.study, jobs=1) as evaluate:
+        now = evaluate(then[run.study.variable_names])
+    return np.allclose(now[names], then[names], rtol=1e-9, equal_nan=True)
 
 
 @brief_errors

@@ -8,6 +8,7 @@ import pytest
 
 import explorer
 from explorer.store.parquet import FORMAT_VERSION
+from explorer.study.builtin import builtin_folder
 from objectives import MODELS
 
 STORED = Path(__file__).parent / "format_1"
@@ -109,6 +110,19 @@ def test_a_stopped_run_of_format_1_goes_on_though_its_study_and_model_have_grown
     assert (len(resumed.evaluations), resumed.partial) == (4000, False)
     assert resumed.evaluations.head(len(stored)).equals(stored)
     assert cli("export", "run", "--out", "cam.dxf", "--curves", "cam.csv").status == 0
+
+
+def test_a_built_in_mechanism_resumes_after_a_release_only_if_its_results_hold(cli, monkeypatch):
+    studies = Path(shutil.copytree(builtin_folder(), "release")).absolute()
+    monkeypatch.setattr("explorer.study.builtin.builtin_folder", lambda: studies)
+    file, go_on = studies / "slider-crank.mechanism.toml", ["--out", "run", "--resume", "--budget"]
+    stored = explorer.run("slider-crank", out="run", budget=4).evaluations
+    file.write_text(file.read_text() + 'rod_pin_n = "highest(force(S))"\n')
+    assert cli("run", "slider-crank", *go_on, 6).status == 0
+    resumed = explorer.load("run").evaluations
+    assert (len(resumed), resumed[stored.columns].head(4).equals(stored)) == (6, True)
+    file.write_text(file.read_text().replace("7.85e-6", "2.7e-6"))
+    cli("run", "slider-crank", *go_on, 8).refuses("model file slider-crank.mechanism.toml")
 
 
 def test_a_run_of_format_1_is_a_start_for_a_study_with_more_variables(folder):
