@@ -13,44 +13,16 @@ import explorer
 from explorer.errors import InputError
 from explorer.evaluation.derived import completed
 from explorer.evaluation.studies import load_study
-from explorer.models.base import LoadedModel, batch_length, record_of
+from explorer.models.base import batch_length
 from explorer.study.definition import Study
 from explorer.study.judge import Judge
-from explorer.study.outcome import Failure, Outcome, as_row
+from explorer.study.outcome import Outcome
 from explorer.study.space import Space
-from objectives.model import Input, Model
+from tests.study.plain import Plain
 
 X = {"x": {"min": 1, "max": 9}}
 TWO_CASES = {"slow": {"speed": 1}, "fast": {"speed": 3}}
 ROLLERS = "Roller;d;D;Price;Width (mm);Note\n6204;20;47;4,5;14;\n6205;25;52;5,25;15;sealed\nTotal\n"
-
-
-class Plain(LoadedModel):
-    """A plain function that keeps its calls."""
-
-    declared = False
-
-    def __init__(self, function):
-        names = function.__code__.co_varnames[: function.__code__.co_argcount]
-        self.declaration = Model(name="f", compute=dict, inputs=tuple(map(Input, names)))
-        self.record = record_of(self.declaration, "f", kind="callable")
-        self.function, self.calls = function, []
-
-    def __call__(self):
-        raise NotImplementedError
-
-    def as_model(self, options):
-        return self
-
-    def evaluate(self, inputs):
-        rows = []
-        for row in range(batch_length(inputs)):
-            self.calls.append({name: column.tolist()[row] for name, column in inputs.items()})
-            try:
-                rows.append(as_row(self.function(**self.calls[-1])))
-            except (ArithmeticError, ValueError) as error:
-                rows.append(Failure(str(error)))
-        return Outcome.of_rows(rows)
 
 
 def judged(function, designs, **keys):

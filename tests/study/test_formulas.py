@@ -1,10 +1,9 @@
 import math
+import random
 from dataclasses import asdict
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from explorer.errors import InputError
 from explorer.study.formulas import MAX_LENGTH, Formula, in_order, parse
@@ -87,32 +86,39 @@ def test_a_circle_is_named():
         in_order({"a": ["b"], "b": ["c"], "c": ["a"]}, "formulas")
 
 
-def joined(parts):
-    """Texts that are not always bracketed, so that Python's own precedence is the reference."""
-    signs = st.sampled_from([" + ", " - ", " * ", " / ", " ** "])
-    forms = st.sampled_from(["-{}", "({})", "abs({})", "sin({})", "max({}, b)"])
-    return st.tuples(parts, signs, parts).map("".join) | st.builds(str.format, forms, parts)
+def arithmetic(rng, leaves):
+    """A text that is not always bracketed, so that Python's own precedence is the reference."""
+    if rng.random() < 0.3:
+        form = rng.choice(["-{}", "({})", "abs({})", "sin({})", "max({}, b)"])
+        return form.format(arithmetic(rng, leaves))
+    if leaves == 1:
+        return rng.choice(["a", "b", "1.5", "3.0", ".25"])
+    left, sign = rng.randrange(1, leaves), rng.choice([" + ", " - ", " * ", " / ", " ** "])
+    return arithmetic(rng, left) + sign + arithmetic(rng, leaves - left)
 
 
-@settings(max_examples=200)
-@given(st.recursive(st.sampled_from(["a", "b", "1.5", "3.0", ".25"]), joined, max_leaves=8))
-def test_arithmetic_agrees_with_python(text):
-    try:
-        expected = eval(text, {"a": 2.0, "b": -0.5, "sin": math.sin})
-    except (ArithmeticError, TypeError, ValueError):
-        return
-    found = value(text.replace("**", "^"))
-    # Python goes on with complex numbers where ours is NaN.
-    assert found == pytest.approx(expected, rel=1e-9) or ("**" in text and np.isnan(found))
+def test_arithmetic_agrees_with_python():
+    rng = random.Random(1)
+    for _ in range(200):
+        text = arithmetic(rng, rng.randint(1, 8))
+        try:
+            expected = eval(text, {"a": 2.0, "b": -0.5, "sin": math.sin})
+        except (ArithmeticError, TypeError, ValueError):
+            continue
+        found = value(text.replace("**", "^"))
+        # Python goes on with complex numbers where ours is NaN.
+        assert found == pytest.approx(expected, rel=1e-9) or ("**" in text and np.isnan(found)), (
+            text
+        )
 
 
 def test_any_jumble_is_evaluated_or_refused():
     words = ["a", "gap", "steel", "'C45'", "1", "if(", "min(", "round(", "(", ")", ")", ",", "^"]
     words += ["+", "-", "==", "<", " and ", " or ", "not ", ".", "'", "é", "\0", "pi", " "]
-    rng, evaluated = np.random.default_rng(1), 0
-    for size in rng.integers(1, 8, 6000):
+    rng, evaluated = random.Random(1), 0
+    for _ in range(6000):
         try:
-            formula = parse("".join(rng.choice(words, size)), "f", VALUES)
+            formula = parse("".join(rng.choices(words, k=rng.randint(1, 7))), "f", VALUES)
             formula.evaluate(VALUES)
         except InputError:
             continue

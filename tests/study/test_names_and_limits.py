@@ -1,16 +1,20 @@
 import math
+import tomllib
 from collections import namedtuple
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import explorer
+from explorer.evaluation.studies import load_study
 from explorer.study.constraints import constraints_from
 from explorer.study.judge import Judge
 from explorer.study.outcome import Outcome, as_columns, as_row
 from explorer.study.overrides import Overrides, seconds_of
+from tests.study.plain import Plain
 
 PLATE = """
 variables = { t = { min = 1, max = 5, step = 1 }, r = { min = 1, max = 2, step = 1 } }
@@ -18,22 +22,25 @@ objectives = { R = "max", t = "max" }
 """
 
 
-def test_the_exact_spelling_wins_and_a_loose_one_still_finds_its_input(own_study):
-    model = "def evaluate(t, r): return {'T': 100 * r * t}"
-    run = explorer.run(own_study(model, PLATE + "constraints = { T = { max = 300 } }"))
+def plate(function, **keys):
+    return tomllib.loads(PLATE) | {"model": Plain(function)} | keys
+
+
+def test_the_exact_spelling_wins_and_a_loose_one_still_finds_its_input(folder):
+    study = plate(lambda t, r: {"T": 100 * r * t}, constraints={"T": {"max": 300}})
+    run = explorer.run(study, jobs=1)
     assert sorted(run.pareto[["t", "r", "T"]].to_numpy().tolist()) == [[1, 2, 200], [3, 1, 300]]
 
 
-def test_a_name_that_fits_two_is_refused(cli, own_study):
-    model = "def evaluate(t, r, t_max=1): return {'T_MAX': t}"
-    study = own_study(model, PLATE + "constraints = { T_max = { max = 3 } }")
-    cli("run", study).refuses("'t_max' or 'T_MAX'")
+def test_a_name_that_fits_two_is_refused():
+    keys = {"fixed": {"t_max": 1}, "constraints": {"T_max": {"max": 3}}}
+    with pytest.raises(explorer.InputError, match="'t_max' or 'T_MAX'"):
+        load_study(plate(lambda t, r, t_max: {"T_MAX": t}, **keys))
 
 
-def test_a_setting_replaces_a_fixed_value_of_a_function_that_takes_any_name(cli, own_study):
-    study = own_study("def evaluate(**given): return {}", PLATE + "fixed = { load = 1 }")
-    assert cli("run", study, "--set", "Load=2", "--out", "run").status == 0
-    assert explorer.load("run").study.fixed == {"load": 2}
+def test_a_setting_replaces_a_fixed_value_of_a_function_that_takes_any_name():
+    study = plate(lambda **given: {}, fixed={"load": 1})
+    assert load_study(study, Overrides(settings={"Load": "2"}))[0].fixed == {"load": 2}
 
 
 @pytest.mark.parametrize(
@@ -65,11 +72,10 @@ def test_what_a_limit_allows(limits, kept, broken):
         ("equals = 1000, within = 1e-4", "v == 1000 within 0.0001: 100 %"),
     ],
 )
-def test_a_near_miss_does_not_look_like_its_limit(cli, own_study, limit, words):
-    model = "def evaluate(t, r): return {'v': 1000 + t * 2e-4}"
-    out = " ".join(
-        cli("run", own_study(model, PLATE + f"constraints.v = {{ {limit} }}")).out.split()
-    )
+def test_a_near_miss_does_not_look_like_its_limit(cli, limit, words):
+    formula = 'formulas.v = "1000 + t * 2e-4"\n'
+    Path("study.toml").write_text(PLATE + formula + f"constraints.v = {{ {limit} }}")
+    out = " ".join(cli("run", "study.toml").out.split())
     assert out.count("Blocked by") == 1
     assert words in out
     assert "nearest miss has 1000.0002." in out
@@ -91,6 +97,11 @@ def test_only_an_output_that_the_study_uses_can_fail_a_design(value, vectorized)
     assert np.isnan(unused.outputs["odd"]).all()
     used = Judge((), (), ["odd"], {"odd"}).screen({}, outcome)
     assert ["'odd'" in failure.text for failure in used.failures.values()] == [True, True]
+
+
+def test_a_list_among_texts_is_left_empty():
+    outcome = Outcome.of_rows([as_row({"note": "fine"}), as_row({"note": [1, 2]})])
+    assert Judge((), used=set()).screen({}, outcome).outputs["note"].tolist() == ["fine", None]
 
 
 def test_an_output_under_an_input_s_name_is_kept_apart_unless_it_would_be_judged():

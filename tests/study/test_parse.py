@@ -1,5 +1,7 @@
 import codecs
 import contextlib
+import random
+import string
 from pathlib import Path
 
 import pytest
@@ -173,17 +175,20 @@ ODD_VALUES = [
     *("0", "-1", "1e308", "1e-320", "nan", "-inf", "9" * 400, "true", '""', '"x"', "1979-05-27"),
     *("[]", "[[]]", '[1, "a"]', "[{}]", "[nan]", "{}", "{ min = 1 }", "{ values = [true] }"),
 ]
+ODD_LETTERS = string.printable + "\0\x7f\x85\xa0\u2028\ufeffß²٣𝛑"
 
 
-@settings(with_folder, max_examples=400)
-@given(st.data())
-def test_a_damaged_study_is_read_whole_or_refused(folder, data):
-    words = STUDY.replace("\n", " \n ").replace(",", " ,").split(" ")
-    values = [place + 1 for place, word in enumerate(words) if word == "="]
-    for _ in range(data.draw(st.integers(1, 2))):
-        place = data.draw(st.sampled_from(values) | st.integers(0, len(words) - 1))
-        words[place] = data.draw(st.sampled_from(ODD_VALUES) | st.text(max_size=3))
-    with contextlib.suppress(InputError):
-        study = load(" ".join(words))
-        assert all(v.values or v.low <= v.high for v in study.variables)
-        assert Study.from_metadata(study.as_metadata()) == study
+def test_a_damaged_study_is_read_whole_or_refused(folder):
+    whole = STUDY.replace("\n", " \n ").replace(",", " ,").split(" ")
+    values = [place + 1 for place, word in enumerate(whole) if word == "="]
+    rng = random.Random(1)
+    for _ in range(400):
+        words = whole.copy()
+        for _ in range(rng.randint(1, 2)):
+            place = rng.choice(rng.choice([values, range(len(words))]))
+            noise = "".join(rng.choices(ODD_LETTERS, k=rng.randint(0, 3)))
+            words[place] = rng.choice([rng.choice(ODD_VALUES), noise])
+        with contextlib.suppress(InputError):
+            study = load(" ".join(words))
+            assert all(v.values or v.low <= v.high for v in study.variables)
+            assert Study.from_metadata(study.as_metadata()) == study

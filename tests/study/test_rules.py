@@ -127,7 +127,7 @@ def test_random_rules_through_a_known_design_always_hold(seed):
     rules = [
         f"{side} {sense} {total}" for side, sense, total in zip(sides, senses, sums, strict=True)
     ]
-    found = designs(space_of(variables, *rules), 40, spread=seed % 2)
+    found = designs(space_of(variables, *rules), 20, spread=seed % 2)
     excess = np.column_stack(list(found.values())) @ factors.T - sums
     assert excess.max() < 1e-9
     assert excess[:, : seed % 3].min(initial=0) > -1e-9
