@@ -1,7 +1,5 @@
 """Reading the sources of `start`: runs, tables and Optuna studies."""
 
-from __future__ import annotations
-
 import hashlib
 import logging
 import os
@@ -9,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,6 +16,7 @@ from numpy.typing import NDArray
 from explorer.display import exact
 from explorer.errors import InputError
 from explorer.models.base import LoadedModel
+from explorer.models.loading import is_same_name
 from explorer.store.parquet import is_run_table
 from explorer.store.runs import Run, all_designs, find_run, is_run
 from explorer.study.definition import RESERVED_COLUMNS, Study, Value, Variable
@@ -43,7 +42,7 @@ class Source:
     earlier: Study | None = None  # the study that gave the results, if a run did
     details: dict[str, Any] = field(default_factory=dict)  # for the run's record
 
-    def take(self, rows: Rows) -> Source:
+    def take(self, rows: Rows) -> Self:
         inputs, outcome = self.inputs.iloc[rows], self.outcome.take(rows)
         return replace(self, inputs=inputs, outcome=outcome, urgency=self.urgency[rows])
 
@@ -64,10 +63,9 @@ def read_sources(
     """The sources, less the rows that cannot be, and the study with a place for each value."""
     sources = [_read(source, study, model, encoding) for source in study.start]
     for source in sources:
-        for name in (name for name in study.variable_names if name not in source.inputs):
-            raise InputError(
-                f"start: {source.name} has no values for '{name}'. Give it that column."
-            )
+        if absent := [name for name in study.variable_names if name not in source.inputs]:
+            fault = f"{source.name} has no values for '{absent[0]}'"
+            raise InputError(f"start: {fault}. Give it that column.")
 
     def values(variable: Variable) -> list[Any]:
         return [value for source in sources for value in source.inputs[variable.name].tolist()]
@@ -129,13 +127,10 @@ def _typed(variable: Variable, cell: Any) -> Value | None:
 
 def warn_of_range(source: Source, variable: Variable, outside: NDArray[np.bool_]) -> None:
     def text(row: int) -> str:
-        value = source.inputs[variable.name].iloc[row]
+        value = exact(source.inputs[variable.name].iloc[row])
+        fact = f"{variable.name} is {value}, and the study allows {variable.range_text}"
         if variable.categorical:
-            fact = (
-                f"{variable.name} is '{exact(value)}', which is not one of: {variable.range_text}"
-            )
-        else:
-            fact = f"{variable.name} is {exact(value)}, and the study allows {variable.range_text}"
+            fact = f"{variable.name} is '{value}', which is not one of: {variable.range_text}"
         return f"{fact}. That design cannot be chosen. Correct it, or widen the variable."
 
     source.warn(outside, text)
@@ -160,14 +155,10 @@ def _read(source: Any, study: Study, model: LoadedModel, encoding: str | None) -
         return _from_table(trials_frame(source, study), name, study, model, None)
     if isinstance(source, Path):
         return _from_table(source, source.name, study, model, encoding)
-    if isinstance(source, dict | pd.DataFrame):
-        one_design = isinstance(source, dict) and not any(map(np.ndim, source.values()))
-        frame = (
-            source
-            if isinstance(source, pd.DataFrame)
-            else pd.DataFrame([source] if one_design else source)
-        )
-        return _from_table(frame, "a frame", study, model, None)
+    if isinstance(source, dict):  # of columns, or of one design
+        source = pd.DataFrame(source if any(map(np.ndim, source.values())) else [source])
+    if isinstance(source, pd.DataFrame):
+        return _from_table(source, "a frame", study, model, None)
     raise InputError(f"start: {source!r:.60} is not a run, a table or an Optuna study. Give one.")
 
 
@@ -205,11 +196,8 @@ def _from_run(run: Run, study: Study, model: LoadedModel) -> Source:
 
 
 def _column(cells: pd.Series) -> NDArray[Any]:
-    return (
-        cells.to_numpy(float)
-        if cells.dtype.kind in "fiub"
-        else cells.to_numpy(object, na_value=None)
-    )
+    is_number = cells.dtype.kind in "fiub"
+    return cells.to_numpy(float) if is_number else cells.to_numpy(object, na_value=None)
 
 
 def _failures(reasons: list[str]) -> dict[int, Failure]:
@@ -237,9 +225,7 @@ def _without_results(source: Source, doubt: str) -> Source:
 def _other_model(earlier: Study, study: Study, model: LoadedModel) -> str:
     """Why an earlier study's outputs are not this one's; empty if they are."""
     then, now = earlier.model, study.model
-    # A file is known by its checksum, wherever it lies. But one file can hold several functions.
-    names = [record.reference.rpartition(":")[2] for record in (then, now)]
-    if then.kind != now.kind or (names[0] != names[1] and now.abilities.named):
+    if not is_same_name(now, then):
         return f"they are those of another model, {then.reference}"
     if changed := model.changed_files(then):
         return f"they are those of another model: {', '.join(changed)} is not the same"
@@ -249,11 +235,8 @@ def _other_model(earlier: Study, study: Study, model: LoadedModel) -> str:
         return difference
     if gone := [name for name in earlier.input_names if name not in study.input_names]:
         return f"they were made with a value for {gone[0]}, which this study leaves out"
-    unset = [
-        k
-        for k in study.fixed
-        if k not in earlier.input_names and k not in model.declaration.defaults
-    ]
+    had = {*earlier.input_names, *model.declaration.defaults}
+    unset = [name for name in study.fixed if name not in had]
     return f"they were made without a value for {unset[0]}" if unset else ""
 
 
@@ -264,17 +247,11 @@ def columns_sought(study: Study, model: LoadedModel) -> Model:
     for variable in study.variables:  # so that a label such as "6204" stays text
         if variable.categorical and inputs[variable.name].default is None:
             inputs[variable.name] = replace(inputs[variable.name], default=variable.values[0])
-    outputs = {name: Output(name, unit=study.unit(name)) for name in study.measured_outputs}
-    outputs |= {
-        name: replace(outputs[name], text=True) for name in outputs.keys() & study.text_outputs
-    }
+    texts = study.text_outputs
+    outputs = {k: Output(k, unit=study.unit(k), text=k in texts) for k in study.measured_outputs}
     outputs |= {item.name: item for item in model.declaration.outputs}
-    return Model(
-        name=f"the study {study.name}",
-        compute=dict,
-        inputs=tuple(inputs.values()),
-        outputs=tuple(outputs.values()),
-    )
+    name = f"the study {study.name}"
+    return Model(name=name, compute=dict, inputs=(*inputs.values(),), outputs=(*outputs.values(),))
 
 
 def _from_table(

@@ -1,9 +1,5 @@
 """Whether two results of a model agree."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -45,10 +41,7 @@ def rounding_noise(values: Floats) -> float:
     return 1e-3 * AGREEMENT * usual_size(values)
 
 
-def both(one: Any, other: Any) -> tuple[str, str]:
+def both(one: float, other: float) -> list[str]:
     """Two values, with enough digits to look different."""
-    return _beside(one, other), _beside(other, one)
-
-
-def _beside(value: float, other: float) -> str:
-    return "no value" if np.isnan(value) else figure_beside(value, other)
+    pairs = ((one, other), (other, one))
+    return ["no value" if np.isnan(a) else figure_beside(a, b) for a, b in pairs]

@@ -1,7 +1,5 @@
 """How long a run will take: the model's calls, the waits between steps, and the search itself."""
 
-from __future__ import annotations
-
 import heapq
 import time
 from dataclasses import dataclass
@@ -58,15 +56,16 @@ def forecast(survey: Survey, jobs: int, width: int) -> Forecast:
         seconds = _design_times(survey, designs)
         # Sending the quickest calls takes as long as they do, and more workers are no help there.
         step_s = _step_s(seconds, width, jobs if survey.call_s >= NEGLIGIBLE_S else 1)
-        streamed_s = seconds.mean() * (designs - 1) / jobs + seconds.max()
+        design_s = seconds.mean()
+        streamed_s = design_s * (designs - 1) / jobs + seconds.max()
     else:
-        seconds = _parcel_times(survey, min(width, LONGEST_BATCH))
-        step_s = _step_s(seconds, len(seconds), jobs) * width / min(width, LONGEST_BATCH)
-        seconds = seconds.sum(keepdims=True) / min(width, LONGEST_BATCH)
-        streamed_s = np.inf
+        size = min(width, LONGEST_BATCH)
+        seconds = _parcel_times(survey, size)
+        step_s = _step_s(seconds, len(seconds), jobs) * width / size
+        design_s, streamed_s = seconds.sum() / size, np.inf
     in_steps_s = step_s * designs / width
     streams = study.asynchronous and workers.takes_single_designs and jobs > 1
-    times = float(seconds.mean()), in_steps_s, float(min(streamed_s, in_steps_s))
+    times = float(design_s), in_steps_s, float(min(streamed_s, in_steps_s))
     return Forecast(designs, jobs, *times, _search_s(study, designs), streams)
 
 

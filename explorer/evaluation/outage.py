@@ -1,7 +1,5 @@
 """Telling an outage, such as a lost licence server, from designs on which the model fails."""
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 
@@ -30,7 +28,7 @@ class OutageWatch:
 
     def __init__(self, study: Study, space: Space, evaluator: Evaluator) -> None:
         self._study, self._space, self._evaluator = study, space, evaluator
-        self._lock, self._testing = threading.Lock(), threading.Lock()
+        self._lock, self._testing = threading.Lock(), False
         self._working: deque[Floats] = deque(maxlen=WITNESSES)
         self._failures: deque[tuple[bytes, int]] = deque()  # each with the successes before it
         self._successes, self._alarm = 0, FIRST_ALARM
@@ -43,7 +41,7 @@ class OutageWatch:
 
     def remember(self, results: Evaluated) -> None:
         """Take note of the last designs that worked."""
-        worked = np.delete(np.arange(len(results)), list(results.outcome.failures))
+        worked = np.flatnonzero(~results.outcome.failed)
         self._working.extend(results.coordinates[worked[-WITNESSES:]])
 
     def note(self, results: Evaluated) -> None:
@@ -58,38 +56,31 @@ class OutageWatch:
                 self._failures.append((key, self._successes + row - place))
             self._successes += len(results) - len(failed)
             # Calls that were under way when an outage began can still succeed after it.
-            while self._failures and (
-                self._successes - self._failures[0][1] >= self._evaluator.workers.jobs
-            ):
+            jobs = self._evaluator.workers.jobs
+            while self._failures and self._successes - self._failures[0][1] >= jobs:
                 self._failures.popleft()
 
     def check(self) -> None:
         """Raises Outage if the results so far show one."""
-        with self._lock:
-            alarmed = self._in_a_row() >= self._alarm
-        if alarmed:
-            self._test()
+        self._test(self._alarm)
 
     def finish(self) -> None:
         """No more results will come, so a shorter string of failures is tested too."""
-        if self._in_a_row() >= ALARM_AT_THE_END:
-            self._test()
+        self._test(ALARM_AT_THE_END)
 
-    def _in_a_row(self) -> int:
-        return sum(before == self._successes for _, before in self._failures)
-
-    def _test(self) -> None:
-        if not (self._working and self._testing.acquire(blocking=False)):
-            return
+    def _test(self, alarm: int) -> None:
         with self._lock:
+            in_a_row = sum(before == self._successes for _, before in self._failures)
+            if in_a_row < alarm or self._testing or not self._working:
+                return
+            self._testing = True
             witnesses, tested = list(self._working)[::-1], set(self._failures)
         for design in witnesses:
             outcome = self._evaluator.evaluate(inputs_of(self._study, self._space, design[None]))
             if not outcome.failures:
                 with self._lock:
                     self._failures = deque(item for item in self._failures if item not in tested)
-                    self._alarm = min(2 * self._alarm, LAST_ALARM)
-                self._testing.release()
+                    self._alarm, self._testing = min(2 * self._alarm, LAST_ALARM), False
                 return
         raise Outage(
             f"the model now fails on designs that worked before ({outcome.failures[0].text}). "

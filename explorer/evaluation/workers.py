@@ -54,7 +54,6 @@ class Workers:
             require_whole("jobs", jobs, 1, MAX_JOBS)
         self._model = model
         self._jobs: int = joblib.cpu_count() if jobs is None or jobs == -1 else int(jobs)
-        self._address, self._compared = dask, compared
         self._cluster: Cluster | None = None
         self._design_s: float | None = None  # what one design has cost of late
         self._stack = contextlib.ExitStack()
@@ -63,17 +62,15 @@ class Workers:
         self._stopped = threading.Event()
         self._pool = futures.ThreadPoolExecutor(MAX_JOBS if dask else self._jobs)
         self.model_s = self.waited_s = 0.0  # in finished batches: all calls' time, and the caller's
-
-    def __enter__(self) -> Self:
-        if self._address is not None:
-            # Their import reads every source file.
-            from explorer.evaluation.cluster import Cluster, Scheduler
+        if dask is not None:
+            from explorer.evaluation.cluster import Cluster, Scheduler  # this reads all our source
 
             with contextlib.ExitStack() as stack:
-                scheduler = Scheduler(self._address, stack)
-                self._cluster = Cluster(scheduler, self._model, self._compared, self._stopped)
+                self._cluster = Cluster(Scheduler(dask, stack), model, compared, self._stopped)
                 stack.callback(self._cluster.close)
                 self._stack = stack.pop_all()
+
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:

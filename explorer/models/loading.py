@@ -1,9 +1,7 @@
 """Opening the model that a study, a run or a command names, whatever its kind."""
 
-from __future__ import annotations
-
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -32,96 +30,102 @@ ENDINGS_BY_KIND = {
 
 def kind_of_file(name: str) -> str | None:
     typed = name.strip().lower()
-    return next(
-        (kind for kind, endings in ENDINGS_BY_KIND.items() if typed.endswith(endings)), None
-    )
+    return next((kind for kind, ends in ENDINGS_BY_KIND.items() if typed.endswith(ends)), None)
 
 
 def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedModel:
     """A built-in model by name, the user's own by its file, or a callable. The caller closes it."""
     options = options or ModelOptions()
-    if not isinstance(reference, str | os.PathLike):
-        return _open_object(reference, options)
-    reference = os.fspath(reference)
-    if name := find_name(reference, MODELS):
-        return BuiltInModel(name)
-    if kind := kind_of_file(reference):
-        return import_module(f"explorer.models.{kind}").open_model(reference, options)
-    return open_function(reference, options)
-
-
-def _open_object(model: Any, options: ModelOptions) -> LoadedModel:
-    if isinstance(model, Model) and MODELS.get(model.name) is model:
-        return BuiltInModel(model.name)
-    if hasattr(type(model), "as_model"):  # a Program
-        return model.as_model(options)
-    if not (callable(model) or isinstance(model, Model)):
-        raise InputError(
-            f"{options.where}: this {type(model).__name__} is no model. "
-            "Give a function, a built-in model's name or a model's file."
-        )
-    return open_callable(model, options)
+    if isinstance(reference, str | os.PathLike):
+        reference = os.fspath(reference)
+        if name := find_name(reference, MODELS):
+            return BuiltInModel(name)
+        if kind := kind_of_file(reference):
+            return import_module(f"explorer.models.{kind}").open_model(reference, options)
+        return open_function(reference, options)
+    if isinstance(reference, Model) and MODELS.get(reference.name) is reference:
+        return BuiltInModel(reference.name)
+    if hasattr(type(reference), "as_model"):  # a Program
+        return reference.as_model(options)
+    if callable(reference) or isinstance(reference, Model):
+        return open_callable(reference, options)
+    raise InputError(
+        f"{options.where}: this {type(reference).__name__} is no model. "
+        "Give a function, a built-in model's name or a model's file."
+    )
 
 
 def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
     """The model that made a run, provided that it is as it was. `given` is the user's `model=`."""
-    record = study.model
+    record, derived = study.model, study.derived
     if not record.abilities.evaluates:
         raise InputError(NO_MODEL)
-    derived = study.derived
     inputs = [name for name in study.input_names if derived.bare(name) == name]
+    measures = [*map(derived.bare, study.measured_outputs), *derived.results]
     options = ModelOptions(
         vectorized=record.vectorized,
         timeout_s=study.timeout_s,
         fresh_folder=study.fresh_folder,
         cells=record.cells,
         inputs=tuple(k for k in (*inputs, *derived.given.values()) if k not in derived.withheld),
-        texts=tuple(map(study.derived.bare, study.text_outputs)),
-        measures=tuple(
-            dict.fromkeys([*map(derived.bare, study.measured_outputs), *derived.results])
-        ),
+        texts=tuple(map(derived.bare, study.text_outputs)),
+        measures=tuple(dict.fromkeys(measures)),
     )
     model = _find(record, run_folder, options) if given is None else load_model(given, options)
-    if fault := _difference(model, record):
-        model.close()
-        raise InputError(
-            f"This is not the model that made the run: {fault}. "
-            "Use the model as it was then, or run the study again."
-        )
-    return model
+    if not is_same_name(model.record, record):
+        fault = f"that was the {record.kind} {record.reference}"
+    elif changed := model.changed_files(record):
+        fault = f"{', '.join(changed)} has changed since"
+    else:
+        return model
+    model.close()
+    raise InputError(
+        f"This is not the model that made the run: {fault}. "
+        "Use the model as it was then, or run the study again."
+    )
+
+
+def is_same_name(now: ModelRecord, then: ModelRecord) -> bool:
+    """A file is known by its checksum, wherever it lies. But one file can hold several models."""
+    name_now, name_then = (record.reference.rpartition(":")[2].strip() for record in (now, then))
+    return now.kind == then.kind and (name_now == name_then or not now.abilities.named)
 
 
 def _find(record: ModelRecord, run_folder: Path, options: ModelOptions) -> LoadedModel:
-    if record.kind == "formulas":
-        return FormulasAlone()
-    if not record.abilities.has_files:
-        return load_model(record.reference)
-    if record.kind == "callable":
-        return reopen_callable(record, options)
-    if record.kind != "function":
-        return load_model(locate(record, record.reference, run_folder), options)
-    typed, _, attribute = record.reference.rpartition(":")
-    return load_model(f"{locate(record, typed, run_folder)}:{attribute}", options)
+    match record.kind:
+        case "formulas":
+            return FormulasAlone()
+        case "built-in":
+            return load_model(record.reference)
+        case "callable":
+            return reopen_callable(record, options)
+        case "function":
+            typed, _, attribute = record.reference.rpartition(":")
+            file = locate(record, typed, run_folder, may_be_absent)
+            return load_model(f"{file}:{attribute}", options)
+    return load_model(locate(record, record.reference, run_folder), options)
 
 
-def _difference(model: LoadedModel, then: ModelRecord) -> str:
-    now = model.record
-    name_then, name_now = (r.reference.rpartition(":")[2].strip() for r in (then, now))
-    if now.kind != then.kind or (then.abilities.named and name_now != name_then):
-        return f"that was the {then.kind} {then.reference}"
-    changed = model.changed_files(then)
-    return f"{', '.join(changed)} has changed since" if changed else ""
-
-
-def locate(record: ModelRecord, typed: str, run_folder: Path) -> Path:
+def locate(
+    record: ModelRecord,
+    typed: str,
+    run_folder: Path,
+    may_be_absent: Callable[[str], bool] = lambda name: False,
+) -> Path:
     """The model's file, in the nearest place where all of its files have the run's checksums.
 
     `typed` is the file as the study spells it.
     """
-    places = list(dict.fromkeys(_places(record.path, typed, run_folder.resolve())))
+
+    def is_intact(folder: Path, name: str) -> bool:
+        if (content := read_disk(folder / name)) is None:
+            return may_be_absent(name)
+        return fingerprint(content) == record.fingerprints[name]
+
     changed: list[Path] = []
+    places = dict.fromkeys(_places(record.path, typed, run_folder.resolve()))
     for path in filter(os.path.isfile, places):
-        different = [path.parent / name for name in _changed(record, path.parent)]
+        different = [path.parent / k for k in record.fingerprints if not is_intact(path.parent, k)]
         if not different:
             return path
         changed += different
@@ -144,13 +148,3 @@ def _places(stored: str, typed: str, run_folder: Path) -> Iterator[Path]:
     yield run_folder / stored
     yield Path(typed.strip().replace("\\", "/")).absolute()
     yield builtin_folder() / spelled.name  # a built-in mechanism, in another installation
-
-
-def _changed(record: ModelRecord, folder: Path) -> Iterator[str]:
-    for name, then in record.fingerprints.items():
-        content = read_disk(folder / name)
-        if content is None:
-            if not (record.kind == "function" and may_be_absent(name)):
-                yield name
-        elif fingerprint(content) != then:
-            yield name

@@ -25,9 +25,10 @@ from explorer.namesake import namesake_in
 from explorer.platforms import ONE_THREAD, end_tree, exit_text, start_process
 from explorer.study.outcome import Failure
 
+# The garbage collector would only search our own imports, and make the start a sixth longer.
 _START = (
-    "import sys; parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
-    "from explorer.models.hosted.host import serve; serve(int(parent))"
+    "import gc, sys; gc.disable(); parent, *sys.path[:] = sys.argv[1:]; del sys.argv[1:];"
+    "from explorer.models.hosted.host import serve; gc.freeze(); gc.enable(); serve(int(parent))"
 )
 
 
@@ -48,7 +49,8 @@ class HostProcess:
             stdout=subprocess.PIPE,
             env=ONE_THREAD | dict(os.environ),
         )
-        assert self._process.stdin and self._process.stdout  # noqa: PT018
+        assert self._process.stdin is not None
+        assert self._process.stdout is not None
         self._requests, self._replies = self._process.stdin, self._process.stdout
         self._reaper = threading.Thread(target=self._clear_up_after_death, daemon=True)
         self._reaper.start()
