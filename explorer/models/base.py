@@ -11,9 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from explorer.errors import InputError
-from explorer.files import fingerprint as fingerprint
 from explorer.models.hosted.ledger import Ledger
-from explorer.models.hosted.messages import HOOKS as HOOKS
 from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Outcome
 from explorer.study.values import ModelInterface

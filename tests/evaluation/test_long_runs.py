@@ -204,9 +204,12 @@ def test_async_is_recommended_once_where_workers_wait_for_each_other(monkeypatch
     def with_a_long_wait(self, *arguments):
         evaluate(self, *arguments)
         self.waited_s += 1e4
+        if self.jobs > 1 and len(model.calls) == 60:  # the run must not end before it is looked at
+            wait_for(lambda: "--async" in caplog.text)
 
     monkeypatch.setattr(workers.Workers, "evaluate", with_a_long_wait)
+    model = Noting(bowl)
     run(Noting(bowl), GRID, budget=60, jobs=1, out="alone")
     assert "--async" not in caplog.text
-    run(Noting(bowl), GRID, budget=60, jobs=2)
+    run(model, GRID, budget=60, jobs=2)
     assert caplog.text.count("--async") == 1

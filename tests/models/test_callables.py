@@ -106,16 +106,14 @@ def test_the_checksum_follows_code_arrays_and_frames():
     assert holding(Path("steel/k.csv")) != holding(Path("brass/k.csv"))
 
 
-def test_a_notebooks_function_travels_and_has_one_checksum_in_every_process():
+def test_a_notebooks_function_travels_and_has_one_checksum_in_every_process(capsys):
     use = "with load_model(tube) as m: print(m.evaluate({'x': np.array([0.5])}).outputs['f'][0])"
-    first, second = (
-        subprocess.check_output(
-            [sys.executable, "-c", script], env=os.environ | {"PYTHONHASHSEED": seed}, text=True
-        ).split()
-        for script, seed in ((NOTEBOOK + use, "1"), ("\n\n" + NOTEBOOK, "2"))
-    )
-    assert first[0] == second[0]
-    assert float(first[1]) == pytest.approx(0.5 * 2 * 6 * 4)
+    other_hashes = os.environ | {"PYTHONHASHSEED": "1"}
+    there = subprocess.check_output([sys.executable, "-c", NOTEBOOK + use], env=other_hashes)
+    checksum, f = there.decode().split()
+    exec("\n\n" + NOTEBOOK, {"__name__": "__main__"})
+    assert capsys.readouterr().out.split() == [checksum]
+    assert float(f) == pytest.approx(0.5 * 2 * 6 * 4)
 
 
 @pytest.fixture
@@ -158,11 +156,12 @@ def test_what_cannot_travel_is_named():
 
 def test_a_callable_gives_the_tables_of_its_file_and_is_found_again(own_study, monkeypatch):
     text = MODEL.replace("    return", "    if y > 0.85: __import__('os')._exit(3)\n    return")
-    from_file = explorer.run(own_study(text, STUDY), budget=40, jobs=1)
+    keys = STUDY + '[search]\nbudget = 16\nengines = ["sobol"]'
+    from_file = explorer.run(own_study(text, keys), jobs=1)
     notebook = {"__name__": "__main__"}
     exec(text, notebook)
-    study = tomllib.loads(STUDY) | {"model": notebook["evaluate"]}
-    run = explorer.run(study, budget=40, jobs=2)
+    study = tomllib.loads(keys) | {"model": notebook["evaluate"]}
+    run = explorer.run(study, jobs=2)
     assert run.evaluations["reason"].str.contains("died").any()
     assert_same_tables(run, from_file)
 

@@ -8,6 +8,7 @@ import explorer
 from explorer.models.loading import load_model
 from tests.search.problems import MODEL, STUDY, VECTORIZED, assert_same_tables
 
+SOBOL = STUDY + '[search]\nengines = ["sobol"]\n'  # 16 of its designs hold two with y > 0.85
 SCALAR = """
 import os, signal, sys, time
 
@@ -42,12 +43,12 @@ def assert_only_these_fail(run, bad, words):
 def test_a_fault_costs_one_design_alike_with_one_job_and_many(own_study):
     # Each fault has a band of x, and the start has a design in each band.
     bands = [f"if min(int(10 * x), 9) == {n}: {fault}" for n, fault in enumerate(FAULTS)]
-    study = own_study(SCALAR.replace("FAULT", "\n        ".join(bands)), STUDY)
+    study = own_study(SCALAR.replace("FAULT", "\n        ".join(bands)), SOBOL)
     Path("each.csv").write_text("x,y\n" + "".join(f"0.{n}5,0.9\n" for n in range(10)))
-    one, two = (explorer.run(study, budget=40, jobs=jobs, start="each.csv") for jobs in (1, 2))
+    one, two = (explorer.run(study, budget=18, jobs=jobs, start="each.csv") for jobs in (1, 2))
     table = one.evaluations
     bad, band = table["y"] > 0.85, (10 * table["x"]).astype(int).clip(upper=9)
-    assert len(table) == 40
+    assert len(table) == 18
     assert_only_these_fail(one, bad, "the model failed")
     for n, words in enumerate(FAULTS.values()):
         reasons = table.loc[bad & (band == n), "reason"]
@@ -78,7 +79,7 @@ def test_a_call_that_hangs_costs_one_design_alike_with_one_job_and_many(own_stud
 )
 def test_one_bad_design_does_not_cost_its_batch(own_study, fault, words):
     model = SCALAR.replace("if y > 0.85", "if (y > 0.85).any()").replace("FAULT", fault)
-    run = explorer.run(own_study(model, VECTORIZED + STUDY), budget=48)
+    run = explorer.run(own_study(model, VECTORIZED + SOBOL), budget=16)
     assert_only_these_fail(run, run.evaluations["y"] > 0.85, words)
 
 
@@ -110,7 +111,7 @@ def test_a_model_that_does_not_fit_its_study_is_bad_input(cli, own_study, model,
 def test_what_a_model_prints_stays_out_of_json(cli, own_study):
     noise = "print('from Python'); os.write(1, b'from C'); os.system('echo from a solver')\n"
     model = "import os\n" + noise + MODEL.replace("    return", f"    {noise}    return")
-    result = cli("run", own_study(model, STUDY), "--budget", 10, "--json")
+    result = cli("run", own_study(model, SOBOL), "--budget", 10, "--json")
     assert result.json()["runs"][0]["evaluations"] == 10
     assert result.err.count("from a solver") >= 11
     design = cli("evaluate", "model.py:evaluate", "--set", "x=1", "--set", "y=0,3", "--json").json()
@@ -129,7 +130,7 @@ def test_a_declared_model_brings_its_ranges_units_and_margins(cli, own_study):
             margins=(Margin("room", "the wedge jams"),),
         )
     """
-    run = explorer.run(own_study(textwrap.dedent(model), STUDY), budget=100)
+    run = explorer.run(own_study(textwrap.dedent(model), SOBOL), budget=16)
     table = run.evaluations
     assert (table["reason"] == "the wedge jams").equals(table["y"] > 0.5)
     assert "furlong" in cli("recommend", run.path).out

@@ -20,9 +20,9 @@ from typing import Any
 import numpy as np
 
 from explorer.errors import InputError, MachineFault, suggestion
-from explorer.models.drawings import checked_drawing
+from explorer.models.drawings import checked_drawing, hooks_of
 from explorer.models.hosted.importer import OwnModules, pickled
-from explorer.models.hosted.messages import HOOKS, LOADING, Description, Source
+from explorer.models.hosted.messages import LOADING, Description, Source
 from explorer.models.hosted.own_files import read_through
 from explorer.models.hosted.watcher import Watcher
 from explorer.platforms import end_with, in_forked_children
@@ -91,7 +91,7 @@ def _named_in(module: Any, source: Source) -> Any:
 
 
 def _describe(target: Any, name: str) -> Description:
-    hooks = tuple(hook for hook in HOOKS if callable(getattr(target, hook, None)))
+    hooks = hooks_of(target)
     if isinstance(target, Model):
         bare = replace(target, compute=dict, charts=None, curves=None, outline=None)
         return Description(bare, True, False, hooks)

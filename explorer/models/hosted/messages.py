@@ -12,7 +12,6 @@ from typing import NamedTuple
 from explorer.files import name_of as name_of
 from objectives.model import Model
 
-HOOKS = ("charts", "curves", "outline")
 # In the environment: the models that this process and its ancestors are in the middle of loading.
 LOADING = "MECHANISM_EXPLORER_LOADING"
 
