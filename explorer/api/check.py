@@ -58,7 +58,8 @@ def _check_file(reference: str, overrides: Overrides, draw: bool) -> Check:
         inputs = {name: row.pop(name) for name in model.study.input_names if name in row}
         reason, feasible = row.pop("reason"), row.pop("feasible")
         found = Check(model.study, inputs, row, reason, remarks=model.loaded.remarks(inputs))
-        found.problems += [] if feasible else [f"At these values, {reason}."]
+        if not feasible:
+            found.problems.append(f"At these values, {reason}.")
         return _with_picture(found, model.loaded) if draw else found
 
 

@@ -20,7 +20,7 @@ from explorer.models.loading import is_same_name
 from explorer.store.parquet import is_run_table
 from explorer.store.runs import Run, all_designs, find_run, is_run
 from explorer.study.definition import RESERVED_COLUMNS, Study, Value, Variable
-from explorer.study.judge import FAILED
+from explorer.study.judge import failures_in
 from explorer.study.outcome import Failure, Outcome, Rows
 from explorer.study.values import value_of_variable
 from explorer.tables.results import read_results
@@ -187,7 +187,7 @@ def _from_run(run: Run, study: Study, model: LoadedModel) -> Source:
     inputs = inputs.assign(**table[earlier.input_names])
     other = {*RESERVED_COLUMNS, *earlier.input_names, *study.input_names}
     outputs = {k: _column(table[k]) for k in table.columns if k not in other}
-    outcome = Outcome(len(table), outputs, _failures(table["reason"].tolist()))
+    outcome = Outcome(len(table), outputs, failures_in(table["reason"].tolist()))
     urgency = 2 - table.index.isin(run.pareto["design_id"]) - table["feasible"].to_numpy(int)
     source = Source(name, inputs, outcome, urgency, earlier, {"run_id": run.metadata["run_id"]})
     if run.metadata.get("unsound"):
@@ -198,11 +198,6 @@ def _from_run(run: Run, study: Study, model: LoadedModel) -> Source:
 def _column(cells: pd.Series) -> NDArray[Any]:
     is_number = cells.dtype.kind in "fiub"
     return cells.to_numpy(float) if is_number else cells.to_numpy(object, na_value=None)
-
-
-def _failures(reasons: list[str]) -> dict[int, Failure]:
-    failed = ((row, text) for row, text in enumerate(reasons) if text.startswith(FAILED))
-    return {row: Failure(text.removeprefix(FAILED)) for row, text in failed}
 
 
 def _if_comparable(source: Source, study: Study, model: LoadedModel) -> Source:
@@ -259,7 +254,7 @@ def _from_table(
 ) -> Source:
     found = read_results(table, columns_sought(study, model), encoding, study.derived.conditions)
     outputs = found.outputs | ({} if model.declaration.outputs else found.others)
-    failures = _failures(found.reasons)
+    failures = failures_in(found.reasons)
     failures |= dict.fromkeys(np.flatnonzero(found.failed).tolist(), Failure(MARKED_FAILED))
     outcome = Outcome(len(found.inputs), outputs, failures)
     source = Source(name, found.inputs, outcome, np.zeros(outcome.size))

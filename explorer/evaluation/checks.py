@@ -83,7 +83,8 @@ class Verifier:
         """Look for a dependence on the batch, and for wrapping, in the first of these designs."""
         if not self._vectorized:
             return
-        size, judge = batch_length(inputs), self._evaluator.judge
+        size = batch_length(inputs)
+        judge = self._evaluator.judge
         batch = _rows_of(inputs, range(min(size, _FEW)))
         together = self._call(batch)
         if size > _FEW and (self._quick or len(together.failures) > 1):
@@ -112,7 +113,8 @@ class Verifier:
                 break
         if self._python and rows:  # at the first, and at the design with the largest whole numbers
             whole = (np.log1p(np.abs(c)) for c in inputs.values() if c.dtype.kind == "i")
-            size, first = sum(whole, np.zeros(len(results))), rows[0]
+            size = sum(whole, np.zeros(len(results)))
+            first = rows[0]
             size[[*results.outcome.failures, *np.flatnonzero(results.engines == START)]] = -1
             two = np.unique([first, size.argmax() if size.max() > size[first] else first])
             self._check_wrapping(_rows_of(inputs, two), results.outcome.take(two), list(noise))
@@ -125,10 +127,11 @@ class Verifier:
         A model that differs from it, but then keeps agreeing with itself, is not noisy: its result
         depends on something else.
         """
-        stored, warn = results.outcome.take(np.array([row])), self.findings.warnings.append
-        tries, again = 4 if self._quick else 2, self._alone(inputs, row)
+        stored = results.outcome.take(np.array([row]))
+        tries = 4 if self._quick else 2
+        again = self._alone(inputs, row)
         if again.failures:
-            warn(
+            self.findings.warnings.append(
                 f"When design {row} was evaluated again, the model failed: "
                 f"{again.failures[0].text}. "
                 "Its results cannot be repeated, so check that design before you use it."
@@ -144,14 +147,14 @@ class Verifier:
         facts = "; ".join(f"{k} is {was} in the table and {now} now" for k, was, now in values)
         facts = f"When design {row} was evaluated again, alone, it gave another result: {facts}."
         if any(set(names) & set(changed(self._alone(inputs, row))) for _ in range(tries)):
-            warn(
+            self.findings.warnings.append(
                 f"The model is noisy. {facts} A search picks the luckiest draws, so its best "
                 "designs look better than they are. Seed the model's random numbers, or average "
                 "several calls."
             )
         # A baseline's result may have come from `start` too.
         elif results.engines[row] in (START, BASELINE) and (results.engines == START).any():
-            warn(
+            self.findings.warnings.append(
                 f"{facts} Its row came from `start`, whose results are taken on trust. To have "
                 "them evaluated, start from a table without results."
             )

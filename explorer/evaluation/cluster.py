@@ -150,14 +150,15 @@ class Cluster:
         compared: Sequence[str],
         stopped: threading.Event,
     ) -> None:
-        model.ledger = getattr(model, "_model", model).ledger
         self._scheduler, self._model, self._stopped = scheduler, model, stopped
         self.spot_checks = SpotChecks(model, compared)
         self._tokens: list[str] = []  # one for each time that the model was packed
         self._supplied: dict[str, float] = {}  # when each worker was sent the latest
         self._lock = threading.Lock()  # for all of the above
         self._vacancy = threading.Condition()
-        self._running, self._parcel_s, self._asked_at = 0, math.inf, time.monotonic()
+        self._running = 0
+        self._parcel_s = math.inf
+        self._asked_at = time.monotonic()
         self._pack()
         try:
             self._supply(list(workers := scheduler.workers()))
@@ -325,6 +326,7 @@ class SpotChecks:
         for name in self._compared:
             ours, theirs = numbers(here, name)[rows], numbers(there, name)[rows]
             # Other processors and libraries leave more noise than a second call here does.
-            for row in np.flatnonzero(differ(ours, theirs, AGREEMENT * usual_size(ours))):
+            if (apart := differ(ours, theirs, AGREEMENT * usual_size(ours))).any():
+                row = int(apart.argmax())
                 return f"a design's {name} is {theirs[row]:.9g} there and {ours[row]:.9g} here"
         return ""

@@ -36,7 +36,8 @@ class Check:
     forecast: Forecast | None = None  # None if no design works
 
     def to_dict(self) -> dict[str, Any]:
-        study, shown = self.study, self.study.derived.shown(self.inputs)
+        study = self.study
+        shown = self.study.derived.shown(self.inputs)
         named = (*study.variable_names, *study.fixed) or self.inputs
         document = {
             "study": study.name,
@@ -90,7 +91,8 @@ class Check:
 
 def diagnose(survey: Survey, jobs: int, width: int) -> Check:
     """Try the model, for a run on `jobs` workers whose steps have `width` designs."""
-    study, works = survey.study, survey.find_start()
+    study = survey.study
+    works = survey.find_start()
     start = survey.sound[0] if works else survey.samples[0]
     from_baseline = bool(study.baseline) and start is survey.samples[0]
     found = Check(study, start.inputs, start.outputs, start.reason, survey, jobs, from_baseline)
@@ -191,8 +193,9 @@ def _warnings(survey: Survey, start: Sample) -> Iterator[str]:
             "numbers, or average several calls."
         )
     needed = {*study.judged_names, *(name for rule in study.rules for name in rule.names)}
-    idle = [n.name for n in survey.nudges.values() if n.moves is not None and not n.matters]
-    if (idle := [name for name in idle if name not in needed]) and not noisy:
+    moved = [nudge for nudge in survey.nudges.values() if nudge.moves is not None]
+    idle = [nudge.name for nudge in moved if not nudge.matters and nudge.name not in needed]
+    if idle and not noisy:
         yield (
             f"Nothing that the study uses moved with {', '.join(idle)}. A search would recommend "
             "any value there. Mend the model, or move what does not matter to [fixed]."

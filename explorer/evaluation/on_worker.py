@@ -46,8 +46,10 @@ class _Copy:
     def __init__(self, pickled: bytes) -> None:
         self._pickled = pickled
         self._model: LoadedModel | None = None
-        self._lock, self._closed = threading.Lock(), threading.Event()
-        self._users, self._used = 0, time.monotonic()
+        self._lock = threading.Lock()
+        self._closed = threading.Event()
+        self._users = 0
+        self._used = time.monotonic()
 
     @contextlib.contextmanager
     def use(self) -> Iterator[LoadedModel]:
@@ -105,7 +107,8 @@ def release(tokens: list[str]) -> None:
 def evaluate(token: str, inputs: Columns) -> Reply:
     from distributed import get_worker
 
-    copy, start = _copies.get(token), time.perf_counter()
+    copy = _copies.get(token)
+    start = time.perf_counter()
     reply = Reply(get_worker().address, has_model=copy is not None)
     if copy is None:
         return reply
@@ -115,8 +118,7 @@ def evaluate(token: str, inputs: Columns) -> Reply:
             try:
                 reply.outcome = model.evaluate(inputs)
             finally:
-                ledger = getattr(model, "_model", model).ledger
-                reply.uses = ledger.report() if ledger else set()
+                reply.uses = model.ledger.report() if model.ledger else set()
     except ExplorerError as refusal:
         reply.error = refusal
     except Exception as fault:
@@ -132,7 +134,8 @@ class _Listener(logging.Handler):
 
     def __init__(self, warnings: list[str]) -> None:
         super().__init__(logging.WARNING)
-        self._thread, self._warnings = threading.get_ident(), warnings
+        self._thread = threading.get_ident()
+        self._warnings = warnings
 
     def emit(self, record: logging.LogRecord) -> None:
         if record.thread == self._thread:

@@ -28,7 +28,8 @@ class OutageWatch:
 
     def __init__(self, study: Study, space: Space, evaluator: Evaluator) -> None:
         self._study, self._space, self._evaluator = study, space, evaluator
-        self._lock, self._testing = threading.Lock(), False
+        self._lock = threading.Lock()
+        self._testing = False
         self._working: deque[Floats] = deque(maxlen=WITNESSES)
         self._failures: deque[tuple[bytes, int]] = deque()  # each with the successes before it
         self._successes, self._alarm = 0, FIRST_ALARM
@@ -80,7 +81,8 @@ class OutageWatch:
             if not outcome.failures:
                 with self._lock:
                     self._failures = deque(item for item in self._failures if item not in tested)
-                    self._alarm, self._testing = min(2 * self._alarm, LAST_ALARM), False
+                    self._alarm = min(2 * self._alarm, LAST_ALARM)
+                    self._testing = False
                 return
         raise Outage(
             f"the model now fails on designs that worked before ({outcome.failures[0].text}). "

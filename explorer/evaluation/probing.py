@@ -161,8 +161,7 @@ class Survey:
         """The baseline, or else the middle of the ranges, or else any design that works."""
         space, samples = self.space, self.samples
         if self.study.baseline:
-            columns = {name: np.array([value]) for name, value in self.study.baseline.items()}
-            self.evaluate(space.coordinates_of(columns))
+            self.evaluate(space.coordinates_of(self.study.baseline))
         if not self.sound:
             self.try_once(space.coordinates(space.spread(np.full((1, space.dimensions), 0.5))))
         while not self.sound and self._spread_count < MOST_SPREAD:
@@ -177,8 +176,9 @@ class Survey:
     def examine(self) -> None:
         """Repeat the first design that worked, and nudge each variable. Then try designs all over
         the space, until all that the study judges by has moved."""
-        start, calls = self.sound[0], 1 + len(self.nudges)
+        start = self.sound[0]
         if self.call_s > SLOW_CALL_S:
+            calls = 1 + len(self.nudges)
             log.info("A call took %s. At least %d will follow.", duration_text(self.call_s), calls)
         [again] = self.evaluate(start.coordinates[None])
         self.again = again
@@ -186,7 +186,8 @@ class Survey:
             are_numbers = isinstance(start[name], float) and isinstance(again[name], float)
             self.noise[name] = abs(start[name] - again[name]) if are_numbers else math.inf
         self._nudge_each(start)
-        count, first = FEWEST_ELSEWHERE, len(self.samples)
+        count = FEWEST_ELSEWHERE
+        first = len(self.samples)
         while self.still(self.study.judged_names) and self._spread_count < MOST_SPREAD:
             self.try_spread(count)
             count *= 2
@@ -217,10 +218,11 @@ class Survey:
 
     def _nudge(self, origin: Sample, names: list[str], move: int) -> list[str]:
         """Returns those of these variables that have still moved nothing that matters."""
-        study, planned = self.study, {}
+        study = self.study
+        planned = {}
         for name in names:  # one that has fewer moves takes its last
-            moves = _moves(self.space, origin.coordinates, study.variable_names.index(name))
-            for design in islice(moves, move + 1):
+            column = study.variable_names.index(name)
+            for design in islice(_moves(self.space, origin.coordinates, column), move + 1):
                 planned[name] = design
         for name, after in zip(planned, self.try_once(np.array([*planned.values()])), strict=True):
             moved = self._moved(origin, after)
@@ -228,9 +230,10 @@ class Survey:
             if (worth := (matters, bool(moved), after.sound)) > self.nudges[name].worth:
                 along = [n for n in study.variable_names if n != name and origin[n] != after[n]]
                 itself = [name] if name in study.judged_names else []
-                effect = (itself + moved, "") if after.sound else (None, after.reason)
-                values = origin[name], after[name]
-                self.nudges[name] = Nudge(name, *values, along, *effect, matters, worth)
+                moves, reason = (itself + moved, "") if after.sound else (None, after.reason)
+                self.nudges[name] = Nudge(
+                    name, origin[name], after[name], along, moves, reason, matters, worth
+                )
         return [name for name in names if not self.nudges[name].matters]
 
 

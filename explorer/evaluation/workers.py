@@ -157,7 +157,8 @@ class Workers:
         waits = self._design_s is None and not self._proved_slow
         has_turn = waits and self._turn.acquire(timeout=WORTH_SHARING_S)
         self._proved_slow |= waits and not has_turn
-        start, outcome = time.perf_counter(), None
+        start = time.perf_counter()
+        outcome = None
         try:
             if not self._stopped.is_set():
                 outcome = self._model.evaluate(parcel)

@@ -96,7 +96,8 @@ class LoadedModel(ModelInterface, ABC):
         return self._call_hook(hook, self.declaration.defaults | plain)
 
     def _with_defaults(self, inputs: Columns) -> Columns:
-        size, defaults = batch_length(inputs), self.declaration.defaults
+        size = batch_length(inputs)
+        defaults = self.declaration.defaults
         return inputs | {k: np.full(size, v) for k, v in defaults.items() if k not in inputs}
 
 

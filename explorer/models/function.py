@@ -43,7 +43,9 @@ class FunctionModel(LoadedModel):
         source = replace(source, working_folder=working_folder, fresh_folder=options.fresh_folder)
         self.ledger = Ledger(source, fingerprints)
         self._hosts = Hosts(self.ledger, options.timeout_s)
-        model, self.declared, self.any_input, hooks = self._hosts.describe()
+        found = self._hosts.describe()
+        model = found.model
+        self.declared, self.any_input = found.declared, found.any_input
         self.declaration = with_typed_defaults(model) if self.declared else model
         self._record = record_of(
             model,
@@ -51,7 +53,7 @@ class FunctionModel(LoadedModel):
             vectorized=options.vectorized or self.declared,
             kind="function" if source.file else "callable",
             path=str(Path(source.folder, source.file)) if source.file else "",
-            hooks=hooks,
+            hooks=found.hooks,
         )
         inputs = {*options.inputs, *(item.name for item in model.inputs)}
         self._needed = [name for name in options.measures if not find_name(name, inputs)]

@@ -38,7 +38,8 @@ class Host:
         self._source, self._watcher, self._scratch = source, watcher, scratch
 
     def load(self) -> Description:
-        source, ancestors = self._source, os.environ.get(LOADING, "")
+        source = self._source
+        ancestors = os.environ.get(LOADING, "")
         importer = OwnModules(self._watcher, source.import_folders)
         importer.install(namesake=source.own_objectives)
         os.environ[LOADING] = f"{ancestors}\n{source.key}"
@@ -94,17 +95,17 @@ def _describe(target: Any, name: str) -> Description:
     hooks = hooks_of(target)
     if isinstance(target, Model):
         bare = replace(target, compute=dict, charts=None, curves=None, outline=None)
-        return Description(bare, True, False, hooks)
+        return Description(bare, hooks, declared=True)
     try:
         parameters = inspect.signature(target).parameters.values()
     except ValueError:  # compiled code
-        return Description(Model(name=name, compute=dict, inputs=()), False, True, hooks)
+        return Description(Model(name=name, compute=dict, inputs=()), hooks, any_input=True)
     named = [p for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)]
     inputs = tuple(_input_of(parameter, name) for parameter in named)
     documented = target.func if isinstance(target, functools.partial) else target
     title = (inspect.getdoc(documented) or "").partition("\n")[0]
     model = Model(name=name, compute=dict, inputs=inputs, title=title)
-    return Description(model, False, any(p.kind is p.VAR_KEYWORD for p in parameters), hooks)
+    return Description(model, hooks, any_input=any(p.kind is p.VAR_KEYWORD for p in parameters))
 
 
 def _input_of(parameter: inspect.Parameter, function: str) -> Input:

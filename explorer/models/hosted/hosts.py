@@ -133,7 +133,8 @@ class Hosts:
 
     def __init__(self, ledger: Ledger, timeout_s: float | None) -> None:
         self._ledger, self._timeout_s = ledger, timeout_s
-        self._turns, self._since = Turns(), time.time()
+        self._turns = Turns()
+        self._since = time.time()
         self._lock = threading.Lock()
         self._idle: list[HostProcess] = []
         self._busy: set[HostProcess] = set()

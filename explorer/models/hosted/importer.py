@@ -1,5 +1,6 @@
 """Importing the user's own modules, as they were when the model first used them."""
 
+import importlib.abc
 import importlib.util
 import linecache
 import pickle
@@ -34,7 +35,7 @@ def _spec(name: str, file: Path) -> Any:
     return importlib.util.spec_from_file_location(name, file, loader=_PinnedLoader(name, str(file)))
 
 
-class OwnModules:
+class OwnModules(importlib.abc.MetaPathFinder):
     """Modules in and below the model's folder, and in folders that the model adds to the path."""
 
     def __init__(self, watcher: Watcher, further_folders: Sequence[str]) -> None:
@@ -50,6 +51,7 @@ class OwnModules:
         sys.path[:] = dict.fromkeys(map(str, paths))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         if namesake:  # let the user have that name, and those of its modules
+            importlib.import_module("explorer.models.base")  # `explorer.Program` will need ours
             del sys.modules[OBJECTIVES]
             for name in [name for name in sys.modules if name.startswith(f"{OBJECTIVES}.")]:
                 if self._pinned(self._folder / f"{name.replace('.', '/')}.py") is not None:

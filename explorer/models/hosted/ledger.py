@@ -25,7 +25,8 @@ class Ledger:
     def __init__(self, source: Source, fingerprints: dict[str, str]) -> None:
         self.source, self.fingerprints = source, fingerprints
         self.workers_use_scratch_files = False  # then a call here could disturb a worker's call
-        self._folder, self._copy = Path(source.folder), uuid.uuid4().hex
+        self._folder = Path(source.folder)
+        self._copy = uuid.uuid4().hex
         self._made: set[str] = set()  # by the model itself
         self._unreported: set[Use] = set()
         self._callers: dict[tuple[str, int], set[tuple[str, str]]] = {}  # of each scratch file

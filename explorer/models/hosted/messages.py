@@ -43,9 +43,9 @@ class Description(NamedTuple):
     """What the host found in the model."""
 
     model: Model  # without its functions
-    declared: bool  # a Model, not a plain function
-    any_input: bool  # the function takes **kwargs
     hooks: tuple[str, ...]
+    declared: bool = False  # a Model, not a plain function
+    any_input: bool = False  # the function takes **kwargs
 
 
 class How(Flag):

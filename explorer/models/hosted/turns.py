@@ -36,7 +36,8 @@ class Turns:
         self.snapshots_left = 2 * TRUST_AFTER  # calls that look for files which a solver rewrites
         self._changed = threading.Condition()
         self._running: list[Call] = []
-        self._clean_calls, self._clashed = 0, False
+        self._clean_calls = 0
+        self._clashed = False
         self._one_by_one = False
         self._serial: list[Call] | None = None  # the first turns, until they have been reviewed
 
@@ -88,7 +89,9 @@ class Turns:
                 REMEDY,
             )
         if shared or len(serial) == SERIAL_CALLS:
-            self._one_by_one, self._serial, self.snapshots_left = bool(shared), None, 0
+            self._one_by_one = bool(shared)
+            self._serial = None
+            self.snapshots_left = 0
 
 
 def clash(name: str) -> UnsoundModel:

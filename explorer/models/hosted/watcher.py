@@ -45,7 +45,8 @@ class Watcher:
         self, source: Source, since: float, scratch: Path | None, report: Callable[[Use], None]
     ) -> None:
         self._source, self._since, self._report = source, since, report
-        self.start, folder = Path.cwd(), Path(source.folder)
+        self.start = Path.cwd()
+        folder = Path(source.folder)
         # A worker may lack the user's folder, or run a system on which it is not even a path.
         self.folder = folder if folder.is_absolute() and folder.is_dir() else self.start
         self.takes_snapshots = False  # whether to look for files that a solver rewrites unseen

@@ -14,7 +14,8 @@ MUCH_QUICKER = 0.6  # --async is recommended if the calls would take less than t
 
 def print_check(check: Check) -> None:
     """All but the problems, which the caller reports as an error."""
-    found, named = check.to_dict(), f"{check.study.name}: " if check.survey else ""
+    found = check.to_dict()
+    named = f"{check.study.name}: " if check.survey else ""
     say(f"Check of {named}{check.study.model.reference}", style="bold")
     if check.forecast or check.remarks or not check.problems:
         say()
