@@ -90,14 +90,14 @@ def _admitted(item: Input, end: float) -> float:
 
 
 def _line(item: Quantity, value: str) -> str:
-    return f"{_key(item.name)} = {value}" + f"  # {item.description}" * bool(item.description)
+    return f"{toml_key(item.name)} = {value}" + f"  # {item.description}" * bool(item.description)
 
 
 def toml_line(name: str, value: object) -> str:
-    return f"{_key(name)} = {_value(value)}"
+    return f"{toml_key(name)} = {_value(value)}"
 
 
-def _key(name: str) -> str:
+def toml_key(name: str) -> str:
     return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
 
 
