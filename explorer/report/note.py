@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -197,21 +198,17 @@ def _results(advice: Advice) -> Iterator[Section]:
     yield _table("objectives", "objective", aims, columns)
 
     # A band has a row for each side only where different cases govern them.
-    rows: dict[tuple[str, str], list[str]] = {}
+    names: dict[str, str] = {}
+    governing: dict[str, str] = {}
+    limits = defaultdict(list)
     for limit in limits_of(study, "constraint"):
         if pd.notna(advice.pick[limit.name]):
-            rows.setdefault((limit.name, cases.get(limit.condition, "")), []).append(
-                limit.condition
-            )
-    names = {f"{case}.{name}" if case else name: name for name, case in rows}
-    texts = [
-        ", ".join(text.removeprefix(name).strip() for text in rows[name, case])
-        for name, case in rows
-    ]
-    beside = {
-        "limit": dict(zip(names, texts, strict=True)),
-        "governing case": dict(zip(names, (case for _, case in rows), strict=True)),
-    }
+            case = cases.get(limit.condition, "")
+            column = f"{case}.{limit.name}" if case else limit.name
+            names.setdefault(column, limit.name)
+            governing.setdefault(column, case)
+            limits[column].append(limit.condition.removeprefix(limit.name).strip())
+    beside = {"limit": {k: ", ".join(limits[k]) for k in names}, "governing case": governing}
     yield _table("limited", "limited", names, _values(advice, names, beside, list(aims)))
 
 

@@ -15,6 +15,7 @@ from explorer.report.terminal.advice import print_overview
 from explorer.report.terminal.printing import print_table
 from explorer.study.constraints import constraints_from
 from explorer.study.definition import ModelRecord, Variable
+from explorer.study.derived import Derived
 from objectives.model import Margin
 from tests.models.workbook.books import needs_libreoffice, write_book
 from tests.report.written_runs import write_run
@@ -150,6 +151,14 @@ def test_cases_are_named_and_an_absent_variable_stays_out_of_sight(cli, folder):
     assert found["choices"]["rib"][1]["design"] == ribbed
     [trial] = explorer.to_optuna(explorer.load("bracket")).best_trials
     assert list(trial.params) == ["rib", "wall_mm"]
+
+
+def test_a_limit_on_the_governing_case_alone_joins_the_row_of_that_case(cli, folder):
+    columns = BARS | {"use": 0.9, "hot.use": 0.9, "cold.use": 0.3}
+    limits = (*constraints_from("use", {"max": 1}), *constraints_from("hot.use", {"min": 0.5}))
+    cases = Derived(cases={"hot": {}, "cold": {}})
+    write_run(folder / "run", columns, AIMS, ["k"], constraints=limits, derived=cases)
+    assert "use 0.9 <= 1, >= 0.5 hot" in words(cli("recommend", "run"))
 
 
 @pytest.fixture
