@@ -18,7 +18,7 @@ from explorer.analysis.reasons import Misses, Reasons, explain, nearest_misses
 from explorer.analysis.recommend import SCORE_DECIMALS, Preferences, Ranking, Scale, Shortlist, rank
 from explorer.analysis.rounding import Rounder, Rounding
 from explorer.analysis.verdict import Verdict, verdict_of
-from explorer.display import Change, exact, figure, listed, plain, records
+from explorer.display import Change, exact, figure, listed, plain, records, with_attrs
 from explorer.errors import NoFeasibleDesign
 from explorer.store.runs import Run, all_designs, costs_of
 from explorer.study.definition import Study, Value, Variable
@@ -33,9 +33,9 @@ MOST_ALTERNATIVES = 4
 # Shares of the front's range. The wider gap is tried first, as it shows more of the front.
 GAPS = (0.25, 0.1001)
 NEGLIGIBLE = 0.001  # of the front's range
-# Nobody takes a design that gains less than this share of a range, or than this share of its cost.
+# An alternative gains at least this share of a range, and this share of what it costs.
 LEAST_GAIN, LEAST_RETURN = 0.05, 0.2
-# A choice is hardly searched with fewer designs for each variable, or less of an even share.
+# A choice is hardly searched below so many designs for each variable, or this part of its share.
 FEWEST_TRIED, LEAST_SHARE = 5, 0.02
 
 
@@ -64,17 +64,18 @@ class Advice:
         return cls(shortlist, rank(shortlist.front, run.study, preferences))
 
     def rounded(self, rounder: Rounder, *, alternatives: bool) -> Advice:
-        """An alternative that cannot be rounded stays as it is. One that gains nothing goes."""
+        """An alternative that cannot be rounded stays. One that then gains nothing is dropped."""
         rounding = rounder.round(self.origins, self.ranking.scoring)
-        advice, found = replace(self, rounding=rounding), []
-        for row in advice.alternatives.index if alternatives else ():
+        advice = replace(self, rounding=rounding)
+        if not alternatives or advice.alternatives.empty:
+            return advice
+        found = []
+        for row in advice.alternatives.index:
             design = advice.alternatives.iloc[[row]]
             try:
                 found.append(rounder.round(design).designs)
             except NoFeasibleDesign:
                 found.append(design)
-        if not found:
-            return advice
         others = pd.concat(found, ignore_index=True).reindex(columns=[*advice.designs.columns])
         others = others.astype({"design_id": "Int64", "rounded_from": "Int64"})
         costs = costs_of(others, self.run.study)
@@ -118,7 +119,7 @@ class Advice:
             ids = rounded["design_id"].fillna(rounded["rounded_from"])
             return ranked[ranked["design_id"].isin(ids)].reset_index(drop=True)
         picks = pd.concat([self.designs.head(1), self.origins.head(1)])
-        # An end of the front that is no bargain is offered only for want of anything else.
+        # An end of the front that lies beyond the scale is offered only if there is nothing else.
         regret = self.ranking.scoring.regret(costs_of(ranked, self.run.study)).round(SCORE_DECIMALS)
         found = _alternatives(ranked[(regret <= 1).all(axis=1)], picks, self.shortlist)
         return found if len(found) else _alternatives(ranked, picks, self.shortlist)
@@ -133,21 +134,21 @@ class Advice:
         run, study = self.run, self.run.study
         choices = {v.name: values for v in study.variables if len(values := _choices(v, study)) > 1}
         # With tolerances each would need a sample of its own, and the front alone cannot tell.
-        if not choices or self.survivors or (evaluated := all_designs(run)) is run.pareto:
+        if not choices or self.survivors or run.front_only:
             return {}
         designs, found = self.shortlist.designs, {}
         is_pick = (designs["design_id"] == self.origin["design_id"]).to_numpy()
         order = self.ranking.scoring.covering(designs).order(designs, is_pick)
         # A search that ends before its budget has no design left to try.
         searched = study.model.abilities.evaluates and not run.partial
-        exhausted = searched and len(evaluated) < study.budget
-        fewest, most = FEWEST_TRIED * len(study.variables), Space(study.variables).size
+        exhausted = searched and len(run.evaluations) < study.budget
+        fewest = FEWEST_TRIED * len(study.variables)
         for name, values in choices.items():
             firsts = order[~designs[name].iloc[order].duplicated().to_numpy()]
             best = {row[name]: row for row in records(designs.iloc[firsts])}
-            counts = Counter(evaluated[name].dropna().tolist())
+            counts = Counter(run.evaluations[name].dropna().tolist())
             enough = max(fewest, LEAST_SHARE * counts.total() / len(values))
-            enough = 0 if exhausted else min(enough, most / len(values))
+            enough = 0 if exhausted else min(enough, Space(study.variables).size / len(values))
             places = {value: place for place, value in enumerate(best)}
             found[name] = [
                 BestOfChoice(value, best.get(value), counts[value], bool(counts[value] < enough))
@@ -211,14 +212,14 @@ class Advice:
         return {"verdict": verdict, "confirmation": confirmation, "choices": self.choices}
 
     def to_frame(self, *, alternatives: bool = False) -> pd.DataFrame:
-        designs = self.designs.copy()
+        designs = self.designs
         if alternatives:
             designs = pd.concat([designs, self.shown_alternatives], ignore_index=True)
             designs["trade"] = [""] * len(self.designs) + self.trades
-        designs.attrs = plain(self.reasons) | plain(self._assurances())
-        if rounding := self.rounding:
-            designs.attrs |= plain({"calls": rounding.calls, "losses": rounding.losses[0]})
-        return designs
+        notes = plain(self.reasons) | self._assurances()
+        if self.rounding:
+            notes |= {"calls": self.rounding.calls, "losses": self.rounding.losses[0]}
+        return with_attrs(designs, notes)
 
 
 @dataclass(frozen=True)
@@ -273,8 +274,8 @@ def _alternatives(ranked: pd.DataFrame, picks: pd.DataFrame, shortlist: Shortlis
     def gain_on(row: int) -> NDArray[np.bool_]:
         return (points[row] - points).max(axis=1) >= LEAST_GAIN
 
-    def wishes() -> Iterator[NDArray[np.bool_]]:
-        """Another kind; a lean towards each objective; then more kinds, and more of the front."""
+    def candidates_in_turn() -> Iterator[NDArray[np.bool_]]:
+        """Another kind; a gain in each objective; then more kinds, and more of the front."""
         yield new_kind
         for gap in GAPS:
             for gains in -points.T:
@@ -285,19 +286,20 @@ def _alternatives(ranked: pd.DataFrame, picks: pd.DataFrame, shortlist: Shortlis
         for gap in np.repeat(GAPS, MOST_ALTERNATIVES):
             yield (gaps >= gap) & (-points.min(axis=1) >= gap / 2)
 
-    for wish in wishes():
-        if wish.any() and len(rows) < MOST_ALTERNATIVES:
-            rows.append(int(wish.argmax()))
+    for candidates in candidates_in_turn():
+        if candidates.any() and len(rows) < MOST_ALTERNATIVES:
+            rows.append(int(candidates.argmax()))
             np.minimum(gaps, np.abs(points - points[rows[-1]]).max(axis=1), out=gaps)
             new_kind &= (kinds != kinds[rows[-1]]) & gain_on(rows[-1])
-    # Nor does anybody take one that a later one all but beats.
+    # An alternative must also gain something on each one that was taken after it.
     rows = [row for k, row in enumerate(rows) if all(gain_on(r)[row] for r in rows[k + 1 :])]
     return ranked.iloc[sorted(rows)].reset_index(drop=True)
 
 
 def _trade(design: Design, pick: Design, shortlist: Shortlist) -> str:
     """What `design` gains on the pick and what that costs, in one sentence."""
-    study, gains, costs = shortlist.study, list[str](), list[str]()
+    study = shortlist.study
+    gains, costs = list[str](), list[str]()
     kinds = [variable.name for variable in study.variables if sets_kind(variable)]
     for objective, size in zip(study.objectives, shortlist.ranges, strict=True):
         name = objective.name

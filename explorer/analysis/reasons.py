@@ -34,7 +34,10 @@ MIXED_WITHIN = 0.1  # of the variables' ranges
 AGREEMENT = 1.5  # the largest ratio of two estimates
 NO_GAIN = 1e-4  # of the objective's range
 
-_TINY, _DEAR, _MOST_PIVOTS = 1e-9, 1e5, 500  # of the simplex method
+# Of the simplex method.
+_TINY = 1e-9
+_PENALTY = 1e5
+_MOST_PIVOTS = 500
 
 
 @dataclass(frozen=True)
@@ -83,12 +86,14 @@ def explain(design: Design, origin: Design, shortlist: Shortlist, easing: bool =
         value, best = float(design[name]), float(front[name].agg(objective.sense))
         loss = Change.between(sign * best, max(sign * value, sign * best), usual_size(front[name]))
         trade_offs.append(TradeOff(name, value, best, loss.difference, loss.percent))
-    sits_on, cases = _contacts(design, origin, shortlist, easing), governing_cases(design, study)
+    sits_on = _contacts(design, origin, shortlist, easing)
     warnings = cautions(design, study.model.cautions)
+    cases = governing_cases(design, study)
     return Reasons(trade_offs, sits_on, warnings, against_baseline(design, run), cases)
 
 
 def _contacts(design: Design, origin: Design, shortlist: Shortlist, easing: bool) -> list[Contact]:
+    """The limits that the design sits on, or that its origin did."""
     limits = [limit for limit in (*limits_of(shortlist.study), *shortlist.limits) if limit.edges]
     limits = [limit for limit in limits if not np.isnan(limit.value(origin))]  # of absent variables
     scales = {limit: _scale(limit, origin, shortlist) for limit in limits}
@@ -154,6 +159,7 @@ class Misses:
 
 
 def nearest_misses(evaluations: pd.DataFrame, study: Study) -> Misses:
+    """The designs that come nearest to being feasible. Each limit counts from 0 to 1."""
     limits = limits_of(study, "margin", "constraint")
     failed = evaluations["reason"].str.startswith(FAILED).to_numpy(bool)
     distance, unbuildable = np.zeros(len(evaluations)), np.zeros(len(evaluations), bool)
@@ -197,7 +203,8 @@ class Surroundings:
         scales: Mapping[Limit, float],
         binding: list[Limit],
     ) -> None:
-        study, aims = shortlist.study, len(shortlist.ranges)
+        study = shortlist.study
+        aims = len(study.objectives)
         self._pick, self._study, self._ranges = pick, study, shortlist.ranges
         self._limits = limits = [limit for limit in scales if scales[limit]]
         self._binding = np.array([True] * aims + [limit in binding for limit in limits])
@@ -213,7 +220,8 @@ class Surroundings:
 
     def easing(self, limit: Limit, about: float) -> Easing | None:
         """The gains from moving a limit by `about` so much, cut to one digit."""
-        column, by = len(self._ranges) + self._limits.index(limit), float(f"{about:.0e}")
+        column = len(self._ranges) + self._limits.index(limit)
+        by = float(f"{about:.0e}")
         gains = {}
         for aim, name in enumerate(self._study.objective_names):
             least = NO_GAIN * (self._ranges[aim] or abs(self._pick[name]))
@@ -230,11 +238,11 @@ class Surroundings:
     def _by_slopes(self, fit: Fit | None, aim: int, column: int, by: float, least: float) -> float:
         if fit is None or not fit.slopes[:, column].any():
             return math.nan
-        sound = fit.misfit <= WORST_FIT
-        if not (sound[column] and sound[self._binding].all()):
+        fits_well = fit.misfit <= WORST_FIT
+        if not (fits_well[column] and fits_well[self._binding].all()):
             return math.nan
         radius = REACH * by / np.abs(fit.slopes[:, column]).max()
-        changes = radius * np.vstack([fit.slopes, -fit.slopes]) * sound
+        changes = radius * np.vstack([fit.slopes, -fit.slopes]) * fits_well
         now = self._least(changes, aim, column, 0)
         gain = now - self._least(changes, aim, column, by)
         # The pick is as good as the search could find, so what the slopes promise with no limit
@@ -259,6 +267,7 @@ class Surroundings:
 
 
 def _agreed(estimates: list[float], least: float) -> float | None:
+    """The gain, 0 if all estimates are below `least`, and None if they disagree."""
     low, high = np.min(estimates), np.max(estimates)
     if high <= least:
         return 0.0
@@ -298,8 +307,9 @@ def _fit(moves: Floats, changes: Floats, bandwidth: float) -> Fit | None:
 def best_mix(costs: Floats, uses: Floats, room: Floats) -> float:
     """The least cost of shares of the rows that add up to at most 1, and use no more than `room`.
 
-    NaN if there is no such mix. The simplex method, with a dear way out of each limit that the
-    empty mix breaks. SciPy has one too, but importing it costs `recommend` half a second.
+    NaN if there is no such mix. This is the simplex method, with an artificial variable and a
+    penalty for each limit that the empty mix breaks. SciPy has `linprog`, but importing it costs
+    `recommend` half a second.
     """
     sizes = np.maximum(np.abs(uses).max(axis=0), 1e-300)
     unit = max(float(np.abs(costs).max()), 1e-300)
@@ -308,15 +318,15 @@ def best_mix(costs: Floats, uses: Floats, room: Floats) -> float:
     # A little room of a different size in each limit keeps the pivots from going in circles.
     bounds = np.append(room.clip(-2 * sizes, sizes) / sizes, 1) + _TINY * np.linspace(1, 2, count)
     table = np.column_stack([limits, np.eye(count), -np.eye(count), bounds])
-    table = np.vstack([table, np.r_[costs / unit, np.zeros(count), np.full(count, _DEAR), 0]])
-    ways_out = len(costs) + count + np.arange(count)
-    basis = np.where(bounds < 0, ways_out, ways_out - count)
+    table = np.vstack([table, np.r_[costs / unit, np.zeros(count), np.full(count, _PENALTY), 0]])
+    artificial = len(costs) + count + np.arange(count)
+    basis = np.where(bounds < 0, artificial, artificial - count)
     for row in np.flatnonzero(bounds < 0):
-        _pivot(table, row, ways_out[row])
+        _pivot(table, row, artificial[row])
     for _ in range(_MOST_PIVOTS):
         column = table[-1, :-1].argmin()
         if table[-1, column] > -_TINY:
-            return math.nan if np.isin(basis, ways_out).any() else -float(table[-1, -1]) * unit
+            return math.nan if np.isin(basis, artificial).any() else -float(table[-1, -1]) * unit
         entering = table[:-1, column]
         row = np.where(entering > _TINY, table[:-1, -1] / entering.clip(_TINY), np.inf).argmin()
         _pivot(table, row, column)

@@ -50,7 +50,7 @@ PULL_TO_MIDDLE = 50  # how much more the square of the way to the middle counts 
 # An end of the front that buys less than this share of what it costs does not set the scale.
 LEAST_BARGAIN = 0.05
 SAME_TRADE = 0.01  # of the range
-# The worst bargains go first: on the scale that they set, sound parts look like bad ones too.
+# The worst ends are left out first: on the scale that they set, good parts look like bad ones too.
 _WORSE_BARGAINS = (1e-5, 1e-4, 1e-3, 4e-3, 0.015)
 _BULK, _STRAY, _STRAYS_BARGAIN = 0.9, 5, 1e-3  # a stray is 5 times as far out as 90 % of a front
 _ROUGH_SAMPLE = 2000
@@ -126,17 +126,17 @@ class Shortlist:
     @cached_property
     def designs(self) -> pd.DataFrame:
         """Those that pass, on the run's front or behind it. At least one must."""
-        designs, baseline = all_designs(self.run), self.run.baseline
+        designs = all_designs(self.run)
         designs = designs[designs["feasible"]]
         for condition in self.where:
             if not (passes := condition.holds(designs)).any():
                 raise _none_passes(condition, designs[condition.name])
             designs = designs[passes]
-        if not (baseline and self.preferences.better):
+        if not (self.preferences.better and self.run.baseline):
             return designs
         if (passes := beats_baseline(designs, self.run)).any():
             return designs[passes]
-        fault = baseline["reason"]
+        fault = self.run.baseline["reason"]
         unfair = f"The baseline itself is not feasible: {fault}. " if fault else ""
         raise NoFeasibleDesign(
             f"No design is better than the baseline: each of the {len(designs):,} feasible "
@@ -159,13 +159,13 @@ class Shortlist:
         """Why a better answer to `--where` may exist."""
         if not self.where:
             return None
-        if (evaluated := all_designs(self.run)) is self.run.pareto:
+        if self.run.front_only:
             return "The front came without its evaluations, so --where has only that to search."
-        count = len(self.designs)
-        if count >= FEW_DESIGNS or len(evaluated) >= Space(self.study.variables).size:
+        count, evaluated = len(self.designs), len(self.run.evaluations)
+        if count >= FEW_DESIGNS or evaluated >= Space(self.study.variables).size:
             return None
         return (
-            f"The answer rests on few designs: only {count} of the {len(evaluated):,} evaluated "
+            f"The answer rests on few designs: only {count} of the {evaluated:,} evaluated "
             f"{'is feasible and passes' if count == 1 else 'are feasible and pass'}. For a better "
             "one, add the condition to the study's [constraints] and run it with --start."
         )
@@ -197,13 +197,14 @@ def _condition(typed: str, run: Run) -> Limit:
             f'{where}: write one comparison such as "mass_kg<=12", with <, <=, >, >=, == or !=.'
         )
     name = match_name(parts[1].strip(), run.pareto.columns, "a column of the run", where)
-    comparison, text = _SPELLINGS.get(parts[2], parts[2]), parts[3].strip()
+    comparison = _SPELLINGS.get(parts[2], parts[2])
+    text = parts[3].strip()
     if is_numeric_dtype(run.pareto[name]) and not is_bool_dtype(run.pareto[name]):
         return Limit("filter", name, comparison, parse_number(text, where), typed)
     if comparison not in ("==", "!="):
         raise InputError(f"{where}: {name} is not a number. Compare it with == or !=.")
-    text, variable = text.strip("'\""), run.study.variable(name)
-    if variable and variable.values:
+    text = text.strip("'\"")
+    if (variable := run.study.variable(name)) and variable.values:
         text = match_name(text, map(str, variable.values), f"a {name}", where)
     else:
         text = find_name(text, all_designs(run)[name].dropna().astype(str).unique()) or text
@@ -265,10 +266,11 @@ class Scoring:
 
     @property
     def methods(self) -> list[str]:
-        """Those that could score the same misses."""
+        """The methods that work on what this one counts: the targets, or else the objectives."""
         return [method for method in METHODS if (method == "target") == bool(self.targets)]
 
     def misses(self, designs: pd.DataFrame) -> Floats:
+        """How far each design is from each target, or else its regrets."""
         return self.aim(self._counted_values(designs))
 
     def _counted_values(self, designs: pd.DataFrame) -> Floats:
@@ -277,7 +279,7 @@ class Scoring:
         return costs_of(designs, self.study)
 
     def covering(self, designs: pd.DataFrame) -> Scoring:
-        """For designs behind the front, which may differ where the front does not."""
+        """The scoring for designs behind the front, which may differ where the front does not."""
         regret = self.regret.covering(costs_of(designs, self.study))
         return replace(self, regret=regret, aim=self.aim.covering(self._counted_values(designs)))
 
@@ -385,7 +387,7 @@ def extent_of(values: Floats) -> Floats:
 
 
 def regret_scale(front: Floats) -> Scale:
-    """From the front's best costs to its worst, leaving out ends that are no bargain."""
+    """From the front's best costs to its worst, leaving out ends that gain little and cost much."""
     ideal, _ = ends(front)
     rough, extent = _sample(front, _ROUGH_SAMPLE), extent_of(front)
     # Beside a few strays that are far enough out, all the rest would look like the poor end.
@@ -400,6 +402,7 @@ def regret_scale(front: Floats) -> Scale:
 
 
 def _sample(front: Floats, count: int) -> Floats:
+    """About `count` evenly spaced rows, and both ends of each cost."""
     extremes = [*front.argmin(axis=0), *front.argmax(axis=0)]
     return front[np.union1d(np.arange(0, len(front), len(front) // count + 1), extremes)]
 

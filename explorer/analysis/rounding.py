@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -12,13 +13,7 @@ from numpy.typing import NDArray
 
 from explorer.analysis.evaluation import Design, Evaluate, keep_rules, same_as, slacks_of
 from explorer.analysis.recommend import Scoring, Shortlist
-from explorer.analysis.rounding_grids import (
-    ANY_DIGITS,
-    MOST_DIGITS,
-    Grids,
-    LinearLimits,
-    significant_digits,
-)
+from explorer.analysis.rounding_grids import ANY_DIGITS, MOST_DIGITS, Grids, LinearLimits
 from explorer.display import NEXT_TO_NOTHING, exact, figure, figure_beside, listed, records
 from explorer.errors import NoFeasibleDesign
 from explorer.slopes import fit_slopes
@@ -27,6 +22,9 @@ from explorer.study.definition import RESERVED_COLUMNS
 from explorer.study.limits import limits_of
 from explorer.study.outcome import Rows
 from objectives.model import Floats
+
+if TYPE_CHECKING:
+    from explorer.analysis.survivors import Survivors
 
 ENGINE = "rounding"
 ALLOWANCE = 0.01  # of the front's range in each objective
@@ -41,15 +39,12 @@ GENEROUS_BATCH = 10  # from this size on, a batch has room for designs that are 
 PROBE = 1e-3  # of a variable's span
 WORK, FEWEST_STARTS, MOST_STARTS = 20_000, 24, 400  # a proposal costs starts × variables²
 ORDERS = 3  # in which the variables are rounded
-CLOSEST_TRIED = 6
+CLOSEST_TRIED = 6  # near misses to round from again
 # A move of length d is expected to be misjudged by up to SLOPE_ERROR d + CURVATURE d².
 SLOPE_ERROR, CURVATURE = 0.02, 1.0
 ERROR_GROWTH = 3  # after a proposal has failed, since there may be a kink
-MOST_CLEARANCE = 0.05
+MOST_CLEARANCE = 0.05  # from a limit, in spans, that is kept for the sake of a yield
 LONG_SHOT = 0.1  # of that error: a generous batch takes designs that seem to fail by so much
-
-# Of confirmed designs, best first: the first that reaches the yield, or no row.
-YieldTest = Callable[[pd.DataFrame], pd.DataFrame]
 
 
 @dataclass(frozen=True)
@@ -65,10 +60,11 @@ class Rounder:
     """Rounds designs of one run. It calls the model once for each design that it tries."""
 
     def __init__(
-        self, shortlist: Shortlist, evaluate: Evaluate, batch: int, yield_test: YieldTest | None
+        self, shortlist: Shortlist, evaluate: Evaluate, batch: int, survivors: Survivors | None
     ) -> None:
+        """With `survivors`, a round design must reach their yield too."""
         self.shortlist, self.study, self.steps = shortlist, shortlist.study, shortlist.steps
-        self.batch, self.yield_test, self._evaluate = batch, yield_test, evaluate
+        self.batch, self.survivors, self._evaluate = batch, survivors, evaluate
         self._rows: dict[tuple[object, ...], int] = {}
         self._results = pd.DataFrame()
 
@@ -91,26 +87,30 @@ class Rounder:
         """With `scoring`, the designs also stay near its targets."""
         rows, losses, warnings, beats_front = [], [], [], False
         for origin in records(origins):
-            cost = Losses(origin, self.shortlist, scoring)
-            if (found := Neighbourhood(origin, cost, self).shortest()) is None:
+            grids = Grids(origin, self.steps, self.study)
+            loss = Losses(origin, self.shortlist, scoring)
+            if (design := Neighbourhood(grids, loss, self).shortest()) is None:
                 raise self._none_found(origin["design_id"])
-            design, digits = found
             rows.append(design)
-            beats_front |= cost.beats_front(design)
-            shares = cost.of(design)[0].clip(0).tolist()
+            beats_front |= loss.beats_front(design)
+            shares = loss.of(design)[0].clip(0).tolist()
             losses.append(dict(zip(self.study.objective_names, shares, strict=False)))
-            warnings += _warnings(origin["design_id"], losses[-1], digits, self.shortlist)
+            long = grids.longer_than(ROUND_ENOUGH, design)
+            warnings += _warnings(origin["design_id"], losses[-1], long, self.shortlist)
         designs = pd.concat(rows, ignore_index=True).reindex(columns=origins.columns)
         designs = designs.assign(
             design_id=pd.Series(None, designs.index, "Int64"),
             engine=ENGINE,
             rounded_from=origins["design_id"].to_numpy(),
         )
-        return Rounding(designs, self.calls, losses, warnings, beats_front)
+        calls = self.calls
+        if self.survivors:  # and the samples that have been evaluated since they were found
+            calls += self.survivors.scatter.evaluations - self.survivors.evaluations
+        return Rounding(designs, calls, losses, warnings, beats_front)
 
     def _none_found(self, origin: int) -> NoFeasibleDesign:
         wanted = "feasible" + " and passes the filters" * bool(self.shortlist.filter)
-        wanted += " and reaches the yield" * bool(self.yield_test)
+        wanted += " and reaches the yield" * bool(self.survivors)
         steps = ", ".join(f"{name}={exact(step)}" for name, step in self.steps.items())
         remedy = (
             "Use finer steps, or fewer." if steps else "The model does not confirm that design."
@@ -179,11 +179,13 @@ class Neighbourhood:
     *slacks* are those of each edge of each limit, and then its losses with their sign turned.
     """
 
-    def __init__(self, origin: Design, losses: Losses, rounder: Rounder) -> None:
-        self._losses, self._rounder, self._study = losses, rounder, rounder.study
-        self._grids = grids = Grids(origin, rounder.steps, self._study)
+    def __init__(self, grids: Grids, losses: Losses, rounder: Rounder) -> None:
+        self._grids, self._losses, self._rounder = grids, losses, rounder
+        self._study = rounder.study
         self._random, self._slope_error = np.random.default_rng(0), SLOPE_ERROR
-        self._yields: dict[int, pd.DataFrame | None] = {}  # by row of the designs tried
+        self._yields: dict[
+            int, pd.DataFrame | None
+        ] = {}  # by row tried; None if it misses the yield
 
         # The rules come last. Their slopes are known without the model.
         self._rules = [rule for rule in limits_of(self._study, "rule") if rule not in grids.solved]
@@ -194,26 +196,26 @@ class Neighbourhood:
         self._of_rules = slice(len(edges) - sum(len(r.edges) for r in self._rules), len(edges))
         equalities = np.array([edge.equality and edge.side == "min" for edge in edges], bool)
 
-        relatives = rounder.shortlist.designs
-        for name in grids.held:
-            relatives = relatives[same_as(relatives[name], origin[name])]
+        relatives = rounder.shortlist.designs  # those of the origin's kind
+        for name, value in grids.held.items():
+            relatives = relatives[same_as(relatives[name], value)]
         self._relatives = grids.values(relatives), self._slacks(relatives)
         self._tried = pd.DataFrame()
         self._try_out(grids.centre[None])
         slopes = self._measure_slopes(equalities[self._of_rules])
         self._probed = len(self._tried)
-        self._lengths = np.linalg.norm(slopes, axis=1)
+        self._lengths = np.linalg.norm(slopes, axis=1)  # a slack over this is a distance
         self._lengths[self._lengths == 0] = 1
         equalities = np.pad(equalities, (0, len(slopes) - self._edges))
         self._linear = LinearLimits(grids, slopes / self._lengths[:, None], equalities)
         self._clearance = np.zeros(len(slopes))
-        if rounder.yield_test:  # a yield needs as much room to each limit as the origin has
+        if rounder.survivors:  # a yield needs as much room to each limit as the origin has
             room = (self._tried_slacks[0] / self._lengths).clip(0, MOST_CLEARANCE)
             self._clearance[: self._edges] = room[: self._edges]
             self._clearance[equalities | np.roll(equalities, 1)] = 0
 
-    def shortest(self) -> tuple[pd.DataFrame, dict[str, float]] | None:
-        """One row, and its variables' digits. None if the model confirms no design at all."""
+    def shortest(self) -> pd.DataFrame | None:
+        """The design with the fewest digits, as one row. None if the model confirms none."""
         allowance = self._least_allowance() if self._rounder.steps else ALLOWANCE
         for digits in range(1, MOST_DIGITS + 1):
             self._search(digits, allowance, shorten=True)
@@ -221,20 +223,17 @@ class Neighbourhood:
                 break
         else:
             digits = ANY_DIGITS  # the design as it came may have more digits than any search gives
-        if (row := self._best(digits, allowance)) is None:
-            return None
-        counts = dict(zip(self._grids.names, self._tried_digits[row].tolist(), strict=True))
-        for name in (variable.name for variable in self._grids.solved.values()):
-            counts[name] = significant_digits(self._tried[name].to_numpy(float))[row]
-        return self._yields.get(row, self._tried.iloc[[row]]), counts
+        row = self._best(digits, allowance)
+        return None if row is None else self._yields.get(row, self._tried.iloc[[row]])
 
     def _least_allowance(self) -> float:
+        """What the user's steps cost, if that is more than the usual allowance."""
         for allowance in (ALLOWANCE, *WIDER_ALLOWANCES):
             self._search(MOST_DIGITS, allowance, shorten=False)
             if self._best(ANY_DIGITS, allowance) is not None:
                 break
         rows = self._confirmed(ANY_DIGITS, allowance)
-        if allowance == ALLOWANCE or not len(rows) or self._rounder.yield_test:
+        if allowance == ALLOWANCE or not len(rows) or self._rounder.survivors:
             return allowance
         # The other variables need some room too.
         return float(min(allowance, self._loss(self._tried_slacks[rows]).min() + ALLOWANCE / 2))
@@ -257,14 +256,15 @@ class Neighbourhood:
                 self._slope_error = min(ERROR_GROWTH * self._slope_error, 1.0)
 
     def _try_out(self, values: Floats) -> None:
-        grids, tried = self._grids, self._rounder.evaluate(self._grids.designs(values))
+        tried = self._rounder.evaluate(self._grids.designs(values))
         if len(self._tried):
             tried = pd.concat([self._tried, tried], ignore_index=True)
-        self._tried, self._tried_values = tried, grids.values(tried)
+        self._tried = tried
+        self._tried_values = self._grids.values(tried)
         self._tried_slacks = self._slacks(tried)
-        self._tried_digits = grids.digits(self._tried_values)
+        self._tried_digits = self._grids.digits(self._tried_values)
         self._passed = tried["feasible"].to_numpy(bool) & self._rounder.shortlist.passes(tried)
-        for grid, column in zip(grids.each, self._tried_values.T, strict=True):
+        for grid, column in zip(self._grids.each, self._tried_values.T, strict=True):
             self._passed &= grid.admits(column)
 
     def _slacks(self, designs: pd.DataFrame) -> Floats:
@@ -278,15 +278,16 @@ class Neighbourhood:
         return rows[np.lexsort((losses[rows], counts[rows].sum(axis=1), longest[rows]))]
 
     def _best(self, digits: int, allowance: float) -> int | None:
+        """The first confirmed row; with tolerances, the first that also reaches the yield."""
         rows = self._confirmed(digits, allowance).tolist()
-        if self._rounder.yield_test is None:
+        if self._rounder.survivors is None:
             return rows[0] if rows else None
         known = next((row for row in rows if self._yields.get(row) is not None), None)
         ahead = rows if known is None else rows[: rows.index(known)]
         if new := [row for row in ahead if row not in self._yields]:
-            passed = self._rounder.yield_test(self._tried.iloc[new].assign(_row=new))
+            passed = self._rounder.survivors.first_of(self._tried.iloc[new])
             if len(passed):
-                known = int(passed.pop("_row").iloc[0])
+                known = int(passed.index[0])
                 self._yields[known] = passed
                 new = new[: new.index(known)]
             self._yields |= dict.fromkeys(new)
@@ -295,8 +296,13 @@ class Neighbourhood:
     def _propose(
         self, digits: int, most_in_all: float, allowance: float, long_shot: float
     ) -> Floats:
-        """New designs: the shortest that seem sure to hold, in turns with the likeliest."""
-        grids, (starts, slacks) = self._grids, self._starts(allowance)
+        """New designs: the shortest that seem sure to hold, in turns with the likeliest to hold.
+
+        None has more than `most_in_all` digits together. None is expected to break a limit by more
+        than `long_shot` times the error of that forecast.
+        """
+        grids = self._grids
+        starts, slacks = self._starts(allowance)
         parts = zip(np.array_split(starts, ORDERS), np.array_split(slacks, ORDERS), strict=True)
         # A value is made longer than it was only to make up for the user's steps.
         most = self._tried_digits[0].clip(digits if self._rounder.steps else 0, digits)
@@ -356,7 +362,8 @@ class Neighbourhood:
 
     def _measure_slopes(self, equalities: NDArray[np.bool_]) -> Floats:
         """One call for each variable, and another where the first falls into a hole."""
-        grids, here, count = self._grids, self._tried_slacks[:1], len(self._grids.names)
+        grids, here = self._grids, self._tried_slacks[:1]
+        count = len(grids.names)
         steps = np.vstack([np.zeros(count), np.diag(PROBE * grids.spans)])
         ruled = slacks_of(self._rules, grids.designs(grids.centre + steps, between_steps=True))
         rule_slopes = np.nan_to_num(ruled[1:] - ruled[0]).T / PROBE
@@ -369,10 +376,10 @@ class Neighbourhood:
             if len(rows):
                 self._try_out(values[rows])
                 change = self._tried_slacks[-len(rows) :] - here
-                sound = (np.isfinite(change) | np.isnan(here)).all(axis=1)
-                moves = np.vstack([moves, (values[rows[sound]] - grids.centre) / grids.spans])
-                changes = np.vstack([changes, np.nan_to_num(change[sound])])
-                lacking[rows[sound]] = False
+                known = (np.isfinite(change) | np.isnan(here)).all(axis=1)
+                moves = np.vstack([moves, (values[rows[known]] - grids.centre) / grids.spans])
+                changes = np.vstack([changes, np.nan_to_num(change[known])])
+                lacking[rows[known]] = False
         slopes = fit_slopes(moves, changes, blocked=1e-9).slopes.T
         slopes[self._of_rules] = rule_slopes  # no probe crosses a rule
         return slopes
@@ -383,15 +390,15 @@ class Neighbourhood:
 
 
 def _warnings(
-    origin: int, losses: Mapping[str, float], digits: Mapping[str, float], shortlist: Shortlist
+    origin: int, losses: Mapping[str, float], long: list[str], shortlist: Shortlist
 ) -> list[str]:
     warnings = []
-    if dear := [f"{_percent_over(x)} % in {name}" for name, x in losses.items() if x > ALLOWANCE]:
+    if large := [f"{_percent_over(x)} % in {name}" for name, x in losses.items() if x > ALLOWANCE]:
         warnings.append(
             f"The steps cost more than 1 % of {scale_text(shortlist)} against design {origin}: "
-            f"{', '.join(dear)}. Finer steps cost less."
+            f"{', '.join(large)}. Finer steps cost less."
         )
-    if long := [name for name, count in digits.items() if count > ROUND_ENOUGH]:
+    if long:
         equalities = [x for x in limits_of(shortlist.study) if x.side == "equals" and x.edges]
         kept = listed([x.condition for x in equalities]) or "every limit and cost at most 1 %"
         loose = any(limit.kind == "constraint" for limit in equalities)
@@ -409,4 +416,5 @@ def scale_text(shortlist: Shortlist) -> str:
 
 
 def _percent_over(share: float) -> str:
+    """With enough digits to show that it is more than 1."""
     return figure(100 * share, 3) if share > 1.01 * ALLOWANCE else figure_beside(100 * share, 1.0)

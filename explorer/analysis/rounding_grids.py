@@ -52,7 +52,8 @@ class Grid:
 
         `lean`, between -0.5 and 0.5 of a step, lets them fall on the further side too.
         """
-        found, (low, high) = self._nearest(values, digits, lean), self.variable.ends
+        low, high = self.variable.ends
+        found = self._nearest(values, digits, lean)
         found = np.where(found < low, self._nearest(values, digits, 0.5), found)
         found = np.where(found > high, self._nearest(values, digits, -0.5), found)
         return np.where((low <= found) & (found <= high), found, np.nan)
@@ -132,6 +133,7 @@ def _grid(variable: Variable, near: float, step: float | None) -> Grid:
 
 
 def _levels(variable: Variable, near: float, step: float | None) -> Floats:
+    """The values that the study allows around `near`, and that are multiples of any `step`."""
     levels = np.array(variable.values, float)
     if own := variable.step:
         place, last = (round((value - variable.low) / own) for value in (near, variable.high))
@@ -157,7 +159,7 @@ class Grids:
         self._origin = {name: origin[name] for name in study.variable_names}
         moved = [v for v in study.variables if v.name in steps or not sets_kind(v)]
         moved = [v for v in moved if pd.notna(origin[v.name])]
-        self.held = [v.name for v in study.variables if v not in moved]
+        self.held = {v.name: origin[v.name] for v in study.variables if v not in moved}
         free = [v for v in moved if v.continuous and v.name not in steps]
         self.solved = _solved_by_rules(free, origin, study)
         moved = [v for v in moved if v not in self.solved.values()]
@@ -173,6 +175,11 @@ class Grids:
     def digits(self, values: Floats) -> Floats:
         columns = [grid.digits(column) for grid, column in zip(self.each, values.T, strict=True)]
         return np.reshape(columns, values.T.shape).T
+
+    def longer_than(self, most: int, design: pd.DataFrame) -> list[str]:
+        """The variables in which a design has more digits, the solved ones included."""
+        grids = {g.variable.name: g for g in (*self.each, *map(Grid, self.solved.values()))}
+        return [k for k, grid in grids.items() if grid.digits(design[k].to_numpy(float))[0] > most]
 
     def designs(self, values: Floats, *, between_steps: bool = False) -> pd.DataFrame:
         """Each variable has its own type, unless it may lie `between_steps`."""
@@ -239,7 +246,8 @@ class LinearLimits:
 
         Rows differ in how boldly they round and how clear of the limits they try to stay.
         """
-        (size, count), spans = values.shape, self.grids.spans
+        size, count = values.shape
+        spans = self.grids.spans
         clearance = _log_uniform(random, 1e-5, 1e-2, (size, 1)) * random.random(slacks.shape)
         clearance[:, self.equalities | np.roll(self.equalities, 1)] = 0
         boldness = _log_uniform(random, 1e-4, 1, (size, 1)) * random.lognormal(0, 1.5, values.shape)

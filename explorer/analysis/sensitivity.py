@@ -267,7 +267,10 @@ _DIFFERENCES = {(-1, 1): "central", (1,): "forward", (-1,): "backward", (): "non
 
 
 def slopes(study: Study, design: Design, evaluate: Evaluate) -> Sensitivity:
-    """Differences that keep to bounds and rules and out of holes, but may break a constraint."""
+    """Differences that keep to bounds and rules and out of holes, but may break a constraint.
+
+    A *run* is a change in one variable, and a *rise* is the change that it makes in an output.
+    """
     centre, names = variables_of(design, study), measures(study)
     present = [v for v in study.variables if v.name not in absent_from(centre, study)]
     moves = [(v.name, step, x) for v in present for step, x in _neighbours(v, centre[v.name])]
@@ -304,11 +307,11 @@ def slopes(study: Study, design: Design, evaluate: Evaluate) -> Sensitivity:
     return Sensitivity(study, outputs, evaluations, design=design, differences=differences)
 
 
-def _short_of_holes(runs: Floats, steps: Floats, sound: Any) -> Any:
+def _short_of_holes(runs: Floats, steps: Floats, built: Any) -> Any:
     """The moves on each side up to its first hole. The tiny step counts only if no other does."""
-    usable = sound.copy()
+    usable = built.copy()
     for side in (runs < 0, runs > 0):
-        usable[side] = np.logical_and.accumulate(sound[side])
+        usable[side] = np.logical_and.accumulate(built[side])
     return usable & (steps > 0) if (usable & (steps > 0)).any() else usable
 
 
@@ -377,7 +380,8 @@ def _neighbours(variable: Variable, at: Any) -> list[tuple[int, Any]]:
         place = variable.values.index(at)
         return [(0, x) for x in variable.values[max(place - 1, 0) : place + 2] if x != at]
     if variable.step:
-        kind, step = int if variable.whole else float, Decimal(str(variable.step))
+        kind = int if variable.whole else float
+        step = Decimal(str(variable.step))
         near = [(0, kind(Decimal(str(at)) + side * step)) for side in (-1, 1)]
     else:
         runs = [step * width_at(variable, at) for step in STEPS]

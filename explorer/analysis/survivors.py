@@ -16,16 +16,15 @@ from scipy.special import bdtr
 
 from explorer.analysis.evaluation import Design, slacks_of
 from explorer.analysis.recommend import Preferences, Ranking, Variation, rank
-from explorer.analysis.tolerance import Scatter, percent_of_zero, yield_interval
+from explorer.analysis.tolerance import YIELD_COLUMNS, Scatter, percent_of_zero, yield_interval
 from explorer.errors import InputError, NoFeasibleDesign
 from explorer.store.runs import costs_of, front_of
 from explorer.study.outcome import Rows
 from explorer.text import parse_number
 from objectives.model import Floats
 
-YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
 DEFAULT_MIN_YIELD, HIGHEST_MIN_YIELD = 0.99, 0.99999
-REPORTED, SECOND = 0, 1  # streams of draws
+REPORTED, SECOND = 0, 1  # streams of draws: a design must survive both samples
 MOST_PROBES = 48
 LARGEST_BLOCK = 4096
 SMALL_SAMPLES = (32, 256, 2048)
@@ -42,6 +41,14 @@ class Survivors:
     passed_over: int  # candidates that rank above the first survivor
     left_out: int  # designs at 0 in an input whose tolerance is a percentage
     evaluations: int  # before any rounding
+
+    def first_of(self, designs: pd.DataFrame) -> pd.DataFrame:
+        """The earliest of other `designs` that survives, with the yield columns; or no row."""
+        in_percent = [tolerance.name for tolerance in self.scatter.tolerances if tolerance.percent]
+        designs = designs[(designs[in_percent] != 0).all(axis=1)]
+        screen = Screen(designs, self.scatter, self.min_yield)
+        survivors = screen.survivors(np.arange(len(designs)))
+        return screen.with_yields(list(itertools.islice(survivors, 1)))
 
     def to_dict(self, pick: Design) -> dict[str, Any]:
         """What tolerances add to a recommendation. Rounding may have changed the pick."""
@@ -87,11 +94,13 @@ def best_survivors(
     study = scatter.study
     for name in set(YIELD_COLUMNS) & set(designs.columns):
         raise InputError(f"--vary adds a column '{name}', but the model has one. Rename that.")
-    front, candidates = front_of(designs, study), designs
+    front = front_of(designs, study)
     ranking = rank(front, study, preferences)
     # A design at 0 would survive any percentage, only because it was never varied.
-    for tolerance in scatter.tolerances:
-        if tolerance.percent and (candidates := candidates[candidates[tolerance.name] != 0]).empty:
+    candidates = designs
+    for tolerance in (item for item in scatter.tolerances if item.percent):
+        candidates = candidates[candidates[tolerance.name] != 0]
+        if candidates.empty:
             raise percent_of_zero(tolerance)
     scoring = ranking.scoring.covering(designs)
     on_front = candidates["design_id"].isin(front["design_id"]).to_numpy()
@@ -107,17 +116,15 @@ def best_survivors(
             picks = _pick(screen, costs, evenly, preferences.top)
         if not picks:
             raise _none_survives(candidates, row, feasible, scatter.samples, min_yield)
-    ranking = replace(ranking, designs=screen.with_yields(picks))
-    counts = len(candidates), picks[0], len(designs) - len(candidates), scatter.evaluations
-    return Survivors(ranking, scatter, min_yield, *counts)
-
-
-def first_survivor(designs: pd.DataFrame, scatter: Scatter, min_yield: float) -> pd.DataFrame:
-    """The earliest of `designs` that reaches the yield, with the yield columns; or no row."""
-    in_percent = [tolerance.name for tolerance in scatter.tolerances if tolerance.percent]
-    designs = designs[(designs[in_percent] != 0).all(axis=1)]
-    screen = Screen(designs, scatter, min_yield)
-    return screen.with_yields(list(itertools.islice(screen.survivors(np.arange(len(designs))), 1)))
+    return Survivors(
+        replace(ranking, designs=screen.with_yields(picks).reset_index(drop=True)),
+        scatter,
+        min_yield,
+        candidates=len(candidates),
+        passed_over=picks[0],
+        left_out=len(designs) - len(candidates),
+        evaluations=scatter.evaluations,
+    )
 
 
 def _pick(screen: Screen, costs: Floats, evenly: Floats, top: int) -> list[int]:
@@ -171,13 +178,13 @@ class _Probe:
     """
 
     draw: Floats
-    rejections: float = 0.0  # of late
+    rejections: float = 0.0  # of designs; the count is halved for each new block of them
 
 
 class _FullSample:
     def __init__(self, draws: Floats) -> None:
         self.draws = draws
-        # Worst corners come first, until it is known which draws have sunk other designs.
+        # The outermost draws are tried first, until it is known on which ones designs have failed.
         self.danger = 1e-3 * np.linalg.norm(draws, axis=1)
 
     def probe(self, direction: Floats, allowed: int) -> _Probe:
@@ -225,8 +232,8 @@ class Screen:
     def with_yields(self, rows: list[int]) -> pd.DataFrame:
         samples, counts = self._scatter.samples, [self._feasible_samples[row] for row in rows]
         yields = [[count / samples, *yield_interval(count, samples)] for count in counts]
-        chosen = self._designs.iloc[rows].reset_index(drop=True)
-        return chosen.join(pd.DataFrame(yields, columns=YIELD_COLUMNS))
+        chosen = self._designs.iloc[rows]
+        return chosen.join(pd.DataFrame(yields, chosen.index, YIELD_COLUMNS))
 
     def sturdiest(self) -> tuple[int, int]:
         """The best of a spread of designs, and its feasible samples in the reported sample."""
@@ -263,7 +270,7 @@ class Screen:
                 probe.rejections += count
 
     def _try_small_samples(self, rows: Rows) -> None:
-        """Where many losses are allowed, rejecting by the count alone would be dear."""
+        """Where many losses are allowed, rejecting by the count alone would take many calls."""
         rows = self._undecided(rows)[:SMALL_SAMPLE_DESIGNS]
         rows = rows[~self._had_small_samples[rows]]
         self._had_small_samples[rows] = True

@@ -124,7 +124,9 @@ def starting_design(study: Study) -> tuple[dict[str, Any], str]:
 
 def axis_of(item: Input, span: Any, study: Study, count: int) -> Axis:
     """`span` is None, "LOW:HIGH:COUNT" or such a tuple. `count` serves where it gives none."""
-    name, variable, fixed = item.name, study.variable(item.name), study.constants.get(item.name)
+    name = item.name
+    variable = study.variable(name)
+    fixed = study.constants.get(name)
     if span is None and variable:
         return Axis(name, values_across(variable, count), variable.log)
     if study.is_choice(name):

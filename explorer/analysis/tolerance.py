@@ -6,7 +6,7 @@ import logging
 import re
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,7 +38,9 @@ from explorer.study.schema import MAX_SEED
 from explorer.text import distinct, match_name, parse_number
 from objectives.model import Floats, Input
 
-DEFAULT_SAMPLES, SAMPLES_RANGE = 10_000, (10, 1_000_000)
+DEFAULT_SAMPLES = 10_000
+SAMPLES_RANGE = 10, 1_000_000
+YIELD_COLUMNS = ("yield", "yield_low", "yield_high")
 DISTRIBUTIONS = {
     "uniform": "uniform within its tolerance",
     "normal": "normal, with the ends of its tolerance at 3 standard deviations",
@@ -114,7 +116,8 @@ def _parse_tolerance(item: Input, typed: str) -> Tolerance:
 
 def _require_free(item: Input, study: Study) -> None:
     """Only a continuous input that no equality ties to others can scatter."""
-    name, variable = item.name, study.variable(item.name)
+    name = item.name
+    variable = study.variable(name)
     refusal = f"--vary {name}: it is {{}}, so it has no tolerance. Leave it out{{}}."
     if study.is_choice(name):
         raise InputError(refusal.format("a choice", ""))
@@ -210,7 +213,7 @@ class Scatter:
         return self._evaluate(samples)
 
     def _without_loose(self, results: pd.DataFrame) -> pd.DataFrame:
-        """Judge the constraints again. A count must still be exact."""
+        """Judge the constraints again without the loose equalities. A count must still be exact."""
         constraints = self.study.constraints
         broken = ~(Judge((), constraints).slacks(results, len(results)) >= 0)
         loose = {limit.name for limit in self.loose}
@@ -242,6 +245,8 @@ class Spread:
 
 @dataclass(frozen=True)
 class Cost:
+    """What one tolerance costs in yield and in spread."""
+
     nominal: float
     plus_minus: float  # half the tolerance's width
     deviations: tuple[float, float]  # its ends, from the nominal value
@@ -266,14 +271,16 @@ class Tolerated:
     def __init__(
         self, design: pd.DataFrame, scatter: Scatter, run: Run | None = None, origin: str = ""
     ) -> None:
-        study, [nominal], draws = scatter.study, records(design), scatter.draws()
-        self.study, self.scatter, self.run, self.design = study, scatter, run, nominal
+        self.scatter, self.run = scatter, run
         self.origin = origin  # the design in words
+        self.study = study = scatter.study
+        self.design = nominal = records(design)[0]
         _require_values(nominal, scatter.tolerances)
-        names, outputs = [tolerance.name for tolerance in scatter.tolerances], measures(study)
-        if not outputs:  # with no study to say which outputs matter, all do
+        names = [tolerance.name for tolerance in scatter.tolerances]
+        if not (outputs := measures(study)):  # with no study to say which outputs matter, all do
             other = {*study.input_names, *(margin.name for margin in study.model.margins)}
             outputs = [k for k, v in nominal.items() if isinstance(v, float) and k not in other]
+        draws = scatter.draws()
         results = scatter.results(design, draws)
         whole = _measured(results, outputs, scatter)
         exact_in_turn = (_held(design, draws, place, scatter) for place in range(len(names)))
@@ -297,7 +304,8 @@ class Tolerated:
         self.costliest_in_yield = _costliest(names, whole, held, limit_shares)
         self.costs: dict[str, Cost] = {}
         for item, sample, share in zip(scatter.tolerances, held, limit_shares, strict=True):
-            at, own = float(nominal[item.name]), {k: self.shares[k][item.name] for k in outputs}
+            at = float(nominal[item.name])
+            own = {output: self.shares[output][item.name] for output in outputs}
             low, high = item.deviation(at, -1), item.deviation(at, 1)
             self.costs[item.name] = Cost(
                 at,
@@ -342,15 +350,12 @@ class Tolerated:
         return plain(document)
 
     def to_frame(self) -> pd.DataFrame:
-        low, high = self.yield_interval
-        rows = [
-            {"objective": name}
-            | {key: getattr(spread, key) for key in ("nominal", "mean", "std", "min", "max")}
-            | dict(zip(("low", "high"), spread.central_95, strict=True))
-            | {"costs_most": self.costliest_in(name), "yield": self.yield_share}
-            | {"yield_low": low, "yield_high": high}
-            for name, spread in self.spreads.items()
-        ]
+        yields = dict(zip(YIELD_COLUMNS, (self.yield_share, *self.yield_interval), strict=True))
+        rows = []
+        for name, spread in self.spreads.items():
+            row = {"objective": name} | asdict(spread)
+            row["low"], row["high"] = row.pop("central_95")
+            rows.append(row | {"costs_most": self.costliest_in(name)} | yields)
         return with_attrs(pd.DataFrame(rows), self.to_dict())
 
 
@@ -365,10 +370,11 @@ def _require_values(design: Mapping[str, Any], tolerances: Sequence[Tolerance]) 
             raise percent_of_zero(tolerance)
 
 
-def _held(design: pd.DataFrame, draws: Floats, exact: int, scatter: Scatter) -> pd.DataFrame:
+def _held(design: pd.DataFrame, draws: Floats, place: int, scatter: Scatter) -> pd.DataFrame:
+    """The results with the input at that place in the middle of its tolerance."""
     if draws.shape[1] == 1:  # nothing is left to vary
         return scatter.results(design, np.zeros((1, 1))).iloc[np.zeros(len(draws), int)]
-    return scatter.results(design, np.where(np.arange(draws.shape[1]) == exact, 0, draws))
+    return scatter.results(design, np.where(np.arange(draws.shape[1]) == place, 0, draws))
 
 
 def _measured(results: pd.DataFrame, outputs: list[str], scatter: Scatter) -> _Sample:

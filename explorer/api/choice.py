@@ -10,13 +10,13 @@ import pandas as pd
 
 from explorer.analysis.advice import Advice, Finished
 from explorer.analysis.recommend import Preferences
-from explorer.analysis.rounding import Rounder, YieldTest
+from explorer.analysis.rounding import Rounder
 from explorer.api.runs import RunModel
 from explorer.display import design_name, records
 from explorer.errors import ExplorerError, InputError
 from explorer.store.runs import Run, designs_by_id
 
-PROMPT_S = 1.0
+UNASKED_S = 1.0  # a search's pick is rounded if that takes less time
 WORTH_A_NOTICE_S = 5.0
 
 QUICK_DESIGN_S = 0.02  # far above what a busy machine makes of a quick function
@@ -78,14 +78,14 @@ def finish(run: Run, jobs: int | None = None) -> Finished:
         return Finished(run, None)
     with RunModel(run, jobs=jobs) as model:
         advice = Advice.of(run, Preferences())
-        prompt = run.study.model.abilities.evaluates and expected_seconds(run) < PROMPT_S
-        if prompt and run.study.verify:
+        is_quick = run.study.model.abilities.evaluates and expected_seconds(run) < UNASKED_S
+        if is_quick and run.study.verify:
             advice = rounded_if_possible(advice, model)
         return Finished(run, confirmed(advice, model))
 
 
 def confirmed(advice: Advice, model: RunModel) -> Advice:
-    """With the word of an independent program on the pick, where the model has one."""
+    """With what an independent program makes of the pick, where the model has one."""
     study, pick = advice.run.study, advice.pick
     if not study.model.abilities.recalculates:
         return advice
@@ -131,12 +131,10 @@ def expected_seconds(run: Run) -> float:
     return (progress.get("load_s") or USUAL_LOAD_S) + calls * progress["design_s"]
 
 
-def rounded(
-    advice: Advice, model: RunModel, yield_test: YieldTest | None = None, alternatives: bool = True
-) -> Advice:
-    """The alternatives are rounded too, unless the model's calls are dear."""
+def rounded(advice: Advice, model: RunModel, *, alternatives: bool = True) -> Advice:
+    """The alternatives are rounded too, unless the model's calls are expensive."""
     # A yield takes thousands of calls, so a few more for a better choice of designs are cheap.
-    batch = LARGEST_BATCH if yield_test else batch_size(advice.run)
+    batch = LARGEST_BATCH if advice.survivors else batch_size(advice.run)
     cheap = batch > 1 or advice.run.study.model.abilities.quick
-    rounder = Rounder(advice.shortlist, model.evaluate, batch, yield_test)
+    rounder = Rounder(advice.shortlist, model.evaluate, batch, advice.survivors)
     return advice.rounded(rounder, alternatives=alternatives and cheap)

@@ -114,8 +114,10 @@ def _with_labels(table: pd.DataFrame | None, results: pd.DataFrame) -> pd.DataFr
 def _completed(
     given: pd.DataFrame, study: Study, sources: Mapping[str, Mapping[str, Value]]
 ) -> tuple[pd.DataFrame, dict[str, Value]]:
-    """The designs with each missing variable from the first source that has it; and what that
-    assumes. A source without a name is no assumption."""
+    """The designs, with each missing variable from the first source that has it.
+
+    The values that were so assumed come second. Those of a source without a name do not count.
+    """
     designs, taken = given, {}
     for source, values in sources.items():
         lacking = [name for name in study.variable_names if name in values and name not in designs]
@@ -142,7 +144,8 @@ def _completed(
 
 def _check_given(variable: Variable, given: pd.Series, shown: pd.Series) -> None:
     """`shown` is null where a design does not have the variable."""
-    name, is_number = variable.name, given.dtype.kind in "if" and not variable.categorical
+    name = variable.name
+    is_number = given.dtype.kind in "if" and not variable.categorical
     if (empty := (given.isna() & shown.notna()).to_numpy()).any():
         raise InputError(
             f"Design {empty.argmax() + 1} of the table has no value for {name}, "

@@ -149,7 +149,8 @@ def export_run(model: RunModel, preferences: Preferences, outputs: Outputs) -> E
 
 
 def _write_designs(chosen: Chosen, model: RunModel, outputs: Outputs) -> dict[Path, str]:
-    run, inputs, calls = model.run, model.study.inputs_in(chosen.design), chosen.calls
+    run, calls = model.run, chosen.calls
+    inputs = run.study.inputs_in(chosen.design)
     name = chosen.name + f" ({counted(calls, 'model call')})" * bool(calls)
     written = dict.fromkeys(outputs.drawings.values(), name)
     if outputs.into:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
@@ -19,7 +18,6 @@ from explorer.api.arguments import (
     count_of,
     one_or_several,
     preferences_of,
-    whole,
 )
 from explorer.api.choice import advise, choose, confirmed, rounded, warn_of
 from explorer.api.errors import brief_errors
@@ -27,7 +25,7 @@ from explorer.api.runs import RunLike, RunModel, load
 from explorer.display import counted
 from explorer.errors import InputError
 from explorer.store.parquet import EVALUATIONS
-from explorer.store.runs import Run, all_designs
+from explorer.store.runs import Run
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -59,11 +57,11 @@ def recommendation(
 
 def _surviving(model: RunModel, wanted: Preferences, variation: Variation) -> Advice:
     # These load SciPy.
-    from explorer.analysis.survivors import best_survivors, first_survivor, provable_yield
+    from explorer.analysis.survivors import best_survivors, provable_yield
     from explorer.analysis.tolerance import Scatter
 
     shortlist = Shortlist(model.run, wanted)
-    if all_designs(model.run) is model.run.pareto:
+    if model.run.front_only:
         log.warning("Only the front is here. To step back from it, put %s beside it.", EVALUATIONS)
     scatter = Scatter(model.study, variation, model.loaded.declaration.inputs, model.evaluate)
     least = provable_yield(variation, scatter)
@@ -71,12 +69,7 @@ def _surviving(model: RunModel, wanted: Preferences, variation: Variation) -> Ad
     log.info("Screening up to %s. Each that survives takes %s evaluations.", *counts)
     found = best_survivors(shortlist.designs, wanted, scatter, least)
     advice = Advice(shortlist, found.ranking, found)
-    if not wanted.rounds:
-        return advice
-    advice = rounded(advice, model, partial(first_survivor, scatter=scatter, min_yield=least))
-    assert advice.rounding
-    calls = advice.rounding.calls + scatter.evaluations - found.evaluations
-    return replace(advice, rounding=replace(advice.rounding, calls=calls))
+    return rounded(advice, model) if wanted.rounds else advice
 
 
 @brief_errors
@@ -140,7 +133,7 @@ def recommend(
     wanted = replace(preferences_of(choice), top=count_of("top", top, 1))
     variation = Variation(by_name("vary", vary), distribution, samples, seed, min_yield)
     advice = recommendation(
-        load(run), wanted, variation, model=model, jobs=whole(jobs), alternatives=alternatives
+        load(run), wanted, variation, model=model, jobs=jobs, alternatives=alternatives
     )
     warn_of(advice)
     return advice.to_frame(alternatives=alternatives)

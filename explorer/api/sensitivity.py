@@ -14,7 +14,7 @@ import pandas as pd
 from explorer.analysis.evaluation import Design, Notify, silent
 from explorer.analysis.recommend import Preferences
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, Holes, Sensitivity, slopes, sobol
-from explorer.api.arguments import Function, StudyLike, by_name, whole
+from explorer.api.arguments import Function, StudyLike, by_name
 from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
 from explorer.api.runs import OpenModel, RunLike, RunModel, StudyModel, latest_run_of, run_meant
@@ -120,7 +120,7 @@ def sensitivity(
         ['outer']
     """
     overrides = Overrides(seed, settings=by_name("settings", settings))
-    found = sensitivity_of(study, overrides, whole(samples), whole(jobs), model)
+    found = sensitivity_of(study, overrides, samples, jobs, model)
     if found.holes:
         log.warning("%s", found.note)
     return found.to_frame()

@@ -40,7 +40,6 @@ from explorer.api.arguments import (
     one_or_several,
     optional_path,
     preferences_of,
-    whole,
 )
 from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
@@ -286,7 +285,8 @@ def swept(
     chooses = preferences.chooses and not optimize
     run = load(reference) if chooses else run_meant(reference, prefer_run=True)
     model = RunModel(run, function, jobs) if run else StudyModel(reference, jobs=jobs)
-    study, tally = model.study, _Tally(model, notify)
+    study = model.study
+    tally = _Tally(model, notify)
     with model, tally.keeping() as folder:
         settings = model.values(typed)
         for name in settings.keys() & {model.find_input(str(w), "--over").name for w in over}:
@@ -389,6 +389,6 @@ def sweep(
         budget=budget,
         show=one_or_several(show),
         function=model,
-        jobs=whole(jobs),
+        jobs=jobs,
         notify=partial(print, file=sys.stderr),
     ).to_frame()

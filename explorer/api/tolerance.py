@@ -12,7 +12,7 @@ import pandas as pd
 from explorer.analysis.evaluation import values_text
 from explorer.analysis.recommend import Preferences, Variation
 from explorer.analysis.tolerance import Scatter, Tolerated
-from explorer.api.arguments import Choice, Function, by_name, preferences_of, whole
+from explorer.api.arguments import Choice, Function, by_name, preferences_of
 from explorer.api.choice import choose
 from explorer.api.errors import brief_errors
 from explorer.api.runs import BareModel, RunLike, RunModel, load
@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 def tolerance_of(
     reference: Any,
     preferences: Preferences,
-    wanted: Variation,
+    variation: Variation,
     typed: Mapping[str, str],
     function: Function | None = None,
     jobs: int | None = None,
@@ -37,7 +37,7 @@ def tolerance_of(
     run = None if is_model else load(reference)
     with RunModel(run, function, jobs) if run else BareModel(os.fspath(reference), jobs) as model:
         settings = model.values(typed)
-        scatter = Scatter(model.study, wanted, model.loaded.declaration.inputs, model.evaluate)
+        scatter = Scatter(model.study, variation, model.loaded.declaration.inputs, model.evaluate)
         design, origin = pd.DataFrame(index=[0]), "at its own values"
         if isinstance(model, RunModel):
             chosen = choose(model, preferences)
@@ -46,8 +46,8 @@ def tolerance_of(
             design = model.evaluate(design[model.study.variable_names].assign(**settings))
             scatter.inputs += [name for name in settings if name not in scatter.inputs]
         origin += f" with {values_text(settings)}" if settings else ""
-        samples, varied = scatter.samples, len(scatter.tolerances)
-        count = samples * (varied + 1) if varied > 1 else samples + 1
+        varied = len(scatter.tolerances)
+        count = scatter.samples * (varied + 1) if varied > 1 else scatter.samples + 1
         log.info("Evaluating up to %s designs. Fewer --samples take less time.", f"{count:,}")
         return Tolerated(design, scatter, run, origin)
 
@@ -99,4 +99,4 @@ def tolerance(
     preferences = preferences_of(choice, design)
     variation = Variation(by_name("vary", vary), distribution, samples, seed)
     typed = by_name("settings", settings)
-    return tolerance_of(run, preferences, variation, typed, model, whole(jobs)).to_frame()
+    return tolerance_of(run, preferences, variation, typed, model, jobs).to_frame()

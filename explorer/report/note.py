@@ -57,17 +57,16 @@ def heading(advice: Advice) -> str:
 
 def sections(advice: Advice) -> list[Section]:
     """All but the heading and `advice.warnings`."""
-    parts = (
-        _summary,
-        _inputs,
-        _results,
-        _against_baseline,
-        _limits,
-        _other_results,
-        _alternatives,
-        _choices,
-    )
-    found = [section for part in parts for section in part(advice)]
+    found = [
+        _summary(advice),
+        *_inputs(advice),
+        *_results(advice),
+        _against_baseline(advice),
+        _limits(advice),
+        _other_results(advice),
+        *_alternatives(advice),
+        *_choices(advice),
+    ]
     return [section for section in found if section.lead or section.rows or section.notices]
 
 
@@ -84,7 +83,7 @@ def _table(
     return Section(key, headings=[title, *columns], rows=rows, left=left, **more)
 
 
-def _summary(advice: Advice) -> Iterator[Section]:
+def _summary(advice: Advice) -> Section:
     lead = [f"{_why(advice)} {_rounding(advice)}".strip()]
     if advice.confirmation and not advice.confirmation.startswith(WARNING):
         lead.append(advice.confirmation)
@@ -99,7 +98,7 @@ def _summary(advice: Advice) -> Iterator[Section]:
     verdict = [advice.verdict.sentence]
     if advice.verdict.reassuring:
         lead, verdict = lead + verdict, []
-    yield Section("summary", lead, notices=verdict)
+    return Section("summary", lead, notices=verdict)
 
 
 def _measured_again(advice: Advice) -> bool:
@@ -108,7 +107,7 @@ def _measured_again(advice: Advice) -> bool:
 
 def _why(advice: Advice) -> str:
     scoring, shortlist = advice.ranking.scoring, advice.shortlist
-    count, asked = len(advice.ranking.designs), [limit.written for limit in shortlist.where]
+    count = len(advice.ranking.designs)
     among = f"Of {count:,} designs on the front"
     if advice.survivors:
         among = f"Of the designs with a yield of at least {100 * advice.survivors.min_yield:.10g} %"
@@ -120,6 +119,7 @@ def _why(advice: Advice) -> str:
         text += " It is the baseline itself."
     if not shortlist.filter:
         return text
+    asked = shortlist.preferences.where
     kept = f" with {' and '.join(asked)}" * bool(asked)
     kept += " that beat the baseline" * shortlist.preferences.better
     return f"{text} Only designs{kept} count, and the run has {len(shortlist.designs):,}."
@@ -139,7 +139,7 @@ def _rounding(advice: Advice) -> str:
 
 
 def _about(names: Collection[str], study: Study, known: Sequence[str] = ()) -> dict[str, Cells]:
-    """The meaning of those that are `known` has been given above."""
+    """The columns of units and meanings. An earlier table has the meanings of the `known`."""
     model = study.model
     meanings = model.descriptions
     if not (meanings or model.abilities.has_files) and (now := MODELS.get(model.reference)):
@@ -186,7 +186,6 @@ def _values(
 
 def _results(advice: Advice) -> Iterator[Section]:
     study, front = advice.run.study, advice.shortlist.front
-
     spans = {}
     for aim in study.objectives if len(front) > 1 else ():
         low, high = front[aim.name].min(), front[aim.name].max()
@@ -212,7 +211,7 @@ def _results(advice: Advice) -> Iterator[Section]:
     yield _table("limited", "limited", names, _values(advice, names, beside, list(aims)))
 
 
-def _other_results(advice: Advice) -> Iterator[Section]:
+def _other_results(advice: Advice) -> Section:
     """Margins, and the ratios behind cautions, serve only the model's own checks."""
     study, pick = advice.run.study, advice.pick
     hidden = {*RESERVED_COLUMNS, *study.input_names, *study.required_outputs}
@@ -229,10 +228,10 @@ def _other_results(advice: Advice) -> Iterator[Section]:
     left_out = counted(len(others) - len(kept), "more result")
     notices = [f"The tables and --json have {left_out}."] if len(others) > len(kept) else []
     names = {name: name for name in others if name in kept}
-    yield _table("results", "other result", names, _values(advice, kept, {}), notices=notices)
+    return _table("results", "other result", names, _values(advice, kept, {}), notices=notices)
 
 
-def _against_baseline(advice: Advice) -> Iterator[Section]:
+def _against_baseline(advice: Advice) -> Section:
     rows = [
         [
             item.name,
@@ -244,10 +243,10 @@ def _against_baseline(advice: Advice) -> Iterator[Section]:
     ]
     headings = ["against the baseline", "value", "baseline", "change", ""]
     note = baseline_note(advice.run)
-    yield Section("baseline", (), headings, rows, (0, 4), notices=[note] if note else [])
+    return Section("baseline", (), headings, rows, (0, 4), notices=[note] if note else [])
 
 
-def _limits(advice: Advice) -> Iterator[Section]:
+def _limits(advice: Advice) -> Section:
     study, reasons = advice.run.study, advice.reasons
     lead = [
         f"Target {name} = {exact(target)}: it has {figure(advice.pick[name])} {study.unit(name)}"
@@ -256,8 +255,8 @@ def _limits(advice: Advice) -> Iterator[Section]:
     lead.append("It sits on:" if reasons.sits_on else "It sits on no constraint and no bound.")
     items = [_limit_text(limit, advice) for limit in reasons.sits_on]
     notices = [f"Caution: {text}" for text in reasons.cautions]
-    # One of two values is always at an end, no length goes below zero, and a bound that costs
-    # nothing has chosen nothing.
+    # Three kinds of bound tell nothing: one of only two values, a length of zero, and a bound
+    # whose easing would gain nothing.
     pairs = {v.name for v in study.variables if len(v.values) == 2 or v.high - v.low == v.step}
     ends = [
         f"{limit.name} is at its {'highest' if limit.side == 'max' else 'lowest'}"
@@ -272,7 +271,7 @@ def _limits(advice: Advice) -> Iterator[Section]:
             f"The study's ranges chose this design in part: {listed(ends)}. If the machine allows "
             "more, widen the range and run the study again.",
         )
-    yield Section("limits", lead, items=items, notices=notices)
+    return Section("limits", lead, items=items, notices=notices)
 
 
 def _limit_text(limit: Contact, advice: Advice) -> str:
@@ -304,18 +303,18 @@ def _alternatives(advice: Advice) -> Iterator[Section]:
     if not (designs := records(advice.shown_alternatives)):
         return
     yield Section("alternatives", ["Alternatives:"], items=advice.trades, designs=designs)
-    columns = {
-        str(number): {
-            name: (exact if name in study.variable_names else figure)(design[name])
-            for name in (*study.variable_names, *study.objective_names)
-            if pd.notna(design[name])
-        }
-        for design, number in zip(designs, advice.alternatives["design_id"], strict=True)
-    }
     names = {
         name: name
         for name in (*study.variable_names, *study.objective_names)
         if any(pd.notna(design[name]) and design[name] != advice.pick[name] for design in designs)
+    }
+    columns = {
+        str(number): {
+            name: (exact if name in study.variable_names else figure)(design[name])
+            for name in names
+            if pd.notna(design[name])
+        }
+        for design, number in zip(designs, advice.alternatives["design_id"], strict=True)
     }
     columns["unit"] = {name: study.unit(name) for name in names}
     yield _table("alternative-values", "what differs", names, columns)
@@ -325,8 +324,8 @@ def _choices(advice: Advice) -> Iterator[Section]:
     study = advice.run.study
     unrounded = ", not rounded" * bool(advice.rounding)
     for name, choices in advice.choices.items():
-        variable = study.variables[study.variable_names.index(name)]
-        sizes = not variable.categorical and len(variable.values) > MOST_NUMBERS
+        variable = study.variable(name)
+        sizes = variable and not variable.categorical and len(variable.values) > MOST_NUMBERS
         if sizes or pd.isna(advice.pick[name]):
             continue
         aims = [aim for aim in study.objective_names if aim != name]

@@ -73,8 +73,8 @@ def _print_indices(found: Indices) -> None:
 def _print_slopes(found: Slopes) -> None:
     largest, rows = max(map(abs, found.local.values()), default=0) or 1.0, []
     for name, local in sorted(found.local.items(), key=lambda item: -abs(item[1])):
-        slope, bar = signed(found.slope[name], 4), _bar(abs(local) / largest, 0)
-        rows.append([name, signed(local, 4), slope, found.slope_unit[name], bar])
+        figures = signed(local, 4), signed(found.slope[name], 4)
+        rows.append([name, *figures, found.slope_unit[name], _bar(abs(local) / largest, 0)])
     if rows:
         print_table(["variable", "for +1 %", "slope", "unit", ""], rows, left=(0, 3, 4))
     for name in found.uneven:

@@ -13,7 +13,6 @@ from explorer.platforms import command_line
 from explorer.report.terminal.designs import print_cautions, print_designs
 from explorer.report.terminal.printing import print_table, say
 from explorer.store.runs import Run
-from explorer.study.definition import Study
 
 
 def _percent(share: float, samples: int, rounding: Callable[[float], int] = math.floor) -> str:
@@ -53,18 +52,18 @@ def print_tolerance(found: Tolerated) -> None:
             "They were not evaluated, and count as not feasible."
         )
     say()
-    _print_costs(found, study)
+    _print_costs(found)
     say()
-    _print_spreads(found, study)
+    _print_spreads(found)
 
 
-def _print_costs(found: Tolerated, study: Study) -> None:
+def _print_costs(found: Tolerated) -> None:
     rows = []
     for name, cost in found.costs.items():
         low, high = cost.deviations
         ends = f"±{figure(high)}" if low == -high else f"{high:+.5g}/{low or -0.0:+.5g}"
         if_exact = _percent(cost.yield_if_exact, found.scatter.samples)
-        rows.append([name, exact(cost.nominal), ends, study.unit(name), if_exact])
+        rows.append([name, exact(cost.nominal), ends, found.study.unit(name), if_exact])
     print_table(["input", "nominal", "tolerance", "unit", "yield if exact"], rows, left=(0, 3))
     costliest, limit = found.costliest_in_yield, found.tightest_limit
     if found.yield_share == 1:
@@ -81,7 +80,7 @@ def _share(share: float) -> str:
     return f"{100 * share:.0f} %"
 
 
-def _print_spreads(found: Tolerated, study: Study) -> None:
+def _print_spreads(found: Tolerated) -> None:
     if not found.built:
         say("No sample can be built, so the outputs have no spread.")
         return
@@ -90,7 +89,7 @@ def _print_spreads(found: Tolerated, study: Study) -> None:
     rows = []
     for name, spread in found.spreads.items():
         middle = figure(spread.nominal), figure(spread.mean), figure(spread.std, 3)
-        rows.append([name, *middle, figure(spread.min), figure(spread.max), study.unit(name)])
+        rows.append([name, *middle, figure(spread.min), figure(spread.max), found.study.unit(name)])
     print_table(["output", "nominal", "mean", "std", "min", "max", "unit"], rows, left=(0, 6))
     say()
     say("What costs most in spread, as shares of the variance:")
@@ -101,7 +100,8 @@ def _print_spreads(found: Tolerated, study: Study) -> None:
 
 
 def print_survivors(advice: Advice, found: Survivors) -> None:
-    study, scatter, designs = advice.run.study, found.scatter, records(advice.designs)
+    scatter = found.scatter
+    designs = records(advice.designs)
     say()
     best = designs[0]
     _print_yield(best["yield"], best["yield_low"], best["yield_high"], scatter.samples)
@@ -124,7 +124,7 @@ def print_survivors(advice: Advice, found: Survivors) -> None:
             f"rank {place}\nyield {_percent(design['yield'], scatter.samples)}"
             for place, design in enumerate(designs, 1)
         ]
-        print_designs(advice.designs, study, labels)
+        print_designs(advice.designs, scatter.study, labels)
     if len(designs) < advice.shortlist.preferences.top:
         say("\nEvery other design misses the yield, or is no better in any objective.")
 
