@@ -109,7 +109,7 @@ def find_inputs(table: Table, model: Model, any_input: bool = False) -> dict[Col
 
     absent = [item for item in model.inputs if item.name not in column_by_name]
     for column in unknown:
-        if item := resembled_by(column.heading, absent):
+        if item := _resembled_by(column.heading, absent):
             raise InputError(f"{table.source}: {lookalike_problem(column.heading, item)}")
     inputs = {column_by_name[i.name]: i for i in model.inputs if i.name in column_by_name}
     if any_input:
@@ -143,7 +143,7 @@ def named_by(heading: str, quantities: Sequence[AnyQuantity]) -> list[AnyQuantit
     return exact or [item for item in quantities if key in _spellings(item.name, item.unit)]
 
 
-def resembled_by(heading: str, inputs: Iterable[Input]) -> Input | None:
+def _resembled_by(heading: str, inputs: Iterable[Input]) -> Input | None:
     """The input that a heading most likely means, though it does not spell it."""
     words = words_of(heading)
     if not words or words[0] in _REMARK_WORDS:

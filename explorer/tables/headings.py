@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 from objectives.units import UNIT_BY_SUFFIX
 
@@ -39,6 +40,7 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", text.casefold())
 
 
+@lru_cache(maxsize=4096)
 def squash(heading: str) -> str:
     """The letters and digits alone, so that case, spacing and punctuation do not matter."""
     return "".join(words_of(heading))

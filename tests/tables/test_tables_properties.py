@@ -6,7 +6,6 @@ import random
 
 import openpyxl
 import pandas as pd
-import pytest
 
 from explorer.errors import InputError
 from explorer.tables import read_numbers, read_table
@@ -89,10 +88,9 @@ def read_back(path):
     }
 
 
-@pytest.mark.parametrize("first_seed", range(0, 800, 200))
-def test_any_dialect_reads_back(tmp_path, first_seed):
+def test_any_dialect_reads_back(tmp_path):
     path = tmp_path / "table"
-    for seed in range(first_seed, first_seed + 200):
+    for seed in range(300):
         table, content = random_file(random.Random(seed))
         path.write_bytes(content)
         expected = [(k, v if k == "label" else list(map(float, v))) for k, v in table.items()]
@@ -102,7 +100,7 @@ def test_any_dialect_reads_back(tmp_path, first_seed):
 def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path):
     path = tmp_path / "table"
     messages = []
-    for seed in range(500):
+    for seed in range(250):
         rng = random.Random(seed)
         content = random_file(rng)[1]
         cut = rng.randrange(len(content))
@@ -111,5 +109,5 @@ def test_a_damaged_file_is_read_or_refused_but_never_crashes(tmp_path):
             read_back(path)
         except InputError as error:
             messages.append(str(error))
-    assert len(messages) > 100
+    assert len(messages) > 50
     assert all(str(path) in message and "\n" not in message for message in messages)

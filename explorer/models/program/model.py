@@ -10,13 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from explorer.errors import InputError, ModelError
-from explorer.models.base import (
-    LoadedModel,
-    ModelOptions,
-    batch_length,
-    read_model_file,
-    record_of,
-)
+from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
 from explorer.models.hosted.own_files import read_file
 from explorer.models.program.bundle import Bundle
 from explorer.models.program.call import Caller

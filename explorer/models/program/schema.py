@@ -5,12 +5,12 @@ from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Literal, Self
 
 import regex
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from explorer.encoding import decode
 from explorer.errors import InputError
 from explorer.study.formulas import Formula, parse
-from explorer.study.toml_tables import Table, as_list, explain, parse_toml
+from explorer.study.toml_tables import Table, as_list, parse_toml
 from explorer.text import fold
 
 
@@ -107,10 +107,7 @@ def read_program_file(content: bytes, where: str) -> ProgramFile:
         if "\\" not in str(error):
             raise
         raise InputError(f"{error} (Text with a backslash needs 'single quotes'.)") from None
-    try:
-        written = ProgramFile.model_validate(data)
-    except ValidationError as error:
-        raise InputError(explain(error.errors()[0], where)) from None
+    written = ProgramFile.checked(data, where)
     if not written.commands:
         raise InputError(f'{where} runs nothing. Add commands = [["solver", "argument"]].')
     if not (written.outputs or written.results):

@@ -81,7 +81,7 @@ class Array:
 
     def stretched_at(self, row: int, column: int) -> Content:
         """One row or column repeats to any size. Whatever else is missing is #N/A."""
-        row, column = row * (self.height > 1), column * (self.width > 1)
+        row, column = row if self.height > 1 else 0, column if self.width > 1 else 0
         return self.at(row, column) if row < self.height and column < self.width else Error.NA
 
     def part(self, top: int, left: int, height: int, width: int) -> Array:
@@ -122,7 +122,7 @@ class Array:
     def ranked(self) -> dict[type, tuple[list[Any], list[int], bool]]:
         """For each type: its values in rising order, their places, and whether they stood so."""
         places: list[tuple[int, Any]] = [*enumerate(self.items)]
-        places += [(self.height - 1, self.items[-1])] * (self.listed < self.height)
+        places += [(self.height - 1, self.items[-1])] if self.listed < self.height else []
         found: dict[type, Any] = {}
         for kind in (float, str, bool):
             pairs = [(v.lower() if kind is str else v, n) for n, v in places if type(v) is kind]

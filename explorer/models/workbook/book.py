@@ -58,7 +58,6 @@ class Table(NamedTuple):
 class DropDown(NamedTuple):
     formula: Formula  # it gives a range, or a text such as "a,b,c"
     enforced: bool
-    entries: tuple[float | str, ...] = ()
 
 
 class Sheet:
@@ -214,7 +213,8 @@ class Book:
                 hidden = entry.get("hidden") in _TRUE or word.startswith("_xl")
                 self.define(word, sheet, text, unescape_from_xlsx(entry.get("comment", "")), hidden)
         self._by_scope = {(name.scope, name.name.casefold()): name for name in self.names}
-        self.dates_from_1904 = self._setting("workbookPr", "date1904") in _TRUE
+        # As a day of the 1900 system. Old Macs count from 1904.
+        self.day_zero = 1462 if self._setting("workbookPr", "date1904") in _TRUE else 0
         self.rounds_as_displayed = self._setting("calcPr", "fullPrecision") in ("0", "false")
         self.calculates_on_opening = self._setting("calcPr", "fullCalcOnLoad") in _TRUE
         self.calculates_manually = self._setting("calcPr", "calcMode") == "manual"
@@ -283,7 +283,7 @@ class Book:
         if kind == "n":
             return float(text)
         if kind == "d":
-            zero = "1904-01-01" if self.dates_from_1904 else "1899-12-30"
+            zero = "1904-01-01" if self.day_zero else "1899-12-30"
             text = text if "-" in text else f"{zero}T{text.removeprefix('T')}"  # a time of day
             moment, start = map(datetime.datetime.fromisoformat, (text, zero))
             return (moment.replace(tzinfo=None) - start) / datetime.timedelta(days=1)

@@ -215,8 +215,8 @@ class Calculation(Values):
         self.circles.update(dict.fromkeys(group, group))
         if not self.book.iterates:
             cells = [node for node in group if isinstance(node, Cell)]
-            labels = [self.book.label(cell) for cell in (*cells[:5], cells[0])]
-            labels[-1:-1] = ["..."] * (len(cells) > 5)
+            labels = [self.book.label(cell) for cell in cells[:5]]
+            labels += ["...", labels[0]] if len(cells) > 5 else [labels[0]]
             remedy = "Turn on iterative calculation and save the workbook, or use [solve]"
             for cell in cells:
                 cause = Refusal(f"is in a circle ({' -> '.join(labels)}). {remedy}")

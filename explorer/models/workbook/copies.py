@@ -120,7 +120,8 @@ def _stored(value: Content, prefix: str, *, typed: bool) -> tuple[str, str]:
         kind, text = "e", "#VALUE!" if value in (Error.SPILL, Error.CALC) else value.value
     else:
         kind, text = ("b", str(int(value))) if isinstance(value, bool) else ("n", repr(value))
-    return f' t="{kind}"', f"<{prefix}v>{text.removesuffix('.0' * (kind == 'n'))}</{prefix}v>"
+        text = text.removesuffix(".0")
+    return f' t="{kind}"', f"<{prefix}v>{text}</{prefix}v>"
 
 
 def _prefix(xml: str, tag: str) -> str:

@@ -141,7 +141,7 @@ class _Parser:
     def _array(self) -> Array:
         rows = [[self._signed()]]
         while sign := self._take(",", ";"):
-            rows += [[]] * (sign == ";")
+            rows += [[]] if sign == ";" else []
             rows[-1].append(self._signed())
         if len({*map(len, rows)}) > 1 or any(isinstance(i, tuple) for row in rows for i in row):
             raise Refusal(_UNREADABLE)
@@ -223,7 +223,7 @@ def _part_of(table: Table, text: str, cell: Cell) -> Area | None:
     }
     bare = text.removeprefix("@").casefold()
     parts = re.findall(r"\[((?:'.|[^\]'])*)\]", bare) if bare.startswith("[") else [bare]
-    parts += ["#this row"] * text.startswith("@")
+    parts += ["#this row"] if text.startswith("@") else []
     rows = [rows_by_word[part] for part in parts if part in rows_by_word]
     top, bottom = (min(rows)[0], max(rows)[1]) if rows else (data.top, data.bottom)
     named = [re.sub(r"'(.)", r"\1", part) for part in parts if part and not part.startswith("#")]
@@ -246,7 +246,6 @@ _UNKNOWN += "Write the formula with common functions"
 _REFUSALS = dict.fromkeys(("RAND", "RANDBETWEEN", "RANDARRAY"), _CHANCE)
 _REFUSALS |= dict.fromkeys(("NOW", "TODAY"), _CLOCK)
 _REFUSALS["MULTIPLE.OPERATIONS"] = "is part of a what-if data table. Write its formulas out"
-_DAY_ZERO_OF_1904 = 1462
 
 
 class Compiler:
@@ -292,7 +291,7 @@ class Compiler:
         match found := self._resolved(node, scope):
             case Area():
                 self.reads.append(found)
-                self.scanned += [found] * (scanned and found.size > 1)
+                self.scanned += [found] if scanned and found.size > 1 else []
                 found = self.values.range(found)
             case Reference() if variable := scope.variables.get(_bare(found.text)):
                 return variable
@@ -330,7 +329,7 @@ class Compiler:
         return found
 
     def _function(self, name: str, letters: str) -> Callable[..., Value]:
-        return _function(name, letters, _DAY_ZERO_OF_1904 * self.values.book.dates_from_1904)
+        return _function(name, letters, self.values.book.day_zero)
 
     def _chain(self, node: Chain, scope: Scope) -> Thunk:
         first = self.value(node.first, scope)
@@ -418,7 +417,7 @@ class Compiler:
 
     def _cases(self, name: str, nodes: list[Node], scope: Scope) -> Thunk:
         """IFS and SWITCH, as nested IFs."""
-        cases = nodes[name == "SWITCH" :]
+        cases = nodes[1:] if name == "SWITCH" else nodes.copy()
         result = cases.pop() if len(cases) % 2 else Error.NA
         for case, value in reversed(list(zip(cases[::2], cases[1::2], strict=True))):
             test = Chain(nodes[0], [("=", case)]) if name == "SWITCH" else case

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import re
 import threading
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -15,27 +14,14 @@ from explorer.display import figure
 from explorer.errors import InputError
 from explorer.files import fingerprint, write_output
 from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
+from explorer.models.starter import starter_study
 from explorer.models.workbook.arrays import Array
-from explorer.models.workbook.book import Book, DropDown
+from explorer.models.workbook.book import Book
 from explorer.models.workbook.calculation import UNITS_TOLERANCE, Calculation, StoredValues, agree
-from explorer.models.workbook.cells import (
-    Cell,
-    Content,
-    Error,
-    Refusal,
-    as_text,
-    compare,
-    number_in,
-)
+from explorer.models.workbook.cells import Cell, Content, Error, Refusal, compare, number_in
 from explorer.models.workbook.copies import OWN_ENDINGS, converted, filled_copy, find_libreoffice
 from explorer.models.workbook.formulas import Compiler, Scope, parse
-from explorer.models.workbook.names import (
-    cells_line,
-    find_ports,
-    label_of,
-    solver_warnings,
-    toml_key,
-)
+from explorer.models.workbook.names import find_ports, label_of, solver_warnings
 from explorer.models.workbook.numeric import numbers
 from explorer.study.outcome import Failure, Outcome, Row, Several, Unusable
 from explorer.text import find_name
@@ -96,16 +82,16 @@ class WorkbookModel(LoadedModel):
         obstacles = values.flaws | values.refusals | self._differences()
         outputs, lost = dict(ports.outputs), defaultdict(list)
         for name in dict.fromkeys((*ports.needed, *outputs)) if obstacles else ():
-            for cell in [c for c in values.precedents([outputs[name]]) if c in obstacles][:1]:
-                label, cause = book.label(obstacles[cell].cell or cell), obstacles[cell]
-                del outputs[name]
-                if name in ports.needed or not outputs:
-                    others = bool(outputs) and not self._options.measures
-                    way_round = f" Or write a study that leaves {name} out." if others else ""
-                    raise InputError(
-                        f"{book.source}: {name} needs {label}, which {cause}.{way_round}"
-                    )
-                lost[f"{label} {cause}"].append(name)
+            blocked = (cell for cell in values.precedents([outputs[name]]) if cell in obstacles)
+            if not (cell := next(blocked, None)):
+                continue
+            label, cause = book.label(obstacles[cell].cell or cell), obstacles[cell]
+            del outputs[name]
+            if name in ports.needed or not outputs:
+                others = outputs and not self._options.measures
+                way_round = f" Or write a study that leaves {name} out." if others else ""
+                raise InputError(f"{book.source}: {name} needs {label}, which {cause}.{way_round}")
+            lost[f"{label} {cause}"].append(name)
         for reason, names in lost.items():
             self.warnings.append(f"the results go without {_listed(names)}, since {reason}.")
         return outputs
@@ -153,33 +139,33 @@ class WorkbookModel(LoadedModel):
 
     # Declaring
 
-    def _list_of(self, cell: Cell) -> DropDown | None:
-        """The cell's drop-down list with its entries, if it has one that no input changes."""
-        book, compiler = self._book, Compiler(StoredValues(self._book))
-        if not (drop_down := book.sheet(cell.sheet).drop_down(cell)):
-            return None
-        scope = Scope.of(cell, drop_down.formula, book)._replace(array=True)
-        try:
-            found = compiler.value(parse(drop_down.formula.text), scope)()
-        except Refusal:
-            return None
+    def _list_of(self, cell: Cell) -> tuple[list[Any], bool]:
+        """The entries of a cell's drop-down list, and whether the spreadsheet takes no others.
+
+        There are none if an input changes them.
+        """
+        book, compiler, found = self._book, Compiler(StoredValues(self._book)), None
+        if drop_down := book.sheet(cell.sheet).drop_down(cell):
+            scope = Scope.of(cell, drop_down.formula, book)._replace(array=True)
+            with contextlib.suppress(Refusal):
+                found = compiler.value(parse(drop_down.formula.text), scope)()
         if isinstance(found, str):
             texts = [text.strip() for text in found.split(",")]
             found = Array([text if (n := number_in(text)) is None else n for text in texts])
+        if not (drop_down and isinstance(found, Array)):
+            return [], False
         areas = (*compiler.reads, *compiler.reached.values())
         sources = self._values.precedents(c for area in areas for c in book.filled_in(area))
-        if not isinstance(found, Array) or not {*self._ports.inputs.values()}.isdisjoint(sources):
-            return None
         entries = dict.fromkeys([*found.items, book.value(cell)])
-        kept = tuple(entry for entry in entries if isinstance(entry, float | str) and entry != "")
-        truths = any(isinstance(entry, bool) for entry in entries)
-        return drop_down._replace(entries=kept) if kept and not truths else None
+        kept = [entry for entry in entries if isinstance(entry, float | str) and entry != ""]
+        if not kept or bool in map(type, entries) or {*sources} & {*self._ports.inputs.values()}:
+            return [], False
+        return kept, drop_down.enforced
 
     def _input(self, name: str, cell: Cell) -> Input:
-        value, drop_down = self._book.value(cell), self._lists[name]
+        value, (entries, _) = self._book.value(cell), self._lists[name]
         default = value if isinstance(value, float | str | bool) else None
-        entries = drop_down.entries if drop_down else ()
-        choices = tuple(map(str, entries)) if all(type(each) is str for each in entries) else ()
+        choices = tuple(entries) if all(type(each) is str for each in entries) else ()
         # A table may give an empty cell text or numbers, and a description would ask for numbers.
         description = "" if default is None else self._description(name, cell)
         if description and entries and not choices:
@@ -206,19 +192,10 @@ class WorkbookModel(LoadedModel):
             raise InputError(f"{error} {hint}") from None
 
     def starter_study(self, reference: str) -> str:
-        text, cells = super().starter_study(reference), self._ports.inputs | self._outputs
-        for name, drop_down in self._lists.items():
-            if drop_down and all(isinstance(entry, float) for entry in drop_down.entries):
-                values = ", ".join(map(as_text, drop_down.entries))
-                text = re.sub(
-                    rf"(?m)(?<=^{re.escape(toml_key(name))} = {{ )min[^}}]*",
-                    f"values = [{values}] ",
-                    text,
-                )
-        found = [name for name in self._ports.found if name in cells]
-        lines = [cells_line(name, cells[name], self._book) for name in found]
-        table = "\n".join(["\n[cells]  # the names are taken from the labels", *lines, ""])
-        return text.replace("\n[variables]", table + "\n[variables]", 1) if found else text
+        cells = self._ports.inputs | self._outputs
+        found = {name: self._book.label(cells[name]) for name in self._ports.found if name in cells}
+        listed = {n: e for n, (e, _) in self._lists.items() if all(type(v) is float for v in e)}
+        return starter_study(self.declaration, reference, found, listed)
 
     # Evaluating
 
@@ -229,8 +206,7 @@ class WorkbookModel(LoadedModel):
             return Outcome.of_rows(list(map(self._row, designs)))
 
     def _contents(self, name: str, given: list[Any]) -> list[Content]:
-        cell, drop_down = self._ports.inputs[name], self._lists[name]
-        entries = drop_down.entries if drop_down else ()
+        cell, (entries, _) = self._ports.inputs[name], self._lists[name]
         # To a spreadsheet any text, "40" too, is larger than any number.
         for text in (value for value in given if isinstance(value, str) and value not in entries):
             if isinstance(self._book.value(cell), float):
@@ -242,9 +218,8 @@ class WorkbookModel(LoadedModel):
 
     def _row(self, design: dict[str, Content]) -> Row:
         for name, value in design.items():
-            drop_down = self._lists[name]
-            entries = drop_down.entries if drop_down and drop_down.enforced else ()
-            if entries and all(compare(value, entry) for entry in entries):
+            entries, enforced = self._lists[name]
+            if enforced and all(compare(value, entry) for entry in entries):
                 return Failure(
                     f"{name} is {_shown(value)}, but its cell takes only the entries of its "
                     f"drop-down list: {_listed([*map(_shown, entries)])}"
@@ -338,7 +313,7 @@ class WorkbookModel(LoadedModel):
 
 def _listed(words: list[str]) -> str:
     rest = len(words) - _MOST_LISTED
-    return ", ".join(words[:_MOST_LISTED]) + f" and {rest:,} more" * (rest > 0)
+    return ", ".join(words[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")
 
 
 def _shown(value: Content) -> str:

@@ -1,7 +1,6 @@
 """Which cells are a workbook's inputs and outputs, and what they are called."""
 
 import contextlib
-import json
 import keyword
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 from explorer.errors import InputError
 from explorer.models.base import ModelOptions
+from explorer.models.starter import toml_key, toml_line
 from explorer.models.workbook.book import Book, Name
 from explorer.models.workbook.calculation import Calculation, StoredValues
 from explorer.models.workbook.cells import Area, Cell, Refusal, as_text, number_in
@@ -124,7 +124,7 @@ def _find(
 
 
 def _defined(book: Book) -> tuple[dict[str, Cell], dict[str, Refusal]]:
-    """The defined names of single cells, as the sheets show them; and what ails the others."""
+    """The defined names of single cells, in the sheets' order, and why the others will not do."""
     alike: dict[str, list[Name]] = {}
     for name in (name for name in book.names if not name.hidden):
         alike.setdefault(name.name.casefold(), []).append(name)
@@ -266,19 +266,11 @@ def _names_for(cell: Cell, book: Book) -> Iterator[str]:
     yield from (f"sheet{cell.sheet + 1}_{address}" + "_" * count for count in range(99))
 
 
-def toml_key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else json.dumps(name, ensure_ascii=False)
-
-
-def cells_line(name: str, cell: Cell, book: Book) -> str:
-    return f"{toml_key(name)} = {json.dumps(book.label(cell), ensure_ascii=False)}"
-
-
 # Cells that Solver set
 
 
 def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Iterator[str]:
-    """Solver leaves its last problem in hidden names. `frozen` feed results, and never move."""
+    """Solver leaves its last problem in hidden names. No design moves the `frozen` cells."""
     names = {c: n for n, c in (ports.outputs | ports.inputs).items() if n not in ports.found}
     for sheet in range(len(book.titles)):
         setting = {n.name.lower(): n for n in book.names if n.scope in (sheet, None)}
@@ -290,7 +282,7 @@ def solver_warnings(book: Book, ports: Ports, frozen: Collection[Cell]) -> Itera
         cells = [*adjusted, *(side for goal in goals for side in goal if isinstance(side, Cell))]
         new = _new_names([cell for cell in cells if cell not in names], book)
         words = names | {cell: word for word, cell in new.items()}
-        lines = ["[cells]", *(cells_line(word, c, book) for word, c in new.items())] * bool(new)
+        lines = ["[cells]", *(toml_line(w, book.label(c)) for w, c in new.items())] if new else []
         solvable = len(goals) == len(adjusted)
         lines.append("[solve]" if solvable else "[variables]")
         for place, cell in enumerate(adjusted):
@@ -327,9 +319,9 @@ def _solver_goals(setting: dict[str, Name], book: Book) -> list[tuple[Cell, Cell
     def number(key: str) -> float | None:
         return number_in(setting[key].text) if key in setting else None
 
-    pairs = [("solver_opt", "solver_val")] * (number("solver_typ") == 3)
-    for n in range(1, int(number("solver_num") or 0) + 1):
-        pairs += [(f"solver_lhs{n}", f"solver_rhs{n}")] * (number(f"solver_rel{n}") == 2)
+    limits = range(1, int(number("solver_num") or 0) + 1)
+    pairs = [("solver_opt", "solver_val")] if number("solver_typ") == 3 else []
+    pairs += [(f"solver_lhs{n}", f"solver_rhs{n}") for n in limits if number(f"solver_rel{n}") == 2]
     goals: list[tuple[Cell, Cell | float]] = []
     for left, right in pairs:
         others = _solver_cells(setting.get(right), book)

@@ -1,7 +1,9 @@
 import os
 import re
 import signal
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -153,7 +155,9 @@ def test_the_first_failures_are_kept_and_named_and_the_tables_do_not_depend_on_j
     assert_same_tables(explorer.load("two"), explorer.run(study, budget=24, jobs=1))
 
 
-def test_a_timeout_ends_the_whole_tree(folder):
+def test_a_timeout_ends_the_whole_tree(folder, monkeypatch):
+    clock = SimpleNamespace(monotonic=lambda: len(noted_processes()), sleep=time.sleep)
+    monkeypatch.setattr(call, "time", clock)  # the time is up once all three have started
     write_solver(HANGS.format(folder=folder))
     assert one_call(ModelOptions(timeout_s=1.5)) == "timeout: it ran past timeout_s = 1.5"
     assert noted_processes()
@@ -195,8 +199,7 @@ def test_nothing_outlives_the_explorer_and_no_design_is_blamed(how, folder, scra
     assert list(resumed.evaluations["feasible"]) == [True] * 8
 
 
-@pytest.mark.parametrize("changed", ["deck", "data/a", "data/new", "beside.sh", PROGRAM])
-def test_resume_refuses_any_changed_file(changed, cli):
+def test_resume_refuses_any_changed_file(cli):
     Path("data").mkdir()
     Path("data/a").write_text("1")
     Path("deck").write_text("f = {{x}}\n")
@@ -206,6 +209,10 @@ def test_resume_refuses_any_changed_file(changed, cli):
     Path(PROGRAM).write_text(program + PRINTS_F)
     Path("study.toml").write_text(STUDY)
     assert cli("run", "study.toml", "--budget", 4).status == 0
-    with Path(changed).open("a") as file:
-        file.write("\n")
-    cli("run", "study.toml", "--budget", 8, "--resume").refuses(changed)
+    for changed in map(Path, ["deck", "data/a", "beside.sh", PROGRAM]):
+        text = changed.read_text()
+        changed.write_text(text + "\n")
+        cli("run", "study.toml", "--budget", 8, "--resume").refuses(changed.as_posix())
+        changed.write_text(text)
+    Path("data/new").write_text("\n")
+    cli("run", "study.toml", "--budget", 8, "--resume").refuses("data/new")

@@ -48,7 +48,8 @@ def test_a_circle_is_iterated_where_the_file_says_so(tmp_path, caplog):
     assert not caplog.messages
 
 
-def test_a_circle_that_does_not_settle_fails_the_design(tmp_path, caplog):
+def test_a_circle_that_does_not_settle_fails_the_design(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("explorer.models.workbook.calculation.MAX_ITERATIONS", 300)
     named = {"x": 0.5, "y": "=IFERROR(D1,0)"}
     path = iterated(tmp_path / "a.xlsx", named, {"D1": "=1+SUM(D2:D3)", "D2": "=x*MAX(D1)"})
     with open_book(store(path, B2=1.9, D1=1.9, D2=0.95)) as model:

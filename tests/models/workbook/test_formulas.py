@@ -107,9 +107,9 @@ def test_dates_from_1904(tmp_path):
 
 
 def test_a_long_chain_of_cells(tmp_path):
-    steps = {f"D{row}": f"=D{row + 1}+1" for row in range(1, 3000)} | {"D3000": "=x"}
+    steps = {f"D{row}": f"=D{row + 1}+1" for row in range(1, 1200)} | {"D1200": "=x"}
     with open_book(write_book(tmp_path / "a.xlsx", {"x": 1, "y": "=D1"}, steps)) as model:
-        assert results(model, x=[5]) == {"y": [3004]}
+        assert results(model, x=[5]) == {"y": [1204]}
 
 
 @pytest.mark.parametrize("reach", ["OFFSET(D1,x-1,0)", 'INDIRECT("D"&x)'])

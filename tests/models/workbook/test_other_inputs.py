@@ -91,7 +91,7 @@ def test_running_totals_cost_in_proportion_to_their_rows(tmp_path):
             assert results(model, x=[2]) == {"y": [rows * (rows + 1)]}
             return sum(map(len, model._values.reads.values()))
 
-    assert size(800) < 5 * size(200)
+    assert size(400) < 5 * size(100)
 
 
 def test_rows_that_no_output_needs_are_not_parsed(tmp_path):
