@@ -121,11 +121,12 @@ class Array:
     @cached_property
     def ranked(self) -> dict[type, tuple[list[Any], list[int], bool]]:
         """For each type: its values in rising order, their places, and whether they stood so."""
-        places: list[tuple[int, Any]] = [*enumerate(self.items)]
+        places = [*enumerate(self.items)]
         places += [(self.height - 1, self.items[-1])] if self.listed < self.height else []
         found: dict[type, Any] = {}
         for kind in (float, str, bool):
-            pairs = [(v.lower() if kind is str else v, n) for n, v in places if type(v) is kind]
+            alike: list[tuple[Any, int]] = [(v, n) for n, v in places if type(v) is kind]
+            pairs = [(text.lower(), n) for text, n in alike] if kind is str else alike
             ranked = sorted(pairs)
             found[kind] = [v for v, _ in ranked], [n for _, n in ranked], ranked == pairs
         return found

@@ -9,6 +9,7 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.models.workbook.arrays import Array, Summary, Value, check_size, define, each, require
 from explorer.models.workbook.cells import (
@@ -264,7 +265,7 @@ def _matrix(array: Array, *, square: bool = False) -> Floats:
     return np.array(array.flat(), float).reshape(array.shape)
 
 
-def _array(matrix: Floats) -> Array:
+def _array(matrix: NDArray[Any]) -> Array:
     items = matrix.ravel().tolist()
     return Array([item if math.isfinite(item) else Error.NUM for item in items], matrix.shape[1])
 
