@@ -46,6 +46,7 @@ def find_ports(book: Book, options: ModelOptions) -> Ports:
     for word, text in options.cells.items():
         try:
             named[word] = _cell_at(word, text, book)
+            unusable.pop(word, None)  # a range of this name must not take its place below
         except Refusal as cause:
             if not (isinstance(cause, _ManyCells) and find_name(word, options.measures)):
                 raise InputError(f'{book.source}: [cells] {word} = "{text}" {cause}.') from None

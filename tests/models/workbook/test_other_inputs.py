@@ -120,3 +120,12 @@ def test_a_range_with_too_many_formulas_is_refused_before_it_is_parsed(tmp_path,
     with pytest.raises(InputError, match="more than 500 formulas"):
         calculation.Calculation(book).precedents([Cell(0, 2, 2)])
     assert Cell(0, 600, 4) not in book.sheet(0).formulas
+
+
+def test_an_entry_of_cells_overrules_a_range_of_the_same_name(tmp_path):
+    book = make_book({"x": 1}, {"D1": "=x", "D2": "=3*x", "D3": "=2*x"})
+    define(book, "stress", "Sheet!$D$1:$D$3")
+    book.save(tmp_path / "a.xlsx")
+    for text, expected in (("Sheet!D3", 4), ("MAX(stress)", 6)):
+        with open_book(tmp_path / "a.xlsx", cells={"stress": text}, measures=("stress",)) as model:
+            assert results(model, x=[2]) == {"stress": [expected]}
