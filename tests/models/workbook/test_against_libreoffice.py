@@ -130,7 +130,7 @@ def agree(ours, theirs, formula, noise=0):
     return ours == (theirs or "")
 
 
-def random_differences(folder, seed, each=1, count=10):
+def random_differences(folder, seed, each=2, count=10):
     rng = random.Random(seed)
     designs = random_formulas.designs(rng, count)
     formulas = dict(random_formulas.formulas(rng, each))
