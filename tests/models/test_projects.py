@@ -112,8 +112,17 @@ MASS = "def mass(x): return 2 * x\n"
                 "m.py": "def f(x):\n from objectives.model import mass\n return {'f': mass(x)}",
             },
         ),
+        (
+            "m.py",
+            {
+                "objectives/__init__.py": "",
+                "objectives/units.py": MASS,
+                "m.py": "from explorer import Program\nfrom objectives.units import mass\n"
+                "def f(x): return {'f': mass(x)}",
+            },
+        ),
     ],
-    ids=["helper", "the model's file", "unrelated", "package"],
+    ids=["helper", "the model's file", "unrelated", "package", "package beside a Program"],
 )
 def test_the_users_objectives_and_ours_live_side_by_side(folder, file, files):
     write(files)

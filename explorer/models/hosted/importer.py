@@ -50,12 +50,18 @@ class OwnModules(importlib.abc.MetaPathFinder):
         paths = [self._folder, *self._further, *(Path(entry).absolute() for entry in sys.path)]
         sys.path[:] = dict.fromkeys(map(str, paths))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
-        if namesake:  # let the user have that name, and those of its modules
-            importlib.import_module("explorer.models.base")  # `explorer.Program` will need ours
-            del sys.modules[OBJECTIVES]
-            for name in [name for name in sys.modules if name.startswith(f"{OBJECTIVES}.")]:
-                if self._pinned(self._folder / f"{name.replace('.', '/')}.py") is not None:
-                    del sys.modules[name]
+        if namesake:
+            self._give_way()
+
+    def _give_way(self) -> None:
+        """Let the user have our package's name, and those of its modules."""
+        ours = [name for name in sys.modules if name.startswith(f"{OBJECTIVES}.")]
+        files = {name: self._folder / f"{name.replace('.', '/')}.py" for name in ours}
+        theirs = [name for name in ours if self._pinned(files[name]) is not None]
+        if theirs:  # later, `explorer.Program` would import the user's modules in place of ours
+            importlib.import_module("explorer.models.program")
+        for name in (OBJECTIVES, *theirs):
+            del sys.modules[name]
 
     def load_file(self, file: str) -> ModuleType:
         path = self._folder / file
