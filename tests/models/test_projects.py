@@ -90,6 +90,17 @@ def test_a_module_that_the_model_writes_is_not_one_of_its_files(folder):
         assert list(model.record.fingerprints) == ["m.py"]
 
 
+def test_a_subclass_of_model_is_a_model(folder):
+    write({"m.py": """
+from objectives import Input, Model
+class Lever(Model):
+    pass
+f = Lever(name="m", compute=lambda x, k: {"f": k * x}, inputs=(Input("x"), Input("k", default=3)))
+"""})  # fmt: skip
+    with load_model("m.py:f") as model:
+        assert f_of(model) == 3
+
+
 DECLARED = """
 from objectives import Input, Model
 from objectives.drawing import Circle

@@ -13,14 +13,14 @@ import threading
 import traceback
 import uuid
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from explorer.errors import InputError, MachineFault, suggestion
-from explorer.models.drawings import checked_drawing, hooks_of
+from explorer.models.drawings import HOOKS, checked_drawing, hooks_of
 from explorer.models.hosted.importer import OwnModules, pickled
 from explorer.models.hosted.messages import LOADING, Description, Source
 from explorer.models.hosted.own_files import read_through
@@ -94,8 +94,9 @@ def _named_in(module: Any, source: Source) -> Any:
 def _describe(target: Any, name: str) -> Description:
     hooks = hooks_of(target)
     if isinstance(target, Model):
-        bare = replace(target, compute=dict, charts=None, curves=None, outline=None)
-        return Description(bare, hooks, declared=True)
+        # A plain Model, since the explorer cannot import a subclass from the user's file.
+        facts = {f.name: getattr(target, f.name) for f in fields(Model) if f.name not in HOOKS}
+        return Description(Model(**facts | {"compute": dict}), hooks, declared=True)
     try:
         parameters = inspect.signature(target).parameters.values()
     except ValueError:  # compiled code
