@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -58,7 +59,12 @@ def test_a_printed_command_starts_as_the_user_did(monkeypatch):
     assert platforms.command_line("list").endswith(" -m explorer list")
 
 
-def test_a_timeout_on_windows_ends_the_solver_too(folder, windows):
+def test_a_timeout_on_windows_ends_the_solver_too(folder, windows, monkeypatch):
+    def once_the_solver_runs(timer):
+        wait_for(lambda: Path("pid").exists() and Path("pid").read_text())
+        timer.function()
+
+    monkeypatch.setattr(threading.Timer, "run", once_the_solver_runs)
     Path("m.py").write_text("""import subprocess
 def f(x): subprocess.run("echo $$ > pid; exec sleep 600", shell=True)
 """)

@@ -16,7 +16,7 @@ from objectives.model import Floats
 # the number, so that a model which fails often costs few further calls.
 FIRST_ALARM, LAST_ALARM = 8, 32
 ALARM_AT_THE_END = 3
-WITNESSES = 3  # designs that must all fail now, since some models fail at random
+RETRIED = 3  # designs that worked before and must all fail now, since some models fail at random
 
 
 class Outage(ExplorerError):
@@ -30,7 +30,7 @@ class OutageWatch:
         self._study, self._space, self._evaluator = study, space, evaluator
         self._lock = threading.Lock()
         self._testing = False
-        self._working: deque[Floats] = deque(maxlen=WITNESSES)
+        self._working: deque[Floats] = deque(maxlen=RETRIED)
         self._failures: deque[tuple[bytes, int]] = deque()  # each with the successes before it
         self._successes, self._alarm = 0, FIRST_ALARM
 
@@ -43,7 +43,7 @@ class OutageWatch:
     def remember(self, results: Evaluated) -> None:
         """Take note of the last designs that worked."""
         worked = np.flatnonzero(~results.outcome.failed)
-        self._working.extend(results.coordinates[worked[-WITNESSES:]])
+        self._working.extend(results.coordinates[worked[-RETRIED:]])
 
     def note(self, results: Evaluated) -> None:
         """Count these results, and hold their failures under suspicion."""
@@ -75,8 +75,8 @@ class OutageWatch:
             if in_a_row < alarm or self._testing or not self._working:
                 return
             self._testing = True
-            witnesses, tested = list(self._working)[::-1], set(self._failures)
-        for design in witnesses:
+            retried, tested = list(self._working)[::-1], set(self._failures)
+        for design in retried:
             outcome = self._evaluator.evaluate(inputs_of(self._study, self._space, design[None]))
             if not outcome.failures:
                 with self._lock:

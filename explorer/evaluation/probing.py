@@ -81,16 +81,14 @@ class Survey:
     def __init__(self, study: Study, workers: Workers) -> None:
         self.study, self.space = study, Space.of(study)
         self.samples: list[Sample] = []
+        self.sound: list[Sample] = []  # those of them that worked
         self.evaluator = Evaluator.of(study, workers)
         # What `examine` finds:
         self.again: Sample | None = None  # a second call of the first design that worked
         self.noise: dict[str, float] = {}  # how far apart the two are, in each output that differs
         self.nudges = {name: Nudge(name) for name in study.variable_names}  # the most telling
         self._spread_count = 0
-
-    @property
-    def sound(self) -> list[Sample]:
-        return [sample for sample in self.samples if sample.sound]
+        self._first_of: dict[bytes, Sample] = {}  # by design
 
     @property
     def call_s(self) -> float:
@@ -127,11 +125,10 @@ class Survey:
 
     def try_once(self, coordinates: Floats) -> list[Sample]:
         """The results for these designs. None that was tried before is evaluated again."""
-        known = {sample.coordinates.tobytes(): sample for sample in reversed(self.samples)}
-        new = {d.tobytes(): d for d in coordinates if d.tobytes() not in known}
+        new = {d.tobytes(): d for d in coordinates if d.tobytes() not in self._first_of}
         if new:
-            known.update(zip(new, self.evaluate(np.array(list(new.values()))), strict=True))
-        return [known[design.tobytes()] for design in coordinates]
+            self.evaluate(np.array(list(new.values())))
+        return [self._first_of[design.tobytes()] for design in coordinates]
 
     def evaluate(self, coordinates: Floats) -> list[Sample]:
         judge, found = self.evaluator.judge, dict[int, Sample]()
@@ -154,7 +151,11 @@ class Survey:
                 )
 
         self.evaluator.evaluate(inputs, deliver)
-        self.samples += [found[row] for row in sorted(found)]
+        for _, sample in sorted(found.items()):
+            self.samples.append(sample)
+            self._first_of.setdefault(sample.coordinates.tobytes(), sample)
+            if sample.sound:
+                self.sound.append(sample)
         return self.samples[-len(found) :]
 
     def find_start(self) -> bool:

@@ -17,7 +17,7 @@ from explorer.files import fingerprint, name_of
 from explorer.models.base import ModelOptions
 from explorer.models.checksum import CACHED_FUNCTION, checksum_of, is_own, is_own_module, parts_of
 from explorer.models.function import FunctionModel
-from explorer.models.hosted.messages import Source
+from explorer.models.hosted.messages import ModelSource
 from explorer.models.hosted.own_files import is_library
 from explorer.study.definition import ModelRecord
 from objectives.model import Model
@@ -26,7 +26,7 @@ MOST_REMEMBERED_BYTES = 500_000_000
 
 # Each callable as it was when a run began, whatever the notebook has done to it since. They go by
 # their checksums, the latest last.
-_remembered: dict[str, Source] = {}
+_remembered: dict[str, ModelSource] = {}
 _registry_lock = threading.Lock()
 
 
@@ -38,7 +38,9 @@ def open_callable(target: Any, options: ModelOptions) -> FunctionModel:
         except RecursionError:  # a pickle's checksum serves within this process at least
             checksum = fingerprint(pickled)
         try:
-            return _open(Source(title=name, folder=str(home), pickled=pickled), checksum, options)
+            return _open(
+                ModelSource(title=name, folder=str(home), pickled=pickled), checksum, options
+            )
         except ModelError as error:
             fault = str(error).splitlines()[0]
     raise InputError(
@@ -58,7 +60,7 @@ def reopen_callable(record: ModelRecord, options: ModelOptions) -> FunctionModel
     return _open(_remembered[checksum], checksum, options)
 
 
-def _open(source: Source, checksum: str, options: ModelOptions) -> FunctionModel:
+def _open(source: ModelSource, checksum: str, options: ModelOptions) -> FunctionModel:
     on_path = [Path(entry).resolve() for entry in sys.path]
     own = tuple(name_of(f, source.folder) for f in on_path if f.is_dir() and not is_library(f))
     files = {f"{source.title}()": checksum}  # this name stands for the callable among its files

@@ -18,7 +18,7 @@ from explorer.models.base import (
 )
 from explorer.models.hosted.hosts import Hosts
 from explorer.models.hosted.ledger import Ledger
-from explorer.models.hosted.messages import LOADING, Source
+from explorer.models.hosted.messages import LOADING, ModelSource
 from explorer.namesake import namesake_in
 from explorer.study.definition import ModelRecord
 from explorer.study.outcome import Failure, Outcome, is_usable, missing_text
@@ -31,7 +31,11 @@ class FunctionModel(LoadedModel):
     ledger: Ledger
 
     def __init__(
-        self, reference: str, source: Source, fingerprints: dict[str, str], options: ModelOptions
+        self,
+        reference: str,
+        source: ModelSource,
+        fingerprints: dict[str, str],
+        options: ModelOptions,
     ) -> None:
         if source.key in os.environ.get(LOADING, "").splitlines():
             raise InputError(
@@ -114,7 +118,7 @@ def open_function(reference: str, options: ModelOptions) -> FunctionModel:
             "a workbook (.xlsx) or a program (.program.toml)."
         )
     path, code = read_model_file(file, options)
-    source = Source(
+    source = ModelSource(
         title=f"{path.name}:{attribute}",
         folder=str(path.parent),
         file=path.name,

@@ -29,18 +29,18 @@ _lock = threading.Lock()
 
 
 @contextlib.contextmanager
-def guarding(charge: int | str) -> Iterator[None]:
+def guarding(item: int | str) -> Iterator[None]:
     """Look after a process from `start_process`, given by its id, or a temporary folder."""
-    _send(charge, guarded=True)
+    _send(item, guarded=True)
     try:
         yield
     finally:
-        _send(charge, guarded=False)
+        _send(item, guarded=False)
 
 
-def _send(charge: int | str, *, guarded: bool) -> None:
+def _send(item: int | str, *, guarded: bool) -> None:
     with _lock, contextlib.suppress(OSError):  # a call is still worth making without a watchdog
-        os.write(_pipe(), json.dumps([charge, guarded]).encode() + b"\n")
+        os.write(_pipe(), json.dumps([item, guarded]).encode() + b"\n")
 
 
 @functools.cache
@@ -71,12 +71,12 @@ def end_strays(folder: str | Path) -> None:
 
 
 def watch() -> None:
-    charges: set[int | str] = set()
+    items: set[int | str] = set()
     for line in sys.stdin:
-        charge, guarded = json.loads(line)
-        (charges.add if guarded else charges.discard)(charge)
-    for pid in (charge for charge in charges if isinstance(charge, int)):
+        item, guarded = json.loads(line)
+        (items.add if guarded else items.discard)(item)
+    for pid in (item for item in items if isinstance(item, int)):
         end_tree_of(pid)
-    for folder in (charge for charge in charges if isinstance(charge, str)):
+    for folder in (item for item in items if isinstance(item, str)):
         end_strays(folder)
         shutil.rmtree(folder, ignore_errors=True)

@@ -22,7 +22,7 @@ import numpy as np
 from explorer.errors import InputError, MachineFault, suggestion
 from explorer.models.drawings import HOOKS, checked_drawing, hooks_of
 from explorer.models.hosted.importer import OwnModules, pickled
-from explorer.models.hosted.messages import LOADING, Description, Source
+from explorer.models.hosted.messages import LOADING, Description, ModelSource
 from explorer.models.hosted.own_files import read_through
 from explorer.models.hosted.watcher import Watcher
 from explorer.platforms import end_with, in_forked_children
@@ -34,7 +34,7 @@ from objectives.model import Columns, Input, Model
 class Host:
     """Each public method answers one kind of request."""
 
-    def __init__(self, source: Source, watcher: Watcher, scratch: Path | None) -> None:
+    def __init__(self, source: ModelSource, watcher: Watcher, scratch: Path | None) -> None:
         self._source, self._watcher, self._scratch = source, watcher, scratch
 
     def load(self) -> Description:
@@ -80,7 +80,7 @@ class Host:
                 shutil.rmtree(folder, ignore_errors=True)
 
 
-def _named_in(module: Any, source: Source) -> Any:
+def _named_in(module: Any, source: ModelSource) -> Any:
     target = getattr(module, source.attribute, None)
     if not (callable(target) or isinstance(target, Model)):
         found = [k for k, v in vars(module).items() if inspect.isfunction(v) or type(v) is Model]

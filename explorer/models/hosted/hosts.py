@@ -19,7 +19,7 @@ from typing import Any
 
 from explorer.errors import ModelError
 from explorer.models.hosted.ledger import Ledger
-from explorer.models.hosted.messages import Description, Source, Use
+from explorer.models.hosted.messages import Description, ModelSource, Use
 from explorer.models.hosted.turns import Turns
 from explorer.namesake import namesake_in
 from explorer.platforms import ONE_THREAD, end_tree, exit_text, start_process
@@ -35,7 +35,7 @@ _START = (
 class HostProcess:
     """Files from before the time `since` are the model's data."""
 
-    def __init__(self, source: Source, since: float) -> None:
+    def __init__(self, source: ModelSource, since: float) -> None:
         self.description: Description | None = None  # known once it has loaded the model
         self.uses: list[Use] = []  # of files, while the last replies were made
         self._timed_out = False

@@ -10,7 +10,7 @@ from typing import Any
 
 from explorer.errors import ExplorerError
 from explorer.files import fingerprint
-from explorer.models.hosted.messages import How, Source, Use
+from explorer.models.hosted.messages import How, ModelSource, Use
 from explorer.models.hosted.own_files import IS_FOLDER, LISTING, read_disk
 from explorer.models.hosted.turns import clash
 
@@ -22,7 +22,7 @@ class Ledger:
     original. `source` and `fingerprints` are replaced, never changed, so any thread may read them.
     """
 
-    def __init__(self, source: Source, fingerprints: dict[str, str]) -> None:
+    def __init__(self, source: ModelSource, fingerprints: dict[str, str]) -> None:
         self.source, self.fingerprints = source, fingerprints
         self.workers_use_scratch_files = False  # then a call here could disturb a worker's call
         self._folder = Path(source.folder)

@@ -1,4 +1,4 @@
-"""What passes between the explorer and a *host*: a process in which the user's model lives.
+"""What passes between the explorer and a host.
 
 A file goes by its *name*: its path from the model's folder, with forward slashes. Names mean the
 same on every machine, which paths do not.
@@ -17,7 +17,7 @@ LOADING = "MECHANISM_EXPLORER_LOADING"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Source:
+class ModelSource:
     """An own model's code. It travels whole, so workers need no copy of the files."""
 
     title: str

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from explorer.files import fingerprint, name_of
-from explorer.models.hosted.messages import How, Source, Use
+from explorer.models.hosted.messages import How, ModelSource, Use
 from explorer.models.hosted.own_files import full_path, is_library, read_disk
 
 MOST_DATA_FILES, LARGEST_DATA_BYTES = 200, 100_000_000
@@ -42,7 +42,7 @@ class Watcher:
     """`report` hears of each use. Data files are those from before `since`, a time."""
 
     def __init__(
-        self, source: Source, since: float, scratch: Path | None, report: Callable[[Use], None]
+        self, source: ModelSource, since: float, scratch: Path | None, report: Callable[[Use], None]
     ) -> None:
         self._source, self._since, self._report = source, since, report
         self.start = Path.cwd()
