@@ -1,4 +1,5 @@
 import functools
+import gc
 import json
 import os
 import re
@@ -17,6 +18,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 # A shell ignores Ctrl-C in what it starts in the background, and the tests need it.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# At Python's default, an eighth of the tests' time goes on searching the libraries for garbage.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @dataclass

@@ -28,20 +28,21 @@ ALLOWED = {
 
 
 @functools.cache
+def imports_of(file):
+    names = []
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{file} has a relative import"
+            names += [f"{node.module}.{alias.name}" for alias in node.names]
+    return names
+
+
 def imports_below(folder):
-    return list(_imports_below(folder))
-
-
-def _imports_below(folder):
     files = list((ROOT / folder).rglob("*.py"))
     assert files
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((file, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                assert node.level == 0, f"{file} has a relative import"
-                yield from ((file, f"{node.module}.{alias.name}") for alias in node.names)
+    return [(file, name) for file in files for name in imports_of(file)]
 
 
 def test_the_physics_needs_only_numpy():

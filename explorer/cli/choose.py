@@ -69,8 +69,8 @@ def recommend(
     from explorer.api.runs import load
     from explorer.report.terminal.advice import print_recommendation
 
-    run, tolerances = load(reference), parse_assignments(vary, "--vary")
-    variation = Variation(tolerances, distribution, samples, seed, min_yield)
+    run = load(reference)
+    variation = Variation(parse_assignments(vary, "--vary"), distribution, samples, seed, min_yield)
     advice = recommendation(run, replace(preferences, top=top), variation, jobs=jobs)
     show(advice, as_json, print_recommendation)
 
@@ -104,7 +104,8 @@ def export(
     from explorer.report.terminal.advice import print_partial_notice
     from explorer.report.terminal.printing import print_json, say
 
-    run, wanted = load(reference), replace(preferences, design=design_id)
+    run = load(reference)
+    wanted = replace(preferences, design=design_id)
     with RunModel(run) as model:
         exported = export_run(model, wanted, Outputs(out, curves, into=into))
     if as_json:
