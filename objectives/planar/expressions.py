@@ -109,6 +109,11 @@ def _power_slope(result: Value, a: Value, b: Value, da: Value, db: Value) -> Val
     return b * power(a, b - 1) * da + (0.0 if db == 0 else result * log(a) * db)
 
 
+def _piecewise_slope(result: Expression, *arguments_and_slopes: Value) -> Value:
+    inner = arguments_and_slopes[len(result.arguments)]
+    return piecewise(inner, *result.arguments[1:]) if is_curve(inner) else inner
+
+
 _given = Operation(float)
 _add = Operation(np.add, lambda r, a, b, da, db: da + db)
 _subtract = Operation(np.subtract, lambda r, a, b, da, db: da - db)
@@ -139,10 +144,7 @@ at_most, equal = _comparison(np.less_equal), _comparison(np.equal)
 floor, ceil = _rounding(np.floor, 0.0), _rounding(np.ceil, 0.0)
 rounded = _rounding(lambda a: np.trunc(a + np.copysign(0.5, a)), 0.5)
 # piecewise(curve, *breaks) is the curve, with the promise that it is smooth between those angles.
-piecewise: Operation = Operation(
-    lambda curve, *breaks: curve,
-    lambda r, *parts: piecewise(parts[len(parts) // 2], *parts[1 : len(parts) // 2]),
-)
+piecewise: Operation = Operation(lambda curve, *breaks: curve, _piecewise_slope)
 
 DRIVE = Expression(_given, (), varies=True)  # the drive angle, in radians
 DRIVE.slope = 1.0

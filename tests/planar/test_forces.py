@@ -5,7 +5,7 @@ from math import pi
 import numpy as np
 import pytest
 
-from tests.planar.declaring import FOUR_BAR, four_bar, numbers, pin, slider, turned, unit
+from tests.planar.declaring import FOUR_BAR, declared, four_bar, numbers, pin, slider, turned, unit
 
 OMEGA, STEP_DEG = 200 * pi / 30, 0.02
 ANGLES = [25, 70, 200, 310]
@@ -232,6 +232,14 @@ def test_a_peak_at_the_end_of_a_load_that_lasts_a_moment():
     text = FOUR_BAR + '[loads]\nblow = { at = "A", force = [0, -1000], between = [20, 20.001] }'
     found = numbers(text, "highest(torque)", "angle_of_highest(torque)", "highest(torque, 21, 20)")
     assert found == pytest.approx([30 * np.cos(np.radians(20)), 20, 0], abs=1e-6)
+
+
+def test_the_torque_s_rate_under_a_load_whose_range_is_an_input():
+    text = FOUR_BAR.replace("[points]", "end = 80\n[points]")
+    text += '[loads]\nweight = { at = "A", force = [0, -1000], between = [20, "end"] }'
+    end_deg = np.array([30.0, 60.0, 80.0])
+    found = declared(text, n="lowest(rate(torque))").evaluate({"end": end_deg}).outputs["n"]
+    assert found == pytest.approx(-30 * OMEGA * np.sin(np.radians(end_deg)))
 
 
 def test_a_load_may_depend_on_the_motion():
