@@ -12,10 +12,8 @@ two kinds. Secondary ones gain from every refinement, but primary ones only from
 they come out the same to the last digit whatever the secondary ones are.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +26,7 @@ Flags = NDArray[np.bool_]
 PRIMARY, SECONDARY = range(2)
 STEEP_RATIO = 2.0  # between the divisors of neighbouring samples
 NEAR_POLE = 0.25  # a secondary divisor that stays above this makes no narrow peak
-PLATEAU_SHARE = 1e-3  # of the value; a twin peak hides some twentieth of this
+PLATEAU_SHARE = 1e-3  # of the value; two peaks in one top can hide about a twentieth of this
 FIVE_NODES = np.arange(-2, 3)[:, None]
 SUBCELLS = 8
 SUBNODES = np.arange(SUBCELLS + 1.0)[:, None]
@@ -36,7 +34,7 @@ MOST_LEVELS = 9  # enough to reach the width of a peak that rounding alone would
 MOST_CELLS = 1024  # to split in one design at one level; more means rounding noise
 MOST_CLIMBS = 16
 STENCIL = np.array([[-1.0], [0.0], [1.0]])
-SPREADS_IN_CELL = 64
+SPREADS_IN_CELL = 64  # a spread is the spacing of the samples that give a peak's slope and bend
 PROBE = 1 / 512  # of a cell; a peak nearer than that to an end is no higher than the end
 SETTLED_GAIN = 2e-5  # of the value; the error that remains is about this to the power 1.5
 ROUNDING = 1e-14
@@ -50,7 +48,7 @@ NOISE = 1e-11  # of a measure's size
 
 class Divisor(NamedTuple):
     values: Floats  # [sample, design], of the order of 1 when all is well
-    measures: list[int]  # the secondary ones that it blows up; it is followed while the first lasts
+    measures: list[int]  # the secondary ones that it divides; once the first is NaN, it is ignored
 
 
 class Sample(NamedTuple):
@@ -71,11 +69,11 @@ class Peaks(NamedTuple):
     u: Floats
     low: Floats
     high: Floats
-    spread: Floats  # of the samples that give slope and bend
+    spread: Floats
 
-    def take(self, chosen: Flags) -> Peaks:
+    def take(self, chosen: Flags) -> Self:
         places = chosen.nonzero()[0]
-        return Peaks._make(field[places] for field in self)
+        return self._make(field[places] for field in self)
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a sample may fall on a pole
@@ -129,7 +127,7 @@ def _survey(sample: Sampler, grid: Sample, cells: int, best: Floats, primaries: 
     values, designs = np.ascontiguousarray(grid.values[:, : cells + 1]), np.arange(best.shape[1])
     np.maximum(best, values.max(axis=1), out=best)
     start, width, found = np.zeros(len(designs)), 1 / cells, []
-    for_primaries = np.ones(len(designs), dtype=np.bool_)  # the columns that they asked for
+    for_primaries = np.ones(len(designs), dtype=np.bool_)  # the cells that primary measures refine
     for level in range(1, MOST_LEVELS + 1):
         steep = _steep_samples(grid, values.shape[1], designs, best) & (level < MOST_LEVELS)
         measure, node, column, places = _promising(values, best[:, designs], steep, primaries)
@@ -159,7 +157,7 @@ def _raise_to(best: Floats, measure: Indices, design: Indices, values: Floats) -
 
 
 def _steep_samples(grid: Sample, count: int, designs: Indices, best: Floats) -> Flags:
-    """[kind, sample, design]: where a divisor is far below a neighbour's. Poles void `best`."""
+    """[kind, sample, design]: where a divisor is far below its neighbour. Poles make `best` NaN."""
     steep = np.zeros((2, count, len(designs)), dtype=np.bool_)
     if grid.primary_divisor is not None:
         steep[:] = is_steep(grid.primary_divisor[:count])

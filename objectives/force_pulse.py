@@ -258,7 +258,8 @@ class _Ends:
         normal = np.cumsum(basis[..., None] * basis[..., None, :], axis=1)[:, lasts]
         moments = np.cumsum(basis * self.force_n[:, None], axis=1)[:, lasts]
         # The ridge keeps a candidate with too few samples solvable.
-        coefficients = np.linalg.solve(normal + 1e-13 * np.eye(4), moments[..., None])[..., 0]
+        normal += 1e-13 * np.eye(4)
+        coefficients = np.linalg.solve(normal, moments[..., None])[..., 0].astype(np.float64)
         return self.force_n @ self.force_n - np.sum(coefficients * moments, axis=2), coefficients
 
     def _end_s(self, contact_s: Floats, last: int) -> float:

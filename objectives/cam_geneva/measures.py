@@ -22,7 +22,8 @@ DIVISOR_ROUNDING = 1e-13  # below this a divisor is noise, which no finer grid r
 # follow. This is the limit, as ψ″ at entry with half the return's arc for the unit of angle.
 WHIRLING_BEND = 50
 
-# The rows of a table. Those of the motion are primary, so that no load can change them.
+# The rows of a table. Those of the motion are primary, so that no load can change them. PRESSURE is
+# 1 − cos of the pressure angle, RIM_FAULT is minus `_rim_gap_rate`, and INWARD is minus |AB|.
 PRESSURE, CURVATURE, ACCELERATION, ARM_COS, RIM_FAULT, INWARD = range(6)
 # The others count from the end. The torque has a row for each sign: near a jam it swings from
 # peak to peak within one cell.
@@ -32,8 +33,8 @@ ON_GROOVE = [GROOVE_FORCE, FLAT_FORCE]
 EVERYWHERE = [CURVATURE, ACCELERATION, ARM_COS, *ON_GROOVE, DRIVING, BRAKING]
 
 
-class Search(NamedTuple):
-    """How a part of the turn is searched."""
+class Sampling(NamedTuple):
+    """How a part of the turn is sampled."""
 
     measure: Callable[[Linkage, Floats, Floats], Sample]  # fills the table that it is given
     cells: int
@@ -61,9 +62,10 @@ def closure_margin(linkage: Linkage, assembled: Flags) -> Floats:
 
 
 def largest_in_turn(linkage: Linkage, closes: Flags) -> tuple[Floats, Floats, Floats]:
-    """The tables of the index, the return and the slide, each with the best of those before it.
+    """The largest values in the index, the return and the slide, as three tables [row, design].
 
-    Only PRESSURE leaves out the index. What needs a return is NaN if no arc is left for that.
+    Each phase need only beat the earlier ones, so the last table holds for the whole turn. Only its
+    PRESSURE leaves out the index. If no arc is left for the return, the rows that need it are NaN.
     """
     index = INDEX.largest(linkage, closes, {})
     # The quintic's slope in the middle goes with an eighth of its bend, and each shape adds to it.
@@ -113,10 +115,10 @@ def _return(linkage: Linkage, u: Floats, table: Floats) -> Sample:
     return _common_rows(linkage, pose, table, at_hub=[])
 
 
-CLOSURE = Search(_closure, cells=24, primaries=1, secondaries=0)
-INDEX = Search(_index, cells=40, primaries=6, secondaries=6)
-SLIDE = Search(_slide, cells=12, primaries=4, secondaries=5)
-RETURN = Search(_return, cells=32, primaries=5, secondaries=5)
+CLOSURE = Sampling(_closure, cells=24, primaries=1, secondaries=0)
+INDEX = Sampling(_index, cells=40, primaries=6, secondaries=6)
+SLIDE = Sampling(_slide, cells=12, primaries=4, secondaries=5)
+RETURN = Sampling(_return, cells=32, primaries=5, secondaries=5)
 WHIRLING_RETURN = RETURN._replace(cells=512)
 
 

@@ -116,11 +116,8 @@ class Mechanism:
                     sound &= slack >= 0
                 if stage is not self.stages[-1] and not sound.all():
                     batch, rows = batch.take(sound.nonzero()[0]), rows[sound]
-                if not len(rows):
-                    break
-            else:
-                for name, value in numbers.items():
-                    results[name][rows] = batch.number(value)
+            for name, value in numbers.items():
+                results[name][rows] = batch.number(value)
         return results
 
     def _size_checks(self) -> Iterator[Check]:

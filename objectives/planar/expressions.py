@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from math import pi
 from operator import itemgetter
-from typing import Any, TypeGuard
+from typing import Any, NamedTuple, TypeGuard
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -209,8 +209,7 @@ def partial_slope(value: Value, by: Value) -> Value:
     return slopes.get(value, 0.0) if is_curve(value) else 0.0
 
 
-@dataclass(frozen=True)
-class Roughness:
+class Roughness(NamedTuple):
     """What tells where a curve changes too quickly for a grid."""
 
     breaks: tuple[Value, ...]  # drive angles at which it may jump

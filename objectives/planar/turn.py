@@ -51,6 +51,8 @@ class Batch:
     def number(self, value: Value) -> Floats:
         if not isinstance(value, Expression):
             return np.full(self.size, float(value))
+        if not self.size:
+            return np.empty(0)
         known = self._known
         for node in () if value in known else ex.numbers_in(value):
             if node in known:
@@ -80,14 +82,14 @@ class Batch:
         self, curve: Value, designs: Indices, angle: Floats, dips: bool = False
     ) -> tuple[Floats, Flags]:
         """The curve at evenly spaced angles, and the samples beside which it needs more."""
-        signs = ex.roughness(curve, dips)
-        values, *watched = self.sample((curve, *signs.divisors, *signs.phases), designs, angle)
+        _, divisors, phases = ex.roughness(curve, dips)
+        values, *watched = self.sample((curve, *divisors, *phases), designs, angle)
         rough = np.zeros(values.shape, dtype=np.bool_)
-        for divisor in watched[: len(signs.divisors)]:
+        for divisor in watched[: len(divisors)]:
             rough |= extremes.is_steep(np.abs(divisor), STEEP_RATIO)
             if divisor.min() < 0:
                 rough[1:] |= divisor[1:] * divisor[:-1] < 0
-        for phase in watched[len(signs.divisors) :]:
+        for phase in watched[len(divisors) :]:
             rough[1:] |= np.abs(phase[1:] - phase[:-1]) > LONGEST_PHASE_STEP
         return values, rough
 
@@ -252,7 +254,7 @@ def _steps_of(angles: Floats) -> Floats:
     return steps - TURN * np.rint(steps / TURN)
 
 
-def _find_guide(batch: Batch, wrapped: Value) -> Floats:
+def _find_staircase(batch: Batch, wrapped: Value) -> Floats:
     """A staircase that stays within 135° of an angle, as it goes on without jumps.
 
     It is [2, stair, design]. The first stair holds the angle at 0 and its gain over the turn, and
@@ -271,32 +273,32 @@ def _find_guide(batch: Batch, wrapped: Value) -> Floats:
     cells = rises.nonzero()[0]
     owner, (panel, cell) = design[cells], np.divmod(cells, PANEL_CELLS)
     stair = 1 + np.arange(len(cells)) - np.searchsorted(owner, owner)
-    guide = np.zeros((2, 1 + stair.max(initial=0), batch.size))
+    staircase = np.zeros((2, 1 + stair.max(initial=0), batch.size))
     at_zero = values[0, opening]
-    guide[:, 0] = at_zero + TURN * (at_zero < 1e-9 - pi), np.bincount(design, steps)
-    guide[0, stair, owner] = panels.start[panel] + panels.width[panel] * PANEL_NODES[cell, 0]
-    guide[1, stair, owner] = pi * rises[cells]
-    return guide
+    staircase[:, 0] = at_zero + TURN * (at_zero < 1e-9 - pi), np.bincount(design, steps)
+    staircase[0, stair, owner] = panels.start[panel] + panels.width[panel] * PANEL_NODES[cell, 0]
+    staircase[1, stair, owner] = pi * rises[cells]
+    return staircase
 
 
-def _follow_guide(wrapped: Floats, drive: Floats, guide: Floats) -> Floats:
-    near = guide[0, 0]
+def _follow_staircase(wrapped: Floats, drive: Floats, staircase: Floats) -> Floats:
+    near = staircase[0, 0]
     if drive.min() < 0 or drive.max() >= TURN:
         turns, drive = np.divmod(drive, TURN)
-        near = near + turns * guide[1, 0]
-    for angle, step in zip(guide[0, 1:], guide[1, 1:], strict=True):
+        near = near + turns * staircase[1, 0]
+    for angle, step in zip(staircase[0, 1:], staircase[1, 1:], strict=True):
         near = near + step * (drive > angle)
     return wrapped + TURN * np.rint((near - wrapped) * (1 / TURN))
 
 
-_guide = Operation(_find_guide, reduces=True)
-_unwrapped = Operation(_follow_guide, lambda r, wrapped, drive, guide, slope, *_: slope)
+_staircase = Operation(_find_staircase, reduces=True)
+_unwrapped = Operation(_follow_staircase, lambda r, wrapped, drive, staircase, slope, *_: slope)
 
 
 def direction_of(vector: Vector) -> Value:
     """Its angle, without jumps. At the drive angle 0 that lies above -π, and is π at most."""
     wrapped = ex.atan2(vector.y, vector.x)
-    return _unwrapped(wrapped, DRIVE, _guide(wrapped)) if ex.is_curve(wrapped) else wrapped
+    return _unwrapped(wrapped, DRIVE, _staircase(wrapped)) if ex.is_curve(wrapped) else wrapped
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,7 @@ saddle: lowest in the lead, highest in the angle. Newton's method finds both fro
 Heads for which that is in doubt go to `objectives.extremes`, which is surer but much slower.
 """
 
-from __future__ import annotations
-
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -48,7 +46,7 @@ ANGLE_SAMPLES = 384
 
 
 class Heads(NamedTuple):
-    """A batch of heads. Designs lie along the last axis of every array in this package."""
+    """A batch of heads. Designs lie along the last axis of every array in this module."""
 
     along: Floats  # k cos α: the disc's centre, along the disc's plane
     across: Floats  # k sin α: and across it
@@ -56,13 +54,13 @@ class Heads(NamedTuple):
     setting: Floats  # ψ
 
     @classmethod
-    def of(cls, radius_ratio: Floats, gear_ratio: Floats, tilt_deg: Floats, picks: Any) -> Heads:
+    def of(cls, radius_ratio: Floats, gear_ratio: Floats, tilt_deg: Floats, picks: Any) -> Self:
         tilt = np.radians(tilt_deg)
         along, across = radius_ratio * np.cos(tilt), radius_ratio * np.sin(tilt)
         return cls(along, across, 1 / gear_ratio, 2 * np.pi / picks)
 
-    def take(self, which: Any) -> Heads:
-        return Heads(*(column[which] for column in self))
+    def take(self, which: Any) -> Self:
+        return type(self)(*(column[which] for column in self))
 
     def squared_radii(self) -> Floats:
         """Q+ and Q−, as two rows: a pick's squared distance from the axis at θ = 0 and θ = π."""
