@@ -73,7 +73,7 @@ class Peaks(NamedTuple):
 
     def take(self, chosen: Flags) -> Self:
         places = chosen.nonzero()[0]
-        return self._make(field[places] for field in self)
+        return type(self)._make(field[places] for field in self)
 
 
 @np.errstate(divide="ignore", invalid="ignore")  # a sample may fall on a pole

@@ -130,7 +130,8 @@ def _chart(chart: Chart) -> Chart:
         name, *given = _items(chart.span, what) or [""]
         if (ends := _numbers(given, what)).shape != (2,):
             raise _Unsound(f"{what} is not (name, from, to)")
-        span = (_text(name), *_finite(ends, what).tolist())
+        low, high = _finite(ends, what).tolist()
+        span = (_text(name), low, high)
     labels = _text(chart.x_label), _text(chart.y_label)
     return Chart(title, *labels, lines, bool(chart.equal_axes), span, tuple(frames))
 
