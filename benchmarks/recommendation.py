@@ -51,7 +51,7 @@ def _picks(study: str, runs: Sequence[Run]) -> list[object]:
 def _easings(advice: Advice, folder: Path) -> list[list[object]]:
     """For each limit with a figure, the objective that is to gain the largest share."""
     study, rows = advice.run.study, []
-    for limit in advice.reasons[0].sits_on:
+    for limit in advice.reasons.sits_on:
         if not (limit.easing and any(limit.easing.gains.values())):
             continue
         gains = [limit.easing.gains.get(name, 0.0) for name in study.objective_names]

@@ -160,8 +160,10 @@ class Recorder:
         search, start = self.search, time.monotonic()
         with search.lock:
             results, checkpoint = search.results(), search.checkpoint
-            noted, self._save_within_s = self._folder.journal_bytes, None
-        size, failures = len(results), results.outcome.failures
+            noted = self._folder.journal_bytes
+            self._save_within_s = None
+        size = len(results)
+        failures = results.outcome.failures
         if "unsound" in self._record:
             failure = Failure("its results depend on more than the design")
             failures = dict.fromkeys(range(size), failure)

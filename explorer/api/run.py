@@ -328,7 +328,8 @@ def _same_results(run: Run, model: LoadedModel) -> bool:
     """Whether a built-in mechanism, whose file a release has edited, still repeats a run."""
     if model.record.margins != run.study.model.margins:
         return False
-    then, names = run.evaluations.tail(_COMPARED_DESIGNS), run.study.required_outputs
+    then = run.evaluations.tail(_COMPARED_DESIGNS)
+    names = run.study.required_outputs
     with evaluator(model, run.study, jobs=1) as evaluate:
         now = evaluate(then[run.study.variable_names])
     return np.allclose(now[names], then[names], rtol=1e-9, equal_nan=True)

@@ -52,7 +52,8 @@ def affordable_opening(
 ) -> tuple[Study, Opening]:
     """As `gather`, with only those waiting designs that the budget pays for."""
     study, opening = gather(study, model, overrides)
-    waiting, room = len(opening.waiting), study.budget
+    waiting = len(opening.waiting)
+    room = study.budget
     if study.model.abilities.evaluates:
         if waiting > room:
             log.warning(
@@ -78,7 +79,7 @@ def affordable_opening(
 
 def _given(coordinates: Floats, outcome: Outcome | None = None, engine: str = START) -> Evaluated:
     size = len(coordinates)
-    return Evaluated(coordinates + 0.0, np.full(size, engine, object), outcome or Outcome(size))
+    return Evaluated(coordinates, np.full(size, engine, object), outcome or Outcome(size))
 
 
 def _record(source: Source, with_results: NDArray[np.bool_]) -> dict[str, Any]:
@@ -214,7 +215,7 @@ def _with_baseline(opening: Opening, study: Study, space: Space) -> Opening:
     """The baseline leads whichever part holds it already, or else the waiting designs."""
     if not study.baseline:
         return opening
-    design = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
+    design = space.coordinates_of(study.baseline)
     if not (others := (opening.known.coordinates != design).any(axis=1)).all():
         known = opening.known.take(np.argsort(others, kind="stable"))
         known.engines[0] = BASELINE

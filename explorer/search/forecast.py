@@ -341,7 +341,8 @@ class Forecast:
     def __init__(
         self, archive: Archive, rng: np.random.Generator, memory: Memory, *, noisy: bool = False
     ) -> None:
-        self._archive, self._rng, standing = archive, rng, archive.standing()
+        self._archive, self._rng = archive, rng
+        standing = archive.standing()
         leaders = _leaders(archive, standing.front, rng)
         self._leaders = archive.unit[leaders]
         self._evidence = Evidence(archive, int(leaders[0]), rng, memory, noisy)

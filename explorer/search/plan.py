@@ -21,12 +21,12 @@ from explorer.search.rounds import RoundPlan
 from explorer.search.selection import MANY_OBJECTIVES
 from explorer.study.definition import Study
 
-LANES = 32  # steps are multiples of this, so that as many workers all have work
+LANES = 32  # a step's designs are a multiple of this, so that up to 32 workers all have work
 _WIDEST_STEP = 16_384  # wider ones are no quicker, and hold more memory
 _ROUNDS_IN_CYCLE = 6  # SLSQP needs some forty steps in a row on a model with kinks
 _STALLED_ROUNDS = 3  # in a row without one new design: there are no more to find
 _COSTLY_BUDGET = 3000  # up to this, an evaluation is taken to cost far more than choosing it
-_TINY_BUDGET = 8 * LANES  # below this, full lanes would leave too few steps to learn from
+_TINY_BUDGET = 8 * LANES  # below this, steps of that width would be too few to learn from
 _QUIET = 1500  # evaluations without a new design on the front, after which it has settled,
 _QUIET_SHARE = 0.4  # if they are at least this share of those so far
 
@@ -45,10 +45,12 @@ class State:
     """Where a search stands between two rounds."""
 
     def __init__(self, archive: Archive, rounds: Sequence[Record]) -> None:
-        self.archive, self.rounds, self.front = archive, rounds, archive.front()
+        self.archive, self.rounds = archive, rounds
+        self.front = archive.front()
         self.budget, self.spent = archive.study.budget, archive.spent
         self.variables, self.objectives = archive.space.dimensions, archive.objectives
-        self.listed, self.equalities = archive.study.engines, archive.has_equalities
+        self.listed = archive.study.engines
+        self.equalities = archive.has_equalities
         self.gains = recent_gains(rounds)
         self.stalled_rounds = [0, *(r["evaluations"] for r in rounds)].count(archive.size) - 1
         self.grid = fits_whole(archive) or self.listed == ("grid",)
@@ -110,7 +112,7 @@ def next_round(archive: Archive, rounds: Sequence[Record]) -> RoundPlan | None:
 
 
 def spare_engine(archive: Archive) -> str:
-    """Who gives a free worker a design when all the round's jobs wait for their results."""
+    """The engine that feeds a free worker when all the round's jobs wait for their results."""
     now = State(archive, [])
     if now.grid:
         return "grid"
@@ -161,7 +163,8 @@ def _sample_size(now: State) -> float:
 
 def _unsampled(now: State) -> float:
     """What is missing of the first sample. Earlier results count, as far as they span the box."""
-    archive, size, wanted = now.archive, now.archive.size, _sample_size(now)
+    archive, size = now.archive, now.archive.size
+    wanted = _sample_size(now)
     if size < wanted or len(now.rounds) != 1 or now.rounds[0]["gains"] or size < 2:
         return wanted - size
     # Even points fall a little short of each end, and steps by half a cell.
@@ -195,7 +198,8 @@ def _descent(now: State) -> RoundPlan | None:
     """
     if not _suits_descent(now):
         return None
-    archive, rounds, own = now.archive, now.rounds, now.archive.count_by("slsqp")
+    archive, rounds = now.archive, now.rounds
+    own = archive.count_by("slsqp")
     if own == 0 or len(rounds) < 2:
         due = own == 0 and len(rounds) <= _OPENING_ROUNDS
     else:
@@ -217,23 +221,24 @@ def _scan(now: State) -> RoundPlan | None:
 _RESTART_BUDGET = 250  # for each variable and one more: a few restarts must leave most of it
 _RESTARTS_UNTIL = 0.85  # of the budget: a find needs time to spread
 _STARTS = 6  # side by side, in one round
-# These are for a front that is a point, a curve or a surface. The more there is to fill, the less
-# is left for restarts, and an early find would crowd out the rest of a surface.
+# These are by the front's `shape`: a point, a curve or a surface. The more there is to fill, the
+# less is left for restarts, and an early find would crowd out the rest of a surface.
 _RESTARTS_FROM = 0.1, 0.1, 0.5  # of the budget
 _MOST_RESTARTING = 0.85, 0.55, 0.12  # of all evaluations
 _FEWEST_RESULTS = 12, 2, 1  # of an objective's restarts, before they may be called fruitless
 _CONFIRMED = 10, 4, 4  # restarts that reach its best value, if they are most of its restarts
 _FRUITLESS = 18  # restarts in a row that fall short of the front
 _CHEAP = 0.02  # of the budget: restarts that have cost less go on in any case
-_EASY_FRONT = 40  # designs on it before the first restart
-_BRIEF_STEPS = 60  # for a restart on such a front, as each step costs time; more in a long run
-_BUDGET_FOR_A_STEP = 600
+_EASY_FRONT = 40  # designs
+_BRIEF_STEPS = 60  # for a restart on an easy front, since each step costs time
+_BUDGET_FOR_A_STEP = 600  # a large budget allows it one step for so many designs
 _RECENT_ROUNDS = 3  # in which a gain lets the other engines go on
 
 
 def _restarts(now: State) -> RoundPlan | None:
     """Local searches from independent starts, for as long as they end in different places."""
-    archive, shape = now.archive, min(now.objectives, 3) - 1
+    archive = now.archive
+    shape = min(now.objectives, 3) - 1
     affordable = now.budget >= _RESTART_BUDGET * (now.variables + 1)
     in_time = now.rounds and _RESTARTS_FROM[shape] <= now.spent / now.budget < _RESTARTS_UNTIL
     if now.listed or (shape and now.costly) or not (affordable and in_time):
@@ -258,7 +263,9 @@ def _in_doubt(now: State, shape: int) -> list[int]:
     if not ended or not len(now.front):
         return list(range(now.objectives))
     cheap = now.archive.count_by("restart") < _CHEAP * now.budget
-    doubted, ideal, tolerances = [], now.archive.standing().ideal, now.archive.tolerances()
+    doubted = []
+    ideal = now.archive.standing().ideal
+    tolerances = now.archive.tolerances()
     for objective, (best, tolerance) in enumerate(zip(ideal, tolerances, strict=True)):
         own = [(cost, gain) for aim, cost, gain in ended if aim == objective]
         results = [cost for cost, _ in own if cost is not None]
@@ -276,6 +283,7 @@ def _in_doubt(now: State, shape: int) -> list[int]:
 
 
 def _was_easy(now: State) -> bool:
+    """Whether the search had found a large front before its first restart."""
     *_, before = itertools.takewhile(lambda record: "restarts" not in record, now.rounds)
     return bool(before["front_size"] >= _EASY_FRONT)
 
@@ -358,7 +366,8 @@ def _discrete(now: State) -> RoundPlan | None:
     """Only steps and choices, and more designs than the budget: no slopes, and no gaps to fill."""
     if now.archive.space.levels.max() > _FINE or now.spent < _FEW_KNOWN:
         return None
-    archive, gains, opening = now.archive, now.gains, now.spent < _DISCRETE_OPENING
+    archive, gains = now.archive, now.gains
+    opening = now.spent < _DISCRETE_OPENING
     least = _IDLE * max(gains.values(), default=0)
     slow = {n: terms for n, terms in _DISCRETE_SLOW.items() if opening or gains.get(n, 0) > least}
     terms = _DISCRETE_QUICK | slow
@@ -421,8 +430,9 @@ _SLOW_DESIGNS = 24  # in a step, of an engine that spends long on each
 _CHEAP_OPENING = 3000  # evaluations, in which even the slowest engines repay their time
 _FITTED_FRONT = 2000  # beyond this size, filling does as well as a fit, and far sooner
 _RESTING_CYCLES = 3  # and then an idle engine has another try
-_FILL_AT_FIRST, _FILL_AT_LAST = 0.12, 7.2  # weights on its claim: a moving front wastes filling
-_GUARANTEE_FADES, _LEAST_GUARANTEE = 1.6, 0.1  # late finds have no time to spread
+_FILL_AT_FIRST, _FILL_AT_LAST = 0.12, 7.2  # weights on its gain: a moving front wastes filling
+# The engines' least shares fade as the budget is spent, since a late find has no time to spread.
+_GUARANTEE_FADES, _LEAST_GUARANTEE = 1.6, 0.1
 
 
 def _cheap(now: State) -> RoundPlan:
@@ -440,7 +450,8 @@ def _cheap(now: State) -> RoundPlan:
 
 def _resting(now: State) -> set[str]:
     """The engines that would not now repay the time that they take."""
-    gains, resting = now.gains, set[str]()
+    gains = now.gains
+    resting = set[str]()
     if len(now.front) > _FITTED_FRONT or now.objectives >= MANY_OBJECTIVES:
         resting.add("surrogate")
     if now.spent < _CHEAP_OPENING or "nsga2" not in gains:

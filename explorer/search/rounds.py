@@ -33,7 +33,7 @@ Shares = dict[str, float]  # designs, by engine
 # A job that asks this often in a row for nothing new has converged. One that starts afresh in each
 # round has less to lose.
 _FRUITLESS_CALLS, _FRUITLESS_CALLS_OF_A_LASTING_JOB = 3, 25
-# In an asynchronous round, a quick engine stands in for one that has let the workers run dry.
+# In an asynchronous round, a quick engine stands in for one that has left workers idle.
 _STAND_INS = {"gaussian": "surrogate"}
 _CREDITED_AS = {"descent": "slsqp"}  # in the `engine` column
 _FIRST_SPARE_PLACE = 10_000  # past any job of the plan, so that their seeds differ
@@ -67,7 +67,7 @@ class Stream:
         self._archive, self._workers, self._start, self._keep = archive, workers, start, keep
         self._calls: set[futures.Future[float]] = set()
         self._call_s: deque[float] = deque(maxlen=_TIMED_CALLS)
-        self._thinking_s = 0.5  # the longest recent pause between two calls of `collect`
+        self._pause_s = 0.5  # the longest recent pause between two calls of `collect`
         self._collected_at = math.inf
 
     @property
@@ -77,8 +77,8 @@ class Stream:
 
     @property
     def reserve(self) -> int:
-        """How many designs should be ready for workers that finish while the search thinks."""
-        wait = self._thinking_s / np.mean(self._call_s) if self._call_s else 0
+        """How many designs should be ready for workers that finish while the search chooses."""
+        wait = self._pause_s / np.mean(self._call_s) if self._call_s else 0
         share = min(_SAFETY * wait, 1) if wait > _BEARABLE_WAIT else 0
         return math.ceil(share * self._workers.jobs)
 
@@ -98,11 +98,11 @@ class Stream:
         """Take in the finished calls, and raise their errors. False if there was no call."""
         if not self._calls:
             return False
-        self._thinking_s = max(self._thinking_s, time.perf_counter() - self._collected_at)
+        self._pause_s = max(self._pause_s, time.perf_counter() - self._collected_at)
         done, self._calls = futures.wait(self._calls, POLL_S * wait, futures.FIRST_COMPLETED)
         self._collected_at = time.perf_counter()
         self._call_s.extend([call.result() for call in done])
-        self._thinking_s *= _MEMORY ** len(done)
+        self._pause_s *= _MEMORY ** len(done)
         self._keep()
         archive = self._archive
         archive.pending = archive.pending[first_rows(archive.pending, archive.row_of)]
@@ -159,8 +159,8 @@ class Cycle:
     def __init__(self, archive: Archive, evaluate: Callable[[Floats, Engines], None]) -> None:
         """`evaluate` takes a step's coordinates and engines, and adds them to the archive."""
         self._archive, self._evaluate = archive, evaluate
-        self._teams: dict[str, list[_Proposer]] = {}
-        self._spares: dict[str, list[_Proposer]] = {}
+        self._planned: dict[str, list[_Proposer]] = {}
+        self._spares: dict[str, list[_Proposer]] = {}  # jobs outside the plan, by engine
         self._number = 0  # of the round under way
         self._standing: Standing  # at its start
 
@@ -188,7 +188,7 @@ class Cycle:
                 stream.submit(*_as_arrays(step))
             for name in credit:
                 credit[name] += len(step) * widths[name] / plan.width - [*step.values()].count(name)
-            ended = all(job.greenlet.dead for name in credit for job in self._teams[name])
+            ended = all(job.greenlet.dead for name in credit for job in self._planned[name])
             if not stream.collect(wait=not step) or (ended and self._archive.size > start):
                 return
 
@@ -201,22 +201,22 @@ class Cycle:
             quick = None if self._archive.study.engines else _STAND_INS.get(name)
             if quick and reserve and idle > 0 and (step := self._spare_offer(quick, room)):
                 return step
-            if step := self._offer(self._teams[name], name, min(room, batch), batch):
+            if step := self._offer(self._planned[name], name, min(room, batch), batch):
                 return step
         return {}
 
     def _spare_offer(self, name: str, count: int) -> Step:
         """From jobs outside the plan. Another is started if they all wait."""
-        team = self._spares.setdefault(name, [])
-        if step := self._offer(team, name, count, count):
+        jobs = self._spares.setdefault(name, [])
+        if step := self._offer(jobs, name, count, count):
             return step
-        team.append(self._hire(name, _FIRST_SPARE_PLACE + len(team), count))
-        return self._offer(team[-1:], name, count, count)
+        jobs.append(self._new_job(name, _FIRST_SPARE_PLACE + len(jobs), count))
+        return self._offer(jobs[-1:], name, count, count)
 
-    def _offer(self, team: list[_Proposer], name: str, count: int, batch: int) -> Step:
+    def _offer(self, jobs: list[_Proposer], name: str, count: int, batch: int) -> Step:
         step: Step = {}
         pending = set(design_keys(self._archive.pending))
-        for proposer in team:
+        for proposer in jobs:
             if not proposer.waits:
                 proposer.job.width = batch
             proposer.offer(step, name, count, pending)
@@ -226,23 +226,24 @@ class Cycle:
         """Start the jobs that the plan needs. Returns each engine's designs in a step."""
         total = sum(plan.shares.values())
         widths = {name: plan.width * share / total for name, share in plan.shares.items()}
-        self._number, self._standing = number, self._archive.standing()
-        _dismiss(self._spares, *self._spares)
+        self._number = number
+        self._standing = self._archive.standing()
+        _end_jobs(self._spares, *self._spares)
         for name, width in widths.items():
-            self._staff(name, math.ceil(width), plan.steps)
+            self._renew_jobs(name, math.ceil(width), plan.steps)
         return widths
 
-    def _staff(self, name: str, width: int, steps: int) -> None:
+    def _renew_jobs(self, name: str, width: int, steps: int) -> None:
         engine = load_engine(name, self._archive.study)
         if not engine.lasting:
-            _dismiss(self._teams, name)
-        team = self._teams[name] = [p for p in self._teams.get(name, []) if not p.greenlet.dead]
-        for place in range(len(team), engine.job_count(self._archive, width)):
-            team.append(self._hire(name, place, width))
-        for job in (proposer.job for proposer in team):
+            _end_jobs(self._planned, name)
+        jobs = self._planned[name] = [p for p in self._planned.get(name, []) if not p.greenlet.dead]
+        for place in range(len(jobs), engine.job_count(self._archive, width)):
+            jobs.append(self._new_job(name, place, width))
+        for job in (proposer.job for proposer in jobs):
             job.standing, job.width, job.steps = self._standing, width, steps
 
-    def _hire(self, name: str, place: int, width: int) -> _Proposer:
+    def _new_job(self, name: str, place: int, width: int) -> _Proposer:
         study = self._archive.study
         seed = [study.seed, self._number, zlib.crc32(name.encode()), place]
         return _Proposer(load_engine(name, study), self._archive, self._standing, seed, width)
@@ -254,19 +255,19 @@ class Cycle:
             for name in sorted(credit, key=lambda name: -credit[name]):
                 before = len(step)
                 up_to = min(room, before + math.ceil(credit[name])) if owed_only else room
-                for proposer in self._teams[name]:
+                for proposer in self._planned[name]:
                     proposer.offer(step, name, up_to, frozenset())
                 credit[name] -= len(step) - before
         return step
 
     def close(self) -> None:
-        _dismiss(self._teams, *self._teams)
-        _dismiss(self._spares, *self._spares)
+        _end_jobs(self._planned, *self._planned)
+        _end_jobs(self._spares, *self._spares)
 
 
-def _dismiss(teams: dict[str, list[_Proposer]], *names: str) -> None:
+def _end_jobs(running: dict[str, list[_Proposer]], *names: str) -> None:
     for name in names:
-        for proposer in teams.pop(name, []):
+        for proposer in running.pop(name, []):
             proposer.greenlet.throw()
 
 

@@ -50,7 +50,11 @@ def without_repeats(results: Evaluated) -> Evaluated:
 
 
 class Search:
-    """`on_results` hears of each parcel of new results, and the seconds that it took."""
+    """`on_results` hears of each parcel of new results, and the seconds that it took.
+
+    Results arrive in any order, from any thread, and join the archive when their step is complete.
+    Given designs outside the study's ranges never join it, and stay in the `opening` alone.
+    """
 
     def __init__(
         self,
@@ -62,8 +66,9 @@ class Search:
         self.study = study
         self.opening = opening
         given = np.vstack([opening.known.coordinates, opening.waiting.coordinates])
-        self._inside = int((~Space.of(study, rules=False).outside(given).any(axis=1)).sum())
-        self.archive = Archive(study, free_rows=self._inside - opening.paid)
+        outside = Space.of(study, rules=False).outside(given).any(axis=1)
+        self._given_inside = int((~outside).sum())
+        self.archive = Archive(study, free_rows=self._given_inside - opening.paid)
         self.evaluator = Evaluator.of(study, workers)
         self.rounds: list[Record] = []  # one record for each finished round
         self.round_began: tuple[int, Rows] = 0, np.empty(0, np.intp)  # the archive's size and front
@@ -75,7 +80,7 @@ class Search:
         self._arrived: list[Evaluated] = []  # not in the archive yet
         self._saved = self._joined([])  # evaluated before an interruption
         self._saved_rows: dict[bytes, int] = {}  # those of them that are not in the archive yet
-        self._first: list[Outcome] | None = []  # the first results, until the model has passed
+        self._first: list[Outcome] | None = []  # the first results, until they have been checked
         self._stream: Stream | None = None
         if study.asynchronous and workers.can_stream:
             self._stream = Stream(self.archive, workers, self._start, self._collect)
@@ -100,14 +105,14 @@ class Search:
     @property
     def spent(self) -> int:
         """How much of the budget is used."""
-        found = sum(map(len, self._arrived)) + max(self.archive.size - self._inside, 0)
+        found = sum(map(len, self._arrived)) + max(self.archive.size - self._given_inside, 0)
         given = len(self.opening.known) - self.opening.free
         return max(given + len(self._saved_rows) + found - self._retried, 0)
 
     @property
     def to_spend(self) -> int:
         """The budget, or less if there are not that many designs."""
-        return self.opening.paid + max(self.archive.capacity - self._inside, 0)
+        return self.opening.paid + max(self.archive.capacity - self._given_inside, 0)
 
     @property
     def checkpoint(self) -> Checkpoint:
@@ -116,13 +121,13 @@ class Search:
     def results(self) -> Evaluated:
         """Everything evaluated: the opening, then the archive's further rows."""
         with self.lock:
-            parts = [self.opening.known, *self._found, self._unclaimed(), *self._arrived]
+            parts = [self.opening.known, *self._found, self._not_replayed(), *self._arrived]
             results = self._joined([part for part in parts if len(part)])
             if self._arrived or self._saved_rows:  # a design can be among these and elsewhere
                 results = without_repeats(results)
         return results.without(self._withdrawn) if self._withdrawn else results
 
-    def _unclaimed(self) -> Evaluated:
+    def _not_replayed(self) -> Evaluated:
         return self._saved.take(np.array(list(self._saved_rows.values()), np.intp))
 
     def run(self, *, retry_failed: bool = False) -> None:
@@ -153,16 +158,16 @@ class Search:
         wait([preparing])  # what goes wrong there goes wrong in a call too, and is reported then
 
     def _search(self) -> None:
-        # One BLAS thread: small systems solve faster so, and alike on any number of cores.
+        # One BLAS thread: small systems are solved sooner, and alike on any number of cores.
         with threadpool_limits(1), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"(scipy|optuna)\.|explorer\.search\.")
-            if self._stream:  # what followed from the clock cannot be replayed
+            if self._stream:  # an asynchronous search depends on timing, so it has no replay
                 self.round_began = self.archive.size, self.archive.front()
                 self._adopt_saved()
             while self._next_cycle() or self._adopt_saved():
                 pass
         self._end_stream()
-        self._settle()
+        self._add_checkpoint()
         self._outages.finish()
         self._check_first(finished=True)
 
@@ -196,28 +201,28 @@ class Search:
         self._open_archive()
         if self.archive.size:
             self.rounds.append(review_round(self.archive, *self.round_began) | {"gains": {}})
-            self._settle()
+            self._add_checkpoint()
 
     def _sample_beside(self, given: Evaluated, stream: Stream) -> None:
         """Keep the other workers busy while a few given designs are evaluated."""
         space, jobs = self.archive.space, self.evaluator.workers.jobs
         unit = qmc.Sobol(space.dimensions, rng=self.study.seed).random_base2(jobs.bit_length())
         designs = space.coordinates(space.spread(unit))
-        count = max(min(jobs - len(given), self.archive.capacity - self._inside), 0)
+        count = max(min(jobs - len(given), self.archive.capacity - self._given_inside), 0)
         rows = first_rows(designs, set(design_keys(given.coordinates)))[:count]
         stream.submit(designs[rows], np.full(len(rows), "sobol", object))
 
     def _reopen(self) -> None:
         """Fill the archive up to the last checkpoint."""
         self._open_archive()
-        if settled := self.rounds[-1]["evaluations"] - self._inside:
+        if count := self.rounds[-1]["evaluations"] - self._given_inside:
             with self.lock:
-                self._keep(self._saved.take(np.arange(settled)))
-                self._saved_rows = {k: row for k, row in self._saved_rows.items() if row >= settled}
+                self._keep(self._saved.take(np.arange(count)))
+                self._saved_rows = {k: row for k, row in self._saved_rows.items() if row >= count}
 
     def _open_archive(self) -> None:
         known = self.opening.known
-        if self._inside:
+        if self._given_inside:
             outside = self.archive.space.outside(known.coordinates).any(axis=1)
             self.archive.append(known.take(np.flatnonzero(~outside)))
 
@@ -225,7 +230,7 @@ class Search:
         self._found.append(batch)
         self.archive.append(batch)
 
-    def _settle(self) -> None:
+    def _add_checkpoint(self) -> None:
         self._checkpoints.append(Checkpoint(self.opening, len(self.rounds), self.archive.size))
 
     def _withdraw(self, keys: set[bytes]) -> None:
@@ -261,7 +266,7 @@ class Search:
                 if self._stream and not self._stream.pays:
                     self._end_stream()
                 self.rounds.append(review_round(self.archive, *self.round_began))
-        self._settle()
+        self._add_checkpoint()
         return True
 
     def _adopt_saved(self) -> bool:
@@ -269,10 +274,10 @@ class Search:
         if not self._saved_rows:
             return False
         with self.lock:
-            self._keep(self._unclaimed())
+            self._keep(self._not_replayed())
             self._saved_rows = {}
         self.rounds.append(review_round(self.archive, *self.round_began))
-        self._settle()
+        self._add_checkpoint()
         return True
 
     def _take_step(self, coordinates: Floats, engines: Engines) -> None:
@@ -339,6 +344,7 @@ class Search:
             self._check_first(finished=False)
 
     def _check_first(self, *, finished: bool) -> None:
+        """Stop the run if the model has failed on all of its first designs."""
         if self._first and (finished or sum(part.size for part in self._first) >= FIRST_DESIGNS):
             outcome, self._first = Outcome.joined(self._first), None
             require_some_success(self.study, outcome)

@@ -40,7 +40,7 @@ def next_designs(study: Study, measured: Measured, count: int) -> Floats:
     space.require_room()
     first = under_way[:0]
     if study.baseline:
-        baseline = space.coordinates_of({k: np.array([v]) for k, v in study.baseline.items()})
+        baseline = space.coordinates_of(study.baseline)
         given = np.vstack([measured.rows.coordinates[measured.current], under_way])
         first = baseline[space.allows(baseline) & ~(given == baseline).all(axis=1).any()]
     if len(first) == count:
@@ -139,8 +139,10 @@ def _filled_in(
         return np.where(wanted & ~known, np.array(passing[0], kind), values)
     # The fit's plane takes up the shift that another fixed value brings, and its curves the rest.
     rows = np.flatnonzero(known)[:_MOST_FITTED]
-    places, mean = np.hstack([points, offsets])[rows], values[rows].mean()
-    middle, expected = places.mean(axis=0), values.copy()
+    places = np.hstack([points, offsets])[rows]
+    mean = values[rows].mean()
+    middle = places.mean(axis=0)
+    expected = values.copy()
     fit = RadialBasis(places - middle, values[rows, None] - mean, cubic=False, ridge=1e-6)
     targets = (np.hstack([points, 0 * offsets]) - middle) * (np.ptp(places, axis=0) > 0)
     for part in np.array_split(np.flatnonzero(wanted), 1 + len(values) // _MOST_FITTED):

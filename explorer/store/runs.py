@@ -22,7 +22,8 @@ class Run:
     """A run on disk. `pareto` and `evaluations` are read when they are first used."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self._file = path, path.absolute()
+        self.path = path
+        self._file = path.absolute()
         if path.is_dir():
             self._file /= PARETO if (path / PARETO).exists() else EVALUATIONS
         self.study, self.metadata = read_metadata(self._file)

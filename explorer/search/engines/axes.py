@@ -47,7 +47,8 @@ class _Walk:
 
     def step(self) -> bool:
         """Try a batch of changes. True if one of them gained noticeably."""
-        centre, (columns, values) = self._point.copy(), self._changes()
+        centre = self._point.copy()
+        columns, values = self._changes()
         rows = self._job.evaluate(np.vstack([centre, varied(centre, columns, values)]))
         if rows[0] != self._best and not self._gains(rows[:1], self._best)[0] > 0:
             # Changes that help apart may harm together: go back to the best single one.

@@ -55,7 +55,7 @@ class EqualityFit:
         archive = self._archive
         return np.hstack([archive.costs[rows], archive.slacks[rows] / archive.slack_scale])
 
-    def settle(self, unit: Floats, anchors: Rows) -> tuple[Floats, Floats, Floats]:
+    def corrected(self, unit: Floats, anchors: Rows) -> tuple[Floats, Floats, Floats]:
         """The nearest designs on the equalities, their costs, and how far they break any limit."""
         space, known = self._archive.space, self._archive.unit[anchors]
         offsets = self._values(anchors) - self._fit(known)
@@ -95,7 +95,7 @@ def follow(job: Job) -> None:
         misses = np.setdiff1d(latest[~archive.feasible[latest]], np.fromiter(corrected, np.intp))
         points, anchors = _offspring(job, best[: max(len(standing.front), 4)], anywhere)
         anchors = np.append(misses, anchors)
-        points, costs, shortfall = fit.settle(np.vstack([archive.unit[misses], points]), anchors)
+        points, costs, shortfall = fit.corrected(np.vstack([archive.unit[misses], points]), anchors)
         moves = np.abs(points - archive.unit[anchors]).max(axis=1)
         chosen = _choose(job, standing, costs, shortfall, moves, len(misses))
         corrected.update(misses[chosen[chosen < len(misses)]].tolist())

@@ -29,7 +29,7 @@ _PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken
 _DIFFERENCE = 1.5e-6  # about the last digit of a design: a long, flat valley needs exact slopes
 _MARGIN = 1e-5  # of a slack's usual size
 _PATIENCE = 10  # iterations, over which a descent's pace is measured
-_SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more: there others do the last digits
+_SLOWEST = 1e-4, 2e-3  # pace, with one objective and with more, where other engines finish
 _HORIZON = 10  # it gives up if so many times its pace would not reach the best known
 _SLOWING = 0.02  # a gain in three iterations, too small to be on the way to a better optimum
 
@@ -107,19 +107,19 @@ class _LocalSearch:
                 row = self._across_bounds(self._by_slopes(row))
             if not space.continuous.all():
                 row = self._by_steps(row)
-            if not space.continuous.any() or not self._gains(row, before) or self._has_agreed():
+            if not space.continuous.any() or not self._gains(row, before) or self._at_known_end():
                 return row
             gain = self.merit(before) - self.merit(row)
             if len(self._weights) == 1 and gain < self._lag(self.merit(row)) / (_HORIZON / 2):
                 return row
 
     def _lag(self, merit: float) -> float:
-        """Behind the best known. With one objective, that includes the other restarts under way."""
+        """How far it is behind the best known. With one objective, restarts under way count too."""
         front = self._archive.front() if len(self._weights) == 1 else self._job.standing.front
         return float(merit - self._cost(self._archive.costs[front]).min(initial=np.inf))
 
-    def _has_agreed(self) -> bool:
-        """Whether it has come to an end of a front that is known, which others will polish."""
+    def _at_known_end(self) -> bool:
+        """Whether it has reached an end of the known front, which other engines will polish."""
         if self._goal is None or len(self._weights) == 1:
             return False
         return bool(abs(self._goal.cost - self._goal.to_beat) < self._tolerance / 2)
@@ -153,7 +153,7 @@ class _LocalSearch:
         def review(x: Floats) -> None:
             shortfall = np.maximum(-probe.values(x)[count:], 0).sum()
             merits.append(float(self._cost(costs(x)) + _PENALTY * shortfall))
-            if len(merits) > 3 and self._has_agreed() and merits[-4] - min(merits) < _SLOWING:
+            if len(merits) > 3 and self._at_known_end() and merits[-4] - min(merits) < _SLOWING:
                 raise Converged
             if len(merits) > 2 * _PATIENCE:
                 pace = min(merits[:-_PATIENCE]) - min(merits)
@@ -294,7 +294,7 @@ class _StepModel:
             return point[None]
         rng, each, centre = self._rng, self._each, self._levels(point)
         tables = np.stack(self._tables, axis=2)
-        # No plane may deny what is known of this design.
+        # No plane may foretell less slack for this design than it is known to have.
         tables[0, ..., 1:] += np.fmax(values - tables[each, centre].sum(axis=0), 0)[:, 1:]
         distances = (self._unit - self._unit[each, centre, None]) ** 2
         tables[:, :, -1, 0] += 10 ** rng.uniform(*_CAUTION) * distances  # it errs more further off

@@ -173,7 +173,8 @@ class Probe:
         point[self._free] = x
         rows = self._evaluate(self._with_nudges(point) if with_slopes else point[None])
         results = np.hstack([self._archive.costs[rows], self._archive.slacks[rows]])
-        key, values = x.tobytes(), (results - self._origin) / self._scale
+        key = x.tobytes()
+        values = (results - self._origin) / self._scale
         self._values[key] = np.where(np.isnan(values[0]), self._absent, values[0])
         if with_slopes:
             self._slopes[key] = self._differences(rows, values[1:] - values[0])
