@@ -20,6 +20,8 @@ FINE_GRIDS = {
 }
 DECLARED = ["crank-rocker", "straight-line-feeder", "slider-crank", "disc-cam"]
 PRINTED = [name for name in builtin_studies() if name not in DECLARED[:3]]
+# No other quick test shares a run of these.
+SHORTER = {"cam-geneva-drive": {"budget": 24}, "disc-cam": {"budget": 24}}
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -97,7 +99,7 @@ def test_one_objective_beats_the_paper_s_pressure_angle(folder, slots, paper_deg
 
 @pytest.mark.parametrize("name", PRINTED)
 def test_printed_parameters_give_the_same_design_when_typed_back(cli, builtin_run, name):
-    run = builtin_run(name)
+    run = builtin_run(name, **SHORTER.get(name, {}))
     for objective in run.study.objective_names:
         wishes = ["recommend", run.path, "--weight", f"{objective}=100"]
         text, [pick] = cli(*wishes).out, cli(*wishes, "--json").json()["designs"]
@@ -110,7 +112,7 @@ def test_printed_parameters_give_the_same_design_when_typed_back(cli, builtin_ru
 
 @pytest.mark.parametrize("name", PRINTED)
 def test_tables_fit_eighty_columns(cli, builtin_run, name):
-    run = builtin_run(name)
+    run = builtin_run(name, **SHORTER.get(name, {}))
     model = name if name in DECLARED else run.study.model.reference
     pair = ["--design", 0, "--design", 1]
     commands = [["recommend", run.path, "--top", 4], ["compare", run.path], ["describe", model]]

@@ -1,3 +1,4 @@
+import contextlib
 import json
 import shutil
 from pathlib import Path
@@ -46,8 +47,24 @@ def run(cli, own_study):
     return call
 
 
-def test_a_changed_study_pays_for_no_design_twice(run):
-    first, _ = run(out="first")
+@pytest.fixture(scope="module")
+def first_project(tmp_path_factory):
+    project = tmp_path_factory.mktemp("project")
+    (project / "model.py").write_text(MODEL)
+    (project / "study.toml").write_text('model = "model.py:evaluate"' + STUDY)
+    with contextlib.chdir(project):
+        explorer.run("study.toml", out="first", jobs=1)
+    return project
+
+
+@pytest.fixture
+def first(folder, first_project):
+    """A run of STUDY in the folder `first`, with its model and its calls."""
+    shutil.copytree(first_project, folder, dirs_exist_ok=True)
+    return explorer.load("first")
+
+
+def test_a_changed_study_pays_for_no_design_twice(run, first):
     paid = set(calls())
     changed = STUDY.replace("min = 0.2", "min = 0.4").replace('g = "min"', 'h = "max"')
     changed = changed.replace("y = { min = 0,", "y = { min = 0.3,").replace('"soft", ', '"new", ')
@@ -73,8 +90,7 @@ def test_a_changed_study_pays_for_no_design_twice(run):
         ([], MODEL.replace("load * x", "2 * x"), "model.py"),
     ],
 )
-def test_outputs_of_another_model_or_fixed_value_are_not_taken(run, options, model, words):
-    first, _ = run(out="first")
+def test_outputs_of_another_model_or_fixed_value_are_not_taken(run, first, options, model, words):
     second, warnings = run("--start", "first", "--budget", 30, *options, model=model)
     assert words in warnings
     table = second.evaluations
@@ -191,12 +207,13 @@ def test_no_design_that_breaks_a_rule_reaches_the_model_or_the_table(run):
 
 
 @pytest.mark.parametrize("source", ["first", "first.db"])
-def test_known_failures_are_tried_again_only_on_request(run, cli, source):
-    first = run(out="first")[0].evaluations
+def test_known_failures_are_tried_again_only_on_request(run, first, cli, source):
+    first = first.evaluations
     failed = first[first["reason"].str.contains("no mesh")]
     broken = {f"{row.x} {row.y} {row.grade}" for row in failed.itertuples()}
     assert broken
-    cli("export", "first", "--out", "first.db")
+    if source == "first.db":
+        cli("export", "first", "--out", source)
     run("--start", source)
     assert not {f"{row.x} {row.y} {row.grade}" for row in first.itertuples()} & set(calls())
     run("--start", source, "--retry-failed", out="again")

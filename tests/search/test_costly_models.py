@@ -7,6 +7,7 @@ import explorer
 from tests.search.in_process import front_costs, search
 from tests.search.problems import BEST_AREA, MODEL, STUDY, VECTORIZED, area_above
 
+RANGES = dict.fromkeys("xy", (0.1, 2))
 BOX = "[variables]\nx = { min = 0.1, max = 2 }\ny = { min = 0.1, max = 2 }\n"
 LEAST_F = '[objectives]\nf = "min"\n'
 
@@ -17,12 +18,13 @@ def test_forty_designs_trace_a_front(own_study):
     assert run.pareto["f"].min() == pytest.approx(0.2, abs=0.01)
 
 
-@pytest.mark.parametrize("limit", ["min = 0.16", "equals = 0.16"])
-def test_an_optimum_on_a_curved_limit_is_found(own_study, limit):
-    model = 'def evaluate(x, y):\n    return {"f": x + y, "g": x * y}'
-    study = f'{BOX}{LEAST_F}[constraints]\ng = {{ {limit} }}\n[search]\nengines = ["gaussian"]\n'
-    [best] = explorer.run(own_study(model, VECTORIZED + study), budget=40).pareto.itertuples()
-    assert best.f == pytest.approx(0.8, rel=0.005)
+@pytest.mark.parametrize("side", ["min", "equals"])
+def test_an_optimum_on_a_curved_limit_is_found(side):
+    def model(x, y):
+        return {"f": x + y, "g": x * y}
+
+    archive = search(model, RANGES, "f", {"g": {side: 0.16}}, budget=40, engines=("gaussian",))
+    assert front_costs(archive).item() == pytest.approx(0.8, rel=0.005)
 
 
 def test_the_search_learns_where_the_model_fails(own_study):
@@ -61,13 +63,10 @@ def evaluate(x, y, teeth, metal):
     assert best.x == pytest.approx(1, abs=0.05)
 
 
-def test_more_limits_than_processes_are_all_kept(own_study):
-    model = """
-import numpy as np
-def evaluate(x, y):
-    angles = enumerate(np.arange(20) * np.pi / 10)
-    return {"f": x} | {f"g{i}": (x - 1) * np.cos(a) + (y - 1) * np.sin(a) for i, a in angles}
-"""
-    limits = "[constraints]\n" + "".join(f"g{i} = {{ max = 0.3 }}\n" for i in range(20))
-    run = explorer.run(own_study(model, VECTORIZED + BOX + LEAST_F + limits), budget=24)
-    assert run.pareto["f"].item() == pytest.approx(0.7, abs=0.01)
+def test_more_limits_than_processes_are_all_kept():
+    def model(x, y):
+        angles = enumerate(np.arange(20) * np.pi / 10)
+        return {"f": x} | {f"g{i}": (x - 1) * np.cos(a) + (y - 1) * np.sin(a) for i, a in angles}
+
+    archive = search(model, RANGES, "f", {f"g{i}": {"max": 0.3} for i in range(20)}, budget=24)
+    assert front_costs(archive).item() == pytest.approx(0.7, abs=0.01)

@@ -22,7 +22,7 @@ def area_of(archive):
 
 @each_engine
 def test_it_spends_the_budget_on_distinct_designs_and_nears_the_front(engines):
-    budget = 64 if engines in [("gaussian",), ()] else 200 if engines == ("tpe",) else 400
+    budget = 64 if engines in [("gaussian",), ()] else 100 if engines == ("tpe",) else 256
     archive = search(model, SQUARE, "fg", {"f": {"min": 0.2}}, budget=budget, engines=engines)
     assert len(np.unique(designs(archive), axis=0)) == archive.size == budget
     assert 0.88 * BEST_AREA < area_of(archive) < BEST_AREA
@@ -53,17 +53,17 @@ def test_it_takes_every_kind_of_variable_and_the_seed_decides(engines):
         "metal": (0, 0, None, False, False, ("steel", "brass", "alloy")),
     }
     first, again = (
-        designs(search(mixed, ranges, ["mass", "weakness"], budget=36, engines=engines))
+        designs(search(mixed, ranges, ["mass", "weakness"], budget=24, engines=engines))
         for _ in range(2)
     )
     assert np.array_equal(first, again)
-    assert 15 < len(np.unique(first, axis=0)) == len(first) <= 36
+    assert 15 < len(np.unique(first, axis=0)) == len(first) <= 24
 
 
 @each_engine
 @pytest.mark.parametrize("least", [0.2, 2])
 def test_it_takes_one_objective_whether_or_not_anything_is_feasible(engines, least):
-    budget = 40 if engines in [("gaussian",), ()] else 130
+    budget = 24 if engines in [("gaussian",), ()] else 60 if engines == ("tpe",) else 130
     archive = search(model, SQUARE, "g", {"f": {"min": least}}, budget=budget, engines=engines)
     assert archive.size <= budget
     assert len(archive.front()) == (least < 1)
@@ -75,6 +75,7 @@ def test_it_takes_one_objective_whether_or_not_anything_is_feasible(engines, lea
 )
 def test_the_default_plan_uses_scipy_and_optuna_and_finds_the_front(budget, share):
     archive = search(model, SQUARE, "fg", {"f": {"min": 0.2}}, budget=budget)
+    assert len(np.unique(designs(archive), axis=0)) == archive.size == budget
     assert {"sobol", "slsqp", "nsga2"} <= set(archive.engines)
     assert area_of(archive) > share * BEST_AREA
     assert front_costs(archive)[:, 0].min() == pytest.approx(0.2, abs=1e-3)

@@ -62,7 +62,7 @@ def test_an_output_of_whole_numbers():
 
 
 def test_an_equality_that_nothing_meets_ends_with_no_front():
-    archive = search(cans, CAN, ["area", "h"], {"volume": {"equals": 1e6}}, budget=200)
+    archive = search(cans, CAN, ["area", "h"], {"volume": {"equals": 1e6}}, budget=160)
     assert len(archive.front()) == 0
 
 
@@ -78,6 +78,6 @@ def test_a_narrow_band_is_met_as_an_equality_is(band):
 
 def test_the_tables_are_the_same_for_any_jobs(own_study):
     study = own_study(MODEL, VECTORIZED + STUDY + "g = { equals = 0.5 }")
-    one, two = (explorer.run(study, budget=120, jobs=jobs) for jobs in (1, 2))
+    one, two = (explorer.run(study, budget=80, jobs=jobs) for jobs in (1, 2))
     assert_same_tables(one, two)
     assert one.pareto["f"].min() == pytest.approx(0.25, rel=1e-2)

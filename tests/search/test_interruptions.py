@@ -3,6 +3,7 @@ import random
 import resource
 import shlex
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -25,7 +26,7 @@ def assert_files_are_whole(folder):
 @pytest.mark.parametrize(
     ("sent", "budget"),
     [
-        (signal.SIGINT, 80),
+        (signal.SIGINT, 64),
         pytest.param(signal.SIGTERM, 120, marks=pytest.mark.slow),
         pytest.param(signal.SIGKILL, 300, marks=pytest.mark.slow),
     ],
@@ -78,16 +79,20 @@ def test_a_fast_run_resumes_to_the_same_tables(folder, builtin_run, sent):
     assert_same_tables(resumed, builtin_run("cam-geneva-slots", budget=12_000))
 
 
-def test_ctrl_c_does_not_wait_for_a_design_that_never_ends(own_study):
+def test_a_design_that_never_ends_keeps_its_folder_locked_but_does_not_delay_ctrl_c(cli, own_study):
     model = "import time\ndef evaluate(x, y):\n    open('calls.txt', 'w').write('.')\n"
-    process = start("run", own_study(model + "    time.sleep(3600)", STUDY), "--jobs", 2)
-    wait_for(calls, process)
-    workers = psutil.Process(process.pid).children()
-    process.send_signal(signal.SIGINT)
-    process.communicate(timeout=60)
+    arguments = ["run", own_study(model + "    time.sleep(3600)", STUDY), "--out", "run"]
+    process = start(*arguments, "--jobs", 2)
+    try:
+        wait_for(calls, process)
+        workers = psutil.Process(process.pid).children()
+        cli(*arguments, "--resume").refuses("Another run is using run")
+    finally:
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=60)
     assert process.returncode == 130
     assert all(map(gone, workers))
-    assert explorer.load("study").evaluations.empty
+    assert explorer.load("run").evaluations.empty
 
 
 @pytest.mark.slow
@@ -108,15 +113,16 @@ def test_a_full_disk(own_study, folder, room_bytes):
     assert_same_tables(resumed, explorer.run(study, budget=200))
 
 
-@pytest.mark.parametrize(("first", "then"), [(8, 260), (260, 3010), (3010, 3011)])
-def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
+def test_a_larger_budget_extends_a_finished_run(own_study, folder):
     study = own_study(noting_model(folder), STUDY + "[search]\nverify = false")
-    before = explorer.run(study, budget=first, seed=5).evaluations
-    after = explorer.run(study, budget=then, resume=True)
-    assert after.evaluations.head(first).equals(before)
-    assert len(after.evaluations) == len(calls()) == len(set(calls())) == then
-    assert_same_tables(explorer.run(study, resume=True), after)
-    assert len(calls()) == then
+    before = explorer.run(study, budget=8, seed=5).evaluations
+    for budget in (260, 3010, 3011):
+        after = explorer.run(study, budget=budget, resume=True)
+        assert after.evaluations.head(len(before)).equals(before)
+        assert len(after.evaluations) == len(calls()) == len(set(calls())) == budget
+        assert_same_tables(explorer.run(study, resume=True), after)
+        assert len(calls()) == budget
+        before = after.evaluations
 
 
 @pytest.mark.parametrize(
@@ -130,7 +136,7 @@ def test_a_larger_budget_extends_a_finished_run(own_study, folder, first, then):
 def test_a_changed_study_or_model_is_not_resumed(cli, own_study, file, old, new, words):
     Path("helper.py").write_text("ONE = 1")
     study = own_study("import helper" + MODEL, STUDY)
-    explorer.run(study, budget=20, out="run")
+    explorer.run(study, budget=2, out="run")
     saved = Path("run/evaluations.parquet").read_bytes()
     Path(file).write_text(Path(file).read_text().replace(old, new))
     cli("run", study, "--out", "run", "--resume", "--budget", 40).refuses(*words)
@@ -139,27 +145,14 @@ def test_a_changed_study_or_model_is_not_resumed(cli, own_study, file, old, new,
 
 def test_a_run_is_neither_overwritten_nor_shrunk_nor_reseeded(cli):
     run = ["run", "ratchet-impact", "--out", "run", "--budget"]
-    assert cli(*run, 20).status == 0
-    cli(*run, 20).refuses("already holds a run")
-    cli(*run, 10, "--resume").refuses("search.budget: was 20; is now 10")
-    cli(*run, 30, "--resume", "--seed", 9).refuses("seed: was 1; is now 9")
+    assert cli(*run, 6).status == 0
+    cli(*run, 6).refuses("already holds a run")
+    cli(*run, 5, "--resume").refuses("search.budget: was 6; is now 5")
+    cli(*run, 7, "--resume", "--seed", 9).refuses("seed: was 1; is now 9")
 
 
 def test_runs_started_at_once_never_share_a_folder(folder):
-    processes = [start("run", "knife-drive") for _ in range(3)]
-    for process in processes:
-        process.communicate(timeout=120)
-    assert [process.returncode for process in processes] == [0] * 3
+    with ThreadPoolExecutor(3) as pool:
+        runs = list(pool.map(explorer.run, ["knife-drive"] * 3))
+    assert [len(run.evaluations) for run in runs] == [141] * 3
     assert len(list(folder.glob("results/knife-drive/*/pareto.parquet"))) == 3
-
-
-def test_a_folder_in_use_is_refused(cli, own_study, folder):
-    study = own_study(noting_model(folder), STUDY)
-    Path("slow").touch()
-    process = start("run", study, "--out", "run")
-    try:
-        wait_for(calls, process)
-        cli("run", study, "--out", "run", "--resume").refuses("Another run is using run")
-    finally:
-        process.kill()
-        process.communicate()

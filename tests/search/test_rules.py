@@ -12,7 +12,7 @@ def squares(weights):
     return lambda **x: {"f": sum(w * v**2 for w, v in zip(weights, x.values(), strict=True))}
 
 
-@pytest.mark.parametrize(("size", "budget"), [(4, 3100), (12, 600)])
+@pytest.mark.parametrize(("size", "budget"), [(4, 3100), (12, 300)])
 def test_shares_that_sum_to_one(size, budget):
     ranges, weights = {f"x{n}": (0, 1) for n in range(size)}, np.arange(1, size + 1)
     rules = [" + ".join(ranges) + " == 1"]

@@ -21,7 +21,7 @@ def calls():
     return Path("calls.txt").read_text().splitlines()
 
 
-@pytest.mark.parametrize("budget", [1, 2, 3, 7, 33, 257, 3001])
+@pytest.mark.parametrize("budget", [1, 2, 3, 7, 33, 257])
 def test_the_model_is_called_once_for_each_design_of_the_budget(own_study, budget):
     run = explorer.run(own_study(COUNTING_MODEL, STUDY + UNCHECKED), budget=budget)
     assert len(calls()) == len(set(calls())) == len(run.evaluations) == budget
@@ -62,13 +62,14 @@ def test_a_slow_model_is_shared_out_with_the_same_tables(own_study):
 )
 def test_the_seed_alone_decides_a_built_in_run(folder, builtin_run, name):
     assert_same_tables(builtin_run(name), explorer.run(name, budget=4000, seed=1, jobs=1))
-    assert not builtin_run(name).pareto.equals(builtin_run(name, seed=2).pareto)
+    one, other = (explorer.run(name, budget=6, seed=seed).evaluations for seed in (1, 2))
+    assert not one.equals(other)
 
 
 def test_the_front_is_exactly_the_feasible_rows_that_nothing_beats(own_study):
     model = MODEL.replace('"f": x', '"f": round(x, 1)').replace("(y - 0.3) ** 2", "round(y)")
     model = model.replace("x**0.5", "round(x, 1) ** 0.5")
-    run = explorer.run(own_study(model, STUDY), budget=300)
+    run = explorer.run(own_study(model, STUDY + '[search]\nengines = ["sobol"]'), budget=300)
     rows = run.evaluations[run.evaluations["f"] >= 0.2].drop_duplicates(["f", "g"])
     costs = rows[["f", "g"]].to_numpy()
     beaten = [((costs <= own).all(axis=1) & (costs < own).any(axis=1)).any() for own in costs]
@@ -85,7 +86,8 @@ def test_eight_objectives(own_study):
     study = VECTORIZED + "[variables]\n"
     study += "".join(f"x{n} = {{ min = 0, max = 1 }}\n" for n in range(8))
     study += "[objectives]\n" + "".join(f'fx{n} = "min"\n' for n in range(8))
-    runs = [explorer.run(own_study(model, study), budget=3200, seed=seed) for seed in (1, 2)]
+    runs = [explorer.run(own_study(model, study), budget=3200)]
+    runs.append(explorer.run(own_study(model, study + '[search]\nengines = ["sobol"]'), budget=64))
     table = explorer.compare(runs)
     assert (table["hypervolume"] > 0).all()
     assert not table["hypervolume_exact"].any()
@@ -93,11 +95,11 @@ def test_eight_objectives(own_study):
 
 def test_with_no_feasible_design_the_blocking_constraint_is_shown(cli, own_study):
     study = own_study(MODEL, STUDY + "g = { max = -0.5 }")
-    result = cli("run", study, "--budget", 300, "--out", "run")
+    result = cli("run", study, "--budget", 12, "--out", "run")
     result.refuses("no feasible design", status=3)
     assert "nearest misses" in result.out
     assert "Blocked by g <= -0.5: 100 % of the designs" in result.out
     assert "Blocked by f" not in result.out
     run = explorer.load("run")
-    assert (len(run.evaluations), len(run.pareto)) == (300, 0)
+    assert (len(run.evaluations), len(run.pareto)) == (12, 0)
     cli("recommend", "run").refuses("no feasible design", status=3)

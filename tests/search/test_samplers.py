@@ -127,10 +127,10 @@ def test_an_interrupted_run_with_a_sampler_resumes_to_the_same_tables(folder):
         "vectorized": True,
         "variables": {name: {"min": low, "max": high} for name, (low, high) in RANGES.items()},
         "objectives": {"f": "min", "g": "min"},
-        "search": {"budget": 120, "engines": [Interrupting(population_size=8)]},
+        "search": {"budget": 60, "engines": [Interrupting(population_size=8)]},
     }
     whole = explorer.run(study, out="whole")
-    Interrupting.at = 90
+    Interrupting.at = 45
     with pytest.raises(KeyboardInterrupt):
         explorer.run(study, out="cut")
     Interrupting.at = None

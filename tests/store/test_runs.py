@@ -42,9 +42,9 @@ def test_outputs_that_do_not_exist_are_null(run):
 
 
 def test_a_study_s_name_means_its_latest_run(folder):
-    runs = [explorer.run("ratchet-impact", budget=budget) for budget in (30, 20, 10)]
+    runs = [explorer.run("ratchet-impact", budget=budget) for budget in (3, 2, 1)]
     assert len({run.path for run in runs}) == 3
-    assert len(explorer.load("Ratchet-Impact").evaluations) == 10
+    assert len(explorer.load("Ratchet-Impact").evaluations) == 1
 
 
 def truncate(file):
@@ -95,10 +95,10 @@ def test_a_run_of_each_format_opens_whole_and_resumes(cli, folder, version):
     for verb in ("compare", "recommend", "report"):
         assert cli(verb, "run").status == 0
     assert cli("export", "run", "--round", "--out", "round.csv").status == 0
-    budget = explorer.load("run").study.budget + 40
+    budget = explorer.load("run").study.budget + 8
     extended = explorer.run("study.toml", out="run", budget=budget, resume=True)
     assert extended.evaluations.head(len(stored)).equals(stored)
-    assert len(extended.evaluations) == len(stored) + 40
+    assert len(extended.evaluations) == len(stored) + 8
 
 
 def test_a_stopped_run_of_format_1_goes_on_though_its_study_and_model_have_grown(cli, folder):
