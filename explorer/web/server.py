@@ -25,10 +25,10 @@ from explorer.errors import ExplorerError, InputError
 LOOPBACK = "127.0.0.1"
 MOST_REQUEST_BYTES = 2_000_000
 # The page is built on the report's scripts, style and markup. The scripts share one scope.
-SCRIPTS = (
-    *(f"report/html/scripts/{name}.js" for name in ("common", "designs", "front", "parallel")),
-    *(f"web/scripts/{name}.js" for name in ("study", "run", "what_if", "app")),
-)
+SCRIPTS = {
+    "report/html": ("common", "plots", "designs", "front", "parallel"),
+    "web": ("study", "run", "what_if", "app"),
+}
 HEADERS = {
     # Plotly compiles its 3-D code as it runs, and sets styles on the elements.
     "Content-Security-Policy": "default-src 'none'; script-src 'self' 'unsafe-eval'; "
@@ -75,9 +75,10 @@ def application(port: int, token: str) -> FastAPI:
     """Serves the working folder."""
     app = FastAPI(openapi_url=None)
     templates = jinja2.Environment(loader=jinja2.FunctionLoader(_text), autoescape=True)
+    scripts = [f"{folder}/scripts/{name}.js" for folder in SCRIPTS for name in SCRIPTS[folder]]
     files = {
         "": (templates.get_template("web/page.html").render(token=token), "text/html"),
-        "page.js": (_text(*SCRIPTS), "text/javascript"),
+        "page.js": (_text(*scripts), "text/javascript"),
         "plotly.js": (get_plotlyjs(), "text/javascript"),
         "page.css": (_text("report/html/report.css", "web/page.css"), "text/css"),
     }

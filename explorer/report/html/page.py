@@ -24,8 +24,8 @@ DRAWING_BYTES = 2_000_000  # for all drawings together
 PROSE_BYTES = 700_000  # a first guess at all but Plotly, the drawings and the designs
 BYTES_PER_NUMBER = 8 * 4 / 3  # at most
 FEWEST_DESIGNS = 30  # of a run
-# The scripts share one scope, in this order. `explorer serve` uses the first four as well.
-SCRIPTS = ("common", "designs", "front", "parallel", "weights", "report")
+# The scripts share one scope, in this order. `explorer serve` uses the first five as well.
+SCRIPTS = ("common", "plots", "designs", "front", "parallel", "weights", "report")
 
 
 def build_page(findings: Findings) -> tuple[bytes, list[Sample]]:

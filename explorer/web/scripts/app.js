@@ -26,7 +26,7 @@ async function ask(verb, values = {}, { quietly = false } = {}) {
 }
 
 function showProblem(text, kind = "error") {
-  const close = button("Close", () => showProblem(""), { className: "link" });
+  const close = linkButton("Close", () => showProblem(""));
   Object.assign(byId("problem"), { hidden: !text, className: `notice ${kind}` }).replaceChildren(close, text);
 }
 
@@ -48,7 +48,8 @@ async function poll(work, pauseMs) {
 
 const addressOf = (screen, values) => `#${screen}?${encodeURIComponent(JSON.stringify(values))}`;
 const go = (screen, values) => (location.hash = addressOf(screen, values));
-const loading = (text) => element("p", { className: "quiet loading" }, text);
+const dotted = (...parts) => parts.filter(Boolean).join(" · ");
+const loading = (text) => element("p.quiet.loading", text);
 
 function openScreen(name, title, about = "") {
   screenNumber++;
@@ -70,13 +71,11 @@ async function download(name, request) {
 }
 
 function showFolder({ folder, studies, runs }) {
-  const link = (href, name, ...more) => element("a", { href }, element("strong", {}, name), ...more);
-  const runLink = ({ path, name, state, spent, status }) => {
-    const about = quiet([path, status ? progressText(status) : spent].filter(Boolean).join(" · "));
-    return link(addressOf("run", { paths: [path] }), name, element("span", { className: `state ${state}` }, state), about);
-  };
+  const link = (href, name, ...more) => element("a", { href }, element("strong", name), ...more);
+  const runLink = ({ path, name, state, spent, status }) =>
+    link(addressOf("run", { paths: [path] }), name, element(`span.state.${state}`, state), quiet(dotted(path, status ? progressText(status) : spent)));
   const focused = document.activeElement.getAttribute("href");
-  const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", {}, quiet(none))]));
+  const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", quiet(none))]));
   fill("studies", studies.map(({ path, title }) => link(addressOf("study", { path }), path, quiet(title))), "None yet.");
   fill("runs", runs.map(runLink), "None yet. Open a study, and press Run.");
   [...byId("yours").querySelectorAll("a")].find((item) => item.getAttribute("href") === focused)?.focus();
@@ -85,8 +84,8 @@ function showFolder({ folder, studies, runs }) {
 }
 
 function sourceButton([source, title]) {
-  const onclick = async () => go("study", { path: await ask("new_study", { source }) });
-  return element("button", { type: "button", onclick }, element("strong", {}, source), element("span", { className: "quiet" }, title));
+  const start = async () => go("study", { path: await ask("new_study", { source }) });
+  return button([element("strong", source), element("span.quiet", title)], start);
 }
 
 async function showHome() {
@@ -129,9 +128,9 @@ async function showPinned() {
   }
   const designs = found.map(({ wanted, name, design }) => ({
     heading: [
-      element("div", {}, name),
+      element("div", name),
       element("a", { href: addressOf("run", { paths: [wanted.run] }) }, wanted.run),
-      element("p", {}, button("Unpin", () => (togglePin(wanted), showPinned()), { className: "link" })),
+      element("p", linkButton("Unpin", () => (togglePin(wanted), showPinned()))),
     ],
     valueOf: (quantity) => design[quantity.name],
   }));

@@ -3,11 +3,6 @@
 const isLive = ({ state }) => state === "starting" || state === "running";
 const progressText = ({ evaluations, total }) => `${grouped(evaluations)} of ${grouped(total)} evaluations`;
 
-async function showRun({ paths, choice }) {
-  const now = await ask("run_state", { path: paths[0] });
-  await (isLive(now) || now.state === "failed" ? showLive(now) : showChoice(now, paths, choice));
-}
-
 async function showLive({ path, name }) {
   const progress = { x: [], y: [] }; // with one objective, the best value so far
   openScreen("live", name, path);
@@ -30,17 +25,18 @@ async function showLive({ path, name }) {
   await poll(async () => {
     const now = await ask("run_state", { path }, { quietly: true });
     const { state, status, error } = now;
-    byId("live-state").textContent = { starting: byId("progress").value ? "Finishing…" : "Starting…", running: "Searching…" }[state] ?? "The run failed";
+    const doing = { starting: byId("progress").value ? "Finishing…" : "Starting…", running: "Searching…" };
+    byId("live-state").textContent = doing[state] ?? "The run failed";
     byId("live-command").textContent = now.command ?? "";
     if (status) {
       const found = status.front_size ? `${grouped(status.front_size)} on the front` : "nothing feasible yet";
-      byId("live-count").textContent = [progressText(status), found, now.left].filter(Boolean).join(" · ");
+      byId("live-count").textContent = dotted(progressText(status), found, now.left);
       Object.assign(byId("progress"), { max: status.total, value: status.evaluations });
       if (now.objectives && status.front_size) showFront(now);
     }
     if (state === "failed") {
       for (const id of ["stop", "progress", "live-front", "live-note"]) byId(id).hidden = true;
-      Object.assign(byId("run-error"), { hidden: false, textContent: error });
+      byId("run-error").textContent = error;
     } else if (!isLive(now)) route();
     return isLive(now);
   }, 500);
@@ -54,7 +50,7 @@ function choiceForm({ quantities, abilities, baseline, stops }, choice) {
   const ranges = quantities.filter(({ range }) => range && !range.values);
   const steps = ranges.map(({ name }) => element("input", { value: choice.steps?.[name] ?? "", placeholder: "any" }));
   byId("sliders").append(...sliders);
-  byId("steps").append(...ranges.map((item, k) => element("label", { className: "line" }, titleOf(item), steps[k])));
+  byId("steps").append(...ranges.map((item, k) => element("label.line", titleOf(item), steps[k])));
   [method.value, where.value] = [choice.method ?? "", choice.where?.join("\n") ?? ""];
   [better.checked, round.checked] = [choice.better, choice.round];
   where.placeholder = `one on each line, such as\n${aims[0].name} ${aims[0].sign > 0 ? "<=" : ">="} 40`;
@@ -89,10 +85,12 @@ function downloadButtons({ hooks, abilities }, name, request, kinds = {}) {
   byId("downloads").replaceChildren(...buttons);
 }
 
-async function showChoice(now, paths, opening) {
+async function showRun({ paths, choice: opening }) {
+  const now = await ask("run_state", { path: paths[0] });
+  if (isLive(now) || now.state === "failed") return showLive(now);
   const facts = await ask("run_view", { run: paths[0] });
   const { title, study, abilities } = facts;
-  openScreen("run", now.name, [title, ...paths, paths.length === 1 && now.spent].filter(Boolean).join(" · "));
+  openScreen("run", now.name, dotted(title, ...paths, paths.length === 1 && now.spent));
   const readChoice = choiceForm(facts, opening ?? { round: abilities.quick });
   let choice; // the last that the server took
 
@@ -148,7 +146,7 @@ async function showChoice(now, paths, opening) {
   });
 
   const whole = (kind, name, wishes) => download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind, others: paths.slice(1) });
-  Object.assign(byId("run-error"), { hidden: !now.error || now.state !== "stopped", textContent: now.error });
+  if (now.state === "stopped") byId("run-error").textContent = now.error;
   Object.assign(byId("edit-study"), { hidden: !study, href: addressOf("study", { path: study }) });
   if (now.state === "finished") Object.assign(byId("resume"), { className: "", textContent: "Search twice as long" });
   byId("resume").hidden = paths.length > 1 || !abilities.evaluates;

@@ -9,13 +9,13 @@ function studyForm(values, model, edit) {
   const { variables = {}, fixed = {}, objectives: aims = {}, constraints = {}, baseline } = values;
   const declared = [...model.inputs, ...model.outputs];
   const about = (name) => declared.find((item) => folded(item.name) === folded(name)) ?? { name, unit: "" };
-  const heads = (...texts) => tableRow(texts.map((text) => headCell(text)));
+  const heads = (...texts) => tableRow(texts.map((text) => element("th", text)));
   const row = (name, ...cells) => tableRow([nameCell(about(name)), ...cells]);
-  const unit = (name) => cell(about(name).unit, "unit");
-  const remove = (...keys) => button("Remove", () => edit([[keys, null]], true), { className: "link" });
+  const unit = (name) => element("td.unit", about(name).unit);
+  const remove = (...keys) => linkButton("Remove", () => edit([[keys, null]], true));
 
   const choice = (ariaLabel, options, chosen, set) =>
-    element("select", { ariaLabel, onchange: ({ target }) => set(target.value) }, ...optionsOf([...new Set([...options, chosen])], chosen));
+    element("select", { ariaLabel, onchange: ({ target }) => set(target.value) }, optionsOf([...new Set([...options, chosen])], chosen));
 
   function field(keys, more = {}) {
     const value = keys.reduce(entryOf, values) ?? "";
@@ -45,7 +45,7 @@ function studyForm(values, model, edit) {
     const role = range ? "varies" : entryOf(fixed, name) === undefined ? "default" : "fixed";
     const roles = ["varies", "fixed", ...(usual === undefined ? [] : ["default"])];
     const wide = (content) => [element("td", { colSpan: 3 }, content)];
-    let cells = wide(role === "fixed" ? field(["fixed", name]) : element("span", { className: "quiet" }, String(usual ?? "")));
+    let cells = wide(role === "fixed" ? field(["fixed", name]) : element("span.quiet", String(usual ?? "")));
     if (range) cells = ["min", "max", "step"].map((key) => field(["variables", name, key]));
     for (const key of ["values", "table"]) if (range?.[key]) cells = wide(field(["variables", name, key], { className: "wide" }));
     const today = baseline ? [range ? field(["baseline", name]) : ""] : [];
@@ -110,7 +110,7 @@ function showFault(message) {
     (keys) => words.has(keys[0]) && words.has(keys[1]),
   ].map((test) => fields.filter((item) => test(keysOf(item)))).find((found) => found.length) ?? [];
   for (const item of fields) item.ariaInvalid = named.includes(item) && (item.value !== "" || !named.some(({ value }) => value));
-  const text = element("td", { className: "error", colSpan: 7, role: "alert" }, message.replace(/^.*?\.toml: /, ""));
+  const text = element("td.error", { colSpan: 7, role: "alert" }, message.replace(/^.*?\.toml: /, ""));
   named[0]?.closest("tr").after(tableRow([text], { className: "fault" }));
   byId("study-problem").textContent = named.length && !byId("form").hidden ? "" : message;
 }

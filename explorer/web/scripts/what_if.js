@@ -22,10 +22,10 @@ function knob(quantity, value, set, sweep) {
   const text = String(value ?? "");
   const listed = typeof value === "boolean" ? [false, true] : [choices, range?.values].find((list) => typeof list?.[0] === "string");
   const field = listed
-    ? element("select", {}, ...optionsOf([...new Set([text, ...listed.map(String)])]))
+    ? element("select", optionsOf([...new Set([text, ...listed.map(String)])]))
     : element("input", { value: text });
   const link = button("sweep", sweep, { className: "link small", ariaLabel: `Sweep ${name}` });
-  const node = element("div", { className: "knob", title: description }, element("span", {}, titleOf(quantity)), field, quiet(description), link);
+  const node = element("div.knob", { title: description }, element("span", titleOf(quantity)), field, quiet(description), link);
 
   function changed() {
     node.classList.toggle("changed", field.value !== text);
@@ -50,6 +50,7 @@ function knob(quantity, value, set, sweep) {
 function sweepForm({ quantities, abilities, design_s }, wanted, changes, design) {
   const form = byId("sweep-form");
   const { first, second, firstSpan, secondSpan } = form.elements;
+  const pairs = [[first, firstSpan], [second, secondSpan]];
   const inputs = quantities.filter(({ input }) => input);
 
   async function sweep(over) {
@@ -81,14 +82,14 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
     span.value = stops ? `${stops[0]}:${stops.at(-1)}:${Math.min(stops.length, 21)}` : "";
   }
 
-  for (const [select, span] of [[first, firstSpan], [second, secondSpan]]) {
+  for (const [select, span] of pairs) {
     select.append(...optionsOf(inputs.map(({ name }) => name)));
     select.onchange = () => offerSpan(select, span);
   }
   form.onsubmit = (event) => {
     event.preventDefault();
-    const pairs = [[first, firstSpan], [second, secondSpan]].filter(([select]) => select.value);
-    return sweep(Object.fromEntries(pairs.map(([select, span]) => [select.value, span.value.trim() || null])));
+    const chosen = pairs.filter(([select]) => select.value);
+    return sweep(Object.fromEntries(chosen.map(([select, span]) => [select.value, span.value.trim() || null])));
   };
   byId("safe").onclick = () => sweep({});
   return (name) => {
@@ -126,8 +127,8 @@ async function showWhatIf({ wanted, paths, choice }) {
     const table = (items) => sideBySide(items.map((item) => ({ ...item, description: "" })), designs);
     const isMain = (limit) => quantities.some(({ name, main }) => main && name === limit.name);
     const limitRow = ({ condition, name, holds }) => {
-      const value = cell(name in design ? valueText({}, design[name]) : "", "number");
-      return tableRow([breakable(condition), value, holds ? cell("holds", "better") : cell("broken", "worse")]);
+      const value = element("td.number", name in design ? valueText({}, design[name]) : "");
+      return tableRow([breakable(condition), value, holds ? element("td.better", "holds") : element("td.worse", "broken")]);
     };
     Object.assign(byId("verdict"), design.feasible ? { className: "better", textContent: "Feasible" } : { className: "worse", textContent: "Not feasible" });
     byId("reason").textContent = [design.reason, ...warnings].filter(Boolean).join("\n");

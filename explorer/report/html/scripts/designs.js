@@ -111,14 +111,14 @@ function showSelected() {
   const notices = cautions.map(({ text }) => `Caution: ${text}`);
   if (kindOf[row] === INFEASIBLE) notices.unshift(`Not feasible: ${cellText(reasons, row)}`);
   const lines = objectivesFirst.filter((column) => cellText(column, row) !== "-").map((column) => {
-    const { name, sign, unit, description } = column;
-    return tableRow([nameCell({ name, sign }), cell(cellText(column, row), "number"), cell(unit, "unit")], { title: description });
+    const { name, sign, unit, description: title } = column;
+    return tableRow([nameCell({ name, sign }), element("td.number", cellText(column, row)), element("td.unit", unit)], { title });
   });
   byId("selected-name").textContent = `◯ ${nameOf(row)}`;
   byId("selected-values").replaceChildren(
-    element("p", { className: "quiet small" }, `Selected; ${roleOf(row)}; ${originText(row)}`),
-    ...notices.map(notice),
-    element("div", { className: "scroll tall" }, element("table", {}, ...lines)),
+    element("p.quiet.small", `Selected; ${roleOf(row)}; ${originText(row)}`),
+    ...notices.map((text) => element("p.notice", text)),
+    element("div.scroll.tall", element("table", lines)),
   );
   for (const link of document.querySelectorAll("button[data-design]")) link.ariaCurrent = linkedRow(link) === row;
 }
@@ -135,13 +135,12 @@ function startTable() {
     ...objectivesFirst,
     { name: "Engine", ...engines },
   ];
-  const alignment = (column) => (column.labels ? "" : "number");
+  const alignment = (column) => (column.labels ? "" : ".number");
   let sorted, rows, page;
 
   const headings = shown.map((column, place) => {
     const onclick = () => sort(column, headings[place].ariaSort === "ascending" ? -1 : 1);
-    const link = element("button", { className: "link", type: "button", onclick }, ...breakable(titleOf(column)));
-    return element("th", { className: alignment(column), title: column.description ?? "" }, link);
+    return element(`th${alignment(column)}`, { title: column.description ?? "" }, linkButton(breakable(titleOf(column)), onclick));
   });
 
   function sort(column, direction) {
@@ -162,7 +161,7 @@ function startTable() {
   }
 
   function line(row) {
-    const cells = shown.map((column) => cell(cellText(column, row), alignment(column)));
+    const cells = shown.map((column) => element(`td${alignment(column)}`, cellText(column, row)));
     const onclick = () => change({ selected: row });
     const onkeydown = (event) => event.key === "Enter" && onclick();
     return tableRow(cells, { className: row === state.selected ? "selected" : "", tabIndex: 0, onclick, onkeydown });

@@ -87,9 +87,9 @@ function axisChoice(redraw) {
   if (!offered.length) return () => [objectives[0], objectives[0]];
   if (!single && objectives.length <= 3) return () => objectives;
   const selects = (single ? ["x"] : ["x", "y", "z"]).map((axis, place) => {
-    const select = element("select", { onchange: redraw }, ...optionsOf(offered.map(titleOf)));
+    const select = element("select", { onchange: redraw }, optionsOf(offered.map(titleOf)));
     select.selectedIndex = place;
-    byId("axes").append(element("label", {}, `${axis} `, select));
+    byId("axes").append(element("label", `${axis} `, select));
     return select;
   });
   return () => [...selects.map((select) => offered[select.selectedIndex]), ...(single ? objectives : [])];
@@ -136,8 +136,8 @@ function selectByClickInSpace(space, axesOf) {
 function startFront() {
   const many = objectives.length >= 3;
   const pairs = many ? [[0, 1], [0, 2], [1, 2]] : [[0, 1]];
-  const holders = pairs.map(() => element("div", { className: "plot" }));
-  const space = many && hasWebGl() ? element("div", { className: "plot" }) : undefined;
+  const holders = pairs.map(() => element("div.plot"));
+  const space = many && hasWebGl() ? element("div.plot") : undefined;
   const chosenAxes = axisChoice(draw);
   for (const id of ["pairs", "space"]) clearPlots(byId(id));
   byId("pairs").append(...holders);

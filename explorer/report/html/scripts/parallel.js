@@ -50,10 +50,10 @@ function parallelAxis(column, rows) {
   const scale = axisScale(column, rows);
   const ticks = scale.ticks.map((value) => {
     const text = column.labels ? column.labels[value] : figure(value, scale.digits);
-    return element("span", { className: "tick", style: `bottom: ${100 * scale.shareOf(value)}%` }, text);
+    return element("span.tick", { style: `bottom: ${100 * scale.shareOf(value)}%` }, text);
   });
-  const brush = element("div", { className: "brush", hidden: true });
-  const track = element("div", { className: "track" }, brush, ...ticks);
+  const brush = element("div.brush", { hidden: true });
+  const track = element("div.track", brush, ticks);
 
   const OPEN = [-Infinity, Infinity];
   const range = () => state.brushes.get(column) ?? OPEN;
@@ -101,9 +101,8 @@ function parallelAxis(column, rows) {
     track.onpointermove = track.onpointerup = follow;
     track.onlostpointercapture = () => (track.onpointermove = track.onpointerup = null);
   };
-  const name = element("div", { className: "axis-name", title: column.description }, ...breakable(titleOf(column)));
-  const ends = element("div", { className: "ends" }, ...fields);
-  const node = element("div", { className: column.sign ? "axis objective" : "axis" }, name, track, ends);
+  const name = element("div.axis-name", { title: column.description }, breakable(titleOf(column)));
+  const node = element(column.sign ? "div.axis.objective" : "div.axis", name, track, element("div.ends", fields));
   return { column, scale, node, show };
 }
 

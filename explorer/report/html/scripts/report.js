@@ -9,9 +9,9 @@ function showSideBySide() {
   const rows = [...new Set([...known(firstPicks), ...state.pinned, state.selected])];
   const designs = rows.map((row) => ({
     heading: [
-      element("div", {}, row === state.selected ? "◯ " : "", nameOf(row)),
+      element("div", row === state.selected ? "◯ " : "", nameOf(row)),
       `${roleOf(row)} `,
-      firstPicks.includes(row) ? "" : button(pinText(row), () => togglePin(row), { className: "link" }),
+      firstPicks.includes(row) ? "" : linkButton(pinText(row), () => togglePin(row)),
     ],
     valueOf: (column) => valueOf(column, row),
   }));
@@ -33,7 +33,7 @@ function startDrawings() {
     const open = drawings.find((drawing) => drawing.row === row);
     for (const drawing of drawings) drawing.tab.ariaPressed = String(drawing === open);
     const command = commandLine("report", runOf[row], "--design", idOf[row]);
-    const absent = [`This file has no drawing of ${name}. Choose one above, or draw it with `, element("code", {}, command)];
+    const absent = [`This file has no drawing of ${name}. Choose one above, or draw it with `, element("code", command)];
     const about = open?.refusal ? `There is no drawing of ${name}. ${open.refusal}` : `This is ${name}.`;
     byId("drawing-note").replaceChildren(...(open ? [about] : absent));
     showCharts(byId("charts"), open?.charts ?? []);

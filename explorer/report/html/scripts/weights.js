@@ -81,7 +81,7 @@ function startWeights() {
     const words = weights.flatMap((weight, k) => (weight === 1 ? [] : ["--weight", choice.weightWords[k][choice.stops[k].indexOf(weight)]]));
     words.push(...choice.targetWords, ...DATA.options.filters, ...(isRounded(row) ? DATA.options.rounding : []));
     byId("weights-pick").replaceChildren(
-      row === undefined ? "Give at least one objective a weight above 0." : element("strong", {}, `★ ${nameOf(row)}`),
+      row === undefined ? "Give at least one objective a weight above 0." : element("strong", `★ ${nameOf(row)}`),
     );
     byId("weights-note").hidden = byId("recommend-command").hidden = row === undefined;
     byId("recommend-command").textContent = commandLine("recommend", run, "--method", method, ...words);
