@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from explorer.pareto import REFERENCE, hypervolume, hypervolume_is_exact, non_dominated, scaled
-from explorer.store.runs import Run, all_designs, costs_of
+from explorer.store.runs import Run, costs_of
 from explorer.study.definition import Study
 from explorer.study.outcome import Rows
 from objectives.model import Floats
@@ -22,11 +22,12 @@ class Curve(NamedTuple):
 
 def convergence(runs: Sequence[Run]) -> dict[str, Any]:
     """A curve for each run that has a front and its evaluations, all on one scale."""
-    study, curves = runs[0].study, []
+    study = runs[0].study
     fronts = [costs_of(run.pareto, study) for run in runs]
     exact = hypervolume_is_exact(max(map(len, fronts)), len(study.objectives))
+    curves = []
     for place, run in enumerate(runs):
-        if run.pareto.empty or all_designs(run) is run.pareto:
+        if run.pareto.empty or run.front_only:
             continue
         if len(study.objectives) == 1:
             curve = best_so_far(run.evaluations, study)

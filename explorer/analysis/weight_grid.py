@@ -36,6 +36,7 @@ def picks_by_position(ranking: Ranking, stops: Sequence[Sequence[float]]) -> dic
         pairs = zip(scoring.methods, scores, strict=True)
         return [ids[first(method, found, misses, weights)] for method, found in pairs]
 
-    nothing, positions = [NO_PICK] * len(scoring.methods), itertools.product(*stops)
+    nothing = [NO_PICK] * len(scoring.methods)
+    positions = itertools.product(*stops)
     table = [picks(*np.divide(at, max(at))) if any(at) else nothing for at in positions]
     return dict(zip(scoring.methods, np.array(table).T, strict=True))

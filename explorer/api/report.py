@@ -21,7 +21,6 @@ from explorer.api.arguments import (
     one_or_several,
     optional_path,
     preferences_of,
-    whole,
 )
 from explorer.api.choice import advise, confirmed, rounded_if_possible
 from explorer.api.errors import brief_errors
@@ -226,7 +225,7 @@ def write_report(
         raise InputError("There is nothing to report on. Give at least one run.")
     path = optional_path("out", out)
     ids = [design_id_of(item) for item in one_or_several(design)]
-    report = report_on(runs, path, preferences_of(choice), sensitivity, whole(jobs), model, ids)
+    report = report_on(runs, path, preferences_of(choice), sensitivity, jobs, model, ids)
     for note in report.notes:
         log.warning("%s", note)
     return report.path

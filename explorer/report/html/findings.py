@@ -66,11 +66,6 @@ class Subject(Finished):
         return both.drop_duplicates("design_id")
 
     @property
-    def front_only(self) -> bool:
-        """Whether pareto.parquet came without the evaluations."""
-        return all_designs(self.run) is self.run.pareto
-
-    @property
     def cautions(self) -> list[Caution]:
         return [item for item in self.run.study.model.cautions if item.name in self.run.pareto]
 

@@ -30,7 +30,8 @@ SCRIPTS = ("common", "plots", "designs", "front", "parallel", "weights", "report
 
 def build_page(findings: Findings) -> tuple[bytes, list[Sample]]:
     """The page, and the designs of each run that found room in it."""
-    subjects, plotly = findings.subjects, get_plotlyjs()
+    subjects = findings.subjects
+    plotly = get_plotlyjs()
     extras = {
         "drawings": list(_within_room(findings.drawings)),
         "ranges": range_charts(findings.sweep) if findings.sweep else [],
@@ -58,13 +59,15 @@ def build_page(findings: Findings) -> tuple[bytes, list[Sample]]:
 
 def _within_room(drawings: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """The drawings come in order of importance, and take their room in that order."""
-    room, too_large = DRAWING_BYTES, "Its charts have more points than the page has room left for."
+    room = DRAWING_BYTES
     for drawing in drawings:
-        if (size := len(_script_json(drawing["charts"]))) > room:
-            yield drawing | {"charts": [], "refusal": too_large}
-        else:
+        size = len(_script_json(drawing["charts"]))
+        if size <= room:
             room -= size
             yield drawing
+        else:
+            refusal = "Its charts have more points than the page has room left for."
+            yield drawing | {"charts": [], "refusal": refusal}
 
 
 def _script_json(document: Any) -> Markup:

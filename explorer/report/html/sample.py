@@ -46,9 +46,12 @@ class Sample:
     """About `room` designs at most, of one among so many `runs`."""
 
     def __init__(self, subject: Subject, room: int, runs: int) -> None:
-        self.subject, self.study = subject, subject.run.study
-        ranking, designs = subject.ranking, all_designs(subject.run)
-        ids, feasible = designs["design_id"], designs["feasible"].to_numpy(bool)
+        self.subject = subject
+        self.study = subject.run.study
+        ranking = subject.ranking
+        designs = all_designs(subject.run)
+        ids = designs["design_id"]
+        feasible = designs["feasible"].to_numpy(bool)
         on_front = ids.isin(subject.front["design_id"]).to_numpy()
         dominated = feasible & ~on_front
         plottable = np.isfinite(costs_of(designs, self.study)).all(axis=1)
@@ -117,7 +120,8 @@ def _sliders(ranking: Ranking, room: int) -> tuple[Ids, dict[str, Any]]:
             picks = picks_by_position(ranking, stops)
             picked = np.setdiff1d(list(picks.values()), NO_PICK)
             if len(picked) <= room:
-                return picked, {"stops": stops, "picks": {k: pack(v) for k, v in picks.items()}}
+                packed = {method: pack(found) for method, found in picks.items()}
+                return picked, {"stops": stops, "picks": packed}
     costs = costs_of(ranking.designs, scoring.study)
     return ids[thin_front(costs, min(room, 2 * PLOTTED_FRONT))], {"stops": ladders[0]}
 
@@ -135,7 +139,8 @@ def quantities(subjects: Sequence[Subject]) -> list[tuple[str, str]]:
 
 def designs_data(findings: Findings, samples: Sequence[Sample]) -> dict[str, Any]:
     """What `loadDesigns` in scripts/designs.js takes. The words of commands are quoted here."""
-    columns, options = quantities(findings.subjects), options_of(findings.preferences)
+    columns = quantities(findings.subjects)
+    options = options_of(findings.preferences)
 
     def joined(name: str) -> pd.Series:
         return pd.concat([sample.designs[name] for sample in samples])
@@ -182,8 +187,8 @@ def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
             "methods": scoring.methods,
             "counted": [place[name] for name in scoring.counted],
             "weights": [scoring.weights[name] for name in scoring.counted],
-            "weightWords": [[_assigned(name, stop) for stop in own] for name, own in stops],
-            "targetWords": [f"--target {_assigned(*item)}" for item in scoring.targets.items()],
+            "weightOptions": [[_option("--weight", name, x) for x in own] for name, own in stops],
+            "targetOptions": [_option("--target", *item) for item in scoring.targets.items()],
             "regret": plain(scoring.regret),
             "aim": plain(scoring.aim),
             "candidates": len(subject.ranking.designs),
@@ -191,8 +196,8 @@ def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
     return data
 
 
-def _assigned(name: str, value: float) -> str:
-    return quote(f"{name}={exact(value)}")
+def _option(flag: str, name: str, value: float) -> str:
+    return f"{flag} " + quote(f"{name}={exact(value)}")
 
 
 def about_quantity(name: str, unit: str, studies: Sequence[Study]) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from html import escape
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +18,23 @@ from explorer.study.definition import Study
 from explorer.text import match_name
 
 MOST_POINTS, MOST_LINES = 2000, 200  # more make a notebook heavy, and show nothing new
-# The colour, symbol and size of each layer's marks, and the width of their outline.
-MARKS = {
-    "front": ("#0072b2", "circle", 6, 0),
-    "best so far": ("#0072b2", "circle", 6, 0),
-    "baseline": ("#d55e00", "square", 11, 1),
-    "recommended": ("#f0c419", "star", 18, 1),
-}
 
-Layers = dict[str, pd.DataFrame]  # the designs of each, by its name in MARKS
+Layers = dict[str, pd.DataFrame]  # the designs of each layer, by its name
+
+
+class Look(NamedTuple):
+    colour: str
+    symbol: str
+    size: float
+    outline: float = 0
+
+
+LOOKS = {
+    "front": Look("#0072b2", "circle", 6),
+    "best so far": Look("#0072b2", "circle", 6),
+    "baseline": Look("#d55e00", "square", 11, outline=1),
+    "recommended": Look("#f0c419", "star", 18, outline=1),
+}
 
 
 def summary(finished: Finished) -> str:
@@ -66,14 +74,15 @@ def _table(study: Study, designs: dict[str, dict[str, Any]]) -> str:
 
 
 def front_figure(run: Run, pick: pd.DataFrame, axes: Sequence[str] = ()) -> go.Figure:
-    study, numeric = run.study, run.pareto.select_dtypes("number").columns
+    study = run.study
+    numeric = run.pareto.select_dtypes("number").columns
     names = [match_name(str(word), numeric, "a number in the run", "axes") for word in axes]
     names = names or study.objective_names
     layers, notes = _layers(run, names)
     layers["recommended"] = pick.head(1)
-    drawing = {1: _plane, 2: _plane, 3: _space}.get(len(names), _parallel)(layers, names, study)
+    draw = {1: _history, 2: _plane, 3: _space}.get(len(names), _parallel)
     subtitle = escape(" ".join(notes), quote=False)
-    return drawing.update_layout(
+    return draw(layers, names, study).update_layout(
         template="plotly_white",
         title={"text": escape(study.name), "subtitle": {"text": subtitle}},
         legend={"orientation": "h", "x": 1, "xanchor": "right", "y": 0.9, "yref": "container"},
@@ -117,37 +126,51 @@ def _hover(design: dict[str, Any], names: list[str], study: Study) -> str:
 
 def _marks(layer: str, designs: pd.DataFrame, names: list[str], study: Study) -> dict[str, Any]:
     """What the traces of every kind of figure share."""
-    colour, symbol, size, outline = MARKS[layer]
-    edge = {"color": "#1d2730", "width": outline}
-    marker = {"color": colour, "symbol": symbol, "size": size, "line": edge}
-    hovers = [_hover(design, names, study) for design in records(designs)]
-    marks = {"name": layer, "mode": "markers", "marker": marker}
-    return marks | {"hovertext": hovers, "hoverinfo": "text"}
+    look = LOOKS[layer]
+    edge = {"color": "#1d2730", "width": look.outline}
+    return {
+        "name": layer,
+        "mode": "markers",
+        "marker": {"color": look.colour, "symbol": look.symbol, "size": look.size, "line": edge},
+        "hovertext": [_hover(design, names, study) for design in records(designs)],
+        "hoverinfo": "text",
+    }
+
+
+def _history(layers: Layers, names: list[str], study: Study) -> go.Figure:
+    """One quantity against the order of evaluation."""
+    drawing = go.Figure()
+    for layer, designs in layers.items():
+        order = designs.get("rounded_from", designs["design_id"])
+        marks = _marks(layer, designs, names, study)
+        if layer == "best so far":
+            steps = {"shape": "hv", "color": LOOKS[layer].colour}
+            marks |= {"mode": "lines+markers", "line": steps}
+        drawing.add_scatter(x=list(order), y=list(designs[names[0]]), **marks)
+    x_title = "design_id, in the order evaluated"
+    return drawing.update_layout(xaxis_title=x_title, yaxis_title=_label(names[0], study))
 
 
 def _plane(layers: Layers, names: list[str], study: Study) -> go.Figure:
-    """Two quantities, or one against the order of evaluation."""
-    drawing, history = go.Figure(), len(names) == 1
+    x, y = names
+    drawing = go.Figure()
     for layer, designs in layers.items():
-        x = designs.get("rounded_from", designs["design_id"]) if history else designs[names[0]]
         marks = _marks(layer, designs, names, study)
-        if history and layer == "best so far":
-            marks |= {"mode": "lines+markers", "line": {"shape": "hv", "color": MARKS[layer][0]}}
-        drawing.add_scatter(x=list(x), y=list(designs[names[-1]]), **marks)
-    x_title = "design_id, in the order evaluated" if history else _label(names[0], study)
-    return drawing.update_layout(xaxis_title=x_title, yaxis_title=_label(names[-1], study))
+        drawing.add_scatter(x=list(designs[x]), y=list(designs[y]), **marks)
+    return drawing.update_layout(xaxis_title=_label(x, study), yaxis_title=_label(y, study))
 
 
 def _space(layers: Layers, names: list[str], study: Study) -> go.Figure:
     drawing = go.Figure()
     for layer, designs in layers.items():
-        marks, (_, symbol, size, _) = _marks(layer, designs, names, study), MARKS[layer]
+        look = LOOKS[layer]
+        marks = _marks(layer, designs, names, study)
         # In space there are no stars, and marks come out twice as large.
-        marks["marker"] |= {"symbol": symbol.replace("star", "diamond"), "size": size / 2}
+        marks["marker"] |= {"symbol": look.symbol.replace("star", "diamond"), "size": look.size / 2}
         x, y, z = (list(designs[name]) for name in names)
         drawing.add_scatter3d(x=x, y=y, z=z, **marks)
     camera = {"eye": {"x": 1.5, "y": 1.5, "z": 0.7}, "center": {"z": -0.2}}
-    scene = {"aspectmode": "cube", "camera": camera}
+    scene: dict[str, Any] = {"aspectmode": "cube", "camera": camera}
     for axis, name in zip(("xaxis", "yaxis", "zaxis"), names, strict=True):
         scene[axis] = {"title": {"text": _label(name, study), "font": {"size": 11}}, "nticks": 6}
     return drawing.update_layout(scene=scene, margin={"l": 0, "r": 0, "b": 0})
@@ -157,17 +180,19 @@ def _parallel(layers: Layers, names: list[str], study: Study) -> go.Figure:
     """Plotly's own parallel coordinates can neither mark a line nor say which design it is."""
     values = np.vstack([designs[names].to_numpy(float) for designs in layers.values()])
     low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    drawing, spans = go.Figure(), np.where(high > low, high - low, np.inf)
+    spans = np.where(high > low, high - low, np.inf)
+    drawing = go.Figure()
     for layer, designs in layers.items():
         heights = (designs[names].to_numpy(float) - low) / spans + (high == low) / 2
-        marks, (colour, _, size, outline) = _marks(layer, designs, names, study), MARKS[layer]
+        look = LOOKS[layer]
+        marks = _marks(layer, designs, names, study)
         marks["hovertext"] = [text for text in marks["hovertext"] for _ in range(len(names) + 1)]
         drawing.add_scatter(
             x=[*range(len(names)), None] * len(designs),  # None parts one line from the next
             y=[height for row in heights.tolist() for height in (*row, None)],
-            line={"color": colour, "width": 3 if outline else 0.5},
-            opacity=1 if outline else 0.45,
-            **marks | {"mode": "lines+markers", "marker_size": 0.7 * size},
+            line={"color": look.colour, "width": 3 if look.outline else 0.5},
+            opacity=1 if look.outline else 0.45,
+            **marks | {"mode": "lines+markers", "marker_size": 0.7 * look.size},
         )
     for place in range(len(names)):
         for value, height, shift in ((low[place], 0, -16), (high[place], 1, 16)):

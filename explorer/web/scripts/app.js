@@ -1,23 +1,26 @@
 // Talking to the server, moving between screens, and the two lists: the folder and the pinned designs.
 
+const NO_SERVER =
+  "The server does not answer. Start `explorer serve` again, and open its new address. Runs go on without it.";
+
 let screenNumber = 0;
 let waiting = 0;
 let unsaved = () => false; // the study's screen replaces it
+
+/** The server's `result` and `warnings`, or else an `error`. */
+async function post(verb, values) {
+  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(values) };
+  const response = await fetch(`api/${verb}${location.search}`, request);
+  if (response.status === 500) return { error: "The server failed. Its terminal shows why." };
+  return [200, 422].includes(response.status) ? response.json() : { error: await response.text() };
+}
 
 /** Calls a function of the api. After the user has left the screen, the answer never arrives. */
 async function ask(verb, values = {}, { quietly = false } = {}) {
   const asked = screenNumber;
   const busy = (step) => quietly || (document.body.ariaBusy = (waiting += step) > 0);
-  const request = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(values) };
-  let answer;
   busy(1);
-  try {
-    const response = await fetch(`api/${verb}${location.search}`, request);
-    const failure = response.status === 500 && "The server failed. Its terminal shows why.";
-    answer = [200, 422].includes(response.status) ? await response.json() : { error: failure || (await response.text()) };
-  } catch {
-    answer = { error: "The server does not answer. Start `explorer serve` again, and open its new address. Runs go on without it." };
-  }
+  const answer = await post(verb, values).catch(() => ({ error: NO_SERVER }));
   busy(-1);
   if (asked !== screenNumber) return new Promise(() => {});
   if (answer.error) throw new Error(answer.error);
@@ -34,7 +37,8 @@ function showProblem(text, kind = "error") {
 function inTurn(work) {
   let running, next;
   function start() {
-    [running, next] = [work(), undefined];
+    next = undefined;
+    running = work();
     return running;
   }
   return () => (next ??= Promise.allSettled([running]).then(start));
@@ -72,11 +76,14 @@ async function download(name, request) {
 
 function showFolder({ folder, studies, runs }) {
   const link = (href, name, ...more) => element("a", { href }, element("strong", name), ...more);
-  const runLink = ({ path, name, state, spent, status }) =>
-    link(addressOf("run", { paths: [path] }), name, element(`span.state.${state}`, state), quiet(dotted(path, status ? progressText(status) : spent)));
+  const studyLink = ({ path, title }) => link(addressOf("study", { path }), path, quiet(title));
+  const runLink = ({ path, name, state, spent, status }) => {
+    const about = quiet(dotted(path, status ? progressText(status) : spent));
+    return link(addressOf("run", { paths: [path] }), name, element(`span.state.${state}`, state), about);
+  };
   const focused = document.activeElement.getAttribute("href");
   const fill = (id, items, none) => byId(id).replaceChildren(...(items.length ? items : [element("p", quiet(none))]));
-  fill("studies", studies.map(({ path, title }) => link(addressOf("study", { path }), path, quiet(title))), "None yet.");
+  fill("studies", studies.map(studyLink), "None yet.");
   fill("runs", runs.map(runLink), "None yet. Open a study, and press Run.");
   [...byId("yours").querySelectorAll("a")].find((item) => item.getAttribute("href") === focused)?.focus();
   byId("folder").textContent = folder;
@@ -114,7 +121,8 @@ function keepPins(list) {
 
 async function showPinned() {
   openScreen("pinned", "Pinned designs");
-  const [found, quantities] = [[], new Map()];
+  const found = [];
+  const quantities = new Map();
   for (const wanted of pins()) {
     try {
       for (const item of (await ask("run_view", { run: wanted.run })).quantities) {
@@ -136,18 +144,21 @@ async function showPinned() {
   }));
   // A fixed input is of interest only where the runs differ in it.
   const differs = (item) => new Set(designs.map((design) => design.valueOf(item))).size > 1;
-  const drawn = found.filter(({ charts }) => charts.length);
+  const drawn = found.flatMap(({ wanted, name, charts: [first] }) =>
+    first ? { ...first, title: dotted(name, wanted.run) } : [],
+  );
   byId("no-pins").hidden = !(byId("pin-table").hidden = !found.length);
   byId("pin-table").append(sideBySide([...quantities.values()].filter((item) => item.main || differs(item)), designs));
   byId("pin-drawings").hidden = !drawn.length;
-  showCharts(byId("pin-drawings"), drawn.map(({ wanted, name, charts }) => ({ ...charts[0], title: `${name} · ${wanted.run}` })));
+  showCharts(byId("pin-drawings"), drawn);
   byId("pin-command").innerText = found.map(({ command }) => command).join("\n");
 }
 
 async function route() {
   const screens = { study: showStudy, run: showRun, "what-if": showWhatIf, pinned: showPinned };
   const [name, values = "{}"] = location.hash.slice(1).split("?");
-  [unsaved, screenNumber] = [() => false, screenNumber + 1];
+  unsaved = () => false;
+  screenNumber++;
   showProblem("");
   clearPlots(byId("screen"));
   byId("screen").append(loading("Loading…"));

@@ -118,7 +118,8 @@ async function showRun({ paths, choice: opening }) {
     byId("export-command").textContent = exportCommand(row, own.hooks.includes("outline") ? "--out design.dxf" : table);
     byId("pin").textContent = isPinned(wanted) ? "Unpin" : "Pin";
     byId("pin").onclick = () => (togglePin(wanted), showPins());
-    Object.assign(byId("try"), { href: addressOf("what-if", { wanted, paths, choice }), hidden: !own.abilities.evaluates });
+    byId("try").href = addressOf("what-if", { wanted, paths, choice });
+    byId("try").hidden = !own.abilities.evaluates;
     downloadButtons(own, `${now.name} ${nameOf(row)}`, () => ({ wanted }), { table: "table" });
   }
 
@@ -145,14 +146,15 @@ async function showRun({ paths, choice: opening }) {
     watch(["selected"], draw);
   });
 
-  const whole = (kind, name, wishes) => download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind, others: paths.slice(1) });
+  const downloadRun = (kind, name, wishes) =>
+    download(`${now.name} ${name}`, { wanted: { run: paths[0], choice: wishes }, kind, others: paths.slice(1) });
   if (now.state === "stopped") byId("run-error").textContent = now.error;
   Object.assign(byId("edit-study"), { hidden: !study, href: addressOf("study", { path: study }) });
   if (now.state === "finished") Object.assign(byId("resume"), { className: "", textContent: "Search twice as long" });
   byId("resume").hidden = paths.length > 1 || !abilities.evaluates;
   byId("resume").onclick = () => ask("resume_run", { path: paths[0] }).then(route);
-  byId("get-front").onclick = () => whole("table", "front", { where: choice?.where, better: choice?.better });
-  byId("get-report").onclick = () => whole("report", "report", choice);
+  byId("get-front").onclick = () => downloadRun("table", "front", { where: choice?.where, better: choice?.better });
+  byId("get-report").onclick = () => downloadRun("report", "report", choice);
   byId("choice").onchange = choose;
   byId("choice").onsubmit = (event) => event.preventDefault();
   byId("other-run").onchange = ({ target }) => go("run", { paths: [...paths, target.value] });

@@ -14,8 +14,10 @@ function studyForm(values, model, edit) {
   const unit = (name) => element("td.unit", about(name).unit);
   const remove = (...keys) => linkButton("Remove", () => edit([[keys, null]], true));
 
-  const choice = (ariaLabel, options, chosen, set) =>
-    element("select", { ariaLabel, onchange: ({ target }) => set(target.value) }, optionsOf([...new Set([...options, chosen])], chosen));
+  function choice(ariaLabel, options, chosen, set) {
+    const items = optionsOf([...new Set([...options, chosen])], chosen);
+    return element("select", { ariaLabel, onchange: ({ target }) => set(target.value) }, items);
+  }
 
   function field(keys, more = {}) {
     const value = keys.reduce(entryOf, values) ?? "";
@@ -32,9 +34,11 @@ function studyForm(values, model, edit) {
     const edits = ["variables", "fixed", "baseline"].map((section) => [[section, name], null]);
     if (role === "fixed") edits.push([["fixed", name], now]);
     if (role === "varies") {
-      const ends = [0.8 * now || 0, 1.2 * now || 1].sort((a, b) => a - b).map((end) => (about(name).whole ? Math.round(end) : figure(end, 3)));
+      const tidy = (end) => (about(name).whole ? Math.round(end) : figure(end, 3));
+      const [min, max] = extent([0.8 * now || 0, 1.2 * now || 1]).map(tidy);
       const listed = choices.join(", ") || (Number.isNaN(Number(now)) && now);
-      edits.push(listed ? [["variables", name, "values"], listed] : [["variables", name], `{ min = ${ends[0]}, max = ${ends[1]} }`]);
+      if (listed) edits.push([["variables", name, "values"], listed]);
+      else edits.push([["variables", name], `{ min = ${min}, max = ${max} }`]);
       if (baseline) edits.push([["baseline", name], now]);
     }
     edit(edits, true);
@@ -47,16 +51,19 @@ function studyForm(values, model, edit) {
     const wide = (content) => [element("td", { colSpan: 3 }, content)];
     let cells = wide(role === "fixed" ? field(["fixed", name]) : element("span.quiet", String(usual ?? "")));
     if (range) cells = ["min", "max", "step"].map((key) => field(["variables", name, key]));
-    for (const key of ["values", "table"]) if (range?.[key]) cells = wide(field(["variables", name, key], { className: "wide" }));
+    const listKey = ["table", "values"].find((key) => range?.[key]);
+    if (listKey) cells = wide(field(["variables", name, listKey], { className: "wide" }));
     const today = baseline ? [range ? field(["baseline", name]) : ""] : [];
-    const made = row(name, choice(`${name} is`, roles, role, (to) => setRole(name, to)), ...cells, ...today, unit(name));
+    const roleChoice = choice(`${name} is`, roles, role, (to) => setRole(name, to));
+    const made = row(name, roleChoice, ...cells, ...today, unit(name));
     if (range?.when) made.firstChild.append(quiet(` only when ${range.when}`));
     return made;
   }
 
   /** A model that declares no outputs has them named by hand. */
   function adder(what, table, add) {
-    const names = [...model.outputs, ...model.inputs].map(({ name }) => name).concat(Object.keys(values.formulas ?? {}));
+    const names = [...model.outputs, ...model.inputs].map(({ name }) => name);
+    names.push(...Object.keys(values.formulas ?? {}));
     const control = model.outputs.length
       ? choice(what, [what, ...names.filter((name) => !entryOf(table, name))], what, add)
       : element("input", { placeholder: what, ariaLabel: what, onchange: ({ target }) => add(target.value.trim()) });
@@ -87,7 +94,8 @@ function studyForm(values, model, edit) {
     }),
     adder("Add a limit…", constraints, (name) => edit([[["constraints", name], "{}"]], true)),
   );
-  const setting = (name, description, keys) => tableRow([nameCell({ name, description }), field(keys, { placeholder: "default" })]);
+  const setting = (name, description, keys) =>
+    tableRow([nameCell({ name, description }), field(keys, { placeholder: "default" })]);
   byId("search-settings").replaceChildren(
     setting("budget", "The most designs to evaluate", ["search", "budget"]),
     setting("seed", "The same seed and budget give the same results", ["seed"]),
@@ -109,7 +117,8 @@ function showFault(message) {
     (keys) => words.has(keys.slice(0, 2).join(".")),
     (keys) => words.has(keys[0]) && words.has(keys[1]),
   ].map((test) => fields.filter((item) => test(keysOf(item)))).find((found) => found.length) ?? [];
-  for (const item of fields) item.ariaInvalid = named.includes(item) && (item.value !== "" || !named.some(({ value }) => value));
+  const filled = named.filter(({ value }) => value); // an empty field is to blame only if all of them are empty
+  for (const item of fields) item.ariaInvalid = (filled.length ? filled : named).includes(item);
   const text = element("td.error", { colSpan: 7, role: "alert" }, message.replace(/^.*?\.toml: /, ""));
   named[0]?.closest("tr").after(tableRow([text], { className: "fault" }));
   byId("study-problem").textContent = named.length && !byId("form").hidden ? "" : message;
@@ -153,8 +162,9 @@ async function showStudy({ path }) {
     edited = Promise.resolve();
     if (form && unsaved()) await judge(); // the text may name another model now
     if (form) await apply([], true).catch((error) => ([form, problem] = [false, error.message]));
-    [byId("form").hidden, byId("text").hidden, byId("text").value] = [!form, form, text];
-    [byId("as-form").ariaPressed, byId("as-text").ariaPressed] = [form, !form];
+    byId("form").hidden = byId("as-text").ariaPressed = !form;
+    byId("text").hidden = byId("as-form").ariaPressed = form;
+    byId("text").value = text;
     showState();
   }
 

@@ -12,20 +12,23 @@ function sliderValues({ range, whole }, value) {
   if (range?.log) return shares.map((share) => Number(figure(low * (high / low) ** share, 3)));
   const step = range?.step ?? (whole ? 1 : decadeOf((high - low) / 50));
   const origin = range?.step ? low : 0;
-  const onGrid = (share) => Number((origin + Math.round((low + share * (high - low) - origin) / step) * step).toPrecision(12));
-  return [...new Set(shares.map(onGrid))].filter((stop) => stop >= low && stop <= high);
+  const onGrid = (exact) => Number((origin + Math.round((exact - origin) / step) * step).toPrecision(12));
+  const stops = new Set(shares.map((share) => onGrid(low + share * (high - low))));
+  return [...stops].filter((stop) => stop >= low && stop <= high);
 }
 
 /** One input's controls. `set(text)` gets what is typed or dragged, and `sweep()` is for its link. */
 function knob(quantity, value, set, sweep) {
   const { name, description, range, choices } = quantity;
   const text = String(value ?? "");
-  const listed = typeof value === "boolean" ? [false, true] : [choices, range?.values].find((list) => typeof list?.[0] === "string");
+  const words = [choices, range?.values].find((list) => typeof list?.[0] === "string");
+  const listed = typeof value === "boolean" ? [false, true] : words;
   const field = listed
     ? element("select", optionsOf([...new Set([text, ...listed.map(String)])]))
     : element("input", { value: text });
   const link = button("sweep", sweep, { className: "link small", ariaLabel: `Sweep ${name}` });
-  const node = element("div.knob", { title: description }, element("span", titleOf(quantity)), field, quiet(description), link);
+  const title = element("span", titleOf(quantity));
+  const node = element("div.knob", { title: description }, title, field, quiet(description), link);
 
   function changed() {
     node.classList.toggle("changed", field.value !== text);
@@ -57,7 +60,8 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
     const counts = Object.values(over).map((span) => Number(span?.split(":")[2] ?? 21));
     const designs = counts.length ? counts.reduce((a, b) => a * b) : 35 * inputs.filter(({ range }) => range).length;
     const seconds = abilities.quick ? 0 : designs * (design_s ?? 0);
-    const cost = `This evaluates up to ${grouped(designs)} designs. One at a time, that takes ${figure(seconds / 60, 2)} min. Go on?`;
+    const minutes = figure(seconds / 60, 2);
+    const cost = `This evaluates up to ${grouped(designs)} designs. One at a time, that takes ${minutes} min. Go on?`;
     if (seconds > WORTH_ASKING_S && !confirm(cost)) return;
     clearPlots(byId("swept"));
     byId("swept").append(loading("Sweeping…"));
@@ -99,6 +103,13 @@ function sweepForm({ quantities, abilities, design_s }, wanted, changes, design)
   };
 }
 
+/** Without a `className` there is no verdict yet, and the results on show fade. */
+function showVerdict(textContent, reason = "", className = "quiet") {
+  Object.assign(byId("verdict"), { textContent, className });
+  byId("reason").textContent = reason;
+  byId("results").classList.toggle("stale", className === "quiet");
+}
+
 async function showWhatIf({ wanted, paths, choice }) {
   const facts = await ask("run_view", { run: wanted.run });
   const start = await ask("start_view", { wanted });
@@ -121,22 +132,24 @@ async function showWhatIf({ wanted, paths, choice }) {
 
   function show({ design, limits, refusal, command, charts: drawn }, warnings = []) {
     const column = (heading, values, alone) => ({ heading: [heading], alone, valueOf: ({ name }) => values[name] });
-    const beside = Object.entries({ Pick: pick?.design, Baseline: facts.baseline }).filter(([, values]) => values);
-    const designs = [column(pick === null ? "Pick" : "Start", start.design), column("Now", design), ...beside.map((pair) => column(...pair, true))];
+    const designs = [column(pick === null ? "Pick" : "Start", start.design), column("Now", design)];
+    if (pick) designs.push(column("Pick", pick.design, true));
+    if (facts.baseline) designs.push(column("Baseline", facts.baseline, true));
     const outputs = quantities.filter(({ input, sign }) => !input || sign);
     const table = (items) => sideBySide(items.map((item) => ({ ...item, description: "" })), designs);
     const isMain = (limit) => quantities.some(({ name, main }) => main && name === limit.name);
     const limitRow = ({ condition, name, holds }) => {
       const value = element("td.number", name in design ? valueText({}, design[name]) : "");
-      return tableRow([breakable(condition), value, holds ? element("td.better", "holds") : element("td.worse", "broken")]);
+      const verdict = holds ? element("td.better", "holds") : element("td.worse", "broken");
+      return tableRow([breakable(condition), value, verdict]);
     };
-    Object.assign(byId("verdict"), design.feasible ? { className: "better", textContent: "Feasible" } : { className: "worse", textContent: "Not feasible" });
-    byId("reason").textContent = [design.reason, ...warnings].filter(Boolean).join("\n");
+    const brokenFirst = limits.toSorted((a, b) => a.holds - b.holds || isMain(b) - isMain(a));
+    const remarks = [design.reason, ...warnings].filter(Boolean).join("\n");
+    showVerdict(design.feasible ? "Feasible" : "Not feasible", remarks, design.feasible ? "better" : "worse");
     byId("outputs").replaceChildren(table(outputs.filter(({ main }) => main)));
     byId("more-outputs").replaceChildren(table(outputs.filter(({ main }) => !main)));
-    byId("limit-states").replaceChildren(...limits.toSorted((a, b) => a.holds - b.holds || isMain(b) - isMain(a)).map(limitRow));
+    byId("limit-states").replaceChildren(...brokenFirst.map(limitRow));
     byId("limit-states").previousElementSibling.hidden = !limits.length;
-    byId("results").classList.remove("stale");
     byId("what-if-command").textContent = command;
     byId("drawing-note").textContent = refusal;
     charts = drawn;
@@ -146,15 +159,10 @@ async function showWhatIf({ wanted, paths, choice }) {
     showCurve();
   }
 
-  function outdate(heading, reason = "") {
-    byId("results").classList.add("stale");
-    Object.assign(byId("verdict"), { className: "quiet", textContent: heading });
-    byId("reason").textContent = reason;
-  }
-
   const evaluate = inTurn(async () => {
-    if (!prompt) outdate("Evaluating…");
-    const view = await ask("what_if_view", { wanted, changes }).catch((error) => outdate("No result", error.message));
+    if (!prompt) showVerdict("Evaluating…");
+    const noResult = (error) => showVerdict("No result", error.message);
+    const view = await ask("what_if_view", { wanted, changes }).catch(noResult);
     if (view) show(view, ask.warnings);
   });
 
@@ -163,7 +171,7 @@ async function showWhatIf({ wanted, paths, choice }) {
       const set = (text) => {
         if (text) changes[quantity.name] = text;
         else delete changes[quantity.name];
-        return prompt ? evaluate() : outdate("Press Evaluate");
+        return prompt ? evaluate() : showVerdict("Press Evaluate");
       };
       return knob(quantity, start.design[quantity.name], set, () => sweepOne(quantity.name));
     };
@@ -179,7 +187,8 @@ async function showWhatIf({ wanted, paths, choice }) {
   byId("back").href = addressOf("run", { paths, choice });
   byId("pictures").hidden = !facts.hooks.includes("charts");
   byId("evaluate").hidden = prompt;
-  [byId("evaluate").onclick, byId("reset").onclick] = [evaluate, reset];
+  byId("evaluate").onclick = evaluate;
+  byId("reset").onclick = reset;
   byId("curve-choice").onchange = ({ target }) => ((curve = target.value), showCurve());
   downloadButtons(facts, "what if", () => ({ wanted, changes }));
   reset();

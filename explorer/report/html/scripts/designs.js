@@ -10,7 +10,10 @@ let allRows, plottedRows, baselineRows, alternativeRows, firstPicks, state, watc
 function loadDesigns(data) {
   // A column of text has `labels`, and its values are places among them.
   const unpackColumn = (column) => ({ ...column, values: unpack(column.values) });
-  [DATA, runs, several, watchers] = [data, data.runs, data.runs.length > 1, []];
+  DATA = data;
+  runs = data.runs;
+  several = runs.length > 1;
+  watchers = [];
   columns = data.columns.map(unpackColumn);
   objectives = runs[0].objectives.map((place) => columns[place]);
   objectivesFirst = [...new Set([...objectives, ...columns])];
@@ -111,8 +114,9 @@ function showSelected() {
   const notices = cautions.map(({ text }) => `Caution: ${text}`);
   if (kindOf[row] === INFEASIBLE) notices.unshift(`Not feasible: ${cellText(reasons, row)}`);
   const lines = objectivesFirst.filter((column) => cellText(column, row) !== "-").map((column) => {
-    const { name, sign, unit, description: title } = column;
-    return tableRow([nameCell({ name, sign }), element("td.number", cellText(column, row)), element("td.unit", unit)], { title });
+    const { name, sign, unit, description } = column;
+    const cells = [nameCell({ name, sign }), element("td.number", cellText(column, row)), element("td.unit", unit)];
+    return tableRow(cells, { title: description });
   });
   byId("selected-name").textContent = `◯ ${nameOf(row)}`;
   byId("selected-values").replaceChildren(
@@ -140,7 +144,8 @@ function startTable() {
 
   const headings = shown.map((column, place) => {
     const onclick = () => sort(column, headings[place].ariaSort === "ascending" ? -1 : 1);
-    return element(`th${alignment(column)}`, { title: column.description ?? "" }, linkButton(breakable(titleOf(column)), onclick));
+    const link = linkButton(breakable(titleOf(column)), onclick);
+    return element(`th${alignment(column)}`, { title: column.description ?? "" }, link);
   });
 
   function sort(column, direction) {
@@ -189,5 +194,8 @@ function startTable() {
   byId("table-previous").onclick = () => turnTo(page - 1);
   byId("table-next").onclick = () => turnTo(page + 1);
   watch(["brushes", "withOthers"], () => sort(objectives[0], objectives[0].sign), filter);
-  watch(["selected"], () => turnTo(rows.includes(state.selected) ? Math.floor(rows.indexOf(state.selected) / PAGE_ROWS) : page));
+  watch(["selected"], () => {
+    const place = rows.indexOf(state.selected);
+    turnTo(place < 0 ? page : Math.floor(place / PAGE_ROWS));
+  });
 }

@@ -36,9 +36,12 @@ function frontLayers() {
 }
 
 function layerTrace({ name, rows, marker }, axes) {
-  const lines = (row) => [`${nameOf(row)}: ${roleOf(row)}`, ...axes.map((axis) => `${titleOf(axis)}: ${cellText(axis, row)}`)];
+  const describe = (row) => {
+    const values = axes.map((column) => `${titleOf(column)}: ${cellText(column, row)}`);
+    return [`${nameOf(row)}: ${roleOf(row)}`, ...values].map(plotText).join("<br>");
+  };
   const [x, y, z] = axes.map((column) => valuesOf(column, rows));
-  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map((row) => lines(row).map(plotText).join("<br>")) };
+  const trace = { name, x, y, mode: "markers", customdata: rows, text: rows.map(describe) };
   trace.hoverinfo = name === "selected" ? "skip" : "text";
   if (!z) return { ...trace, type: "scatter", marker };
   // In space there are no stars, small crosses vanish, and large marks come out larger.
@@ -108,13 +111,15 @@ function selectByClick(holder, axesOf) {
   }
 
   holder.onclick = (event) => {
-    const row = event.target.closest(".draglayer") ? (rowAt(event, markedRows()) ?? rowAt(event, plottedRows)) : undefined;
+    if (!event.target.closest(".draglayer")) return;
+    const row = rowAt(event, markedRows()) ?? rowAt(event, plottedRows);
     if (row !== undefined) change({ selected: row });
   };
   holder.on("plotly_hover", ({ event, points }) => {
     const row = event && rowAt(event, markedRows());
     if (row === undefined || row === points[0].customdata) return;
-    const curveNumber = holder.data.findLastIndex((trace) => trace.hoverinfo === "text" && trace.customdata.includes(row));
+    const hasRow = (trace) => trace.hoverinfo === "text" && trace.customdata.includes(row);
+    const curveNumber = holder.data.findLastIndex(hasRow);
     Plotly.Fx.hover(holder, [{ curveNumber, pointNumber: holder.data[curveNumber].customdata.indexOf(row) }]);
   });
 }
@@ -128,7 +133,8 @@ function selectByClickInSpace(space, axesOf) {
   space.onpointerup = ({ x, y }) => {
     if (!press || Math.hypot(x - press.x, y - press.y) >= 4 || hovered === undefined) return;
     const ranges = ["xaxis", "yaxis", "zaxis"].map((axis) => space._fullLayout.scene[axis].range);
-    const shares = (row) => axesOf().map(({ values }, k) => (values[row] - values[hovered]) / (ranges[k][1] - ranges[k][0]));
+    const spans = ranges.map(([low, high]) => high - low);
+    const shares = (row) => axesOf().map(({ values }, k) => (values[row] - values[hovered]) / spans[k]);
     change({ selected: least(markedRows(), (row) => Math.hypot(...shares(row)), 0.03) ?? hovered });
   };
 }
@@ -156,8 +162,8 @@ function startFront() {
   function draw() {
     if (!holders[0].isConnected) return;
     const [layers, axes] = [frontLayers(), chosenAxes()];
-    const keys = layers.filter((layer) => layer.rows.length).map(({ name, glyph, marker }) => legendKey(name, glyph, marker.color));
-    byId("legend").replaceChildren(...keys);
+    const present = layers.filter((layer) => layer.rows.length);
+    byId("legend").replaceChildren(...present.map(({ name, glyph, marker }) => legendKey(name, glyph, marker.color)));
     pairs.forEach((pair, place) => {
       const [x, y] = pair.map((axis) => axes[axis]);
       const traces = layers.map((layer) => layerTrace(layer, [x, y]));

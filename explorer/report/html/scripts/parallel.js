@@ -43,7 +43,8 @@ function axisScale(column, rows) {
   const few = levels.length <= 20 && levels.every(Number.isInteger);
   const decades = log && high > 100 * low;
   const ticks = few ? levels : decades ? powersOfTen(low, high) : roundValues(low, high);
-  return { ticks, digits: 14, valueAt, shareOf: (value) => (warp(log ? Math.max(value, 0) : value) - warp(low)) / length };
+  const shareOf = (value) => (warp(log ? Math.max(value, 0) : value) - warp(low)) / length;
+  return { ticks, digits: 14, valueAt, shareOf };
 }
 
 function parallelAxis(column, rows) {

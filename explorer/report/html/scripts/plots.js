@@ -49,7 +49,8 @@ function plot(holder, traces, layout) {
 }
 
 /** Plotly's own legend would take a third of the time to draw a small plot, and much of its room. */
-const legendKey = (name, glyph, colour) => element("span", element("b", { style: `color: ${colour}` }, glyph), ` ${name}`);
+const legendKey = (name, glyph, colour) =>
+  element("span", element("b", { style: `color: ${colour}` }, glyph), ` ${name}`);
 
 function clearPlots(parent) {
   parent.querySelectorAll(".js-plotly-plot").forEach((holder) => Plotly.purge(holder));
@@ -120,7 +121,9 @@ function chartLayout({ xLabel, yLabel, equalAxes, span }) {
 
 /** A figure whose `show(chart)` swaps the design, while an animation keeps its place and goes on playing. */
 function chartFigure() {
-  const [heading, legend, holder] = [element("h3"), element("div.legend"), element("div.plot")];
+  const heading = element("h3");
+  const legend = element("div.legend");
+  const holder = element("div.plot");
   const scrubber = element("input", { type: "range", min: 0, value: 0, ariaLabel: "Frame" });
   const toggle = button("Play", () => play(toggle.textContent === "Play"));
   const controls = element("div.controls", toggle, scrubber);
@@ -142,14 +145,17 @@ function chartFigure() {
   }
 
   function show(chart) {
-    [still, frames] = [chart.lines.map(unpackLine), chart.animation ? unpackFrames(chart.animation) : []];
-    [heading.textContent, node.className] = [chart.title, chart.equalAxes ? "to-scale" : ""];
-    [controls.hidden, scrubber.max] = [!frames[0]?.length, Math.max(frames.length - 1, 0)];
+    still = chart.lines.map(unpackLine);
+    frames = chart.animation ? unpackFrames(chart.animation) : [];
+    heading.textContent = chart.title;
+    node.className = chart.equalAxes ? "to-scale" : "";
+    controls.hidden = !chart.animation;
+    scrubber.max = Math.max(frames.length - 1, 0);
     const lines = [...still, ...(frames[scrubber.value] ?? [])];
-    const keys = lines.flatMap(({ name, dashed, ghost }, place) => (ghost ? [] : legendKey(name, dashed ? "╍" : "━", colourAt(place))));
-    if (chart.span) keys.push(legendKey(chart.span[0], "█", SHADE));
-    legend.replaceChildren(...keys);
-    plot(holder, [...lines.map(lineTrace), ...(chart.animation ? [cornersTrace(chart.animation)] : [])], chartLayout(chart));
+    const key = ({ name, dashed, ghost }, k) => (ghost ? "" : legendKey(name, dashed ? "╍" : "━", colourAt(k)));
+    legend.replaceChildren(...lines.map(key), chart.span ? legendKey(chart.span[0], "█", SHADE) : "");
+    const corners = chart.animation ? [cornersTrace(chart.animation)] : [];
+    plot(holder, [...lines.map(lineTrace), ...corners], chartLayout(chart));
   }
 
   scrubber.oninput = () => {

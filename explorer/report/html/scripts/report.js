@@ -1,7 +1,8 @@
 // What only the report has: pins, the drawings that it carries, the export command and the search's progress.
 
 function togglePin(row) {
-  change({ pinned: state.pinned.includes(row) ? state.pinned.filter((other) => other !== row) : [...state.pinned, row] });
+  const others = state.pinned.filter((other) => other !== row);
+  change({ pinned: state.pinned.includes(row) ? others : [...others, row] });
 }
 
 function showSideBySide() {
@@ -25,15 +26,16 @@ function showSideBySide() {
 function startDrawings() {
   const drawings = DATA.drawings.map((drawing) => {
     const row = rowOf(drawing.run, ...drawing.key);
-    return { ...drawing, row, tab: button(`${drawing.roles.join(", ")} · ${nameOf(row)}`, () => change({ selected: row })) };
+    const tab = button(`${drawing.roles.join(", ")} · ${nameOf(row)}`, () => change({ selected: row }));
+    return { ...drawing, row, tab };
   });
   byId("drawing-tabs").append(...drawings.map((drawing) => drawing.tab));
   watch(["selected"], () => {
     const [row, name] = [state.selected, nameOf(state.selected).toLowerCase()];
     const open = drawings.find((drawing) => drawing.row === row);
     for (const drawing of drawings) drawing.tab.ariaPressed = String(drawing === open);
-    const command = commandLine("report", runOf[row], "--design", idOf[row]);
-    const absent = [`This file has no drawing of ${name}. Choose one above, or draw it with `, element("code", command)];
+    const command = element("code", commandLine("report", runOf[row], "--design", idOf[row]));
+    const absent = [`This file has no drawing of ${name}. Choose one above, or draw it with `, command];
     const about = open?.refusal ? `There is no drawing of ${name}. ${open.refusal}` : `This is ${name}.`;
     byId("drawing-note").replaceChildren(...(open ? [about] : absent));
     showCharts(byId("charts"), open?.charts ?? []);

@@ -34,7 +34,7 @@ function middleOfKnee(candidates, nearest, weights) {
 
 /** A function from method and weights to the run's pick. The scale is the whole front's. */
 function picker(run) {
-  const { regret, aim, counted, targetWords, stops, picks } = runs[run].choice;
+  const { regret, aim, counted, targetOptions, stops, picks } = runs[run].choice;
   if (picks) {
     const position = (weights) => stops.reduce((at, list, k) => at * list.length + list.indexOf(weights[k]), 0);
     return (method, weights) => rowOf(run, unpack(picks[method])[position(weights)]);
@@ -48,7 +48,7 @@ function picker(run) {
   const candidates = candidateRows(run)
     .map((row) => ({
       row,
-      misses: measure(aim, counted, row, !targetWords.length),
+      misses: measure(aim, counted, row, !targetOptions.length),
       evenly: rounded(norm(measure(regret, runs[run].objectives, row, true))),
     }))
     .sort((a, b) => a.evenly - b.evenly || idOf[a.row] - idOf[b.row]);
@@ -74,23 +74,29 @@ function startWeights() {
   let run, choice, pick;
 
   function show() {
-    const [method, weights] = [byId("method").value, [...byId("sliders").children].map((slider) => slider.weight())];
+    const method = byId("method").value;
+    const weights = [...byId("sliders").children].map((slider) => slider.weight());
     // The pick that the page opened with may be rounded, or come from more of the front than the page holds.
     const untouched = method === choice.method && weights.every((weight, k) => weight === choice.weights[k]);
     const row = untouched ? firstPicks[run] : weights.some(Boolean) ? pick(method, weights) : undefined;
-    const words = weights.flatMap((weight, k) => (weight === 1 ? [] : ["--weight", choice.weightWords[k][choice.stops[k].indexOf(weight)]]));
-    words.push(...choice.targetWords, ...DATA.options.filters, ...(isRounded(row) ? DATA.options.rounding : []));
+    const options = [
+      ...weights.flatMap((weight, k) => (weight === 1 ? [] : choice.weightOptions[k][choice.stops[k].indexOf(weight)])),
+      ...choice.targetOptions,
+      ...DATA.options.filters,
+      ...(isRounded(row) ? DATA.options.rounding : []),
+    ];
     byId("weights-pick").replaceChildren(
       row === undefined ? "Give at least one objective a weight above 0." : element("strong", `★ ${nameOf(row)}`),
     );
     byId("weights-note").hidden = byId("recommend-command").hidden = row === undefined;
-    byId("recommend-command").textContent = commandLine("recommend", run, "--method", method, ...words);
+    byId("recommend-command").textContent = commandLine("recommend", run, "--method", method, ...options);
     return row;
   }
 
   function setUp() {
     run = open[byId("weights-run").selectedIndex];
-    [choice, pick] = [runs[run].choice, picker(run)];
+    choice = runs[run].choice;
+    pick = picker(run);
     const { method, methods, counted, stops, weights } = choice;
     byId("sliders").replaceChildren(...counted.map((place, k) => weightSlider(columns[place], stops[k], weights[k])));
     byId("method").replaceChildren(...optionsOf(methods, method));
