@@ -9,9 +9,16 @@ from pathlib import Path
 
 import pytest
 
+# The omnibox's pop-ups would cost more than the page under test. This list replaces Playwright's
+# own, so it also names what would use the network, or hold back a new page.
+UNWANTED = (
+    "WebUIOmniboxPopup,WebUIOmniboxAimPopup,AimEnabled,HttpsUpgrades,LensOverlay,MediaRouter,"
+    "NetworkTimeServiceQuerying,OptimizationHints,PaintHolding,PreconnectToSearch"
+)
 FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
+    f"--disable-features={UNWANTED}",
     "--disable-gpu",
     "--disable-quic",
     "--disable-sync",

@@ -12,6 +12,7 @@ import pytest
 from playwright.sync_api import expect
 
 import explorer
+from explorer.cli.main import execute
 from explorer.display import exact
 from explorer.study.constraints import Constraint
 from explorer.study.definition import ModelRecord, Variable
@@ -213,21 +214,71 @@ def slide_and_compare(page, cli, moves, methods=("knee", "topsis", "weighted")):
     return picks
 
 
-def test_sliders_start_at_the_options_and_agree_with_recommend(report, folder, cli):
-    run = write_bowl(folder / "run", 2, 300)
-    options = ["--method", "topsis", "--weight", "f1_mm=2.5", "--where", "x0<=0.4"]
-    [design] = cli("recommend", "run", *options, "--json").json()["designs"]
-    page = report("run", *options)
-    assert command(page, "#recommend-command") == ["recommend", "run", *options]
+CLOSING = "</script><script>window.ran = 1</script><!--"
+BOLD, TEMPLATE = "<b>mass</b> &amp; $x$", "%{x} {{ 7*7 }} 'q' <br>"
+IMAGE = "<img src=x onerror='window.ran = 1'>"
+OPTIONS = ["--method", "topsis", "--weight", f"{TEMPLATE}=2.5", "--where", "x0<=0.4"]
+
+
+@pytest.fixture(scope="module")
+def hostile_run(tmp_path_factory):
+    """A front of 300 designs, and design 300 behind it. Every text is a trap for a page."""
+    generator = np.random.default_rng(0)
+    angles = generator.uniform(0, np.pi / 2, 300)
+    columns = {
+        CLOSING: [IMAGE] * 301,
+        "x0": generator.random(301),
+        BOLD: [*(6 - np.cos(angles)), 5.75],
+        TEMPLATE: [*(3 + 2 * np.sin(angles)), 3.5],
+        "feasible": np.arange(301) < 300,
+        "reason": [*[""] * 300, CLOSING + IMAGE],
+    }
+    model = ModelRecord(
+        "m.py:f", kind="function", path="m.py", title=IMAGE, cautions=(Caution(BOLD, 0, IMAGE),)
+    )
+    variables = [Variable(CLOSING, values=(IMAGE, "plain")), "x0"]
+    path = tmp_path_factory.mktemp("hostile") / '<i>$(a) `b` "c"'
+    aims = {BOLD: "min", TEMPLATE: "max"}
+    return write_run(path, columns, aims, variables, name=CLOSING, model=model)
+
+
+@pytest.fixture(scope="module")
+def hostile_page(browser, hostile_run):
+    file = hostile_run.path.with_name("page.html")
+    assert execute(["report", str(hostile_run.path), *OPTIONS, "--out", str(file)]) == 0
+    with watched_page(browser, file.as_uri(), offline=True) as page:
+        yield page
+
+
+def test_users_text_stays_text(hostile_page, hostile_run):
+    page = hostile_page
+    assert page.title().startswith(CLOSING)
+    assert text(page, "h1") == CLOSING
+    assert text(page, "#pairs .xtitle, #pairs .ytitle") == f"{BOLD} {TEMPLATE}"
+    pixel = point_at(page, 5.75, 3.5)
+    lines = page.locator("#pairs .hovertext .line").all_text_contents()
+    assert lines == ["Design 300: infeasible", f"{BOLD}: 5.75", f"{TEMPLATE}: 3.5"]
+    page.mouse.click(*pixel)
+    assert CLOSING + IMAGE in text(page, "#selected")
+    assert table_rows(page)[0][CLOSING] == IMAGE
+    assert command(page, "#export-command")[1] == str(hostile_run.path)
+    assert page.locator("img, i, b:has-text('mass')").count() == 0
+    assert page.evaluate("window.ran") is None
+
+
+def test_sliders_start_at_the_options_and_agree_with_recommend(hostile_page, hostile_run, cli):
+    page, run = hostile_page, hostile_run
+    [design] = cli("recommend", run.path, *OPTIONS, "--json").json()["designs"]
+    assert command(page, "#recommend-command") == ["recommend", str(run.path), *OPTIONS]
     assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
     assert f"x0 {design['x0']!r}" in text(page, ".parameters")
     for mark in ("recommended", "alternative"):  # each lies over many small points
         for x, y in zip(*(trace(page, mark)[axis] for axis in "xy"), strict=True):
             across, down = point_at(page, x, y)
             page.mouse.click(across + 3, down + 2)
-            assert run.evaluations["f0_mm"][selected_id(page)] == x
+            assert run.evaluations[BOLD][selected_id(page)] == x
     assert len(slide_and_compare(page, cli, 6)) > 3
-    wait_for_mark(page, "recommended", run.evaluations["f0_mm"][selected_id(page)])
+    wait_for_mark(page, "recommended", run.evaluations[BOLD][selected_id(page)])
     for slider in page.locator("#sliders input").all():
         slider.press("Home")
     assert "at least one objective" in text(page, "#weights-pick")
@@ -485,36 +536,3 @@ def test_a_front_that_came_alone(report, folder, size):
     assert len(table_rows(page)) == size
     assert page.locator("#front").is_visible() == bool(size)
     assert "There is no curve" in text(page, "#search")
-
-
-def test_users_text_stays_text(report, folder, cli):
-    closing = "</script><script>window.ran = 1</script><!--"
-    bold, template = "<b>mass</b> &amp; $x$", "%{x} {{ 7*7 }} 'q' <br>"
-    image = "<img src=x onerror='window.ran = 1'>"
-    columns = {
-        closing: [image, "plain"] * 4,
-        bold: BEAMS["mass_kg"],
-        template: BEAMS["load_n"],
-        "feasible": BEAMS["feasible"],
-        "reason": [*[""] * 6, closing + image, image],
-    }
-    model = ModelRecord(
-        "m.py:f", kind="function", path="m.py", title=image, cautions=(Caution(bold, 0, image),)
-    )
-    variables = [Variable(closing, values=(image, "plain"))]
-    path = folder / '<i>$(a) `b` "c"'
-    write_run(path, columns, {bold: "min", template: "max"}, variables, name=closing, model=model)
-    page = report(path.name)
-    assert page.title().startswith(closing)
-    assert text(page, "h1") == closing
-    assert text(page, "#pairs .xtitle, #pairs .ytitle") == f"{bold} {template}"
-    pixel = point_at(page, 4, 20)
-    lines = page.locator("#pairs .hovertext .line").all_text_contents()
-    assert lines == ["Design 6: infeasible", f"{bold}: 4", f"{template}: 20"]
-    page.mouse.click(*pixel)
-    assert closing + image in text(page, "#selected")
-    assert table_rows(page)[0][closing] == image
-    assert command(page, "#export-command")[1] == path.name
-    assert len(slide_and_compare(page, cli, 2)) > 0
-    assert page.locator("img, i, b:has-text('mass')").count() == 0
-    assert page.evaluate("window.ran") is None

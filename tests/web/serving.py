@@ -19,7 +19,8 @@ class Server:
         own = httpx.URL(self.address)
         token = own.params["token"] if token is None else token
         url = own.copy_with(path=path, params={"token": token} if token else None)
-        return httpx.request(method, url, timeout=120, trust_env=False, **options)
+        # There is no TLS on loopback, and loading the certificates would take most of the time.
+        return httpx.request(method, url, timeout=120, trust_env=False, verify=False, **options)
 
     def call(self, verb, **arguments):
         return self.request("POST", f"/api/{verb}", json=arguments).json()
