@@ -69,9 +69,6 @@ def read_designs(
     return frame.infer_objects() if isinstance(source, Path) else frame.set_axis(source.index)
 
 
-match_designs = read_designs
-
-
 def read_table_of(path: Path, model: Model, encoding: str | None) -> Table:
     """The table in a file whose headings name inputs of the model."""
     table = read_table(path, lambda heading: bool(named_by(heading, model.inputs)), encoding)

@@ -378,7 +378,7 @@ class Compiler:
         self, name: str, place: int, letter: str, node: Node, scope: Scope
     ) -> tuple[str, Thunk]:
         if node is None and letter.isupper():
-            return "s", self._operand(FUNCTIONS[name].default(place), scope)
+            return "e", self._operand(FUNCTIONS[name].default(place), scope)  # taken as it is
         letter, node = letter.lower(), self._resolved(node, scope)
         if letter not in MANY_VALUES:
             return letter, self.value(node, scope)
@@ -454,7 +454,7 @@ class Compiler:
         book = self.values.book
 
         def indirect(text: str) -> Range:
-            title, _, _ = text.rpartition("!")
+            title = text.rpartition("!")[0]
             absent = title and book.find_sheet(title.strip("'").replace("''", "'")) is None
             require(("[" in title or not absent) and resolve(text, book, scope), Error.REF)
             area = self._resolved(Reference(text), scope)

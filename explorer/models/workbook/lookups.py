@@ -309,8 +309,8 @@ def _meeting(*conditions: Any) -> Array:
 
 def _where_all(name: str, values: Array, *conditions: Any) -> Value:
     require(values.shape == conditions[0].shape, Error.VALUE)
-    chosen = each(lambda met, item: item if met else None, _meeting(*conditions), values)
-    return FUNCTIONS[name].apply(chosen)
+    kept = each(lambda met, item: item if met else None, _meeting(*conditions), values)
+    return FUNCTIONS[name].apply(kept)
 
 
 def _where(name: str, tested: Array, criterion: Content, values: Array | None = None) -> Value:
