@@ -43,22 +43,17 @@ class DerivedModel(StudyInputs, LoadedModel):
         self._equations = Equations(derived)
         self._warned: set[str] = set()
         self.ledger = model.ledger
+        # The names that the study needs from the model itself, and those that it judges.
+        needed = map(derived.bare, [*study.required_outputs, *derived.results])
+        self._needed = [name for name in needed if name not in derived.names]
+        self._judged = [name for name in study.judged_names if name not in derived.names]
         own = {name: Input(name) for name in derived.withheld}
         own |= {k: Input(k, choices=tuple(v.labels)) for k, v in derived.catalogues.items()}
         items = model.inputs_by_name | own
         own |= {k: replace(items.get(k, Input(k)), optional=True) for k in derived.conditions}
         super().__init__(model, own.values(), derived)
         if outputs := model.declaration.outputs:
-            names = [name for name in derived.names if name not in derived.case_inputs]
-            texts = {k for k, v in derived.known(study.example).items() if is_text(v)}
-            texts = set(map(derived.bare, [*texts, *study.text_outputs]))
-            outputs += tuple(Output(k, unit=study.unit(k), text=k in texts) for k in names)
-            outputs += tuple(
-                replace(output, name=column)
-                for output in outputs
-                for column in study.columns_by_case(output.name).values()
-            )
-            self.declaration = replace(self.declaration, outputs=outputs)
+            self.declaration = replace(self.declaration, outputs=_declared_outputs(outputs, study))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return DerivedModel, (self._model, self._study)
@@ -121,19 +116,17 @@ class DerivedModel(StudyInputs, LoadedModel):
 
     def _called(self, scope: Values, inputs: Columns, size: int) -> Outcome:
         """The model's outputs as the study spells them, and none under one of the study's names."""
-        study, derived = self._study, self._derived
         arguments, failures = self._arguments(scope, inputs, size)
         rows = _others(failures, size)
         if not len(rows):
             return Outcome(size, {}, failures)
         outcome = self._model.evaluate(arguments)
-        outcome = _among(outcome if arguments else outcome.take(0 * rows), rows, size)
-        needed = [derived.bare(name) for name in (*study.required_outputs, *derived.results)]
-        needed = [name for name in needed if name not in derived.names]
-        judged = [name for name in study.judged_names if name not in derived.names]
-        taken = dict.fromkeys(derived.formulas) | scope
-        outputs = named_as_required(outcome.outputs, needed, taken)
-        clashes = set_clashes_aside(outputs, taken, judged)
+        if not arguments:  # a model without inputs gives one row, which serves every design
+            outcome = outcome.take(0 * rows)
+        outcome = _among(outcome, rows, size)
+        taken = dict.fromkeys(self._derived.formulas) | scope
+        outputs = named_as_required(outcome.outputs, self._needed, taken)
+        clashes = set_clashes_aside(outputs, taken, self._judged)
         return Outcome(size, outputs, clashes | outcome.failures | failures)
 
     def _solved(self, scope: Values, inputs: Columns, size: int) -> Outcome:
@@ -148,9 +141,9 @@ class DerivedModel(StudyInputs, LoadedModel):
         while points:
             rows = np.array(list(points), np.intp)
             at = equations.at(rows_of(scope, rows), list(points.values()))
-            outcome = (
-                self._called(at, inputs, len(rows)) if equations.need_model else Outcome(len(rows))
-            )
+            outcome = Outcome(len(rows))
+            if equations.need_model:
+                outcome = self._called(at, inputs, len(rows))
             sides, gaps = equations.sides(at, outcome)
             worked[rows] |= np.isfinite(sides).all(axis=(1, 2))
             faults |= {int(rows[place]): failure for place, failure in gaps.items()}
@@ -165,9 +158,8 @@ class DerivedModel(StudyInputs, LoadedModel):
         rows = np.concatenate([np.empty(0, np.intp), *(rows for rows, _ in parts)])
         outcome = Outcome.joined([outcome for _, outcome in parts])
         if not equations.need_model:
-            outcome = self._called(
-                equations.at(rows_of(scope, rows), solved[rows]), inputs, len(rows)
-            )
+            at = equations.at(rows_of(scope, rows), solved[rows])
+            outcome = self._called(at, inputs, len(rows))
         outcome = _among(outcome, rows, size)
         failures = {
             row: faults[row] if row in faults and not worked[row] else equations.no_root
@@ -239,6 +231,20 @@ class DerivedModel(StudyInputs, LoadedModel):
         self._model.close()
 
 
+def _declared_outputs(outputs: tuple[Output, ...], study: Study) -> tuple[Output, ...]:
+    """The model's own, then the derived values, and then the columns of each case."""
+    derived = study.derived
+    names = [name for name in derived.names if name not in derived.case_inputs]
+    texts = {name for name, value in derived.known(study.example).items() if is_text(value)}
+    texts = set(map(derived.bare, [*texts, *study.text_outputs]))
+    outputs += tuple(Output(name, unit=study.unit(name), text=name in texts) for name in names)
+    return outputs + tuple(
+        replace(output, name=column)
+        for output in outputs
+        for column in study.columns_by_case(output.name).values()
+    )
+
+
 def completed(
     study: Study, inputs: Mapping[str, Any], outcome: Outcome, earlier: Study | None = None
 ) -> Outcome:
@@ -279,6 +285,7 @@ def _reduces(derived: Derived, name: str) -> bool:
 
 
 def _plain(values: Any) -> NDArray[Any]:
+    """A frame may hold numbers as objects. They get their own type back."""
     column = np.asarray(values)
     typed = np.array(column.tolist()) if column.dtype == object else column
     return typed if typed.dtype.kind != "U" else column

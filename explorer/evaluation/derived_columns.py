@@ -11,75 +11,92 @@ from numpy.typing import NDArray
 
 from explorer.study.constraints import Constraint, governing
 from explorer.study.definition import Study
-from explorer.study.derived import Derived, Values, blanked
-from explorer.study.formulas import Formula, is_text
+from explorer.study.derived import GAPS, LISTS, Derived, Values, blanked
+from explorer.study.formulas import Formula, Operations, is_text
 from explorer.study.judge import Judge, governing_elements
 from explorer.study.outcome import Failure, Outcome, Rows, Several, Unusable, is_null, missing_text
 from objectives.model import Columns, Floats
 
+Results = Mapping[str, Columns]  # by case
 
-def with_formulas(
-    study: Study, known: Values, results: Mapping[str, Columns], size: int
-) -> Columns:
+
+def with_formulas(study: Study, known: Values, results: Results, size: int) -> Columns:
     """A table's output columns, from what was known before and from each case's results."""
-    derived, judge = study.derived, Judge.of(study)
+    derived = study.derived
     values = _worked_out(derived, known, results, size)
     if derived.conditions:
         # A dimension of an absent part is not shown. What is judged must always have its value.
         inputs = {name: known[name] for name in study.input_names if name in known}
-        gapped = _worked_out(
-            derived, derived.before_call(inputs, gaps=True), results, size, gaps=True
-        )
-        optional = {*derived.variable_of, *derived.formulas} - set(
-            map(derived.bare, judge.required)
-        )
+        gapped = _worked_out(derived, derived.before_call(inputs, gaps=True), results, size, GAPS)
+        optional = {*derived.variable_of, *derived.formulas}
+        optional.difference_update(map(derived.bare, study.required_outputs))
         for name in values:
             if derived.bare(name) in optional and (gaps := is_null(gapped[name])).any():
                 values[name] = blanked(values[name], gaps)
     found = {case: results[case] | derived.scope(values, case, derived.names) for case in results}
-    names = dict.fromkeys(name for columns in found.values() for name in columns)
-    shown = [k for k in names if k not in derived.case_inputs or k in judge.required]
-    if not derived.cases:
-        return found[""]
-    signs = {
-        caution.name: 1.0 for caution in study.model.cautions if not judge.limits_on(caution.name)
-    }
+    return _with_governing(study, found, size) if derived.cases else found[""]
+
+
+def _with_governing(study: Study, by_case: Results, size: int) -> Columns:
+    """The governing value of each name, and then the columns of the single cases."""
+    judge, inputs = Judge.of(study), set(study.input_names)
+    signs = {item.name: 1.0 for item in study.model.cautions if not judge.limits_on(item.name)}
     signs |= {objective.name: objective.sign for objective in study.objectives}
     outputs, in_cases = {}, {}
-    for name in shown:
+    for name in dict.fromkeys(name for columns in by_case.values() for name in columns):
+        if name in study.derived.case_inputs and name not in judge.required:
+            continue
+        differs = bool(study.columns_by_case(name))
         each = []
-        for case, columns in found.items():
-            column, full = columns.get(name, np.full(size, np.nan)), f"{case}.{name}"
+        for case, columns in by_case.items():
+            column = columns[name] if name in columns else np.full(size, np.nan)
+            full = f"{case}.{name}"
             if name not in judge.objectives and full not in judge.objectives:
                 column = governing_elements(column, judge.limits_on(name, full))
             each.append(column)
-            if full not in study.input_names and (
-                study.columns_by_case(name) or full in judge.required
-            ):
+            if full not in inputs and (differs or full in judge.required):
                 in_cases[full] = column
         outputs[name] = _across(each, judge.limits_on(name), signs.get(name, 0.0))
     return outputs | in_cases
 
 
+def _across(columns: Sequence[NDArray[Any]], limits: Sequence[Constraint], sign: float) -> Any:
+    """The governing value among the cases."""
+    if all(column.dtype != object for column in columns):
+        return governing(np.array(columns), [c for c in limits if c.text is None], sign)
+    rows = list(zip(*(column.tolist() for column in columns), strict=True))
+    numbers = [[c if isinstance(c, float) else np.nan for c in cells] for cells in rows]
+    found = _across(list(np.array(numbers).T), limits, sign).astype(object)
+    for row, cells in enumerate(rows):
+        odd = [cell for cell in cells if not isinstance(cell, float | None)]
+        unusable = [cell for cell in odd if isinstance(cell, Unusable)]
+        broken = [
+            cell for cell in cells for c in limits if c.text is not None and not c.slack(cell) > 0
+        ]
+        if odd and (unusable or limits or sign or len(set(cells)) == 1):
+            found[row] = [*unusable, *broken, *odd][0]
+    return found
+
+
 def _worked_out(
-    derived: Derived,
-    known: Values,
-    results: Mapping[str, Columns],
-    size: int,
-    *,
-    gaps: bool = False,
+    derived: Derived, known: Values, results: Results, size: int, operations: Operations = LISTS
 ) -> Columns:
     """All derived values, by column. One design never disturbs another."""
     sources = {}
     for case, columns in results.items():
         for name in (*derived.results, *derived.solve, *columns.keys() & derived.formulas.keys()):
-            missing = np.broadcast_to(np.array(Unusable(missing_text(name))), size)
-            sources[derived.column(case, name)] = columns.get(name, missing)
+            column = (
+                columns[name] if name in columns else np.full(size, Unusable(missing_text(name)))
+            )
+            sources[derived.column(case, name)] = column
     parts = []
     for rows, alike, faults in _groups(sources, size):
-        values = derived.worked_out(rows_of(known, rows) | alike, gaps=gaps, faults=faults)
-        names = {k: derived.bare(k) for k in values if derived.bare(k) in derived.names}
-        cells = {k: _cells(name, values[k], len(rows), faults.get(k)) for k, name in names.items()}
+        values = derived.worked_out(rows_of(known, rows) | alike, operations, faults)
+        cells = {
+            column: _cells(name, values[column], len(rows), faults.get(column))
+            for column, name in derived.columns.items()
+            if column in values
+        }
         parts.append((rows, Outcome(len(rows), cells)))
     return Outcome.in_order(parts).outputs if parts else {}
 
@@ -104,6 +121,7 @@ def _groups(sources: Columns, size: int) -> Iterator[tuple[Rows, Values, dict[st
 
 
 def _kind(cell: Any) -> Any:
+    """The length of a list, an unusable cell itself, or else `str` or `float`."""
     if isinstance(cell, Unusable):
         return len(cell.numbers) if isinstance(cell, Several) else cell
     return str if isinstance(cell, str) else float
@@ -121,7 +139,7 @@ def _cells(name: str, values: Any, size: int, fault: str | None) -> NDArray[Any]
 
 
 class Equations:
-    """Those of `[solve]`, within any one case."""
+    """The equations of `[solve]`. They are worked out within one case, whichever that is."""
 
     def __init__(self, derived: Derived) -> None:
         equations = [unknown.until for unknown in derived.solve.values()]
@@ -141,39 +159,20 @@ class Equations:
     def at(self, scope: Values, points: Any) -> Values:
         """The scope with a row of values of the unknowns for each design, and what follows."""
         unknowns = zip(self._whole.solve, np.array(points, float).T.copy(), strict=True)
-        return self._whole.worked_out(scope | dict(unknowns))
+        return self._whole.worked_out(scope | dict(unknowns), LISTS)
 
     def sides(self, scope: Values, outcome: Outcome) -> tuple[Floats, dict[int, Failure]]:
         """Both sides of each equation for each design, and why some are NaN."""
         found = _worked_out(self._part, scope, {"": outcome.outputs}, outcome.size)
-        sides = np.full((outcome.size, len(self._sides)), np.nan)
+        sides = np.empty((outcome.size, len(self._sides)))
         failures = {}
         for place, (name, _) in enumerate(self._sides):
-            for row, cell in enumerate(found[name].tolist()):
-                if isinstance(cell, float):
-                    sides[row, place] = cell
-                else:
-                    failures[row] = Failure(getattr(cell, "text", f"{name} is not a number"))
+            cells = found[name].tolist()
+            sides[:, place] = [cell if isinstance(cell, float) else np.nan for cell in cells]
+            for row in (row for row, cell in enumerate(cells) if not isinstance(cell, float)):
+                failures[row] = Failure(getattr(cells[row], "text", f"{name} is not a number"))
         sides[list(outcome.failures)] = np.nan
         return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
-
-
-def _across(columns: Sequence[NDArray[Any]], limits: Sequence[Constraint], sign: float) -> Any:
-    """The governing value among the cases."""
-    if all(column.dtype != object for column in columns):
-        return governing(np.array(columns), [c for c in limits if c.text is None], sign)
-    rows = list(zip(*(column.tolist() for column in columns), strict=True))
-    numbers = [[c if isinstance(c, float) else np.nan for c in cells] for cells in rows]
-    found = _across(list(np.array(numbers).T), limits, sign).astype(object)
-    for row, cells in enumerate(rows):
-        odd = [cell for cell in cells if not isinstance(cell, float | None)]
-        unusable = [cell for cell in odd if isinstance(cell, Unusable)]
-        broken = [
-            cell for cell in cells for c in limits if c.text is not None and not c.slack(cell) > 0
-        ]
-        if odd and (unusable or limits or sign or len(set(cells)) == 1):
-            found[row] = [*unusable, *broken, *odd][0]
-    return found
 
 
 def rows_of(values: Values, rows: Rows) -> Values:

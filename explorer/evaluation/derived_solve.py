@@ -59,13 +59,15 @@ def _nested(
     ranges: Sequence[tuple[float, float]], outer: Point
 ) -> Generator[Point, Sides, tuple[Point, Sides] | None]:
     """One unknown for its own equation, with the later ones solved anew at each of its values."""
-    if len(outer) == len(ranges):
-        return outer, (yield outer)
-    last = None
+    last: tuple[Point, Sides] | None = None
 
     def probe(x: float) -> Generator[Point, Sides, Sample]:
         nonlocal last
-        last = yield from _nested(ranges, (*outer, x))
+        point = (*outer, x)
+        if len(point) == len(ranges):
+            last = point, (yield point)
+        else:
+            last = yield from _nested(ranges, point)
         sample = Sample(x, *last[1][len(outer)]) if last else Sample(x)
         return sample if math.isfinite(sample.miss) else Sample(x)
 

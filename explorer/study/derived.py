@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.errors import InputError
-from explorer.study.formulas import Formula, Name
+from explorer.study.formulas import Formula, Name, Operations
 from objectives.model import Columns, Floats
 
 Value = float | int | str | bool
@@ -171,6 +171,11 @@ class Derived:
     # Working out values
 
     @cached_property
+    def columns(self) -> dict[str, str]:
+        """Each column of a derived name, and that name."""
+        return {self.column(case, name): name for name in self.names for case in self.each_case}
+
+    @cached_property
     def _steps(self) -> dict[str, tuple[Formula, dict[str, str]]]:
         """For each column of a formula, the formula and the columns that its names stand for."""
         return {
@@ -189,11 +194,12 @@ class Derived:
             if variable in values:
                 values |= catalogue.of(values[variable])
         for case, own in self.cases.items():
-            values = {f"{case}.{name}": value for name, value in own.items()} | values
-        return self.worked_out(values, gaps=gaps)
+            for name, value in own.items():
+                values.setdefault(f"{case}.{name}", value)
+        return self.worked_out(values, GAPS if gaps else LISTS)
 
     def worked_out(
-        self, values: Values, *, gaps: bool = False, faults: dict[str, str] | None = None
+        self, values: Values, operations: Operations, faults: dict[str, str] | None = None
     ) -> Values:
         """The values, with each formula that they are enough for.
 
@@ -205,7 +211,7 @@ class Derived:
             if column in values or not all(source in values for source in sources.values()):
                 continue
             scope = {name: values[source] for name, source in sources.items()}
-            values[column], fault = _attempt(formula, scope, GAPS if gaps else LISTS)
+            values[column], fault = _attempt(formula, scope, operations)
             if faults is not None:
                 faults[column] = next(filter(None, map(faults.get, sources.values())), fault)
             elif fault:
@@ -231,7 +237,10 @@ class Derived:
 
     def absent(self, inputs: Mapping[str, Any]) -> dict[str, NDArray[np.bool_]]:
         """For each such variable, the designs that do not have it."""
-        values = self._without_nulls(inputs)
+        return self._absent(self._without_nulls(inputs))
+
+    def _absent(self, values: Values) -> dict[str, NDArray[np.bool_]]:
+        values = dict(values)
         absent = {}
         for name, condition in self.conditions.items():
             part = self._condition_parts[name]
@@ -255,7 +264,7 @@ class Derived:
     def filled(self, inputs: Mapping[str, Any]) -> Values:
         """The inputs as a model gets them: an absent variable has its lowest or first value."""
         values = self._without_nulls(inputs)
-        for name, absent in self.absent(values).items():
+        for name, absent in self._absent(values).items():
             if absent.any():
                 values[name] = np.where(absent, self.stand_ins[name], values[name])
         return values
@@ -263,7 +272,7 @@ class Derived:
     def shown(self, inputs: Mapping[str, Any]) -> Values:
         """The inputs as tables have them: an absent variable is NaN or None."""
         values = self._without_nulls(inputs)
-        return values | {k: blanked(values[k], rows) for k, rows in self.absent(values).items()}
+        return values | {k: blanked(values[k], rows) for k, rows in self._absent(values).items()}
 
     # Comparing and storing
 
@@ -322,7 +331,7 @@ class Derived:
         return cls(**data | typed)
 
 
-def _attempt(formula: Formula, scope: Values, operations: Any) -> tuple[Any, str]:
+def _attempt(formula: Formula, scope: Values, operations: Operations) -> tuple[Any, str]:
     """The formula's value, or NaN and the reason."""
     try:
         return formula.evaluate(scope, operations=operations), ""

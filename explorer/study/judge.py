@@ -58,24 +58,32 @@ class Judge:
                     column = governing_elements(column, self.limits_on(name))
                 number = name in self.required and name not in texts
                 outputs[name], faults[name] = cleaned(name, column, number=number)
-        # Where a margin fails, it is the reason why other outputs do not exist.
-        unexplained = np.ones(outcome.size, bool)
-        for margin in self.margins:
-            if margin.name in outputs:
-                unexplained &= margin.holds(outputs[margin.name]) | np.isnan(outputs[margin.name])
+        buildable = self._buildable(outputs, outcome.size)
         for name in dict.fromkeys([*self.required, *outputs]):
             column = outputs[name] if name in outputs else outcome.column(name)
             if column.dtype == object:
-                lacking = is_null(column) if name in texts else np.False_
-            elif (lacking := ~np.isfinite(column)).any() and name in outputs:
-                outputs[name] = np.where(lacking, np.nan, column)
-            if lacking.any() and (self.used is None or name in self.used):
-                for row in np.flatnonzero(lacking & unexplained).tolist():
+                usable = ~is_null(column) if name in texts else np.True_
+            else:
+                usable = np.isfinite(column)
+            if usable.all():
+                continue
+            if name in outputs and column.dtype != object:
+                outputs[name] = np.where(usable, column, np.nan)
+            if self.used is None or name in self.used:
+                for row in np.flatnonzero(~usable & buildable).tolist():
                     text = _not_finite(name, column[row]) if name in outputs else missing_text(name)
                     text = faults.get(name, {}).get(row, text)
                     if name in self.required or text != missing_text(name):
                         failures.setdefault(row, Failure(text))
         return Outcome(outcome.size, outputs, failures)
+
+    def _buildable(self, outputs: Columns, size: int) -> NDArray[np.bool_]:
+        """Where a margin fails, it is the reason why other outputs do not exist."""
+        buildable = np.ones(size, bool)
+        for margin in self.margins:
+            if margin.name in outputs:
+                buildable &= margin.holds(outputs[margin.name]) | np.isnan(outputs[margin.name])
+        return buildable
 
     def limits_on(self, *names: str) -> list[Constraint]:
         margins = [Constraint(margin.name, "min", 0.0) for margin in self.margins]

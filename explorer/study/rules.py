@@ -87,18 +87,16 @@ class Rule:
         self, formula: Formula, inputs: Mapping[str, Any], measure: Measure, idle: float
     ) -> list[Any]:
         """The measure of each design, or `idle` for one to which the rule does not apply."""
-        part, found = self._part, []
+        part = self._part
         known = part.before_call({k: inputs[k] for k in self.names if k in inputs}, gaps=True)
-        absent: Any = sum(is_null(known[name]) for name in part.conditions)
-        for case in part.each_case:
-            scope = part.scope(known, case, formula.names)
-            with np.errstate(all="ignore"):
-                values = measure(formula.tree, scope)
-            if np.any(absent):
-                values = np.where(
-                    np.isnan(_value(formula.tree, scope)) & (absent > 0), idle, values
-                )
-            found.append(values)
+        scopes = [part.scope(known, case, formula.names) for case in part.each_case]
+        with np.errstate(all="ignore"):
+            found = [measure(formula.tree, scope) for scope in scopes]
+        absent = [is_null(known[name]) for name in part.conditions]
+        if any(rows.any() for rows in absent):
+            for place, scope in enumerate(scopes):
+                void = np.isnan(_value(formula.tree, scope)) & reduce(np.logical_or, absent)
+                found[place] = np.where(void, idle, found[place])
         return found
 
     @property
