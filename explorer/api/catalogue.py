@@ -9,16 +9,11 @@ from typing import Any
 import pandas as pd
 
 from explorer.analysis.descriptions import Catalogue, Description
-from explorer.api.arguments import (
-    Function,
-    StudyLike,
-    model_reference,
-)
+from explorer.api.arguments import Function, StudyLike, model_reference
 from explorer.api.errors import brief_errors
 from explorer.errors import InputError
 from explorer.evaluation.studies import open_model
-from explorer.files import write_output
-from explorer.models.hosted.messages import name_of
+from explorer.files import name_of, write_output
 from explorer.models.loading import kind_of_file, load_model
 from explorer.study.builtin import builtin_studies, files_of, summary
 from explorer.text import find_name, match_name

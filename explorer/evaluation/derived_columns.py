@@ -39,7 +39,8 @@ def with_formulas(study: Study, known: Values, results: Results, size: int) -> C
 
 def _with_governing(study: Study, by_case: Results, size: int) -> Columns:
     """The governing value of each name, and then the columns of the single cases."""
-    judge, inputs = Judge.of(study), set(study.input_names)
+    judge = Judge.of(study)
+    inputs = set(study.input_names)
     signs = {item.name: 1.0 for item in study.model.cautions if not judge.limits_on(item.name)}
     signs |= {objective.name: objective.sign for objective in study.objectives}
     outputs, in_cases = {}, {}

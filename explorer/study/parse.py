@@ -60,12 +60,15 @@ def resolve(
     unknowns = [inputs.find_input(word, f"{where}: solve") for word in written.solve]
     derived = parse_derived(draft, model, variables, fixed, unknowns, derived, outputs)
 
-    inputs = StudyInputs(model, own, derived)
+    inputs = StudyInputs(model, own, derived)  # a derived name cannot be given a value any more
     fixed |= typed_values(inputs, overrides.settings, [*varied, *fixed])
     _require_apart(varied, fixed, "--set", where)
     inputs.require_inputs([*varied, *fixed], f"{where}: add it to [variables] or [fixed]")
     defaults = {k: v for k, v in inputs.declaration.defaults.items() if k not in [*varied, *fixed]}
-    study = Study(draft.name, model.record, variables, (), (), fixed, defaults, derived=derived)
+    study = Study(
+        draft.name, model.record, variables, (), fixed=fixed, defaults=defaults, derived=derived
+    )
+
     study = _with_aims(study, draft, model.output_names, seen or ())
     study = _with_search(study, draft, overrides)
     if written.baseline is not None:
@@ -201,7 +204,7 @@ def _with_aims(study: Study, draft: Draft, declared: list[str], seen: Collection
     known = [*study.defaults, *study.fixed, *study.variable_names, *derived.names, *declared]
 
     def column(word: str, where: str) -> str:
-        name = bare = draft.bare(word)
+        name = bare = draft.bare(word)  # a plain function shows its outputs only once it runs
         if not find_name(bare, known) and _is_formula(bare, known):
             raise InputError(
                 f'{where}: "{bare}" is a formula. Give it a name in [formulas] and use that here, '
@@ -361,8 +364,10 @@ def _warn_of_absent(study: Study, where: str) -> None:
     except InputError:  # an output that is text
         return
 
+    case = derived.each_case[0]
+
     def warn_if_lost(node: formulas.Node, fact: str) -> None:
-        case, names = derived.each_case[0], formulas.names_in(node)
+        names = formulas.names_in(node)
         lost = is_null(formulas.evaluate(node, derived.scope(gapped, case, names), GAPS))
         if (lost & ~is_null(formulas.evaluate(node, derived.scope(filled, case, names)))).any():
             name = next(k for k in derived.behind(names) if k in derived.conditions)

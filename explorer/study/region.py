@@ -21,7 +21,8 @@ from objectives.model import Floats
 
 _EXACT_DIGITS = 14  # of a value that an equality decides; more would show the rounding
 _SETTLING_PASSES = 3
-_MANY_RULES, _ROUGH_PASSES = 8, 8
+_MANY_RULES = 8  # a region with more is `crowded`, if they are inequalities of continuous values
+_ROUGH_PASSES = 8
 _LIKELY_FACES = 48  # those that a point is furthest outside of, or nearest to
 
 _MOST_NODES = 2000  # a count rather than a time, so that the answer never depends on the machine
@@ -128,6 +129,7 @@ class Region:
         return values
 
     def _clears(self, values: Floats) -> NDArray[np.bool_]:
+        """Which designs keep every rule by more than rounding."""
         excess, rounding = self._excess(values)
         return np.all(excess < -rounding, axis=1)
 
@@ -164,6 +166,7 @@ class Region:
         return values
 
     def _on_levels(self, values: Floats) -> Floats:
+        """Each value moved to its variable's nearest step or listed value."""
         values = values.copy()
         for column in np.flatnonzero(~self._free):
             values[:, column] = _nearest_level(self._variables[column], values[:, column])
@@ -198,6 +201,7 @@ class Region:
         return values
 
     def _settle(self, values: Floats, place: int, most: float) -> Floats:
+        """For the rule at `place`, in the designs that miss it by no more than `most`."""
         excess, rounding = self._excess(values)
         factors, over, doubt = self._matrix[place], excess[:, place], rounding[:, place]
         if self._equal[place]:

@@ -22,9 +22,14 @@ from objectives.model import Columns, Floats
 
 DIGITS = 7  # of a continuous value
 _TIED_DIGITS = 12  # of the variables in an equality that is not linear, so that it can be met
-_NEWTON_STEPS, _HALVINGS, _REDRAWS = 12, 10, 24
-_SCANS, _MOST_LEVELS, _CONTINUOUS_LEVELS, _MOST_KNOWN = 12, 256, 33, 200_000
-_POOL, _GENERATIONS = 2048, 60
+# For rules that are not linear:
+_REDRAWS = 24  # of a point that breaks one
+_NEWTON_STEPS = 12
+_HALVINGS = 10  # of the way to a design that keeps them
+_POOL, _GENERATIONS = 2048, 60  # of the evolution that looks for the first such designs
+_SCANS = 12  # through the values of every variable, and one more for each rule
+_MOST_LEVELS, _CONTINUOUS_LEVELS = 256, 33  # the values of one variable in a scan
+_MOST_KNOWN = 200_000  # designs whose verdict or remedy is remembered
 
 
 def decimals_of(number: float | None) -> int:
@@ -39,6 +44,8 @@ def rounded(values: Floats, decimals: Any) -> Floats:
 
 
 class Space:
+    """Without rules it is a plain box. With them, every design that it gives keeps them."""
+
     def __init__(
         self,
         variables: Sequence[Variable],
@@ -46,7 +53,8 @@ class Space:
         constants: Mapping[str, Value] | None = None,
         derived: Derived | None = None,
     ) -> None:
-        self.constants, self._derived = dict(constants or {}), derived or Derived()
+        self.constants = dict(constants or {})
+        self._derived = derived or Derived()
         self.variables = tuple(variables)
         self.dimensions = len(variables)
         self.continuous = np.array([variable.continuous for variable in variables])
@@ -57,6 +65,7 @@ class Space:
         self._log = np.array([variable.log for variable in variables])
         self._decimals = np.array([max(decimals_of(v.low), decimals_of(v.step)) for v in variables])
         self._span = self._high - self._low
+        # Digits are counted from a value's size, which is kept between these two.
         self._largest_magnitude = np.where(self.continuous, self._span, 1)
         self._smallest_magnitude = np.where(self._log, self._low, 1e-3 * self._largest_magnitude)
         self.levels = np.where(self.continuous, np.inf, np.round(self._span / self._step) + 1)
@@ -153,7 +162,7 @@ class Space:
         return allowed & self._curved.allows(coordinates) if self._curved else allowed
 
     def kept_decimals(self, values: Floats, columns: Any = slice(None)) -> Floats:
-        """The decimals that leave each value its digits, unless it is tiny or huge in its range."""
+        """The decimals that leave each value its significant digits."""
         smallest, largest = self._smallest_magnitude[columns], self._largest_magnitude[columns]
         return (
             self._digits[columns] - 1 - np.floor(np.log10(np.abs(values).clip(smallest, largest)))
@@ -329,7 +338,8 @@ class CurvedRules:
         """Some designs that keep all rules. If none is found, this refuses the rules."""
         space, rng = self._space, np.random.default_rng(0)
         points = space._over_region(rng.random((_POOL, space.dimensions)))
-        tried, scale = space.in_box(points), None
+        tried = space.in_box(points)
+        scale = None
         for generation in range(_GENERATIONS):
             slacks = self._slacks(tried)
             slacks[~np.isfinite(slacks)] = np.nan
@@ -360,7 +370,8 @@ class RuleGroup:
         names = {name for rule in rules for name in rule.names}
         self.columns = [column for column, v in enumerate(space.variables) if v.name in names]
         variables = [space.variables[column] for column in self.columns]
-        self._box, self._rules = Space(variables, (), space.constants, space._derived), rules
+        self._box = Space(variables, (), space.constants, space._derived)
+        self._rules = rules
         self._moving = np.array([variable.name in moving for variable in variables])
         lines = []
         for column in np.flatnonzero(self._moving).tolist():
