@@ -175,6 +175,8 @@ def is_text(value: Any) -> bool:
 def _unknown(value: Any) -> Any:
     if not is_text(value):
         return np.isnan(value)
+    if value.dtype.kind == "U":
+        return np.zeros(value.shape, bool)
     return np.reshape([not isinstance(cell, str) for cell in value.flat], value.shape).astype(bool)
 
 

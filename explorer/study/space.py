@@ -218,7 +218,7 @@ class Space:
                 values = without_nulls(values, variable.first)
             if variable.values:
                 places = {value: place for place, value in enumerate(variable.every_value)}
-                values = [places[value] for value in values.tolist()]
+                values = np.array([places[value] for value in values.tolist()])
             found.append(np.asarray(values, float))
         return self.canonical(np.column_stack(found)) + 0.0
 
