@@ -84,7 +84,7 @@ def test_an_error_value_fails_a_design_only_if_the_study_uses_it(cli, folder):
 def test_a_changed_workbook_is_not_mistaken_for_the_runs(cli, folder):
     write_book("a.xlsx", {"x": 1, "y": "=x+1"})
     (folder / "study.toml").write_text(STUDY)
-    assert cli("run", "study.toml", "--out", "first").status == 0
+    explorer.run("study.toml", out="first")  # the command would also start LibreOffice
     write_book("a.xlsx", {"x": 1, "y": "=x+2"})
     cli("run", "study.toml", "--out", "first", "--resume").refuses("a.xlsx")
     cli("tolerance", "first", "--vary", "x=0.1").refuses("a.xlsx")
