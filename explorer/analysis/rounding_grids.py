@@ -54,8 +54,10 @@ class Grid:
         """
         low, high = self.variable.ends
         found = self._nearest(values, digits, lean)
-        found = np.where(found < low, self._nearest(values, digits, 0.5), found)
-        found = np.where(found > high, self._nearest(values, digits, -0.5), found)
+        if (below := found < low).any():
+            found = np.where(below, self._nearest(values, digits, 0.5), found)
+        if (above := found > high).any():
+            found = np.where(above, self._nearest(values, digits, -0.5), found)
         return np.where((low <= found) & (found <= high), found, np.nan)
 
     def _nearest(self, values: Floats, digits: int, lean: Any) -> Floats:

@@ -201,11 +201,12 @@ def test_a_disagreement_is_a_warning_and_a_lost_workbook_costs_no_pick(cli, plat
 
 
 def test_a_round_design_that_beats_the_front_is_a_warning(folder):
-    def well(x):
-        return {"loss": 2 - np.exp(-(((x - 3) / 0.02) ** 2))}
-
-    study = {"model": well, "variables": {"x": {"min": 0, "max": 9}}, "objectives": {"loss": "min"}}
-    study |= {"vectorized": True, "search": {"engines": ["sobol"], "budget": 3}}
+    study = {
+        "variables": {"x": {"min": 0, "max": 9}},
+        "formulas": {"loss": "2 - exp(-((x - 3) / 0.02)^2)"},
+        "objectives": {"loss": "min"},
+        "search": {"engines": ["sobol"], "budget": 3},
+    }
     run = explorer.run(study, start=pd.DataFrame({"x": [3.012]}), jobs=1)
     assert explorer.recommend(run).attrs["verdict"]["status"] != "beaten"
     rounded = explorer.recommend(run, round=True, jobs=1)

@@ -1,6 +1,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from explorer.analysis.sensitivity import DEFAULT_SAMPLES, FIRST_LOOK, Holes, slopes, sobol
@@ -17,7 +18,8 @@ def study_of(*variables, objectives=("y",), constraints=()):
 def model(y, hole=lambda d: False, reason="no such part"):
     def evaluate(designs):
         holes = np.broadcast_to(hole(designs), len(designs))
-        return designs.assign(y=y(designs), reason=np.where(holes, reason, ""))
+        reasons = pd.Categorical.from_codes(holes.astype(int), ["", reason])
+        return designs.assign(y=y(designs), reason=reasons)
 
     return evaluate
 

@@ -25,9 +25,12 @@ def study_of(*objectives):
 
 
 def evaluate(designs):
-    strength = designs.a + designs.b
-    reason = np.where(strength >= 1, "", LIMIT.reason)
-    return designs.assign(strength=strength, feasible=strength >= 1, reason=reason)
+    columns = {name: column.to_numpy() for name, column in designs.items()}
+    strength = columns["a"] + columns["b"]
+    reason = pd.Categorical.from_codes((strength < 1).astype(int), ["", LIMIT.reason])
+    return pd.DataFrame(
+        columns | {"strength": strength, "feasible": strength >= 1, "reason": reason}
+    )
 
 
 def scatter_of(study, vary, distribution="uniform", seed=1, model=evaluate):

@@ -61,20 +61,23 @@ def test_three_digits_are_enough_for_the_built_in_studies(builtin_run, study):
 
 
 def test_a_model_with_a_small_budget_gets_few_calls_and_they_are_counted(cli, own_study):
-    [run] = cli("run", own_study(CAN, CAN_STUDY % "min = 1000"), "--json").json()["runs"]
+    [run] = cli("run", own_study(CAN, CAN_STUDY % "min = 1000"), "--jobs", 1, "--json").json()[
+        "runs"
+    ]
     assert run["rounded"]["rounded_from"] == run["recommended"]["design_id"]
     before = calls_made()
     assert cli("recommend", "study").status == 0
     assert calls_made() == before
 
-    found = cli("recommend", "study", "--round", "--json").json()
+    found = cli("recommend", "study", "--round", "--jobs", 1, "--json").json()
     assert calls_made() - before == found["rounding"]["calls"] <= 25
     r, h = (found["designs"][0][name] for name in "rh")
     assert max(digits(r), digits(h)) == 2  # by hand, no pair of one digit is within 1 %
     assert np.pi * r * r * h >= 1000
     assert 2 * np.pi * r * (r + h) <= 1.01 * run["recommended"]["area"]
 
-    found = cli("recommend", "study", "--step", "r=0.5", "--step", "h=2.5", "--json").json()
+    steps = ("--step", "r=0.5", "--step", "h=2.5")
+    found = cli("recommend", "study", *steps, "--jobs", 1, "--json").json()
     grid = itertools.product(np.arange(1, 20, 0.5), np.arange(2.5, 40, 2.5))
     least = min(2 * np.pi * r * (r + h) for r, h in grid if np.pi * r * r * h >= 1000)
     assert found["designs"][0]["area"] == pytest.approx(least)
@@ -84,8 +87,10 @@ def test_a_model_with_a_small_budget_gets_few_calls_and_they_are_counted(cli, ow
         cli("recommend", "study", "--step", step).refuses(words)
 
 
-def test_an_equality_is_met_or_said_to_be_out_of_reach(cli, own_study):
-    assert cli("run", own_study(CAN, CAN_STUDY % "equals = 1000")).status == 0
+def test_an_equality_is_met_or_said_to_be_out_of_reach(cli, folder):
+    formulas = 'formulas = { area = "2 * pi * r * (r + h)", volume = "pi * r * r * h" }'
+    Path("study.toml").write_text(formulas + CAN_STUDY % "equals = 1000")
+    explorer.run("study.toml", jobs=1)
     [design] = cli("recommend", "study", "--round", "--json").json()["designs"]
     assert np.pi * design["r"] ** 2 * design["h"] == pytest.approx(1000, abs=0.01)
     assert min(digits(design["r"]), digits(design["h"])) <= 4
@@ -134,14 +139,18 @@ def test_a_round_design_keeps_a_rule_that_is_not_linear(folder, comparison):
     assert "area" in [limit["name"] for limit in design.attrs["sits_on"]]
 
 
-def test_an_optimum_that_no_limit_holds_is_rounded(folder):
+def test_an_optimum_that_no_limit_holds_is_rounded_and_a_coarse_step_is_warned_of(folder, caplog):
     run = formulas_study(
         {"beam": 14.14214},
-        variables={"beam": {"min": 5.0, "max": 20.0}},
+        variables={"beam": {"min": 5.0, "max": 80.0}},
         formulas={"wetted": "beam + 200 / beam"},
         objectives={"wetted": "min"},
     )
     assert explorer.recommend(run, round=True)["beam"][0] == 14  # 10 and 20 cost 6 %
+    coarse = explorer.recommend(run, steps={"beam": 6})
+    assert coarse["beam"].tolist() == [12]
+    assert coarse.attrs["losses"]["wetted"] == pytest.approx((12 + 200 / 12) / 800**0.5 - 1)
+    assert "1.35 % in wetted" in caplog.text
 
 
 def test_a_design_on_a_kink_is_rounded_though_its_slopes_mislead(folder):

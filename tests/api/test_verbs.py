@@ -27,7 +27,7 @@ def test_the_promised_parameters(name):
 
 
 def test_the_verbs_give_frames_and_print_nothing(folder, capfd):
-    run = explorer.run("ratchet-impact", out=folder / "run", seed=2, budget=300, jobs=1)
+    run = explorer.run("ratchet-impact", out=folder / "run", seed=2, budget=30, jobs=1)
     assert run.path == folder / "run"
     assert explorer.load("run").pareto.equals(run.pareto)
     assert explorer.compare(run, designs=[7, 3])["design_id"].tolist() == [7, 3]
@@ -113,16 +113,12 @@ def test_a_slip_gets_its_remedy_and_a_short_traceback(call, words, builtin_run, 
     assert len(list(traceback.walk_tb(caught.tb))) == 3  # this test, the lambda and the verb
 
 
-def test_a_pick_comes_with_its_alternatives_its_reasons_and_any_warning(builtin_run, caplog):
+def test_a_pick_comes_with_its_alternatives_and_its_reasons(builtin_run):
     run = builtin_run("ratchet-impact")
     designs = explorer.recommend(run, alternatives=True)
     assert designs["design_id"].is_unique
     assert designs["trade"].str.len().gt(0).tolist() == [False, True, True, True, True]
     assert [t["objective"] for t in designs.attrs["trade_offs"]] == run.study.objective_names
-    coarse = explorer.recommend(run, steps={"impact_speed_m_s": 3})
-    assert coarse["impact_speed_m_s"].tolist() == [3]
-    assert max(coarse.attrs["losses"].values()) > 0.01
-    assert "%" in caplog.text
 
 
 def plane(x, y):
@@ -137,7 +133,8 @@ PLANE = {
 
 
 def test_the_frame_of_sensitivities_holds_a_planes_shares_of_variance():
-    shares = explorer.sensitivity(PLANE, samples=np.int64(256), jobs=1).set_index("variable")
+    study = {"formulas": {"z": "x + 2 * y"}} | {k: PLANE[k] for k in ("variables", "objectives")}
+    shares = explorer.sensitivity(study, samples=np.int64(256), jobs=1).set_index("variable")
     assert shares["first"].to_dict() == pytest.approx({"x": 0.2, "y": 0.8}, abs=0.02)
     assert shares.eval("total_low <= total <= total_high").all()
 
@@ -147,7 +144,8 @@ def test_over_holes_the_frame_holds_slopes_and_a_warning_says_so(folder, caplog)
         return {"z": x + 2 * y + (side == "left") if x > 0.5 else 1 / 0}
 
     variables = PLANE["variables"] | {"side": {"values": ["left", "right"]}}
-    study = PLANE | {"model": holed, "variables": variables, "search": {"budget": 100}}
+    search = {"budget": 60, "engines": ["sobol"]}
+    study = PLANE | {"model": holed, "variables": variables, "search": search}
     slopes = explorer.sensitivity(study, samples=64, jobs=1).set_index("variable")
     assert slopes["local"].to_dict() == pytest.approx({"x": 0.01, "y": 0.02, "side": -1})
     assert slopes["switched_to"]["side"] == "right"

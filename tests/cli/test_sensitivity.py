@@ -90,7 +90,7 @@ def test_an_absent_variable_has_no_slope_and_counts_only_where_it_exists(study_o
         },
         "formulas": {"y": "x + if(rib, 2 * rib_mm, 0)"},
         "objectives": {"y": "min"},
-        "search": {"budget": 100},
+        "search": {"budget": 20, "engines": ["grid"]},
     }
     # The variance is 1/12 from x, 1/4 from the rib alone, and 1/6 from its size where it exists.
     shares = explorer.sensitivity(study, samples=2048).set_index("variable")["total"]

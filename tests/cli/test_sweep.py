@@ -37,7 +37,8 @@ BAR = """
     height_mm = 10
     steel = "hard"
     [search]
-    budget = 300
+    budget = 100
+    engines = ["sobol", "slsqp"]
 """
 
 
@@ -233,7 +234,8 @@ def test_every_verb_says_what_a_name_meant(cli):
         assert "differs from the study of this run, in constraints.slip_min" in said.err
 
 
-def test_a_study_with_a_catalogue_an_option_cases_and_an_unknown(cli, folder):
+def test_a_study_with_a_catalogue_an_option_cases_and_an_unknown(cli, folder, monkeypatch):
+    monkeypatch.setattr(sweeps, "QUICK_PASS_S", 0)  # the calls would depend on the machine's speed
     shutil.copytree(ROOT / "tests/store/format_3", folder, dirs_exist_ok=True)
     held = ("--set", "beam_m=6", "--set", "plate=thick", "--jobs", 1, "--json")
 

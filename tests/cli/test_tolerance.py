@@ -278,6 +278,7 @@ def test_plain_recommend_loads_nothing_heavy(run):
         assert "pydantic" not in sys.modules  # Typer may load it to parse a command line
         assert execute(["recommend", sys.argv[1]]) == execute(["compare", sys.argv[1]]) == 0
         heavy = {"scipy", "explorer.search", "explorer.study.schema", "explorer.models"}
+        heavy |= {"optuna", "joblib"}
         assert not heavy & set(sys.modules)
     """)
     done = subprocess.run([sys.executable, "-c", script, run.path], capture_output=True, text=True)
