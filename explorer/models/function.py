@@ -66,7 +66,10 @@ class FunctionModel(LoadedModel):
     @property
     def record(self) -> ModelRecord:  # type: ignore[override]
         """With the files that the model has used so far."""
-        return replace(self._record, fingerprints=self.ledger.fingerprints)
+        record = self._record
+        if record.fingerprints is not self.ledger.fingerprints:
+            record = self._record = replace(record, fingerprints=self.ledger.fingerprints)
+        return record
 
     def changed_files(self, earlier: ModelRecord) -> list[str]:
         """The unchanged ones become part of this model, even if it has not used them yet."""

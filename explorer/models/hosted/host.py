@@ -43,7 +43,7 @@ class Host:
         importer = OwnModules(self._watcher, source.import_folders)
         importer.install(namesake=source.own_objectives)
         os.environ[LOADING] = f"{ancestors}\n{source.key}"
-        with self._watcher.watching():
+        with self._watcher:
             if source.file:
                 self._target = _named_in(importer.load_file(source.file), source)
             else:
@@ -67,7 +67,7 @@ class Host:
             folder.mkdir()
             os.chdir(folder)
         try:
-            with self._watcher.watching():
+            with self._watcher:
                 return function(**inputs)
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):

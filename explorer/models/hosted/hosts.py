@@ -188,7 +188,7 @@ class Hosts:
         return host.description
 
     def _has_right_files(self, host: HostProcess, request: object = None) -> bool:
-        accepted = self._ledger.accepts(host.uses, request)
+        accepted = not host.uses or self._ledger.accepts(host.uses, request)
         if not accepted:
             host.kill()
         return accepted

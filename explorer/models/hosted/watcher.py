@@ -95,21 +95,21 @@ class Watcher:
         finally:
             self._aside.now = before
 
-    @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
-        """For the length of one call. What its files were for is clear only at its end."""
-        call = self._call = _CallFiles()
-        try:
-            yield
-        finally:
-            self._call = None
-            for path, name in call.written.items() if self._has_unseen_reader else ():
-                self._scratch(path, name, call)
-            for path, name in call.read.items():
-                self._after_reading(path, name, call)
-            if call.before_solver is not None and not call.showed_its_files:
-                for path in _rewritten(call.before_solver, _snapshot_of(self.start)) - self._made:
-                    self._report(Use(How.REWRITTEN, self._name(path, typed_relative=True)))
+    def __enter__(self) -> None:
+        """Watch one call of the model."""
+        self._call = _CallFiles()
+
+    def __exit__(self, *_: object) -> None:
+        """What a call's files were for is clear only at its end."""
+        call, self._call = self._call, None
+        assert call is not None
+        for path, name in call.written.items() if self._has_unseen_reader else ():
+            self._scratch(path, name, call)
+        for path, name in call.read.items():
+            self._after_reading(path, name, call)
+        if call.before_solver is not None and not call.showed_its_files:
+            for path in _rewritten(call.before_solver, _snapshot_of(self.start)) - self._made:
+                self._report(Use(How.REWRITTEN, self._name(path, typed_relative=True)))
 
     def hear(self, event: str, arguments: tuple[Any, ...]) -> None:
         if event in _EVENTS and (call := self._call) and not getattr(self._aside, "now", False):
