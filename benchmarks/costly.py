@@ -34,7 +34,7 @@ def _scorer(name: str) -> Callable[[Floats], float]:
 
 
 def _gp_sampler(problem: Problem, seed: int) -> Floats:
-    """The costs of its trials in order, infinite where a trial is infeasible."""
+    """The costs of its designs in order, infinite where a design is infeasible."""
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     sampler, found = optuna.samplers.GPSampler(seed=seed), []
     study = optuna.create_study(sampler=sampler, directions=["minimize"] * problem.counts[0])

@@ -45,7 +45,7 @@ SHOWN_FRONT = 200  # designs in the status that other processes read
 
 SLOW_DESIGN_S = 0.01  # from here on, the model sets the pace and the time left can be foreseen
 WARM_UP_S = 5.0  # a first result that comes sooner tells more of imports than of the model
-# --async is recommended once so many designs show that it would save this share, and this time.
+# --async is suggested after so many designs, if it would save this share of the run and this time.
 HINT_DESIGNS, HINT_SHARE, HINT_S = 16, 0.4, 5.0
 
 log = logging.getLogger(__name__)
@@ -103,9 +103,8 @@ class Recorder:
         if self._closed:
             return
         self.meter.note(results, seconds)
-        slow = not self.search.study.model.abilities.quick and (
-            seconds >= min(JOURNAL_DESIGN_S * len(results), JOURNAL_PARCEL_S)
-        )
+        worth_noting_s = min(JOURNAL_DESIGN_S * len(results), JOURNAL_PARCEL_S)
+        slow = seconds >= worth_noting_s and not self.search.study.model.abilities.quick
         if slow:
             self._folder.note(results, durable=seconds >= 1)
         # A slow model's partial run is worth looking at from its first result on.
@@ -201,7 +200,10 @@ class Recorder:
         with self.search.lock:
             self._closed = True
             self._record["unsound"] = cause
-            self.save() if self.search.spent else self._folder.discard()
+            if self.search.spent:
+                self.save()
+            else:
+                self._folder.discard()
 
 
 class ProgressMeter:
@@ -247,9 +249,8 @@ class ProgressMeter:
         spent_s = max(now - self._counting_since, self._model_s / self._workers.jobs)
         left_s = max(min((total - spent) * spent_s / self._designs, self.deadline - now), 0)
         slow = self._model_s >= SLOW_DESIGN_S * self._designs
-        return replace(
-            status, seconds_left=left_s, slow=slow, best=self._best_values() if slow else {}
-        )
+        best = self._best_values() if slow else {}
+        return replace(status, seconds_left=left_s, slow=slow, best=best)
 
     def _best_values(self) -> dict[str, float]:
         study = self._search.study
@@ -262,7 +263,7 @@ class ProgressMeter:
         return dict(self._best)
 
     def front(self) -> dict[str, list[float]]:
-        """The objectives of some designs on the front. A large one is as the round found it."""
+        """The objectives of some designs on the front. A large front is renewed once a round."""
         archive, (start, rows) = self._search.archive, self._search.round_began
         if len(rows) <= SHOWN_FRONT:
             rows = np.append(rows, start + np.flatnonzero(archive.feasible[start : archive.size]))

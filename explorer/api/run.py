@@ -51,7 +51,7 @@ from explorer.study.opening import Opening
 from explorer.study.overrides import Overrides
 
 FREE_LOADING_S = 4.0  # what a study takes to open beyond this counts towards its time limit
-_COMPARED_DESIGNS = 200
+_COMPARED_DESIGNS = 200  # a run's last, which an edited built-in mechanism must repeat
 
 log = logging.getLogger(__name__)
 
@@ -235,7 +235,7 @@ def _search(item: _Prepared, recorder: Recorder, *, local: bool) -> tuple[bool, 
 
     in_time = recorder.watch(work)
     findings = verifier.findings if verifier else Findings()
-    # The time limit has closed the model. It is opened again only if that hardly overruns.
+    # The time limit has closed the model. Only a quick one is opened again for the check.
     if verifier and local and not in_time and (recorder.meter.design_s or math.inf) < QUICK_S:
         with reload_model(replace(study, model=item.model.record), Path()) as model:
             late = Verifier(study.model, Evaluator.of(study, Workers(model, 1)))
@@ -312,8 +312,9 @@ def _continued(
         for key, (old, new) in changed.items()
     ]
     edited = model.changed_files(earlier.model)
-    if edited and (lines or not built_in or not _same_results(Run(path), model)):
-        lines += [f"  model file {name}: is not as it was" for name in edited]
+    if edited and built_in and not changed and _same_results(Run(path), model):
+        edited = []
+    lines += [f"  model file {name}: is not as it was" for name in edited]
     if lines:
         raise InputError(
             f"Cannot resume {path}, because this has changed:\n" + "\n".join(lines) + "\n"

@@ -37,7 +37,7 @@ log = logging.getLogger(__name__)
 
 
 def gather(study: Study, model: LoadedModel, overrides: Overrides) -> tuple[Study, Opening]:
-    """The opening, and the study with a place in its lists for every value in that."""
+    """The opening, and the study with a place in its lists for every value that was given."""
     study, sources = read_sources(study, model, overrides.encoding)
     space = Space.of(study, rules=False)
     if study.model.abilities.evaluates:
@@ -149,11 +149,11 @@ def _has_results(source: Source, study: Study) -> NDArray[np.bool_]:
 
 
 def measurements(study: Study, sources: Sequence[Source]) -> Measured:
-    """A row outside the study's ranges is among them, but is named in a warning."""
+    """The bench tests. One outside the study's ranges is kept, but is named in a warning."""
     space = Space.of(study, rules=False)
     parts = [_given(space.coordinates_of(source.inputs), source.outcome) for source in sources]
     designs = Evaluated.joined(parts, space.dimensions)
-    made = np.concatenate([np.empty(0, bool), *(_has_results(s, study) for s in sources)])
+    tested = np.concatenate([np.empty(0, bool), *(_has_results(s, study) for s in sources)])
     for source in sources:
         for variable in study.variables:
             warn_of_range(source, variable, variable.out_of_range(source.inputs[variable.name]))
@@ -166,11 +166,12 @@ def measurements(study: Study, sources: Sequence[Source]) -> Measured:
         name: [cell for s in sources for cell in s.inputs.get(name, [value] * len(s.inputs))]
         for name, value in changed.items()
     }
-    settings = pd.DataFrame(cells, pd.RangeIndex(len(designs)))[made]
-    under_way, designs = designs.coordinates[~made], designs.take(np.flatnonzero(made))
+    settings = pd.DataFrame(cells, pd.RangeIndex(len(designs)))[tested]
+    under_way = designs.coordinates[~tested]
+    designs = designs.take(np.flatnonzero(tested))
     keys = zip(design_keys(designs.coordinates), *(settings[k] for k in changed), strict=True)
     firsts, outcome, outvoted = averaged(list(keys), designs.outcome, study.measured_outputs)
-    _warn_of_failed_repeats(sources, np.flatnonzero(made)[outvoted])
+    _warn_of_failed_repeats(sources, np.flatnonzero(tested)[outvoted])
     designs, settings = designs.take(firsts), settings.iloc[firsts]
     inputs = space.columns(designs.coordinates) | {k: settings[k].to_numpy() for k in changed}
     outcome, whole = _judged(study, inputs, outcome)
@@ -212,7 +213,7 @@ def _other_setting_text(source: Source, name: str, value: Value, row: int) -> st
 
 
 def _with_baseline(opening: Opening, study: Study, space: Space) -> Opening:
-    """The baseline leads whichever part holds it already, or else the waiting designs."""
+    """The baseline comes first: among the known designs if it is one, or else the waiting."""
     if not study.baseline:
         return opening
     design = space.coordinates_of(study.baseline)

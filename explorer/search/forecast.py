@@ -38,8 +38,9 @@ _MOST_PROCESSES = 12  # beyond this, the limits that break least often share one
 # At 1 a design counts by its true chance of meeting an equality, and so none strays from those
 # that are known. At 0 a near miss counts as a hit, which it often leads to in the next design.
 _STRICTNESS = 0.3
-_SAFE_SIDE, _DOUBT = 0.6, 0.01  # across the gap between failures and results, from -1 to 1
-_RETREAT, _LATEST = 1.5, 8  # a factor on that for each failure among so many designs
+# The gap between failures and results runs from -1 to 1. A design is expected to work past this.
+_SAFE_SIDE, _DOUBT = 0.6, 0.01
+_RETREAT, _LATEST = 1.5, 8  # a factor on that place for each failure among so many latest designs
 _SOFTNESS = 1e-7  # lets a failure lie among results
 _NEWTON_STEPS = 3
 _DIFFERENCE = 1e-4  # in the unit cube
@@ -49,11 +50,11 @@ _LIKELY_LEAD = 0.1  # past the front's ideal, where boxes are compared by size
 
 _MOST_RIVALS = 60  # of a larger front, gains count only among this many around the anchor
 # These are in extents of the front.
-_BELOW_IDEAL = 3  # as good as no limit
+_BELOW_IDEAL = 3  # how far a gain counts, which is as good as without limit
 _PAST_NADIR = 0.2, 1.0  # drawn anew each time: a wide margin favours the front's ends
 _TIE = 1e-6
 _EXACT = 1e-9  # the doubt about an objective that is a variable
-_TRUST_IN_FLOORS = 0.85  # the share of forecasts that take a tie for the least possible cost
+_TRUST_IN_TIES = 0.85  # the share of forecasts that take a tied best cost to be the least possible
 
 _FEWEST_LEADERS = 4
 _AT_AN_END = 0.6  # the share of forecasts that look hardest at an end of the front
@@ -76,7 +77,7 @@ Warp = Callable[[Floats], Floats]
 
 
 class Evidence:
-    """All the archive's rows, or of a large archive mostly those around the row `anchor`."""
+    """The rows to fit: all of them, or of a large archive mostly those around the row `anchor`."""
 
     def __init__(
         self, archive: Archive, anchor: int, rng: np.random.Generator, memory: Memory, noisy: bool
@@ -115,7 +116,7 @@ class Evidence:
 def _rows_around(archive: Archive, anchor: int, rng: np.random.Generator) -> Rows:
     """Like a graded mesh: close together near the anchor, and ever further apart away from it.
 
-    The nearest rows alone would mostly be twins, such as those from which a slope was taken.
+    The nearest rows alone would mostly be near copies, like those from which a slope was taken.
     """
     if archive.size <= _MOST_ROWS:
         return np.arange(archive.size)
@@ -298,7 +299,7 @@ class Gain:
         # A front of few designs is most likely a small part of the true one.
         margin = np.exp(rng.uniform(*np.log(_PAST_NADIR))) + 1 / len(front)
         lower, upper = ideal - _BELOW_IDEAL * self._extent, nadir + margin * self._extent
-        if len(ideal) > 1 and rng.random() < _TRUST_IN_FLOORS:
+        if len(ideal) > 1 and rng.random() < _TRUST_IN_TIES:
             ties = np.abs(costs[self._evidence.rows] - ideal) < _TIE * self._extent
             lower = np.where(ties.sum(axis=0) > 1, ideal, lower)
         if len(front) > _MOST_RIVALS:
@@ -390,7 +391,7 @@ class Forecast:
             penalty = caution * cdist(unit, self._leaders, "sqeuclidean").min(axis=1)
             to_beat = scores[-1] if len(scores) == _PARENTS else -np.inf
             scores = np.append(scores, self._log_promise(unit, to_beat + penalty) - penalty)
-            order = np.unique(-scores, return_index=True)[1][:_PARENTS]  # equal scores are twins
+            order = np.unique(-scores, return_index=True)[1][:_PARENTS]  # ties are one design
             best, scores = np.vstack([best, designs])[order], scores[order]
             if len(best) == 0:
                 break

@@ -212,7 +212,7 @@ class Process:
         warped = self.warped(values)
         ones, white = self._whiten.sum(axis=1), self._whiten @ warped
         level = ones @ white / (ones @ ones)
-        # Equal values leave every reason to look elsewhere.
+        # If all values are equal, the doubt must still draw the search elsewhere.
         self._variance = np.mean((white - level * ones) ** 2) if low < high else 1.0
         self._mean = max(level, np.quantile(warped, _PESSIMISM)) if cost else level
         self._white = white - self._mean * ones

@@ -17,7 +17,7 @@ from explorer.study.outcome import Rows
 Record = dict[str, Any]
 
 _MEMORY = 0.5  # the weight of earlier rounds against the latest
-_DENSE_FRONT = 3000
+_DENSE_FRONT = 3000  # designs
 _FAVOUR = 1.5  # the power of a claim: the best engine gets more than its proportion
 _FEWEST_DESIGNS = 0.3  # in a step; below this an engine is not worth starting
 
@@ -78,7 +78,10 @@ class Terms:
 def share_out(
     terms: Mapping[str, Terms], claims: Mapping[str, float], width: int, guarantee: float = 1
 ) -> dict[str, float]:
-    """`guarantee` times each engine's least share, and the rest by claim, up to each one's cap."""
+    """Each engine gets `guarantee` times its least share, and the rest goes by `claims`.
+
+    A claim is the gain to be expected from one evaluation. No engine gets over its most designs.
+    """
     caps = {name: term.most_designs / width for name, term in terms.items()}
     shares = {name: min(guarantee * term.least, caps[name]) for name, term in terms.items()}
     for _ in terms:

@@ -153,7 +153,7 @@ def test_the_front_alone_of_a_run_of_the_first_format_exports(cli):
     assert ids(stored.best_trials) == explorer.load(file).pareto["design_id"].tolist()
 
 
-def test_measured_trials_of_which_none_is_feasible_have_no_best(folder):
+def test_measured_designs_of_which_none_is_feasible_have_no_best(folder):
     bench = {
         "variables": {"gap": {"min": 0, "max": 1}},
         "objectives": {"noise": "min", "gap": "max"},

@@ -64,7 +64,7 @@ def test_the_same_rows_give_the_same_designs_until_they_are_under_way():
 
 
 @pytest.mark.parametrize("value", [np.nan, 1.0])
-def test_trials_that_all_failed_or_tied_lead_elsewhere(value):
+def test_bench_tests_that_all_failed_or_tied_lead_elsewhere(value):
     archive, known = empty_archive(), 0.3 * np.random.default_rng(1).random((8, 2))
     measure(archive, known, np.full(8, value))
     assert cdist(suggest(archive, NOTHING, 3), known).min() > 0.2

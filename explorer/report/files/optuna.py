@@ -193,7 +193,8 @@ def _contains(distribution: Any, value: Any) -> bool:
 
 def write_optuna(run: Run, path: Path) -> str:
     """Write the run as the one study of a new file, and say which designs it holds."""
-    designs, connection = _chosen_designs(run), sqlite3.connect(":memory:")
+    designs = _chosen_designs(run)
+    connection = sqlite3.connect(":memory:")
     with storage_on(connection) as storage:
         study = _empty_study(run, designs, storage)
         study_id = storage.get_study_id_from_name(study.study_name)

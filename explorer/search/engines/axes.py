@@ -19,7 +19,7 @@ from objectives.model import Floats
 
 _TRIES_FOR_A_VARIABLE = 2  # at least, in one batch
 _PATIENCE = 10  # batches without a gain before another design takes its turn
-_FAR = 0.025  # in the unit cube
+_FAR = 0.025  # in the unit cube: a value further off than this may lie in another minimum
 
 _COARSE = 10  # designs along each variable
 _RUGGED = 3  # turns from falling to rising or back; one dip and one hump are still smooth
@@ -28,7 +28,7 @@ _FINE = 96  # designs along a rugged variable: enough for some thirty minima
 _REFINEMENTS = 3  # parabolas in a row, for each minimum
 _MOST_MINIMA = 16  # of a variable; the rest are plainly shallower
 _BUDGET_SHARE = 0.12  # that one scan may take
-_STARTS = 4  # of the best designs, from one of which it starts
+_STARTS = 4  # a scan starts from one of so many best designs
 
 _FEWEST_PARENTS = 4
 _BATCH = 3  # times its share, since it also fills what the others leave of a step

@@ -14,9 +14,9 @@ from objectives.model import Floats
 
 _CANDIDATES = 4  # for each design that is evaluated
 _GROWTH = 0.4  # one pass adds at most this share of the front's size
-_PARENT_SHARE = 0.3
+_PARENT_SHARE = 0.3  # of the front
 _OVERSHOOT = 2  # of a repair, so that designs between repaired ones are feasible at once
-_INSIDERS = 48
+_INSIDERS = 48  # feasible designs, towards which a near miss may be moved
 
 
 def fill(job: Job) -> None:

@@ -46,6 +46,7 @@ class EqualityFit:
         scale = archive.slack_scale[np.subtract(self._lower, archive.objectives)]
         self._tolerance = np.array([s.tolerance for _, s in sides if s.side == "min"]) / scale
         off = (values[:, self._lower] - self._tolerance) * scale
+        # An output of whole numbers is on target within half a unit.
         counts = (np.abs(off - off.round()) < 1e-6).all(axis=0)
         self._aim = _AIM * np.maximum(self._tolerance, np.where(counts, 0.5 / scale, 0))
         ridge = _COUNTS_RIDGE if counts.any() else _RIDGE

@@ -37,8 +37,8 @@ _FAR_OFF = 1e3  # stands for a scaled slack that does not exist
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 
 _LARGEST_BATCH = 32  # a sampler learns nothing within a batch
-_FIRST_LESSON = 100  # designs from before it starts: twice Optuna's usual population
-_LESSON = 4  # it learns so many of the other engines' new designs on the front after each batch
+_FIRST_TAUGHT = 100  # designs from before it starts: twice Optuna's usual population
+_LATER_TAUGHT = 4  # of the other engines' new designs on the front, after each batch
 _REHEARSAL = 2  # trials; most samplers change their ways once one has finished
 
 _SMALLEST_POPULATION, _LARGEST_POPULATION = 16, 100
@@ -165,7 +165,7 @@ def _ask_own(sampler: BaseSampler, job: Job) -> None:
     archive, name = job.archive, type(sampler).__name__
     with _blamed_on(sampler):
         study = SideStudy(seeded_copy(sampler, job.rng), archive)
-        study.learn(elite(archive, archive.front(), _FIRST_LESSON, job.rng))
+        study.learn(elite(archive, archive.front(), _FIRST_TAUGHT, job.rng))
     while not study.exhausted:
         with _blamed_on(sampler):
             trials = study.propose(min(job.width, _LARGEST_BATCH))
@@ -174,7 +174,7 @@ def _ask_own(sampler: BaseSampler, job: Job) -> None:
         news = front[(front >= seen) & (archive.engines[front] != name)]
         with _blamed_on(sampler):
             study.report(trials, rows)
-            study.learn(job.rng.permutation(np.setdiff1d(news, rows))[:_LESSON])
+            study.learn(job.rng.permutation(np.setdiff1d(news, rows))[:_LATER_TAUGHT])
 
 
 def rehearse(sampler: BaseSampler, study: Study) -> None:

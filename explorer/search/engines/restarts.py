@@ -21,10 +21,10 @@ from explorer.study.space import Space
 from objectives.model import Floats
 
 _SAMPLE = 5  # designs for each variable, of which the best is a start
-_FEW_LEVELS = 4  # a variable with no more is a choice of layout, which each start makes once
+_FEW_LEVELS = 4  # a variable with so few values chooses a layout, so a start keeps to one
 _LONGEST = 0.06, 0.015  # of the budget, for one start; a surface needs more for its filling
 _OTHERS = 1e-3  # the weight of the other objectives, which decides between equals
-_PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken
+_PENALTY, _LEAST_PENALTY = 4, 0.02  # on the share by which limits are broken, and on any break
 
 _DIFFERENCE = 1.5e-6  # about the last digit of a design: a long, flat valley needs exact slopes
 _MARGIN = 1e-5  # of a slack's usual size

@@ -33,7 +33,7 @@ _PENALTY = 2  # on broken limits, when iterates are compared
 
 FIRST_STEP = 0.25  # in the unit cube; a longer one misleads the estimate of curvature
 _MARGIN = 1e-7  # of a slack's usual size
-_PATIENCE = 6  # iterations, over which the cost and the shortfall must change by _SETTLED
+_PATIENCE = 6  # iterations, over which the cost must change by _SETTLED
 _SETTLED = 1e-5  # of the cost itself
 _RESERVE = 0.3  # of the budget, left for landing on equalities, which one step back cannot do
 _OVERSHOOT = 1.5  # of a step back inside the limits, since they curve away from their tangents
@@ -255,24 +255,27 @@ def _somewhere_on_the_front(job: Job) -> int:
 
 
 class _Descent:
-    """Least `weights @ values`, subject to `signs * values[limited] + offsets >= 0`."""
+    """A short descent, from a start and with an aim that are drawn at random.
+
+    It seeks the least `weights @ values`, subject to `signs * values[limited] + offsets >= 0`.
+    """
 
     def __init__(self, job: Job) -> None:
         archive, rng, front = job.archive, job.rng, job.standing.front
         objectives = archive.objectives
         rival = _somewhere_on_the_front(job)
-        start, aim, shake = rival, int(rng.integers(objectives)), 0.0
+        start, aim, scatter = rival, int(rng.integers(objectives)), 0.0
         kind = rng.random()
         to_an_end = kind < 0.4 and len(front) > 0
         if to_an_end:
-            start, shake = int(front[archive.costs[front, aim].argmin()]), 0.003
+            start, scatter = int(front[archive.costs[front, aim].argmin()]), 0.003
         elif kind > 0.85:  # a start from anywhere may lie in a better valley than the front's
             others = rng.integers(archive.size, size=8)
             unsuited = archive.violation(others) + (archive.engines[others] != "sobol")
             start = int(others[unsuited.argmin()])
         self.probe = Probe(job, archive.unit[start])
         x = archive.unit[start, archive.space.continuous]
-        self.x = (x + rng.normal(0, shake, len(x))).clip(0, 1)
+        self.x = (x + rng.normal(0, scatter, len(x))).clip(0, 1)
         movable = np.flatnonzero(self.probe.slopes(self.x)[:objectives].any(axis=1))
         if len(movable) and aim not in movable:
             aim = int(rng.choice(movable))
