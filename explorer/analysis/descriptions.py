@@ -12,7 +12,7 @@ from objectives.model import Input, Model
 
 
 @dataclass(frozen=True)
-class Catalogue:
+class BuiltIns:
     """Each title by its name."""
 
     models: dict[str, str]

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analysis.descriptions import Catalogue, Description
+from explorer.analysis.descriptions import BuiltIns, Description
 from explorer.api.arguments import Function, StudyLike, model_reference
 from explorer.api.errors import brief_errors
 from explorer.errors import InputError
@@ -20,8 +20,8 @@ from explorer.text import find_name, match_name
 from objectives import MODELS
 
 
-def built_ins() -> Catalogue:
-    return Catalogue(
+def built_ins() -> BuiltIns:
+    return BuiltIns(
         {name: model.title for name, model in MODELS.items()},
         {name: summary(path) for name, path in builtin_studies().items()},
     )

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import textwrap
 
-from explorer.analysis.descriptions import Catalogue, Description
+from explorer.analysis.descriptions import BuiltIns, Description
 from explorer.display import exact
 from explorer.platforms import command_name
 from explorer.report.terminal.printing import console, print_table, say
 
 
-def print_catalogue(catalogue: Catalogue) -> None:
+def print_catalogue(catalogue: BuiltIns) -> None:
     for heading, titles in (("model", catalogue.models), ("study", catalogue.studies)):
         print_table([heading, ""], list(titles.items()), left=(0, 1))
         say()
