@@ -106,6 +106,14 @@ def test_a_curve_over_a_fixed_input_and_past_the_range(cli, run):
     assert narrow["feasible"].all()
 
 
+def test_a_column_that_is_printed_anyway_may_be_asked_for(cli, bar):
+    shown = ("--show", "load_n", "--show", "feasible", "--show", "stress_mpa")
+    said = cli("sweep", bar, "--over", "load_n=20000:80000:2", *shown).out
+    rows = [line.split() for line in said.splitlines()]
+    assert ["load_n", "feasible", "stress_mpa"] in rows
+    assert ["80000", "false", "400"] in rows
+
+
 def test_a_study_without_a_baseline_is_held_at_its_middle():
     study = banded() | {"baseline": None}
     study["variables"] |= {"y": {"min": 2, "max": 4}}

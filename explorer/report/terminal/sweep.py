@@ -69,7 +69,7 @@ def _print_values(sweep: Sweep) -> None:
         stride = -(-(len(designs) - 1) // (MOST_ROWS - 5))
         say(f"One in {stride} of the {len(designs):,} values:")
         designs = designs.iloc[sorted({*range(0, len(designs), stride), len(designs) - 1})]
-    names = [*sweep.over, *sweep.shown, "feasible"]
+    names = list(dict.fromkeys([*sweep.over, *sweep.shown, "feasible"]))
     rows = [cells(design, names, study.input_names) for design in records(designs)]
     if sweep.optimized or sum(max(len(name), 9) + 2 for name in names) > console().width:
         headings = [", ".join(row.pop(name) for name in sweep.over) for row in rows]
