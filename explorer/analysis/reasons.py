@@ -13,7 +13,7 @@ import pandas as pd
 from explorer.analysis.compare import Against, against_baseline, governing_cases
 from explorer.analysis.evaluation import Design, in_holes, same_as
 from explorer.analysis.recommend import Shortlist
-from explorer.display import Change, usual_size
+from explorer.display import Change, figure_beside, usual_size
 from explorer.slopes import MOST_CROSS_TERMS, Fit, fit_slopes
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import Study
@@ -150,6 +150,13 @@ class Blocker:
     broken_share: float  # of the designs that could be judged on it
     nearest_value: Any  # among the nearest misses
     limit: Any  # the nearest value that would do
+
+    def sentence(self, study: Study) -> str:
+        nearest = f"{figure_beside(self.nearest_value, self.limit)} {study.unit(self.name)}"
+        return (
+            f"Blocked by {self.condition}: {100 * self.broken_share:.0f} % of the designs "
+            f"break it, and the nearest miss has {nearest.strip()}."
+        )
 
 
 @dataclass(frozen=True)

@@ -231,21 +231,25 @@ def sweep_in_turn(sweep: Sweep, held: Design, evaluate: Evaluate) -> Sweep:
 
 
 class _Line:
-    """All the values that one variable may take, and what is known at each place among them."""
+    """All the values that one variable may take, and what is known at each place among them.
+
+    The ends of the safe range are found by halving the stretches between known places.
+    """
 
     def __init__(self, variable: Variable, axis: Axis, design: Design) -> None:
-        self.name, self.categorical, at = axis.name, axis.categorical, design[axis.name]
+        self.name, self.categorical = axis.name, axis.categorical
+        at = design[axis.name]
         self.values: list[Any] = list(axis.values)
-        searched = design["feasible"] and not axis.categorical
-        searched = searched and self.values[0] <= at <= self.values[-1]
-        if searched:
+        has_range = design["feasible"] and not axis.categorical
+        has_range = has_range and self.values[0] <= at <= self.values[-1]
+        if has_range:
             scales = variable, replace(variable, log=False)
             fine = (value for scale in scales for value in values_across(scale, FINEST))
             self.values = sorted({*axis.values, *fine, at})
         places = {value: place for place, value in enumerate(self.values)}
-        self._at = places[at] if searched else None
-        self.curve = sorted({places[value] for value in (*axis.values, *[at] * searched)})
-        self._reasons: dict[int, str] = {}
+        self._at = places[at] if has_range else None
+        self.curve = sorted({places[value] for value in (*axis.values, *[at] * has_range)})
+        self._reasons: dict[int, str] = {}  # by place; "" where the design is feasible
         self._results: list[pd.DataFrame] = []
 
     def add(self, places: list[int], results: pd.DataFrame) -> None:

@@ -102,11 +102,16 @@ def _parse_tolerance(item: Input, typed: str) -> Tolerance:
     parts = _BETWEEN_ENDS.split(_PLUS_MINUS.sub("", text))
     ends = [parse_number(part.removesuffix("%"), f"--vary {item.name}") for part in parts]
     sized = [part for part, end in zip(parts, ends, strict=True) if end]  # 0 needs no sign or unit
-    signed, percent = {part[0] in "+-" for part in sized}, {part[-1] == "%" for part in sized}
+    # The ends must agree in both, so that each of these sets has one member.
+    signed = {part[0] in "+-" for part in sized}
+    percent = {part[-1] == "%" for part in sized}
     if len(ends) == 1:
         ends.append(0.0 if signed == {True} else -ends[0])
-    clear = signed == {not _PLUS_MINUS.match(text)} or (len(parts), signed) == (1, {False})
-    if not clear or len(ends) != 2 or len(percent) != 1 or ends[0] == ends[1]:
+    if _PLUS_MINUS.match(text):
+        signs_fit = signed == {False}
+    else:  # only a single size may lack its sign
+        signs_fit = signed == {True} or len(parts) == 1
+    if not signs_fit or len(ends) != 2 or len(percent) != 1 or ends[0] == ends[1]:
         raise InputError(
             f"--vary {item.name}={typed}: a tolerance needs a width above 0. Write 0.1 or 2% for "
             "both ways, +0.02 for one way, or both ends with their signs, as in +0.1/-0.05."
@@ -156,7 +161,8 @@ class Scatter:
     def __init__(
         self, study: Study, wanted: Variation, declared: Sequence[Input], evaluate: Evaluate
     ) -> None:
-        self.study, self._evaluate, self.evaluations = study, evaluate, 0
+        self.study, self._evaluate = study, evaluate
+        self.evaluations = 0
         self.samples = require_whole("samples", wanted.samples, *SAMPLES_RANGE) or DEFAULT_SAMPLES
         seed = require_whole("seed", wanted.seed, 0, MAX_SEED)
         self.seed = study.seed if seed is None else seed
@@ -167,6 +173,7 @@ class Scatter:
         self.inputs = list(dict.fromkeys([*study.variable_names, *(i.name for i in self._varied)]))
         # The default width of an equality without `within` suits a search. No part could keep it.
         self.loose = [limit for limit in design_limits(study) if limit.within is None]
+        # All that a sample can break.
         self.limits = [limit for limit in design_limits(study) if limit not in self.loose]
         self.limits += [end for item in self._varied for end in _range_ends(item)]
         for limit in self.loose:
@@ -191,9 +198,10 @@ class Scatter:
         The points are independent, as the yield's interval assumes. An input's column does not
         depend on what else varies.
         """
-        size, normal, columns = self.samples, self.distribution == "normal", []
+        size, columns = self.samples, []
         for tolerance in self.tolerances:
             rng = np.random.default_rng([self.seed, stream, zlib.crc32(tolerance.name.encode())])
+            normal = self.distribution == "normal"
             columns.append(rng.normal(0, 1 / 3, size) if normal else rng.uniform(-1, 1, size))
         return np.column_stack(columns)
 
@@ -287,7 +295,7 @@ class Tolerated:
         held = [_measured(found, outputs, scatter) for found in exact_in_turn]
 
         self.feasible = int(whole.feasible.sum())
-        self.built = int((~in_holes(results, study)).sum())
+        self.built = int((~in_holes(results, study)).sum())  # feasible or not
         self.yield_share = self.feasible / len(draws)
         self.yield_interval = yield_interval(self.feasible, len(draws))
         reasons = results["reason"][~whole.feasible].tolist()
@@ -353,7 +361,7 @@ class Tolerated:
         yields = dict(zip(YIELD_COLUMNS, (self.yield_share, *self.yield_interval), strict=True))
         rows = []
         for name, spread in self.spreads.items():
-            row = {"objective": name} | asdict(spread)
+            row: dict[str, Any] = {"objective": name} | asdict(spread)
             row["low"], row["high"] = row.pop("central_95")
             rows.append(row | {"costs_most": self.costliest_in(name)} | yields)
         return with_attrs(pd.DataFrame(rows), self.to_dict())

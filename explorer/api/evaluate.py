@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import logging
 import os
 from collections.abc import Mapping, Sequence
@@ -60,7 +59,7 @@ def _read(
 def what_if(
     model: RunModel, design: Design, changes: Mapping[str, Any], table: pd.DataFrame | None = None
 ) -> Evaluation:
-    """A run's design with some inputs changed; with a matched `table`, once for each row."""
+    """A run's design with some inputs changed; with a `table`, once for each row."""
     study = model.study
     given = _given(table, model.values(changes), study.input_names)
     values = variables_of(design, study)
@@ -78,10 +77,12 @@ def _evaluate_new(
     typed: Mapping[str, str],
     jobs: int | None,
 ) -> Evaluation:
+    """Designs that do not start from a run."""
     known = [item.name for item in model.declaration.inputs] + (study.input_names if study else [])
     if model.any_input and not study and table is not None:
         known += list(table.columns)
-    designs, assumed = _given(table, typed_values(model, typed, known), known), dict[str, Value]()
+    designs = _given(table, typed_values(model, typed, known), known)
+    assumed: dict[str, Value] = {}
     if study:
         sources = {
             "the model's defaults": model.declaration.defaults,
@@ -98,6 +99,7 @@ def _evaluate_new(
 def _given(
     table: pd.DataFrame | None, settings: Mapping[str, Value], inputs: Sequence[str]
 ) -> pd.DataFrame:
+    """The inputs that the table and `--set` give. Without a table, that is one design."""
     table = pd.DataFrame(index=[0]) if table is None else table
     for name in settings.keys() & set(table.columns):
         raise InputError(f"'{name}' is given by --set and by a column of the table. Keep one.")
@@ -177,25 +179,29 @@ def evaluation(
         raise InputError(f"--out {outputs.out}: only `export` of a run writes an Optuna study.")
     if encoding and designs is None:
         raise InputError("--encoding has no use without a table. Add --designs, or leave it out.")
-    study: Study | None
-    with contextlib.ExitStack() as stack:
-        if run := load(reference) if preferences.chooses else run_meant(reference):
-            opened = stack.enter_context(RunModel(run, function, jobs))
-            model, study = opened.loaded, run.study
-        else:
-            model, study = open_model(model_reference(reference), vectorized=vectorized)
-            stack.enter_context(model)
-            say_which_study(reference, "study" if study else "model", takes_runs=True)
+
+    def table_for(model: LoadedModel, study: Study | None) -> pd.DataFrame | None:
         outputs.require_hooks(model.record)
         table = None if designs is None else _read(designs, model, study, encoding)
         if outputs.drawings and table is not None and len(table) != 1:
             raise InputError("A DXF or --curves shows one design. Give it with --set.")
-        if run:
+        return table
+
+    if run := load(reference) if preferences.chooses else run_meant(reference):
+        with RunModel(run, function, jobs) as opened:
+            table = table_for(opened.loaded, run.study)
             found = what_if(opened, choose(opened, preferences).design, typed, table)
-        else:
-            found = _evaluate_new(model, study, table, typed, jobs)
-        if outputs.drawings:
-            outputs.draw(model, {name: found.design[name] for name in found.inputs})
+            return _written(found, opened.loaded, outputs)
+    model, study = open_model(model_reference(reference), vectorized=vectorized)
+    with model:
+        say_which_study(reference, "study" if study else "model", takes_runs=True)
+        found = _evaluate_new(model, study, table_for(model, study), typed, jobs)
+        return _written(found, model, outputs)
+
+
+def _written(found: Evaluation, model: LoadedModel, outputs: Outputs) -> Evaluation:
+    if outputs.drawings:
+        outputs.draw(model, {name: found.design[name] for name in found.inputs})
     if outputs.table:
         units = {name: found.model.unit(name) for name in found.designs.columns}
         about = {"model": found.model.reference}
@@ -243,22 +249,28 @@ def evaluate(
         >>> explorer.evaluate(run, dict(wall=0.5), design=0).attrs["change"]["wall"]
         -0.4
     """
-    is_file = isinstance(designs, str | os.PathLike)
+    if isinstance(designs, str | os.PathLike):
+        table: Path | pd.DataFrame | None = path_of("designs", designs)
+    else:
+        table = _frame(designs)
+        encoding = None  # only a file has one
     found = evaluation(
         model,
         {},
-        None if designs is None else path_of("designs", designs) if is_file else _frame(designs),
+        table,
         Outputs(),
         preferences=preferences_of(choice, design),
         function=function,
         vectorized=vectorized,
         jobs=whole(jobs),
-        encoding=encoding if is_file else None,
+        encoding=encoding,
     )
     return replace(found, is_table=len(found.designs) != 1).to_frame()
 
 
-def _frame(designs: Any) -> pd.DataFrame:
+def _frame(designs: Any) -> pd.DataFrame | None:
+    if designs is None:
+        return None
     if is_one_design(designs):
         return pd.DataFrame([dict(designs)])
     try:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import itertools
 import logging
 import math
 import shutil
@@ -135,7 +134,8 @@ def sweep_design(
     tally: _Tally | None = None,
 ) -> Sweep:
     """A grid over one or two inputs; with none, each variable in turn, and its safe range."""
-    study, tally = model.study, tally or _Tally(model, silent)
+    study = model.study
+    tally = tally or _Tally(model, silent)
     held = variables_of(design, study) | dict(settings or {})
     absent = absent_from(held, study)
     present = dict.fromkeys(name for name in study.variable_names if name not in absent)
@@ -152,7 +152,7 @@ def sweep_design(
     designs = grid(held, axes) if over else pd.DataFrame()
     tally.announce(1 + (len(designs) or sum(len(axis.values) + 2 * HALVINGS for axis in axes)))
     [centre] = records(counted(pd.DataFrame([held])))
-    if not settings:
+    if not settings:  # then it is still the run's own design
         centre = {"design_id": design.get("design_id")} | centre
     found = Sweep(study, centre, origin or design_name(design), axes, designs, in_turn=not over)
     if over:
@@ -178,10 +178,10 @@ def _optimized(
     progress = contextlib.nullcontext(lambda status: tally.show(status.evaluations))
     neighbour = model.run if isinstance(model, RunModel) else None
     rows: dict[int, pd.DataFrame] = {}
-    for number in _back_and_forth(sweep.axes):
+    for number in _back_and_forth(len(points), len(sweep.axes[-1].values)):
         point, calls = points[number], 0
-        posed = _posed_at(study, point, neighbour)
-        if reason := _bar_to_search(posed, point, model):
+        posed = _fixed_at(study, point, neighbour)
+        if reason := _why_infeasible(posed, point, model):
             rows[number] = _no_design(point, reason)
         else:
             path = folder / str(number + 1)
@@ -196,15 +196,15 @@ def _optimized(
     return replace(sweep, designs=designs, evaluations=tally.evaluations)
 
 
-def _back_and_forth(axes: Sequence[Axis]) -> list[int]:
+def _back_and_forth(count: int, row_length: int) -> list[int]:
     """The grid's points, in an order that makes each the neighbour of the one before."""
-    width, height = len(axes[-1].values), math.prod(len(axis.values) for axis in axes[:-1])
-    turns = itertools.cycle((1, -1))
-    return [row * width + n for row in range(height) for n in range(width)[:: next(turns)]]
+    rows = np.arange(count).reshape(-1, row_length)
+    rows[1::2] = rows[1::2, ::-1].copy()
+    return rows.ravel().tolist()
 
 
-def _posed_at(study: Study, point: Design, neighbour: Run | None) -> Study:
-    """The study with these inputs fixed."""
+def _fixed_at(study: Study, point: Design, neighbour: Run | None) -> Study:
+    """The study with these inputs fixed, and some of the neighbour's front to start from."""
     variables = tuple(v for v in study.variables if v.name not in point)
     objectives = tuple(item for item in study.objectives if item.name not in point)
     if not (variables and objectives):
@@ -227,7 +227,7 @@ def _posed_at(study: Study, point: Design, neighbour: Run | None) -> Study:
     )
 
 
-def _bar_to_search(posed: Study, point: Design, model: OpenModel) -> str:
+def _why_infeasible(posed: Study, point: Design, model: OpenModel) -> str:
     """Why no design at all can be feasible at this point, if that needs no call to tell."""
     for name, value in point.items():
         item = model.find_input(name, "--over")
@@ -280,7 +280,7 @@ def swept(
 ) -> Sweep:
     """Sweep a run or a study, and write the file asked for."""
     budget = require_whole("budget", budget, 1, MAX_BUDGET)
-    _refuse_misfits(over, optimize, budget, preferences)
+    _check_options(over, optimize, budget, preferences)
     outputs = Outputs(out, out_suffixes=(*TABLE_SUFFIXES, *PICTURE_SUFFIXES))
     chooses = preferences.chooses and not optimize
     run = load(reference) if chooses else run_meant(reference, prefer_run=True)
@@ -293,7 +293,7 @@ def swept(
             raise InputError(f"'{name}' is given by --set and by --over. Keep one.")
         if optimize:
             axes = _axes(model, over, OPTIMIZED_COUNT)
-            posed = replace(_posed_at(study, settings, None), budget=budget or study.budget)
+            posed = replace(_fixed_at(study, settings, None), budget=budget or study.budget)
             found = Sweep(posed, settings, "", axes, grid({}, axes), optimized=True)
             found = _optimized(found, model, preferences, folder, tally)
         else:
@@ -315,7 +315,7 @@ def _origin(model: OpenModel, preferences: Preferences) -> tuple[Design, str]:
     return starting_design(model.study)
 
 
-def _refuse_misfits(
+def _check_options(
     over: Mapping[str, Any], optimize: bool, budget: int | None, preferences: Preferences
 ) -> None:
     if len(over) > 2:

@@ -19,7 +19,7 @@ from explorer.analysis.compare import (
     spent_text,
 )
 from explorer.analysis.reasons import Misses
-from explorer.display import counted, design_name, exact, figure, figure_beside, figures_of, records
+from explorer.display import counted, design_name, exact, figure, figures_of, records
 from explorer.platforms import command_line, command_name
 from explorer.report.note import Section, heading, sections
 from explorer.report.terminal.designs import cells, print_cautions, print_columns, print_designs
@@ -104,12 +104,7 @@ def _print_misses(misses: Misses, study: Study) -> None:
     for design in records(misses.nearest):
         say(f"Design {design['design_id']}: {design['reason']}")
     for blocker in misses.blockers:
-        value = figure_beside(blocker.nearest_value, blocker.limit)
-        nearest = f"{value} {study.unit(blocker.name)}".strip()
-        say(
-            f"Blocked by {blocker.condition}: {100 * blocker.broken_share:.0f} % of the designs "
-            f"break it, and the nearest miss has {nearest}."
-        )
+        say(blocker.sentence(study))
         own = [item for item in study.constraints if str(item) == blocker.condition]
         if any(item.equality and not item.tolerance for item in own):
             say("That leaves no room. Unless it is a count, give it `within`.")

@@ -41,8 +41,11 @@ def print_table(
     A table that is still too wide goes on in a second one, which repeats those and the first.
     """
     table = [[printable(cell) for cell in row] for row in (headings, *rows)]
-    columns, worded, room = list(zip(*table, strict=True)), set(left), console().width
+    columns = list(zip(*table, strict=True))
+    worded = set(left)
+    room = console().width
     widths = [max(cell_len(line) for cell in c for line in cell.split("\n")) for c in columns]
+    # The widest column of words is narrowed first, and the first column last.
     for place in sorted(worded, key=lambda place: (place == 0, -widths[place])):
         excess = sum(widths) + GAP * (len(widths) - 1) - room
         words = [len(word) for cell in columns[place] for word in cell.split()]
