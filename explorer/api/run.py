@@ -29,14 +29,15 @@ from explorer.api.arguments import (
 from explorer.api.choice import finish
 from explorer.api.errors import brief_errors
 from explorer.api.recorder import Recorder
-from explorer.api.runs import Run, say_which_study, written_settings
+from explorer.api.runs import Run, repeats_results, say_which_study, written_settings
 from explorer.api.start import affordable_opening
 from explorer.errors import ExplorerError, InputError, ModelError, UnsoundModel
 from explorer.evaluation.checks import QUICK_S, Findings, Verifier, check_before
-from explorer.evaluation.evaluator import Evaluator, evaluator
+from explorer.evaluation.evaluator import Evaluator
 from explorer.evaluation.studies import StudyReference, load_study, reload_model, study_name
 from explorer.evaluation.workers import Workers
 from explorer.models.base import LoadedModel
+from explorer.models.checksum import outdated_checksums
 from explorer.platforms import command_line, quote
 from explorer.report.notebook.progress import in_notebook, progress_bar
 from explorer.report.status import Progress, ProgressDisplay
@@ -51,7 +52,6 @@ from explorer.study.opening import Opening
 from explorer.study.overrides import Overrides
 
 FREE_LOADING_S = 4.0  # what a study takes to open beyond this counts towards its time limit
-_COMPARED_DESIGNS = 200  # a run's last, which an edited built-in mechanism must repeat
 
 log = logging.getLogger(__name__)
 
@@ -312,7 +312,8 @@ def _continued(
         for key, (old, new) in changed.items()
     ]
     edited = model.changed_files(earlier.model)
-    if edited and built_in and not changed and _same_results(Run(path), model):
+    by_a_release = built_in or set(edited) <= outdated_checksums(model.record, earlier.model)
+    if edited and by_a_release and not changed and repeats_results(model, Run(path)):
         edited = []
     lines += [f"  model file {name}: is not as it was" for name in edited]
     if lines:
@@ -323,17 +324,6 @@ def _continued(
         )
     record = model.record if study.model.abilities.has_files else earlier.model
     return replace(going_on, model=record, budget=study.budget)
-
-
-def _same_results(run: Run, model: LoadedModel) -> bool:
-    """Whether a built-in mechanism, whose file a release has edited, still repeats a run."""
-    if model.record.margins != run.study.model.margins:
-        return False
-    then = run.evaluations.tail(_COMPARED_DESIGNS)
-    names = run.study.required_outputs
-    with evaluator(model, run.study, jobs=1) as evaluate:
-        now = evaluate(then[run.study.variable_names])
-    return np.allclose(now[names], then[names], rtol=1e-9, equal_nan=True)
 
 
 @brief_errors

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from explorer.models.base import LoadedModel
     from explorer.study.overrides import Overrides
 
+# How many of a run's last designs a model must repeat, where its checksum cannot tell.
+COMPARED_IF_QUICK, COMPARED_IF_SLOW = 200, 5
+
 log = logging.getLogger(__name__)
 
 
@@ -163,6 +166,24 @@ def run_meant(reference: Any, *, prefer_run: bool = False) -> Run | None:
     return load(path) if is_folder or latest_run_of(str(path)) else None
 
 
+def repeats_results(model: LoadedModel, run: runs.Run) -> bool:
+    """Whether a model, whose checksum a release has changed, still gives the run's results."""
+    from explorer.evaluation.agreement import differ
+    from explorer.evaluation.evaluator import evaluator
+
+    study, table = run.study, run.evaluations
+    if model.record.margins != study.model.margins:
+        return False
+    names = table[study.required_outputs].select_dtypes("number").columns
+    count = COMPARED_IF_QUICK if study.model.abilities.quick else COMPARED_IF_SLOW
+    then = table.dropna(subset=names).tail(count)
+    if then.empty:
+        return False
+    with evaluator(model, study, jobs=1) as evaluate:
+        now = evaluate(then[study.variable_names])
+    return not differ(now.reindex(columns=names), then[names]).any()
+
+
 class OpenModel:
     """A study with its model, and workers that stay until the `with` block ends."""
 
@@ -225,8 +246,16 @@ class RunModel(OpenModel):
     @cached_property
     def loaded(self) -> LoadedModel:  # type: ignore[override]
         from explorer.evaluation.studies import reload_model
+        from explorer.models.checksum import outdated_checksums
 
-        return self._stack.enter_context(reload_model(self.study, self.run.folder, self._given))
+        model = self._stack.enter_context(reload_model(self.study, self.run.folder, self._given))
+        outdated = outdated_checksums(model.record, self.study.model)
+        if outdated and not repeats_results(model, self.run):
+            raise InputError(
+                "This is not the model that made the run: it gives other results. "
+                "Use the model as it was then, or run the study again."
+            )
+        return model
 
 
 class StudyModel(OpenModel):

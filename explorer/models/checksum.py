@@ -16,9 +16,13 @@ import numpy as np
 
 from explorer.files import name_of
 from explorer.models.hosted.own_files import is_library
+from explorer.study.definition import ModelRecord
+from objectives import MODELS, Model
 
 Parts = Iterator[tuple[str, Any]]  # each with what a user would call it, or ""
 
+# Opens the checksum of a callable that holds something of this tool's, such as a Program.
+HOLDS_OURS = "by-name:"
 CACHED_FUNCTION = type(functools.cache(len))
 _NAMED = (ModuleType, type, FunctionType, np.ufunc, BuiltinFunctionType)
 _PLAIN = (bool, int, float, complex, str, type(None), type(...), range)
@@ -59,8 +63,12 @@ def checksum_of(target: Any, home: Path) -> str:
     Paths count from `home`, since a project may be moved.
     """
     known: dict[int, tuple[Any, bytes]] = {}  # it keeps each object, so that no id is used again
+    prefix = ""
 
     def of(item: Any) -> bytes:
+        nonlocal prefix
+        if lasting := _lasting_name(item):
+            item, prefix = lasting, HOLDS_OURS
         if isinstance(item, Path):
             item = name_of(item, home) if item.is_absolute() else item.as_posix()
         if type(item) in _PLAIN:
@@ -73,7 +81,31 @@ def checksum_of(target: Any, home: Path) -> str:
             known[id(item)] = (item, hashlib.sha256(b"\0".join([_face(item), *inner])).digest())
         return known[id(item)][1]
 
-    return of(target).hex()
+    checksum = of(target).hex()
+    return prefix + checksum
+
+
+def _lasting_name(item: Any) -> str:
+    """What stands for an object of this tool, since its insides change with each release."""
+    if isinstance(item, Model) and MODELS.get(item.name) is item:
+        return item.name
+    definition = item if isinstance(item, FunctionType) else type(item)
+    package = str(definition.__module__).split(".")[:2]
+    if package[0] not in ("explorer", "objectives") or is_own(definition):
+        return ""
+    if hasattr(definition, "as_model"):  # a Program
+        return item.checksum
+    is_public = isinstance(item, FunctionType) and _is_importable(item)
+    return ".".join([*package, item.__name__]) if is_public else ""
+
+
+def outdated_checksums(now: ModelRecord, then: ModelRecord) -> set[str]:
+    """The callables of an earlier run whose checksums covered the insides of another release.
+
+    Only their results can tell whether the user has edited them.
+    """
+    named = {name for name, text in now.fingerprints.items() if text.startswith(HOLDS_OURS)}
+    return {name for name, text in then.fingerprints.items() if HOLDS_OURS not in text} & named
 
 
 def _face(item: Any) -> bytes:

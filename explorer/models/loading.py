@@ -11,6 +11,7 @@ from explorer.files import fingerprint
 from explorer.models.base import LoadedModel, ModelOptions
 from explorer.models.builtin import BuiltInModel
 from explorer.models.callables import open_callable, reopen_callable
+from explorer.models.checksum import outdated_checksums
 from explorer.models.function import open_function
 from explorer.models.hosted.ledger import may_be_absent
 from explorer.models.hosted.own_files import read_disk
@@ -56,7 +57,10 @@ def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedMod
 
 
 def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedModel:
-    """The model that made a run, provided that it is as it was. `given` is the user's `model=`."""
+    """The model that made a run, provided that it is as it was. `given` is the user's `model=`.
+
+    Where checksums are outdated, the caller must compare the results.
+    """
     record, derived = study.model, study.derived
     if not record.abilities.evaluates:
         raise InputError(NO_MODEL)
@@ -72,9 +76,10 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
         measures=tuple(dict.fromkeys(measures)),
     )
     model = _find(record, run_folder, options) if given is None else load_model(given, options)
+    outdated = outdated_checksums(model.record, record)
     if not is_same_name(model.record, record):
         fault = f"that was the {record.kind} {record.reference}"
-    elif changed := model.changed_files(record):
+    elif changed := [name for name in model.changed_files(record) if name not in outdated]:
         fault = f"{', '.join(changed)} has changed since"
     else:
         return model

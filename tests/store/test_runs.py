@@ -7,6 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import explorer
+from explorer.models.checksum import checksum_of
 from explorer.store.parquet import FORMAT_VERSION
 from explorer.study.builtin import builtin_folder
 from objectives import MODELS
@@ -138,3 +139,42 @@ def test_a_run_of_format_1_is_a_start_for_a_study_with_more_variables(folder):
     table = explorer.run(study, start=STORED / "stopped", budget=3).evaluations
     assert len(table) == len(stored) + 3
     assert (table["index_stretch"].head(len(stored)) == 0).all()
+
+
+def holding_ours(factor):
+    """A callable that holds a Program, a published model and that model's function."""
+    Path("echo.program.toml").write_text(
+        'commands = [["sh", "-c", "echo b: {{a}}"]]\noutputs.b = { pattern = "b: (.+)" }'
+    )
+    echo, published = explorer.Program("echo.program.toml"), MODELS["toroidal-head"]
+    compute = published.compute
+
+    def model(a):
+        return {"y": factor * echo(a=a)["b"] * (published.compute is compute)}
+
+    return model, echo
+
+
+def test_a_checksum_covers_a_program_s_files_and_not_the_insides_of_a_release(folder):
+    model, echo = holding_ours(2)
+    before = checksum_of(model, folder)
+    echo._bundle.new_in_this_release = True
+    assert checksum_of(model, folder) == before
+    assert checksum_of(holding_ours(3)[0], folder) != before
+    echo._bundle.fingerprints["echo.program.toml"] = "edited"
+    assert checksum_of(model, folder) != before
+
+
+def test_a_callable_whose_checksum_is_of_format_2_goes_on_only_if_its_results_hold(folder):
+    study = {"variables": {"a": {"min": 1, "max": 2}}, "objectives": {"y": "min"}}
+    same, edited = holding_ours(2)[0], holding_ours(3)[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("explorer.models.callables.checksum_of", lambda *_: "0" * 64)
+        run = explorer.run(study | {"model": same}, out="run", budget=3, jobs=1)
+    with pytest.raises(explorer.InputError, match="gives other results"):
+        explorer.recommend(run, round=True, model=edited)
+    with pytest.raises(explorer.InputError, match=r"model\(\): is not as it was"):
+        explorer.run(study | {"model": edited}, out="run", resume=True, budget=5, jobs=1)
+    stored = run.evaluations
+    resumed = explorer.run(study | {"model": same}, out="run", resume=True, budget=5, jobs=1)
+    assert (len(resumed.evaluations), resumed.evaluations.head(3).equals(stored)) == (5, True)

@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from explorer.errors import InputError, ModelError
+from explorer.files import fingerprint
 from explorer.models.base import LoadedModel, ModelOptions, batch_length, read_model_file, record_of
 from explorer.models.hosted.own_files import read_file
 from explorer.models.program.bundle import Bundle
@@ -123,6 +124,11 @@ class Program:
         if isinstance(result, Failure):
             raise ModelError(result.text)
         return _Outputs(result)
+
+    @property
+    def checksum(self) -> str:
+        """Of the program file, and of all the files that it names."""
+        return fingerprint(ascii(sorted(self._bundle.fingerprints.items())).encode())
 
     def as_model(self, options: ModelOptions) -> ProgramModel:
         """The model that a study gets by naming the program file."""
