@@ -27,7 +27,14 @@ from explorer.errors import ExplorerError, InputError, NoFeasibleDesign
 from explorer.platforms import command_line
 from explorer.report.files.pictures import picture_of
 from explorer.report.html.data import range_charts
-from explorer.report.html.findings import Findings, Subject, argument_of, assignments, options_of
+from explorer.report.html.findings import (
+    Findings,
+    Subject,
+    argument_of,
+    assignments,
+    copy_suffix,
+    options_of,
+)
 from explorer.report.html.page import render
 from explorer.report.html.sample import LADDERS, Sample, about_quantity, designs_data
 from explorer.store.runs import Run
@@ -203,7 +210,7 @@ def download(
 ) -> Document:
     """A file as `export` or `report` writes it; with `changes`, as `evaluate` does."""
     with _opened(wanted.run) as model, tempfile.TemporaryDirectory() as folder:
-        suffix = {"dxf": ".dxf", "report": ".html", "workbook": Path(model.study.model.path).suffix}
+        suffix = {"dxf": ".dxf", "report": ".html", "workbook": copy_suffix(model.study.model.path)}
         path = Path(folder, kind + suffix.get(kind, ".xlsx"))
         if kind == "report":
             report_on([model.run, *(Run(inside(run)) for run in others)], path, wanted.preferences)

@@ -10,8 +10,10 @@ from playwright.sync_api import expect
 
 import explorer
 from explorer.display import figure
+from explorer.study.definition import ModelRecord
 from tests.report import browser as chromium
 from tests.report.browser import command, text, trace, watched_page
+from tests.report.written_runs import write_run
 from tests.web.serving import serving
 
 browser = chromium.browser
@@ -161,3 +163,16 @@ def test_a_run_outlives_the_server_and_is_stopped_and_resumed(browser, folder, o
             assert page.evaluate("window.ran") is None
     finally:
         (folder / "gate").touch()
+
+
+def test_the_export_command_names_a_copy_that_can_be_written(browser, folder):
+    copies = {"macros.xlsm": "design.xlsm", "binary.xlsb": "design.xlsx"}
+    for workbook in copies:
+        model = ModelRecord(workbook, kind="workbook", path=workbook)
+        write_run(folder / workbook, {"x": [0.5]}, {"x": "min"}, ["x"], model=model)
+    with serving(folder) as server, watched_page(browser, server.address) as page:
+        for workbook, copy in copies.items():
+            page.click(f"#runs a:has-text('{workbook}')")
+            expect(page.locator("#actions")).to_be_visible()
+            assert command(page, "#export-command")[-2:] == ["--into", copy]
+            page.click(".brand")

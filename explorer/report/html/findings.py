@@ -120,5 +120,10 @@ def argument_of(path: Path) -> str:
     return f"./{path}" if str(path).startswith("-") else str(path)
 
 
+def copy_suffix(workbook: str) -> str:
+    """The ending of a filled copy is the workbook's own, but LibreOffice cannot write .xlsb."""
+    return Path(workbook).suffix.lower().replace(".xlsb", ".xlsx")
+
+
 def assignments(option: str, values: Mapping[str, object]) -> list[str]:
     return [word for name, value in values.items() for word in (option, f"{name}={value}")]

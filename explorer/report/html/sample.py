@@ -16,7 +16,14 @@ from explorer.display import exact, figure, plain
 from explorer.pareto import thin_front
 from explorer.platforms import command_name, quote
 from explorer.report.html.data import pack
-from explorer.report.html.findings import Findings, Key, Subject, argument_of, options_of
+from explorer.report.html.findings import (
+    Findings,
+    Key,
+    Subject,
+    argument_of,
+    copy_suffix,
+    options_of,
+)
 from explorer.store.runs import all_designs, costs_of
 from explorer.study.definition import BASELINE, Study
 
@@ -175,7 +182,7 @@ def _run(sample: Sample, columns: list[tuple[str, str]]) -> dict[str, Any]:
         "baseline": subject.run.baseline["design_id"] if subject.run.baseline else None,
         "objectives": [place[name] for name in study.objective_names],
         "hooks": study.model.hooks,
-        "modelSuffix": study.model.path.rpartition(".")[2],
+        "copySuffix": copy_suffix(study.model.path),
         "abilities": plain(study.model.abilities),
         "cautions": [plain(item) | {"column": place[item.name]} for item in subject.cautions],
     }

@@ -113,7 +113,7 @@ async function showRun({ paths, choice: opening }) {
   function showActions() {
     const row = state.selected;
     const [wanted, own] = [wantedOf(row), runs[runOf[row]]];
-    const table = `${own.abilities.recalculates ? "--into" : "--out"} design.xlsx`;
+    const table = own.abilities.recalculates ? `--into design${own.copySuffix}` : "--out design.xlsx";
     byId("actions-name").textContent = nameOf(row);
     byId("export-command").textContent = exportCommand(row, own.hooks.includes("outline") ? "--out design.dxf" : table);
     byId("pin").textContent = isPinned(wanted) ? "Unpin" : "Pin";

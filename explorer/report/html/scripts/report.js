@@ -44,12 +44,12 @@ function startDrawings() {
 
 function showExport() {
   const [row, select] = [state.selected, byId("export-format")];
-  const { hooks, abilities, modelSuffix } = runs[runOf[row]];
+  const { hooks, abilities, copySuffix } = runs[runOf[row]];
   const formats = ["xlsx", "csv", "json", ...(hooks.includes("outline") ? ["dxf"] : [])];
   if (abilities.recalculates) formats.unshift("filled workbook");
   select.replaceChildren(...optionsOf(formats, select.value));
   const stem = nameOf(row).toLowerCase().replace(/\W+/g, "-");
-  const file = select.value === "filled workbook" ? `--into ${stem}.${modelSuffix}` : `--out ${stem}.${select.value}`;
+  const file = select.value === "filled workbook" ? `--into ${stem}${copySuffix}` : `--out ${stem}.${select.value}`;
   byId("export-title").textContent = nameOf(row);
   byId("export-command").textContent = exportCommand(row, file);
   byId("export-copy").textContent = "Copy";
