@@ -1,13 +1,11 @@
 """What there is to start from: the built-in models and studies, and what one model declares."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from explorer.display import plain
+from explorer.display import plain, with_attrs
 from objectives.model import Input, Model
 
 
@@ -60,7 +58,7 @@ class Description:
         return plain(about | {"inputs": inputs, "outputs": outputs} | limits)
 
     def to_frame(self) -> pd.DataFrame:
-        document, roles = self.to_dict(), {"inputs": "input", "outputs": "output"}
-        frame = pd.DataFrame([{"role": roles[k]} | item for k in roles for item in document[k]])
-        frame.attrs = document
-        return frame
+        document = self.to_dict()
+        rows = [{"role": "input"} | item for item in document["inputs"]]
+        rows += [{"role": "output"} | item for item in document["outputs"]]
+        return with_attrs(pd.DataFrame(rows), document)

@@ -5,6 +5,7 @@ Paths come from a browser, so each goes through `inside`.
 
 import contextlib
 import hashlib
+import itertools
 import os
 import re
 import subprocess
@@ -74,8 +75,8 @@ def contents() -> Document:
 
 
 def _walk() -> Iterator[Path]:
-    """Files, and the folders of runs."""
-    folders = [Path()]
+    """Files, and the folders of runs, the nearest first."""
+    folders = [Path()]  # the loop adds those that it finds
     for count, folder in enumerate(folders):
         if is_run(folder) or (folder.parts[:1] == ("results",) and (folder / LOG).exists()):
             yield folder
@@ -91,10 +92,10 @@ def new_study(source: str) -> str:
     """Start from a built-in study or from a model's file, under a name that is still free."""
     if source not in built_ins().studies:
         source = str(inside(source))
-    stem, number = Path(source).name.partition(".")[0], 1
-    while os.path.lexists(path := Path(f"{stem}{f'-{number}' * (number > 1)}.toml")):
-        number += 1
-    return copy_study(source, path).as_posix()
+    stem = Path(source).name.partition(".")[0]
+    names = itertools.chain([f"{stem}.toml"], (f"{stem}-{n}.toml" for n in itertools.count(2)))
+    free = next(name for name in names if not os.path.lexists(name))
+    return copy_study(source, Path(free)).as_posix()
 
 
 def _study_file(typed: str) -> Path:
@@ -255,7 +256,7 @@ def check_study(path: str) -> Document:
 
 def start_run(path: str) -> str:
     file = _study_file(path)
-    inside(str(Path("results", file.stem)))
+    inside(str(Path("results", file.stem)))  # that folder may be a link that leads out
     return _launch(argument_of(file), new_run_path(file.stem))
 
 
@@ -277,10 +278,11 @@ def _launch(study: str, folder: Path, *options: str) -> str:
 
 def study_of(run: Run) -> str:
     """The file that a run was made from, or else the name of a built-in study."""
-    name, path = run.study.name, run.metadata.get("study_path", f"../../../{run.study.name}.toml")
-    with contextlib.suppress(InputError):  # an older run does not say, so results/ is the guide
+    # An older run does not say. Its study is then taken to lie beside results/.
+    path = run.metadata.get("study_path", f"../../../{run.study.name}.toml")
+    with contextlib.suppress(InputError):
         return argument_of(_study_file(str(run.path / path)))
-    return name
+    return run.study.name
 
 
 def stop_run(path: str) -> None:
@@ -294,11 +296,10 @@ def run_state(path: str) -> Document:
     folder = inside(path)
     if not folder.is_dir():
         raise InputError(f"There is no run at {path}. It may have been moved or deleted.")
-    for file in folder.iterdir():
-        if file.is_symlink():
-            inside(str(file))
-    process, status = _started.get(folder), live_status(folder)
-    alive = process is not None and process.poll() is None
+    for file in filter(Path.is_symlink, folder.iterdir()):
+        inside(str(file))  # this refuses a link that leads out
+    status = live_status(folder)
+    alive = folder in _started and _started[folder].poll() is None
     log = (folder / LOG).read_text("utf-8", "replace") if (folder / LOG).exists() else ""
     error = f"\n{log}".partition("\nError: ")[2][:4000].strip()
     found: Document = {"name": folder.parent.name, "state": "starting" if alive else "failed"}

@@ -82,8 +82,8 @@ def picture_of(subject: Sweep | PulseFit | Sequence[Chart], kind: str, title: st
             panels = _panels(figure, 1, len(subject), large=True)
             for axes, chart in zip(panels, subject, strict=True):
                 _draw_chart(axes, chart)
-        no_stamp = dict.fromkeys(("Date", "Creator", "Format", "Type") * (kind == "svg"))
-        figure.savefig(stream, format=kind, metadata=no_stamp)
+        no_stamp = dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(stream, format=kind, metadata=no_stamp if kind == "svg" else None)
     return stream.getvalue()
 
 
@@ -158,7 +158,7 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
 
 
 def _numbers(sweep: Sweep, designs: pd.DataFrame, name: str) -> Floats:
-    """What cannot be built has no outputs to trust."""
+    """An output's values. They are NaN where a design cannot be built, or the model failed."""
     return np.where(in_holes(designs, sweep.study), np.nan, designs[name].to_numpy(float))
 
 
@@ -181,6 +181,7 @@ def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
         if label and bad.any():
             axes.plot(x[bad], y[bad], "x", color=GREY, markersize=4, label="not feasible")
         elif bad.any():
+            # A shaded stretch ends where the limit is crossed, between two designs.
             room = np.abs(_room(~bad, [slack for _, slack in _crossed_limits(sweep, rows)]))
             between = x[:-1] + np.diff(x) * room[:-1] / (room[:-1] + room[1:])
             edges = np.concatenate([x[:1], between, x[-1:]])
@@ -202,7 +203,7 @@ def _draw_curves(axes: Axes, sweep: Sweep, name: str) -> None:
 
 
 def _draw_limits(axes: Axes, sweep: Sweep, name: str) -> None:
-    """A far limit must not flatten the curve, and a pole must not flatten the limit."""
+    """So that the curve does not look flat, a far limit is left out and a peak gets a log axis."""
     low, high = axes.get_ylim()
     for limit in (item.limit for item in design_limits(sweep.study) if item.name == name):
         if not isinstance(limit, str) and low - (high - low) <= limit <= high + (high - low):

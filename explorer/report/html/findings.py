@@ -40,6 +40,8 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class Subject(Finished):
+    """One run of a report, with its recommendation."""
+
     refusal: str = ""  # why there is no advice
     pinned: Sequence[Design] = ()  # asked for by their ids
 
@@ -76,6 +78,8 @@ class Subject(Finished):
 
 @dataclass
 class Findings:
+    """All that a page shows. `report_on` adds the parts that need the model."""
+
     subjects: Sequence[Subject]
     preferences: Preferences
     drawings: list[dict[str, Any]] = field(default_factory=list)  # the most important first
