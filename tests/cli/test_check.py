@@ -91,7 +91,6 @@ def test_a_mechanism_that_locks_is_shown_with_the_joint_and_the_angle(cli):
     assert "<svg" in Path("bar.check.html").read_text(encoding="utf-8")
     # Crank and frame of 30 and 40 mm: at a right angle the pin is 28 + 22 mm from the pivot.
     assert any("joint B" in remark and "90.0" in remark for remark in document["remarks"])
-    assert "open bar.check.html" in cli("check", "bar.toml").out
 
 
 def test_a_mechanism_is_checked_before_it_has_a_study(cli):
@@ -99,6 +98,7 @@ def test_a_mechanism_is_checked_before_it_has_a_study(cli):
     result = cli("check", "bar.mechanism.toml", "--set", "rod_mm=45")
     assert result.status == 0
     assert "init bar.mechanism.toml" in result.out
+    assert "open bar.mechanism.check.html" in result.out
     assert Path("bar.mechanism.check.html").exists()
     # By the law of cosines, with crank and rod in line: 45 - 30 and 45 + 30 mm from the axis.
     swing_deg = 2 * math.degrees(math.asin(75 / 80) - math.asin(15 / 80))

@@ -72,10 +72,10 @@ def small_cluster():
         yield cluster
 
 
-def outputs(model, address, compared=()):
-    f = np.full(len(X), np.nan)
+def outputs(model, address, compared=(), x=X):
+    f = np.full(len(x), np.nan)
     with Workers(model, dask=address, compared=compared) as workers:
-        workers.evaluate({"x": X}, lambda rows, outcome, _: f.put(rows, outcome.column("f")))
+        workers.evaluate({"x": x}, lambda rows, outcome, _: f.put(rows, outcome.column("f")))
     return f
 
 
@@ -109,10 +109,10 @@ def test_a_worker_must_have_the_same_data(folder, cluster):
     Path("k.txt").write_text("2")
     with model_file("def f(x): return {'f': x * float(open('k.txt').read())}") as model:
         with pytest.raises(ExplorerError, match=r"tcp://.*lathe.* lacks the data file k\.txt"):
-            outputs(model, cluster.address)
+            outputs(model, cluster.address, x=X[:1])
         (cluster.home / "k.txt").write_text("3")
         with pytest.raises(ExplorerError, match=r"another version of the data file k\.txt"):
-            outputs(model, cluster.address)
+            outputs(model, cluster.address, x=X[:1])
         (cluster.home / "k.txt").write_text("2")
         assert outputs(model, cluster.address).tolist() == (2 * X).tolist()
 
@@ -123,7 +123,7 @@ def test_a_worker_that_computes_otherwise_is_named_but_chance_is_allowed(folder,
         model_file("import os\ndef f(x): return {'f': x + os.path.exists('here')}") as model,
         pytest.raises(ExplorerError, match=r"worker at tcp://.* f is .* there and .* here"),
     ):
-        outputs(model, cluster.address, compared=["f"])
+        outputs(model, cluster.address, compared=["f"], x=X[:1])
     with model_file("import random\ndef f(x): return {'f': x + random.random()}") as model:
         assert (outputs(model, cluster.address, compared=["f"]) >= X).all()
 

@@ -71,7 +71,7 @@ def test_a_true_constant_is_allowed_and_an_unused_batch_sum_is_emptied(cli, own_
 )
 def test_whole_numbers_that_wrap_are_refused(cli, own_study, kind, damage):
     study = own_study(returning("a, load_n, grade", f"damage={damage}"), kind + DAMAGE)
-    cli("run", study, "--out", "run").refuses("'damage'", "load_n", "5000.0")
+    cli("run", study, "--out", "run", "--jobs", 1).refuses("'damage'", "load_n", "5000.0")
     assert cli("recommend", "run").status != 0
 
 
@@ -87,7 +87,7 @@ def test_the_remedy_for_wrapping_works_and_indexing_is_left_alone(own_study):
 @pytest.mark.parametrize("kind", ["", "vectorized = true"])
 def test_noise_gets_a_warning_with_both_values(cli, own_study, kind):
     study = own_study(returning("x", "f=x + np.random.normal(size=np.shape(x))"), kind + LINE)
-    result = cli("run", study, "--out", "run")
+    result = cli("run", study, "--out", "run", "--jobs", 1)
     assert result.status == 0
     was, now = map(
         float, re.search(r"noisy.* f is (\S+) in the table and (\S+) now", result.err).groups()

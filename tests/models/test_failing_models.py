@@ -86,7 +86,7 @@ def test_one_bad_design_does_not_cost_its_batch(own_study, fault, words):
 @pytest.mark.parametrize("kind", ["", VECTORIZED])
 def test_a_model_that_always_fails_stops_early_with_its_traceback(cli, own_study, kind):
     study = own_study("def evaluate(x, y):\n    return {'f': x, 'g': why}", kind + STUDY)
-    result = cli("run", study, "--out", "run")
+    result = cli("run", study, "--out", "run", "--jobs", 1)
     assert result.status == 1
     assert 'model.py", line 2, in evaluate' in result.err
     assert "NameError" in result.err
@@ -105,13 +105,13 @@ def test_a_model_that_always_fails_stops_early_with_its_traceback(cli, own_study
     ],
 )
 def test_a_model_that_does_not_fit_its_study_is_bad_input(cli, own_study, model, words):
-    cli("run", own_study(model, STUDY)).refuses(*words)
+    cli("run", own_study(model, STUDY), "--jobs", 1).refuses(*words)
 
 
 def test_what_a_model_prints_stays_out_of_json(cli, own_study):
     noise = "print('from Python'); os.write(1, b'from C'); os.system('echo from a solver')\n"
     model = "import os\n" + noise + MODEL.replace("    return", f"    {noise}    return")
-    result = cli("run", own_study(model, SOBOL), "--budget", 10, "--json")
+    result = cli("run", own_study(model, SOBOL), "--budget", 10, "--jobs", 1, "--json")
     assert result.json()["runs"][0]["evaluations"] == 10
     assert result.err.count("from a solver") >= 11
     design = cli("evaluate", "model.py:evaluate", "--set", "x=1", "--set", "y=0,3", "--json").json()
