@@ -75,7 +75,8 @@ class OutageWatch:
             if in_a_row < alarm or self._testing or not self._working:
                 return
             self._testing = True
-            retried, tested = list(self._working)[::-1], set(self._failures)
+            retried = list(self._working)[::-1]
+            tested = set(self._failures)
         for design in retried:
             outcome = self._evaluator.evaluate(inputs_of(self._study, self._space, design[None]))
             if not outcome.failures:

@@ -96,7 +96,8 @@ def _describe(target: Any, name: str) -> Description:
     if isinstance(target, Model):
         # A plain Model, since the explorer cannot import a subclass from the user's file.
         facts = {f.name: getattr(target, f.name) for f in fields(Model) if f.name not in HOOKS}
-        return Description(Model(**facts | {"compute": dict}), hooks, declared=True)
+        facts["compute"] = dict
+        return Description(Model(**facts), hooks, declared=True)
     try:
         parameters = inspect.signature(target).parameters.values()
     except ValueError:  # compiled code

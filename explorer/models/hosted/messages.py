@@ -9,7 +9,6 @@ from enum import Flag, auto
 from pathlib import Path
 from typing import NamedTuple
 
-from explorer.files import name_of as name_of
 from objectives.model import Model
 
 # In the environment: the models that this process and its ancestors are in the middle of loading.
