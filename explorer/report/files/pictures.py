@@ -147,6 +147,7 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
     for axes, (part, name) in zip(panels, itertools.product(parts, names), strict=True):
         (_draw_map if is_map else _draw_curves)(axes, part, name)
         axes.set_title(printable(sweep.study.label(name)), fontsize="medium")
+        _label_log_axes(axes)
     title = "the best design at each value" if sweep.optimized else f"from {sweep.origin}"
     letters = int(12 * figure.get_figwidth())
     figure.suptitle(textwrap.fill(printable(f"{sweep.study.name}, {title}"), letters))
@@ -155,6 +156,20 @@ def _draw_sweep(figure: Figure, sweep: Sweep) -> None:
         room = int(figure.get_figwidth() / (0.6 + 0.07 * max(map(len, legend))))
         place: Any = "outside lower center"
         figure.legend(legend.values(), legend, loc=place, ncols=max(room, 1), frameon=False)
+
+
+def _label_log_axes(axes: Axes) -> None:
+    """With plain numbers. The usual powers of ten need the math text that STYLE turns off."""
+    from matplotlib.ticker import LogFormatter
+
+    class PlainNumbers(LogFormatter):
+        def __call__(self, x: float, pos: int | None = None) -> str:
+            return f"{x:g}" if super().__call__(x, pos) else ""  # it says which ticks get a label
+
+    for axis in (axes.xaxis, axes.yaxis):
+        if axis.get_scale() == "log":
+            axis.set_major_formatter(PlainNumbers())
+            axis.set_minor_formatter(PlainNumbers())
 
 
 def _numbers(sweep: Sweep, designs: pd.DataFrame, name: str) -> Floats:
