@@ -143,6 +143,11 @@ def axis_of(item: Input, span: Any, study: Study, count: int) -> Axis:
     low, high, count = _parse_span(span, f"--over {name}", count)
     values = _evenly(low, high, count)
     if item.whole or (variable and variable.whole and low.is_integer() and high.is_integer()):
+        if math.ceil(low) > high:
+            raise InputError(
+                f"--over {name}: it takes whole numbers, and none lies from {low:g} to {high:g}. "
+                "Widen the range."
+            )
         inside = np.round(values).clip(math.ceil(low), math.floor(high))
         return Axis(name, tuple(map(int, np.unique(inside))))
     # A plain function that has been given whole numbers may need them, as `range` does.

@@ -108,7 +108,7 @@ def _parse_tolerance(item: Input, typed: str) -> Tolerance:
     if len(ends) == 1:
         ends.append(0.0 if signed == {True} else -ends[0])
     if _PLUS_MINUS.match(text):
-        signs_fit = signed == {False}
+        signs_fit = signed == {False} and len(parts) == 1
     else:  # only a single size may lack its sign
         signs_fit = signed == {True} or len(parts) == 1
     if not signs_fit or len(ends) != 2 or len(percent) != 1 or ends[0] == ends[1]:

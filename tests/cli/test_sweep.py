@@ -201,6 +201,10 @@ def test_refusals(cli, bar, arguments, words):
     cli("sweep", bar, *arguments.split()).refuses(words)
 
 
+def test_a_range_with_no_whole_number_is_refused_for_a_count(cli):
+    cli("sweep", "cam-geneva", "--over", "slots=4.2:4.8:3").refuses("none lies from 4.2 to 4.8")
+
+
 def test_what_if_starts_from_a_run_s_design(cli, run):
     found = cli("evaluate", run.path, "--design", 0, "--set", "width_mm=8", "--json").json()
     assert (found["height_mm"], found["stress_mpa"], found["feasible"]) == (10, 375, False)

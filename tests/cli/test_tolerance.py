@@ -197,6 +197,7 @@ def test_spellings_and_seeds(cli, run):
         ("tolerance --vary x_mm=0.1/0.05", "with their signs"),
         ("tolerance --vary x_mm=+2%/-0.1", "both ends"),
         ("tolerance --vary x_mm=±-0.1", "both ways"),
+        ("tolerance --vary x_mm=±0.1/0.05", "with their signs"),
         ("tolerance --vary x_mm=+1/-1/+2", "both ends"),
         ("tolerance --vary x_mm=nan", "finite"),
         ("tolerance --vary offset=2%", "percentage of 0"),

@@ -111,7 +111,7 @@ def print_survivors(advice: Advice, found: Survivors) -> None:
     if found.passed_over:
         say(
             f"It steps back past {found.passed_over:,} of the {found.candidates:,} feasible "
-            """designs. "Best" is still the front's."""
+            "designs. The range on the front includes the designs that miss the yield."
         )
     if found.left_out:
         say(f"{found.left_out:,} designs are left out: a percentage of their 0 is no tolerance.")
