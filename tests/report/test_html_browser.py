@@ -198,14 +198,21 @@ def test_after_back_the_tick_boxes_agree_with_the_table(report, folder):
     assert len(listed(page)) == (8 if page.is_checked("#with-others") else 5)
 
 
+# All in one call, so that the plots are drawn once and not for each slider.
+SLIDE = """(sliders, stops) => sliders.forEach((slider, place) => {
+    slider.value = stops[place];
+    slider.dispatchEvent(new Event("input", { bubbles: true }));
+})"""
+
+
 def slide_and_compare(page, cli, moves, methods=("knee", "topsis", "weighted")):
     """Move the sliders at random; `recommend` must agree each time. Returns the picks."""
     chance, picks = random.Random(1), set()
-    sliders = page.locator("#sliders input").all()
+    sliders = page.locator("#sliders input")
+    lasts = sliders.evaluate_all("all => all.map(slider => Number(slider.max))")
     for move in range(moves):
         page.select_option("#method", methods[move % len(methods)])
-        for slider in sliders:
-            slider.fill(str(chance.randint(0, int(slider.get_attribute("max")))))
+        sliders.evaluate_all(SLIDE, [chance.randint(0, last) for last in lasts])
         if page.locator("#recommend-command").is_visible():
             [design] = cli(*command(page, "#recommend-command"), "--json").json()["designs"]
             assert text(page, "#weights-pick") == f"★ Design {design['design_id']}"
