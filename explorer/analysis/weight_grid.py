@@ -21,7 +21,7 @@ def picks_by_position(ranking: Ranking, stops: Sequence[Sequence[float]]) -> dic
     ids = designs["design_id"].to_numpy()
     # A design without a value is the furthest from any target that counts.
     misses = np.nan_to_num(scoring.misses(designs), nan=1e100)
-    # These are the scores of `scores.score`, with all that no weight changes done once.
+    # These are the scores of `Scoring.order`, with all that no weight changes done once.
     columns = np.ascontiguousarray(misses.T)
     from_best = columns**2
     from_worst = (np.sign(scoring.aim.extent)[:, None] - columns).clip(0) ** 2

@@ -12,7 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from explorer.analysis.compare import designs_beating_baseline, headline_names, spent_text
 from explorer.analysis.convergence import convergence
-from explorer.display import design_name, exact, figure, figure_beside, printable, records
+from explorer.display import design_name, exact, figure, printable, records
 from explorer.platforms import command_name
 from explorer.report.html.data import range_charts
 from explorer.report.html.findings import Findings, Key
@@ -95,7 +95,7 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"program": command_name(), "key_of": Key.of}
-    filters: list[Callable[..., Any]] = [exact, figure, figure_beside, records, setting_text]
+    filters: list[Callable[..., Any]] = [exact, figure, records, setting_text]
     filters += [design_name, spent_text, headline_names, designs_beating_baseline]
     environment.filters |= {item.__name__: item for item in filters} | {"grouped": "{:,}".format}
     return environment
