@@ -1,7 +1,5 @@
 """The failures that users are meant to see, each as one message."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Our package `objectives` has a name that users also give their own files."""
 
-from __future__ import annotations
-
 import importlib.util
 import sys
 from pathlib import Path

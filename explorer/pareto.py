@@ -1,7 +1,5 @@
 """Dominance and hypervolume, on arrays of costs: one row a design, less is better."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -3,8 +3,6 @@
 Each function asks `sys.platform` when it is called, so that tests can imitate Windows.
 """
 
-from __future__ import annotations
-
 import contextlib
 import os
 import re

@@ -1,7 +1,5 @@
 """Local slopes: the small moves to make from a design, and the slopes that explain the results."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

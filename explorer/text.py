@@ -1,7 +1,5 @@
 """Names and numbers as people type them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Evaluated designs, and what the analyses that call a model have in common."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence

@@ -1,7 +1,5 @@
 """The values that rounding may give each variable, and a way onto them that keeps the limits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Sobol indices over a study's whole box; or, where holes rule them out, slopes at one design."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Designs scattered within their tolerances: spread, yield, and the tolerance that costs most."""
 
-from __future__ import annotations
-
 import logging
 import re
 import zlib

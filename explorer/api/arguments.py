@@ -1,7 +1,5 @@
 """Python's arguments, checked and in the form that the verbs take."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path

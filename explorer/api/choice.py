@@ -1,7 +1,5 @@
 """Which design of a run is meant. Every verb that starts from one design asks here."""
 
-from __future__ import annotations
-
 import logging
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Errors as Python's users should see them."""
 
-from __future__ import annotations
-
 import functools
 import re
 from collections.abc import Callable

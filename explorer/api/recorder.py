@@ -1,7 +1,5 @@
 """Watching over a search: its results on disk, its progress in view, and its time limit."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import platform

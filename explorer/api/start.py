@@ -1,7 +1,5 @@
 """`start` and the baseline: the designs and results that the user gave, as a run's opening."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Sequence
 from dataclasses import replace

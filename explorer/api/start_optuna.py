@@ -1,7 +1,5 @@
 """An Optuna study's trials as a table of designs, for `start`."""
 
-from __future__ import annotations
-
 import logging
 import math
 import numbers

@@ -1,7 +1,5 @@
 """The `explorer` command. Each command imports what it needs when it runs, so help is quick."""
 
-from __future__ import annotations
-
 import functools
 import logging
 import signal

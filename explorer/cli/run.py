@@ -1,7 +1,5 @@
 """From a model to a run: `list`, `describe`, `init`, `check`, `run` and `suggest`."""
 
-from __future__ import annotations
-
 from pathlib import Path
 from typing import Annotated
 

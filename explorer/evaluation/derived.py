@@ -3,8 +3,6 @@
 To all other code it is one more model, whose outputs include the derived values.
 """
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """From the results of each case to a table's columns: formulas, and the governing values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Opening a study together with its model, and what the model's first results show."""
 
-from __future__ import annotations
-
 import logging
 import re
 from collections.abc import Mapping

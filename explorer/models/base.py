@@ -1,7 +1,5 @@
 """The protocol that every kind of model stands behind."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The place of a model in a study that has none: it is all formulas, or it is measured."""
 
-from __future__ import annotations
-
 from typing import NoReturn
 
 from explorer.errors import InputError

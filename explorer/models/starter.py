@@ -1,7 +1,5 @@
 """A first study of any model, for `explorer init`."""
 
-from __future__ import annotations
-
 import json
 import math
 import re

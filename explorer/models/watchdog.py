@@ -3,8 +3,6 @@
 It reads what to look after from a pipe, which the system closes however this process ends.
 """
 
-from __future__ import annotations
-
 import contextlib
 import functools
 import json

@@ -1,7 +1,5 @@
 """A recommendation as an engineer's note. The terminal, the report and the page all show this."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass

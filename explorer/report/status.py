@@ -1,7 +1,5 @@
 """How far a search has come, for whatever shows its progress."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field

@@ -4,8 +4,6 @@ All that an archive tells follows from its rows alone. A resumed run therefore d
 an uninterrupted one.
 """
 
-from __future__ import annotations
-
 import itertools
 import sys
 from dataclasses import dataclass, replace

@@ -3,8 +3,6 @@
 A design's *promise* is its expected gain in hypervolume, times its chance of being feasible.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 
 import numpy as np

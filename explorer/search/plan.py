@@ -4,8 +4,6 @@ It follows the study and the results so far. It never reads the clock or the num
 `SITUATIONS`, at the end, lists the situations in the order in which they are tried.
 """
 
-from __future__ import annotations
-
 import itertools
 import math
 import sys

@@ -1,7 +1,5 @@
 """A radial-basis fit: quick to make, and exact at the designs that it is made from."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.spatial.distance import cdist

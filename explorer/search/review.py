@@ -1,7 +1,5 @@
 """What each engine gained in a round, and the share of the next round that this earns it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

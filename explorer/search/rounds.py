@@ -5,8 +5,6 @@ mid-iteration while their designs share a batch with all the others. In an async
 are no steps: the same jobs, with the same shares, feed the workers as these become free.
 """
 
-from __future__ import annotations
-
 import math
 import time
 import zlib

@@ -1,7 +1,5 @@
 """The search: rounds until the budget is spent, on one archive, from wherever it was left."""
 
-from __future__ import annotations
-
 import contextlib
 import threading
 import warnings

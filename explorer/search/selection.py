@@ -1,7 +1,5 @@
 """Choosing the designs to breed from and to evaluate, and breeding new ones from them."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import moocore

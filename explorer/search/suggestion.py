@@ -1,7 +1,5 @@
 """The next designs to try on a real machine."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

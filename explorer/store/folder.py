@@ -1,7 +1,5 @@
 """A run's folder while the run is under way: claiming it, its journal and its tables."""
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import json

@@ -1,7 +1,5 @@
 """A run's table as one Parquet file that stands alone."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Finding and opening runs."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from pathlib import Path
 from typing import Any

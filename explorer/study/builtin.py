@@ -1,7 +1,5 @@
 """Finding study files, the built-in ones among them."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 

@@ -1,7 +1,5 @@
 """Limits on inputs and outputs, as a study's `[constraints]` set them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Whatever confines a design, in one form: margins, constraints, rules, bounds and filters."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from typing import Any
 

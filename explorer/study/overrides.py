@@ -1,7 +1,5 @@
 """What a command line or a call changes in a study."""
 
-from __future__ import annotations
-
 import contextlib
 import numbers
 import re

@@ -1,7 +1,5 @@
 """The shape of a study file: its keys, their types and the limits, whatever the model."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping
 from pathlib import Path

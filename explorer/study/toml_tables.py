@@ -1,7 +1,5 @@
 """Reading TOML as people write it, and saying what is wrong with it."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from typing import Any, Self

@@ -1,7 +1,5 @@
 """What a study knows of its model, and checking values for the model's inputs."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace

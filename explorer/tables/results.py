@@ -1,7 +1,5 @@
 """A user's table of designs with their results, as far as these are in."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace

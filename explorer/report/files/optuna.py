@@ -1,7 +1,5 @@
 """A run as an Optuna study whose `best_trials` are the run's front, in memory or in SQLite."""
 
-from __future__ import annotations
-
 import contextlib
 import json
 import logging

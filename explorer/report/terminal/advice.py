@@ -1,7 +1,5 @@
 """Results in the terminal: a recommendation, the end of a search, and comparisons."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 

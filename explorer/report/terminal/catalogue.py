@@ -1,7 +1,5 @@
 """Models and studies, in the terminal."""
 
-from __future__ import annotations
-
 import textwrap
 
 from explorer.analysis.descriptions import BuiltIns, Description

@@ -1,7 +1,5 @@
 """Designs in the terminal: one, or a few side by side."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping, Sequence
 from itertools import takewhile
 

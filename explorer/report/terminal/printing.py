@@ -1,7 +1,5 @@
 """Printing: numbers, tables and JSON. Text is always printed as it is, never read as markup."""
 
-from __future__ import annotations
-
 import json
 import textwrap
 from collections.abc import Collection, Iterable, Mapping, Sequence

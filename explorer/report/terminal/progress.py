@@ -1,7 +1,5 @@
 """The progress of a search, on standard error."""
 
-from __future__ import annotations
-
 import contextlib
 import time
 from collections.abc import Iterator

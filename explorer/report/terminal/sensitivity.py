@@ -1,7 +1,5 @@
 """Sensitivities as tables with bars."""
 
-from __future__ import annotations
-
 from explorer.analysis.evaluation import values_text
 from explorer.analysis.sensitivity import Holes, Indices, Sensitivity, Slopes
 from explorer.display import figure, signed

@@ -1,7 +1,5 @@
 """A sweep in the terminal: safe ranges, a table of values, or a map of what is feasible."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from explorer.analysis.evaluation import commonest, values_text

@@ -1,7 +1,5 @@
 """Tolerances in the terminal: of one design, and of a recommendation."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

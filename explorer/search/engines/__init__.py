@@ -1,7 +1,5 @@
 """What an engine is and what it works with, and the engines by their names in a plan."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module

@@ -1,7 +1,5 @@
 """Filling the front: new designs between neighbours on it, where they add most hypervolume."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.spatial import cKDTree
 

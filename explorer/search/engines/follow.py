@@ -4,8 +4,6 @@ Each batch corrects the most promising near misses of all engines, and fills up 
 that a fit expects to lie on the equalities.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from explorer.search.archive import Archive, Standing

@@ -1,7 +1,5 @@
 """Searches that breed a population: a genetic one, and SciPy's differential evolution."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@
 trusted. `swap` starts from the front, with one step or choice changed.
 """
 
-from __future__ import annotations
-
 import contextlib
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Designs that depend on no results: SciPy's scrambled Sobol points, and a regular grid."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from functools import lru_cache

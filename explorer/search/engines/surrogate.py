@@ -3,8 +3,6 @@
 The fit is a radial-basis one, which is quick, or Gaussian processes, which know how sure they are.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from explorer.search.archive import Archive, Standing
