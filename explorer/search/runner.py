@@ -191,10 +191,12 @@ class Search:
             if self._stream and not len(self.results()):
                 self._sample_beside(waiting, self._stream)
             evaluated = self._results_of(waiting.coordinates, waiting.engines)
+            # Beside earlier successes, these may be a sound model's failures that are tried again.
+            has_worked = not self.opening.known.outcome.failed.all()
             with self.lock:
                 self.opening = self.opening.with_results(evaluated)
                 samples = [part for part in self._arrived if part.engines[0] == "sobol"]
-                self._end_step(evaluated)
+                self._end_step(evaluated, tests_model=not has_worked)
                 self._arrived = samples
         self._open_archive()
         if self.archive.size:
@@ -333,11 +335,11 @@ class Search:
 
         return receive
 
-    def _end_step(self, evaluated: Evaluated) -> None:
+    def _end_step(self, evaluated: Evaluated, *, tests_model: bool = True) -> None:
         self._arrived = []
         for key in design_keys(evaluated.coordinates) if self._saved_rows else ():
             self._saved_rows.pop(key, None)
-        if self._first is not None:
+        if tests_model and self._first is not None:
             self._first.append(evaluated.outcome)
             self._check_first(finished=False)
 

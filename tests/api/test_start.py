@@ -258,3 +258,13 @@ def test_a_wrong_result_in_a_table_is_found_out_under_a_built_in_model_too(cli):
     assert "gave another result: contact_stress_mpa" in result.err
     assert "--round" not in result.out
     assert "came from `start`" in cli("recommend", "second", "--json").json()["warnings"][0]
+
+
+def test_many_failures_that_recur_on_a_retry_do_not_mean_a_broken_model(run):
+    half = MODEL.replace("y > 0.9", "y > 0.5")
+    study = STUDY.replace('["sobol", "evolve"]', '["sobol"]')
+    first, _ = run("--budget", 80, study=study, model=half, out="first")
+    failures = first.evaluations["reason"].str.contains("no mesh").sum()
+    assert failures > 32
+    again, _ = run("--start", "first", "--retry-failed", "--budget", 50, study=study, model=half)
+    assert len(again.evaluations) == 80 - failures + 50
