@@ -1,7 +1,9 @@
+import importlib
+
 import numpy as np
 import pytest
 
-from objectives.force_pulse import BadTrace, PulseFit, doubts, drive_inputs
+from objectives.knife_drive.force_pulse import BadTrace, PulseFit, doubts, drive_inputs
 
 DURATION_S = 6e-3
 PEAK_N = 750
@@ -126,3 +128,9 @@ def test_the_cut_ends_at_half_a_turn():
     assert drive_inputs(fit, 5000)["entry_angle_deg"] == pytest.approx(0, abs=1e-9)
     with pytest.raises(BadTrace, match=r"216° .* half a turn .* up to 5000 rpm"):
         drive_inputs(fit, 6000)
+
+
+@pytest.mark.parametrize("module", ["objectives.force_pulse", "objectives.knife_drive.force_pulse"])
+def test_the_names_of_both_releases_fit_a_pulse(module):
+    fit = importlib.import_module(module).fit_pulse(*trace(half_sine))
+    assert fit.impulse_n_s == pytest.approx(PEAK_N * 2 / np.pi * DURATION_S, rel=0.01)

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from objectives import knife_drive
 from objectives.extremes import Indices
+from objectives.knife_drive import MODEL
 from objectives.model import Floats
 
-DRIVE = knife_drive.MODEL
+DRIVE = MODEL
 COEFFICIENT_INPUTS = ("force_a1", "force_a2", "force_a3", "force_a4")
 MEASURED_SPEED = "measured_speed_rpm"
 SPEED_INPUTS = (MEASURED_SPEED, "entry_angle_deg")  # known only with the speed
@@ -74,6 +74,9 @@ class PulseFit:
         self.residuals_n = force_n - self.polynomial(time_s)
         self.rms_error_n = float(np.sqrt(np.mean(self.residuals_n**2)))
         self.max_error_n = float(np.abs(self.residuals_n).max())
+
+
+fit_pulse = PulseFit  # users' programs call it by this name
 
 
 def doubts(fit: PulseFit) -> Iterator[str]:
