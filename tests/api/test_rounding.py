@@ -61,9 +61,8 @@ def test_three_digits_are_enough_for_the_built_in_studies(builtin_run, study):
 
 
 def test_a_model_with_a_small_budget_gets_few_calls_and_they_are_counted(cli, own_study):
-    [run] = cli("run", own_study(CAN, CAN_STUDY % "min = 1000"), "--jobs", 1, "--json").json()[
-        "runs"
-    ]
+    study = own_study(CAN, CAN_STUDY % "min = 1000")
+    [run] = cli("run", study, "--jobs", 1, "--json").json()["runs"]
     assert run["rounded"]["rounded_from"] == run["recommended"]["design_id"]
     before = calls_made()
     assert cli("recommend", "study").status == 0

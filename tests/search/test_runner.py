@@ -69,7 +69,7 @@ def test_the_seed_alone_decides_a_built_in_run(folder, builtin_run, name):
 def test_the_front_is_exactly_the_feasible_rows_that_nothing_beats(own_study):
     model = MODEL.replace('"f": x', '"f": round(x, 1)').replace("(y - 0.3) ** 2", "round(y)")
     model = model.replace("x**0.5", "round(x, 1) ** 0.5")
-    run = explorer.run(own_study(model, STUDY + '[search]\nengines = ["sobol"]'), budget=300)
+    run = explorer.run(own_study(model, STUDY), budget=300)
     rows = run.evaluations[run.evaluations["f"] >= 0.2].drop_duplicates(["f", "g"])
     costs = rows[["f", "g"]].to_numpy()
     beaten = [((costs <= own).all(axis=1) & (costs < own).any(axis=1)).any() for own in costs]

@@ -107,9 +107,8 @@ def test_arithmetic_agrees_with_python():
             continue
         found = value(text.replace("**", "^"))
         # Python goes on with complex numbers where ours is NaN.
-        assert found == pytest.approx(expected, rel=1e-9) or ("**" in text and np.isnan(found)), (
-            text
-        )
+        is_complex = "**" in text and np.isnan(found)
+        assert is_complex or found == pytest.approx(expected, rel=1e-9), text
 
 
 def test_any_jumble_is_evaluated_or_refused():
