@@ -7,7 +7,7 @@ import pandas as pd
 
 from explorer.display import plain, with_attrs
 from explorer.tables.force_trace import ForceTrace
-from objectives.knife_drive import force_pulse
+from objectives import force_pulse
 
 
 @dataclass(frozen=True)

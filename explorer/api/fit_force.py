@@ -19,8 +19,8 @@ from explorer.models.loading import load_model
 from explorer.study.definition import Value
 from explorer.study.values import checked_value, typed_values
 from explorer.tables.force_trace import read_force_trace
-from objectives.knife_drive import force_pulse
-from objectives.knife_drive.force_pulse import DRIVE, WORKING_SPEED
+from objectives import force_pulse
+from objectives.force_pulse import DRIVE, WORKING_SPEED
 
 log = logging.getLogger(__name__)
 

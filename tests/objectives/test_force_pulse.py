@@ -3,7 +3,7 @@ import importlib
 import numpy as np
 import pytest
 
-from objectives.knife_drive.force_pulse import BadTrace, PulseFit, doubts, drive_inputs
+from objectives.force_pulse import BadTrace, PulseFit, doubts, drive_inputs
 
 DURATION_S = 6e-3
 PEAK_N = 750

@@ -22,7 +22,7 @@ from explorer.display import exact, printable
 from explorer.errors import InputError
 from explorer.files import write_output
 from objectives.drawing import Chart
-from objectives.knife_drive.force_pulse import PulseFit
+from objectives.force_pulse import PulseFit
 from objectives.model import Floats
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import Any
 from explorer.analysis.force_fit import ForceFit
 from explorer.display import figure
 from explorer.report.terminal.printing import print_table, say
-from objectives.knife_drive import force_pulse
+from objectives import force_pulse
 
 
 def print_force_fit(fit: ForceFit) -> None:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from objectives import knife_drive
 from objectives.extremes import Indices
-from objectives.knife_drive import MODEL
 from objectives.model import Floats
 
-DRIVE = MODEL
+DRIVE = knife_drive.MODEL
 COEFFICIENT_INPUTS = ("force_a1", "force_a2", "force_a3", "force_a4")
 MEASURED_SPEED = "measured_speed_rpm"
 SPEED_INPUTS = (MEASURED_SPEED, "entry_angle_deg")  # known only with the speed
