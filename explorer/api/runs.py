@@ -247,14 +247,12 @@ class RunModel(OpenModel):
     def loaded(self) -> LoadedModel:  # type: ignore[override]
         from explorer.evaluation.studies import reload_model
         from explorer.models.checksum import outdated_checksums
+        from explorer.models.loading import another_model
 
         model = self._stack.enter_context(reload_model(self.study, self.run.folder, self._given))
         outdated = outdated_checksums(model.record, self.study.model)
         if outdated and not repeats_results(model, self.run):
-            raise InputError(
-                "This is not the model that made the run: it gives other results. "
-                "Use the model as it was then, or run the study again."
-            )
+            raise another_model("it gives other results")
         return model
 
 

@@ -109,7 +109,7 @@ def _computed_opening(
     for source in sources:
         outcome, settled = _judged(study, source.inputs, source.outcome, source.earlier)
         if retry_failed:
-            settled[list(outcome.failures)] = False
+            settled[outcome.failed] = False
         for name, value in study.constants.items():
             if (other := with_other_setting(source, name, value) & settled).any():
                 log.warning(

@@ -86,7 +86,6 @@ StudySeed = Annotated[str | None, Option("--seed", metavar="N", help="Replaces t
 
 def show(result: Shown, as_json: bool, print_text: Callable[[Shown], None]) -> None:
     """A verb's result, as one JSON document or else as text."""
-
     from explorer.report.terminal.printing import print_json
 
     if as_json:

@@ -170,7 +170,7 @@ class Equations:
             sides[:, place] = [cell if isinstance(cell, float) else np.nan for cell in cells]
             for row in (row for row, cell in enumerate(cells) if not isinstance(cell, float)):
                 failures[row] = Failure(getattr(cells[row], "text", f"{name} is not a number"))
-        sides[list(outcome.failures)] = np.nan
+        sides[outcome.failed] = np.nan
         return sides.reshape(outcome.size, -1, 2), failures | outcome.failures
 
 

@@ -9,6 +9,11 @@ from explorer.study.outcome import Outcome, as_columns
 from objectives.model import Columns
 
 
+def is_published(item: object) -> bool:
+    """Whether it is a built-in model itself, and not a user's model of the same name."""
+    return isinstance(item, objectives.Model) and objectives.MODELS.get(item.name) is item
+
+
 class BuiltInModel(LoadedModel):
     def __init__(self, name: str) -> None:
         self.declaration = with_typed_defaults(objectives.MODELS[name])

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 
 from explorer.files import name_of
+from explorer.models.builtin import is_published
 from explorer.models.hosted.own_files import is_library
 from explorer.study.definition import ModelRecord
-from objectives import MODELS, Model
 
 Parts = Iterator[tuple[str, Any]]  # each with what a user would call it, or ""
 
@@ -67,12 +67,13 @@ def checksum_of(target: Any, home: Path) -> str:
 
     def of(item: Any) -> bytes:
         nonlocal prefix
-        if lasting := _lasting_name(item):
-            item, prefix = lasting, HOLDS_OURS
         if isinstance(item, Path):
             item = name_of(item, home) if item.is_absolute() else item.as_posix()
         if type(item) in _PLAIN:
             return ascii(item).encode()
+        if lasting := _lasting_name(item):
+            prefix = HOLDS_OURS
+            return of(lasting)
         if id(item) not in known:
             known[id(item)] = (item, b"itself")
             inner = [ascii(label).encode() + of(part) for label, part in parts_of(item)]
@@ -87,7 +88,7 @@ def checksum_of(target: Any, home: Path) -> str:
 
 def _lasting_name(item: Any) -> str:
     """What stands for an object of this tool, since its insides change with each release."""
-    if isinstance(item, Model) and MODELS.get(item.name) is item:
+    if is_published(item):
         return item.name
     definition = item if isinstance(item, FunctionType) else type(item)
     package = str(definition.__module__).split(".")[:2]

@@ -9,7 +9,7 @@ from typing import Any
 from explorer.errors import InputError
 from explorer.files import fingerprint
 from explorer.models.base import LoadedModel, ModelOptions
-from explorer.models.builtin import BuiltInModel
+from explorer.models.builtin import BuiltInModel, is_published
 from explorer.models.callables import open_callable, reopen_callable
 from explorer.models.checksum import outdated_checksums
 from explorer.models.function import open_function
@@ -44,7 +44,7 @@ def load_model(reference: Any, options: ModelOptions | None = None) -> LoadedMod
         if kind := kind_of_file(reference):
             return import_module(f"explorer.models.{kind}").open_model(reference, options)
         return open_function(reference, options)
-    if isinstance(reference, Model) and MODELS.get(reference.name) is reference:
+    if is_published(reference):
         return BuiltInModel(reference.name)
     if hasattr(type(reference), "as_model"):  # a Program
         return reference.as_model(options)
@@ -84,7 +84,11 @@ def reload_model(study: Study, run_folder: Path, given: Any = None) -> LoadedMod
     else:
         return model
     model.close()
-    raise InputError(
+    raise another_model(fault)
+
+
+def another_model(fault: str) -> InputError:
+    return InputError(
         f"This is not the model that made the run: {fault}. "
         "Use the model as it was then, or run the study again."
     )
